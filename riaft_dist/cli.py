@@ -1,0 +1,129 @@
+"""The `riaft` command. Anything slow is imported only by the command that needs it."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from riaft_dist import __version__
+from riaft_dist.errors import InputError, flag
+from riaft_dist.settings import DATA, EFFECTS, SELECTION, Settings, make_settings, option_notes
+
+_RESULTS = Path("riaft-results")
+_ANALYSES = {
+    "analyze": "select variables and estimate treatment effects",
+    "select": "find the variables that predict survival",
+    "effects": "estimate individual and average treatment effects",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit status: 0 done, 2 wrong input or usage, 1 anything else."""
+    options = vars(_parser().parse_args(arguments))
+    command = options.pop("command")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        if command == "simulate":
+            _simulate(**options)
+        elif command == "demo":
+            _demo(options)
+        else:
+            data = options.pop("data")
+            settings = make_settings(options)
+            from riaft_dist.analysis import run
+
+            print(run(command, data, settings, _RESULTS))
+    except InputError as error:
+        print(f"riaft: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nriaft: interrupted.", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _demo(options: dict[str, Any]) -> None:
+    from riaft_dist.analysis import run
+    from riaft_dist.studies import demo
+
+    settings = make_settings(options | demo.ROLES, demo.DEFAULTS)
+    result = run("analyze", demo.demo_cohort(), settings, _RESULTS, "demo")
+    print(f"{demo.TRUTH}\n\n{result}")
+
+
+def _simulate(design: str, out: Path, overwrite: bool, **choices: Any) -> None:
+    from riaft_dist.studies.export import export_design
+
+    print(export_design(design, out, overwrite, **choices))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="riaft",
+        description="Variable selection and treatment effects for clustered survival data.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"riaft-dist {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(group: Any, name: str, text: str) -> Any:
+        return group.add_parser(name, help=text, description=text.capitalize(), allow_abbrev=False)
+
+    _add_options(add(commands, "demo", "run the whole analysis on built-in simulated data"), [DATA])
+    for name, text in _ANALYSES.items():
+        command = add(commands, name, text)
+        command.add_argument("data", metavar="DATA", help="a CSV or Parquet file, a patient a row")
+        _add_options(command, hidden=[EFFECTS] if name == "select" else [])
+
+    simulate = add(commands, "simulate", "write one data set from the paper's designs")
+    designs = simulate.add_subparsers(dest="design", required=True, metavar="DESIGN")
+    selection = add(designs, SELECTION, "8 useful and 20 noise predictors")
+    selection.add_argument("--incomplete", action="store_true", help="gaps in 40%% of the rows")
+    effects = add(designs, EFFECTS, "three confounded arms whose effects vary")
+    effects.add_argument("--setting", choices=("a", "b", "c"), default="a", help="default: a")
+    for design in (selection, effects):
+        design.add_argument(
+            "--out", required=True, type=Path, metavar="FILE", help=".csv or .parquet"
+        )
+        design.add_argument("--hazards", choices=("ph", "nph"), default="ph", help="default: ph")
+        design.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+        design.add_argument("--overwrite", action="store_true", help="replace a different file")
+    return parser
+
+
+def _add_options(
+    parser: argparse.ArgumentParser, omitted: Collection[str] = (), hidden: Collection[str] = ()
+) -> None:
+    """A flag for each setting. Values stay text, and `Settings` checks them."""
+    parser.add_argument("--config", metavar="FILE", help="options from a YAML file; flags win")
+    groups: dict[str, Any] = {}
+    for name, field in Settings.model_fields.items():
+        notes = option_notes(name)
+        title = notes["group"]
+        if title in omitted:
+            continue
+        if title not in groups:
+            groups[title] = parser.add_argument_group(title)
+        text = argparse.SUPPRESS if title in hidden else field.description
+        if field.annotation is bool:
+            kind: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+        elif notes["metavar"] == "A,B":
+            kind = {"metavar": "A,B", "action": _Joined}
+        else:
+            kind = {"metavar": notes["metavar"] or "{" + ",".join(_choices(field.annotation)) + "}"}
+        groups[title].add_argument(flag(name), help=text, **kind)
+
+
+class _Joined(argparse.Action):
+    """A repeated list flag adds to the list."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, f"{getattr(namespace, self.dest) or ''},{values}")
+
+
+def _choices(annotation: Any) -> list[str]:
+    if isinstance(annotation, str):
+        return [annotation]
+    return [choice for part in get_args(annotation) for choice in _choices(part)]

@@ -1,0 +1,57 @@
+"""The checked data of one analysis."""
+
+import hashlib
+import json
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riaft_dist.sampler.state import Array
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Patients are sorted by cluster. Without clusters or arms, all have index 0 and no label."""
+
+    rows: Array  # (patients,) the data row of the input, from 0
+    time: Array
+    event: Array
+    cluster: Array  # index into cluster_labels
+    cluster_labels: tuple[str, ...]
+    arm: Array  # index into arm_labels
+    arm_labels: tuple[str, ...]
+    values: Array  # (patients, covariates): numbers, or indices into levels; NaN where missing
+    names: tuple[str, ...]
+    levels: tuple[tuple[str, ...], ...]  # empty for a numeric covariate
+
+    @property
+    def size(self) -> int:
+        return self.rows.size
+
+    @property
+    def incomplete(self) -> bool:
+        return bool(np.isnan(self.values).any())
+
+    def cluster_sizes(self, rows: Array | slice = slice(None)) -> Array:
+        """How many of the given patients each cluster has; empty without clusters."""
+        n_clusters = len(self.cluster_labels)
+        return np.bincount(self.cluster[rows], minlength=n_clusters)[:n_clusters]
+
+    def keeping(self, names: Collection[str]) -> "Cohort":
+        """The cohort with only the named covariates."""
+        kept = [j for j, name in enumerate(self.names) if name in names]
+        return replace(
+            self,
+            values=self.values[:, kept],
+            names=tuple(self.names[j] for j in kept),
+            levels=tuple(self.levels[j] for j in kept),
+        )
+
+    def fingerprint(self) -> str:
+        """A SHA-256 digest of everything that is analysed, whatever file it came from."""
+        labels = [self.cluster_labels, self.arm_labels, self.names, self.levels]
+        digest = hashlib.sha256(json.dumps(labels).encode())
+        for array in (self.rows, self.time, self.event, self.cluster, self.arm, *self.values.T):
+            digest.update(np.nan_to_num(array.astype("<f8"), nan=np.inf).tobytes())
+        return digest.hexdigest()

@@ -1,0 +1,113 @@
+"""Reading one column as numbers or as labels."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pandas.api import types
+
+from riaft_dist.errors import InputError, counted, listing
+from riaft_dist.sampler.state import Array
+
+# "None" is not among them: in clinical tables it is usually an answer.
+MISSING_TEXT = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", ".")
+MAX_LEVELS = 100  # of a text covariate, unless the user calls it categorical
+_NUMBER_LIKE = r"[<>≤≥]?\s*[-+]?\d[\d,.' ]*%?"  # also 1,5 and <0.1 and 40%
+
+
+class Column(NamedTuple):
+    values: Array  # float (rows,): numbers, or indices into `levels`; NaN where missing
+    levels: tuple[str, ...] = ()
+
+
+def tidy(column: pd.Series, from_text: bool) -> pd.Series:
+    """Text without the spaces round it, and with its gaps marked. Other types stay as they are."""
+    if types.is_object_dtype(column):
+        column = column.infer_objects()
+    if isinstance(column.dtype, pd.CategoricalDtype) or not types.is_string_dtype(column.dtype):
+        return column
+    text = column.astype("str").where(column.notna()).str.strip()
+    return text.mask(text.isin(MISSING_TEXT if from_text else [""]))
+
+
+def parse_numbers(column: pd.Series) -> Array:
+    """The column as floats, with NaN also for whatever is no number."""
+    if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    text = column.astype("str").where(column.notna())
+    with suppress(pa.ArrowException):  # the quick way, which takes nothing but numbers
+        return np.asarray(pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False))
+    return pd.to_numeric(text, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def describe_cells(column: pd.Series, chosen: Array) -> str:
+    """The chosen cells in words. Data rows count from 1, below the header."""
+    cells = column[chosen]
+    where = f"in {counted(len(cells), 'row')}, first in data row {cells.index[0] + 1}"
+    return f"{listing(cells.unique(), 4)} {where}"
+
+
+def as_numbers(column: pd.Series, remedy: str) -> Array:
+    numbers = parse_numbers(column)
+    wrong = column.notna().to_numpy() & ~np.isfinite(numbers)
+    if wrong.any():
+        raise InputError(
+            f"Column {column.name!r} should hold finite numbers, but has "
+            f"{describe_cells(column, wrong)}. {remedy}"
+        )
+    return numbers
+
+
+def label_of(value: object) -> str:
+    """A gap makes pandas hold whole numbers as floats; their labels stay whole."""
+    whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return f"{value:.0f}" if whole else str(value)
+
+
+def as_labels(column: pd.Series) -> Column:
+    """Levels are in a Categorical's own order; otherwise numbers by size, then text."""
+    codes, distinct = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
+    labels = [label_of(value) for value in distinct]
+    levels = list(dict.fromkeys(labels))
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        sizes = np.nan_to_num(parse_numbers(pd.Series(levels, dtype="str")), nan=np.inf)
+        levels = [level for _, level in sorted(zip(sizes, levels, strict=True))]
+    places = np.append(pd.Index(levels).get_indexer(pd.Index(labels)), np.nan)
+    return Column(places[codes], tuple(levels))
+
+
+def as_covariate(column: pd.Series, categorical: bool) -> Column:
+    """Numbers or labels, as the column's contents say. What could be either is refused."""
+    name = column.name
+    if categorical or isinstance(column.dtype, pd.CategoricalDtype) or types.is_bool_dtype(column):
+        labelled = as_labels(column)
+        if len(labelled.levels) > np.iinfo(np.uint16).max:
+            raise InputError(f"Column {name!r} has too many levels. Leave it out with --exclude.")
+        return labelled
+    if types.is_numeric_dtype(column):
+        return Column(as_numbers(column, "Correct those cells or leave them empty."))
+    if not types.is_string_dtype(column.dtype):
+        raise InputError(
+            f"Column {name!r} holds {column.dtype}, not numbers or labels. "
+            "Turn it into a number, such as days since entry, or leave it out with --exclude."
+        )
+    present = int(column.notna().sum())
+    numbers = ~np.isnan(parse_numbers(column))
+    if numbers.sum() < present:
+        numbers |= column.str.fullmatch(_NUMBER_LIKE, na=False).to_numpy(bool)
+    if 2 * numbers.sum() >= present:
+        remedy = (
+            "Write plain numbers with a decimal point and leave missing cells empty, "
+            "or name the column in --categorical or --exclude."
+        )
+        return Column(as_numbers(column, remedy))
+    labelled = as_labels(column)
+    if len(labelled.levels) > min(MAX_LEVELS, max(20, present // 2)):
+        raise InputError(
+            f"Column {name!r} has {len(labelled.levels):,} different labels in {present:,} rows, "
+            "like an identifier, a date or free text. Leave it out with --exclude, "
+            "or name it in --categorical if the labels are categories."
+        )
+    return labelled

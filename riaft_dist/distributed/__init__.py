@@ -1,0 +1,1 @@
+"""The graph on Ray. No other package imports it."""

@@ -1,0 +1,78 @@
+"""Connecting to Ray, or starting a private one that stays on this machine."""
+
+import logging
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+import ray
+from ray._private import node, ray_constants
+
+from riaft_dist.errors import InputError
+
+_LOOPBACK = "127.0.0.1"
+_LONGEST_TEMP_FOLDER = 20  # Ray's sockets lie deep below it, and their paths hold 103 bytes
+_PRIVATE_ENVIRONMENT = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on any system
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+}
+
+
+@contextmanager
+def ray_session(address: str | None, max_workers: int | None) -> Iterator[None]:
+    """Ray for the length of a run. A connection that the caller made is used, and left open."""
+    if ray.is_initialized():
+        yield
+        return
+    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    with ExitStack() as stack:
+        # Under `uv run`, workers would otherwise rebuild the environment.
+        stack.enter_context(patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
+        if threading.current_thread() is threading.main_thread():  # Ray sets a handler of its own
+            stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+        if address == "local":
+            _start_private(stack, max_workers)
+        else:
+            stack.callback(ray.shutdown)
+            _connect(address)
+        yield
+
+
+def _connect(address: str) -> None:
+    try:
+        ray.init(address, logging_level=logging.ERROR)
+    except (ConnectionError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach Ray at {address!r}: {error}\n"
+            "Check --address and RAY_ADDRESS, or give neither to run on this machine."
+        ) from None
+
+
+def _start_private(stack: ExitStack, max_workers: int | None) -> None:
+    """Start Ray. When the stack closes it stops, and its logs and spilled data are removed."""
+    parent = None if len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER else "/tmp"
+    folder = tempfile.TemporaryDirectory(prefix="riaft", dir=parent, ignore_cleanup_errors=True)
+    stack.enter_context(folder)
+    stack.enter_context(patch.dict(os.environ, _PRIVATE_ENVIRONMENT))
+    stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+    stack.callback(ray.shutdown)
+    cores = ray._private.utils.get_num_cpus(override_docker_cpu_warning=True)
+    # Even with no dashboard and no usage statistics, Ray's API server asks the cloud metadata
+    # addresses which provider it runs on. Nothing here needs that server, so it is not started.
+    with patch.object(node.Node, "start_api_server"):
+        ray.init(
+            "local",
+            num_cpus=max(1, min(cores, max_workers or cores)),
+            num_gpus=0,
+            include_dashboard=False,
+            log_to_driver=False,
+            logging_level=logging.ERROR,
+            _node_ip_address=_LOOPBACK,
+            _temp_dir=folder.name,
+        )

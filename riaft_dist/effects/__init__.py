@@ -1,0 +1,1 @@
+"""Treatment effects from posterior draws. No Ray, no numba."""

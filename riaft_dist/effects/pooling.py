@@ -1,0 +1,54 @@
+"""Contrasts between arms, reduced from the pooled draws one block of patients at a time."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from riaft_dist.effects.scales import SCALES, on_scales
+from riaft_dist.sampler.state import Array
+
+Pair = tuple[int, int]  # treatment, reference
+
+
+class Block(NamedTuple):
+    individual: Array  # (pairs, scales, 3, patients): estimate, lower, upper
+    totals: Array  # (pairs, 2, scales, draws): sums over all patients, and over the treated
+
+
+def arm_pairs(n_arms: int, reference: int) -> list[Pair]:
+    """Every pair once; those with the reference arm come first."""
+    order = [reference, *(arm for arm in range(n_arms) if arm != reference)]
+    return [(later, first) for i, first in enumerate(order) for later in order[i + 1 :]]
+
+
+def summarise(draws: Array) -> Array:
+    """The mean and the central 95% interval over the last axis, on a new first axis."""
+    ordered = np.sort(draws)  # vectorised, and so quicker than the selection in np.quantile
+    position = np.array([0.025, 0.975]) * (draws.shape[-1] - 1)
+    low, high = (
+        ordered[..., np.floor(position).astype(int)],
+        ordered[..., np.ceil(position).astype(int)],
+    )
+    limits = low + (high - low) * (position % 1)
+    return np.array([draws.mean(axis=-1), limits[..., 0], limits[..., 1]])
+
+
+def contrast_block(
+    means: Sequence[Array], sigma: Array, received: Array, pairs: Sequence[Pair], horizon: float
+) -> Block:
+    """From each arm's expected log times (patients, draws), σ (draws,) and the arms received."""
+    outcomes = [on_scales(mean, sigma, horizon) for mean in means]
+    individual = np.empty((len(pairs), len(SCALES), 3, received.size))
+    totals = np.empty((len(pairs), 2, len(SCALES), sigma.size))
+    for pair, (treatment, reference) in enumerate(pairs):
+        for scale in range(len(SCALES)):
+            effect = outcomes[treatment][scale] - outcomes[reference][scale]
+            individual[pair, scale] = summarise(effect)
+            totals[pair, :, scale] = effect.sum(axis=0), effect[received == treatment].sum(axis=0)
+    return Block(individual, totals)
+
+
+def join_blocks(*blocks: Block) -> Block:
+    individual = np.concatenate([block.individual for block in blocks], axis=-1)
+    return Block(individual, sum((block.totals for block in blocks[1:]), blocks[0].totals))

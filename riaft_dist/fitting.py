@@ -1,0 +1,99 @@
+"""The work of one core: imputations, chains and blocks of effects. It needs no Ray."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from riaft_dist.effects.pooling import Block, Pair, contrast_block
+from riaft_dist.sampler.chain import Chain, make_design, make_outcome
+from riaft_dist.sampler.draws import Draws, Schedule, pooled_schedule
+from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.sampler.jit import compilation_lock
+from riaft_dist.sampler.priors import Prior
+from riaft_dist.sampler.rules import make_rules
+from riaft_dist.sampler.state import Array, Outcome
+from riaft_dist.stages import DataSet, Stage
+from riaft_dist.timing import Timings
+
+_CREDIT_EVERY = 5  # draws; closer ones add little but cost
+
+
+def load_kernels() -> None:
+    """Compile every kernel, or load it from the cache, by a fit to two rows."""
+    values, prior = np.array([[0.0], [1.0]]), Prior(0.0, 1.0, 1.0, 3.0, 1.0)
+    rules = make_rules(values, [0])
+    codes = rules.encode(values)
+    outcome = make_outcome(values[:, 0], np.array([True, False]), prior)
+    with compilation_lock():
+        chain = Chain(make_design(rules, codes, np.array([2])), prior, 1)
+        draws = chain.posterior(outcome, Schedule(0, 1, 1), np.random.default_rng(0))
+        evaluate_forests(draws, rules, codes)
+
+
+class Fitter:
+    """Owns one chain at a time, and keeps its masks for as long as the data set stays the same."""
+
+    def __init__(self, stage: Stage) -> None:
+        self.stage = stage
+        self.timings = Timings()
+        self._log_time = np.log(stage.cohort.time)
+        self._loaded: tuple[int, Chain] | None = None
+
+    def data_set(self, number: int) -> DataSet:
+        with self.timings.measure("imputation"):
+            return self.stage.data_set(number)
+
+    def importance(self, data: DataSet, permutations: range) -> Array:
+        """(permutations, measures, covariates). Observed and permuted outcomes are fitted alike."""
+        stage, fits, chain = self.stage, self.stage.fits, self._chain(data)
+        schedule = Schedule(fits.burn_in, fits.draws, -(-fits.draws // _CREDIT_EVERY))
+        results = []
+        with self.timings.measure("chains"):
+            for permutation in permutations:
+                outcome = self._outcome(stage.outcome_rows(data, permutation))
+                rngs = (stage.chain_stream(data, permutation, c) for c in range(fits.chains))
+                results.append(chain.importance(outcome, schedule, rngs))
+        return np.array(results)[..., : len(stage.cohort.names)]
+
+    def posterior(self, data: DataSet, number: int) -> Draws:
+        stage, fits, chain = self.stage, self.stage.fits, self._chain(data)
+        schedule = pooled_schedule(fits.burn_in, fits.draws, stage.plan.imputations * fits.chains)
+        with self.timings.measure("chains"):
+            rng = stage.chain_stream(data, 0, number)
+            return chain.posterior(self._outcome(data.rows), schedule, rng)
+
+    def effects(
+        self, patients: slice, pairs: Sequence[Pair], fitted: Sequence[tuple[DataSet, Draws]]
+    ) -> Block:
+        """Every draw is evaluated at the covariates of the imputation that it was fitted to."""
+        cohort, horizon = self.stage.cohort, self.stage.plan.settings.horizon
+        assert horizon is not None
+        with self.timings.measure("reduction"):
+            means = [
+                np.concatenate([self._mean(*part, patients, arm).T for part in fitted], axis=1)
+                for arm in range(len(cohort.arm_labels))
+            ]
+            sigma = np.concatenate([draws.sigma for _, draws in fitted])
+            means = [np.ascontiguousarray(mean, np.float64) for mean in means]
+            return contrast_block(means, sigma, cohort.arm[patients], pairs, horizon)
+
+    def _mean(self, data: DataSet, draws: Draws, patients: slice, arm: int) -> Array:
+        """Expected log time under the arm, in each patient's own cluster: (draws, patients)."""
+        assert data.cohort_codes is not None
+        codes = data.cohort_codes[:, patients].copy()
+        codes[-1] = arm
+        mean = evaluate_forests(draws, self.stage.rules, codes)
+        if draws.intercepts.size:
+            return mean + draws.intercepts[:, self.stage.cohort.cluster[patients]]
+        return mean
+
+    def _outcome(self, rows: Array) -> Outcome:
+        return make_outcome(self._log_time[rows], self.stage.cohort.event[rows], self.stage.prior)
+
+    def _chain(self, data: DataSet) -> Chain:
+        if self._loaded is None or self._loaded[0] != data.number:
+            stage, self._loaded = self.stage, None  # free the old masks first
+            with self.timings.measure("masks"):
+                design = make_design(stage.rules, data.codes, stage.cohort.cluster_sizes(data.rows))
+                self._loaded = data.number, Chain(design, stage.prior, stage.fits.trees)
+        return self._loaded[1]

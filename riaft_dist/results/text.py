@@ -1,0 +1,103 @@
+"""The closing summary."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from riaft_dist.errors import counted
+
+if TYPE_CHECKING:
+    from riaft_dist.results.result import Result
+
+_MAX_UNSELECTED = 3  # shown below the selected variables, as the nearest misses
+
+
+def describe(result: "Result") -> str:
+    summary = result.summary
+    parts = [[describe_cohort(summary)]]
+    if result.selection is not None:
+        parts.append(_selection(result.selection, summary["settings"]))
+    if result.ate is not None:
+        parts.append(_effects(result.ate, summary))
+    closing = []
+    if summary["warnings"]:
+        closing.append(
+            f"{counted(len(summary['warnings']), 'warning')}: see above, or the summary."
+        )
+    if result.out is not None:
+        closing.append(f"Results: {result.out}")
+    closing += [f"MLflow run {summary['mlflow_run_id']}. To open it:", f"  {summary['mlflow_ui']}"]
+    return "\n\n".join("\n".join(lines) for lines in [*parts, closing])
+
+
+def describe_cohort(summary: dict[str, Any]) -> str:
+    clusters = counted(summary["clusters"], "cluster") if summary["clusters"] else "no clusters"
+    return (
+        f"{summary['rows_used']:,} of {counted(summary['rows_read'], 'row')} used: "
+        f"{counted(summary['events'], 'event')}, {clusters}, "
+        f"{counted(len(summary['covariates']), 'covariate')}."
+    )
+
+
+def _selection(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
+    kind = "p" if settings["threshold"] == "local" else "adjusted p"
+    rule = f"{kind} <= {settings['alpha']:g}"
+    if settings["decision"] == "vote" and settings["bootstraps"] > 1:
+        rule += f" in at least {settings['pi'] * 100:g}% of them"
+    misses = table[~table.selected].sort_values(
+        ["frequency", "p_adjusted", "p_value"], ascending=[False, True, True]
+    )
+    shown = pd.concat([table[table.selected], misses.head(_MAX_UNSELECTED)])
+    rows = [
+        [
+            row["variable"],
+            f"{row['importance']:.3g}",
+            f"{row['p_value']:.3f}",
+            f"{row['p_adjusted']:.3f}",
+            f"{row['frequency']:.0%}",
+            "selected" if row["selected"] else "",
+        ]
+        for row in shown.to_dict("records")
+    ]
+    heading = (
+        f"Selected {table.selected.sum()} of {counted(len(table), 'variable')} "
+        f"({counted(settings['permutations'], 'permutation')}, "
+        f"{counted(settings['bootstraps'], 'data set')}, {rule})"
+    )
+    header = ["variable", settings["importance"], "p", "adjusted p", "frequency", ""]
+    rest = (
+        [f"  and {len(table) - len(shown)} more, not selected"] if len(shown) < len(table) else []
+    )
+    return [heading, *_columns([header, *rows]), *rest]
+
+
+def _effects(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
+    horizon = f"{summary['settings']['horizon']:g}"
+    rows = [["", "log time", f"survival at {horizon}", f"RMST to {horizon}"]]
+    averages = table[table.estimand == "ate"]
+    for (treatment, reference), pair in averages.groupby(["treatment", "reference"], sort=False):
+        intervals = pair[["estimate", "lower", "upper"]].to_numpy()
+        rows.append([f"{treatment} vs {reference}", *(_interval(*row) for row in intervals)])
+    lines = [
+        "Average treatment effects with 95% intervals; positive means longer survival",
+        *_columns(rows),
+    ]
+    if (spread := summary["posterior"]["cluster_sd"]) is not None:
+        lines.append(
+            f"Standard deviation of log time: {spread:.2f} between clusters, "
+            f"{summary['posterior']['sigma']:.2f} unexplained between patients."
+        )
+    return lines
+
+
+def _interval(estimate: float, lower: float, upper: float) -> str:
+    """Rounded to about a hundredth of its width."""
+    digits = max(0, 1 - math.floor(math.log10(upper - lower) - 0.5)) if upper > lower else 2
+    return f"{estimate:+.{digits}f} ({lower:.{digits}f} to {upper:.{digits}f})"
+
+
+def _columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [("  " + "   ".join(map(str.ljust, row, widths))).rstrip() for row in rows]

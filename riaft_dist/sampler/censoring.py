@@ -1,0 +1,61 @@
+"""Latent log times of censored rows: normal, truncated below at the centred censoring time."""
+
+import math
+
+from numpy import float32
+from numpy.random import Generator
+
+from riaft_dist.sampler.jit import inline, kernel, vectorised
+from riaft_dist.sampler.normal import MAX_DEVIATE, inverse_upper_tail, upper_tail
+from riaft_dist.sampler.state import Array, Latent
+
+FAR_TAIL = 5.0  # standard deviations; beyond it, rejection replaces inversion
+_LEVELS = 2**26  # one 53-bit draw makes two uniforms, each finer than float32
+_BATCH = 64  # rounding the count up to this leaves the vector loop no scalar remainder
+
+
+@vectorised
+def _invert(latent: Latent, count: int, sigma: float) -> None:
+    """Each excess is σ (z - a), where a = bound / σ and P(Z > z) = u P(Z > a)."""
+    bounds, bits, excess = latent.bounds, latent.bits, latent.excess
+    scale, inverse, unit = float32(sigma), float32(1 / sigma), float32(1 / _LEVELS)
+    for i in range(count):
+        a = bounds[i] * inverse
+        u = (float32(bits[i]) + float32(0.5)) * unit
+        not_u = (float32(bits[i] ^ (_LEVELS - 1)) + float32(0.5)) * unit
+        tail = upper_tail(min(abs(a), float32(MAX_DEVIATE)))
+        # P(Z > z) and P(Z < z) are worked out apart, so that the smaller keeps its precision.
+        above = u * (tail if a > 0 else float32(1) - tail)
+        below = not_u + u * (float32(1) - tail if a > 0 else tail)
+        size = inverse_upper_tail(min(above, below))
+        z = size if above < below else -size
+        excess[i] = scale * max(z - a, float32(0))
+
+
+@inline
+def _far_excess(a: float, rng: Generator) -> float:
+    """z - a for a standard normal z > a, by rejection from an exponential (Robert 1995)."""
+    rate = (a + math.sqrt(a * a + 4)) / 2
+    while True:
+        excess = rng.standard_exponential() / rate
+        if not 2 * rng.standard_exponential() < (excess - 1 / rate) ** 2:
+            return excess
+
+
+@kernel
+def draw_censored(
+    residual: Array, censored: Array, latent: Latent, sigma: float, rng: Generator
+) -> None:
+    """Redraw residual[censored] from N(0, σ²), each truncated below at residual - excess."""
+    bounds, bits, excess = latent.bounds, latent.bits, latent.excess
+    for i in range(censored.size):
+        bounds[i] = residual[censored[i]] - excess[i]
+    for pair in range((censored.size + 1) // 2):
+        both = int(rng.random() * _LEVELS**2)
+        bits[2 * pair], bits[2 * pair + 1] = both >> 26, both & (_LEVELS - 1)
+    _invert(latent, (censored.size + _BATCH - 1) // _BATCH * _BATCH, sigma)
+    far = float32(FAR_TAIL * sigma)
+    for i in range(censored.size):
+        if bounds[i] > far:
+            excess[i] = sigma * _far_excess(bounds[i] / sigma, rng)
+        residual[censored[i]] = bounds[i] + excess[i]

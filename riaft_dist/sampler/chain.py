@@ -1,0 +1,85 @@
+"""One Gibbs chain: its buffers, and the two kinds of fit that it runs."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.random import Generator
+
+from riaft_dist.sampler.draws import Draws, Schedule, empty_draws
+from riaft_dist.sampler.gibbs import run_sweeps
+from riaft_dist.sampler.masks import all_rows, rule_masks
+from riaft_dist.sampler.priors import Prior
+from riaft_dist.sampler.recording import Credit
+from riaft_dist.sampler.rules import Rules
+from riaft_dist.sampler.state import LEAF, Array, Design, Outcome, aligned_zeros, new_state
+
+
+def make_design(rules: Rules, codes: Array, cluster_sizes: Array) -> Design:
+    """The masks for codes (variables, rows) sorted by cluster. No sizes means no intercepts."""
+    n_rows = codes.shape[1]
+    starts = np.concatenate([[0], np.cumsum(cluster_sizes)]).astype(np.int64)
+    masks = rule_masks(rules, codes)
+    return Design(n_rows, all_rows(n_rows), masks, rules.first.copy(), rules.kinds.copy(), starts)
+
+
+def make_outcome(log_time: Array, event: Array, prior: Prior) -> Outcome:
+    centred = (log_time - prior.centre).astype(np.float32)
+    return Outcome(centred, np.flatnonzero(~event).astype(np.uint32))
+
+
+def _zero_credit(n_variables: int = 0, width: int = 0) -> Credit:
+    by_row = aligned_zeros((n_variables, width), np.float32)
+    return Credit(by_row, np.zeros(n_variables), np.zeros(n_variables))
+
+
+class Chain:
+    """Runs any number of fits to one design. Each starts afresh, so their order does not matter."""
+
+    def __init__(self, design: Design, prior: Prior, n_trees: int) -> None:
+        self.design = design
+        self.prior = prior
+        self.n_trees = n_trees
+        self.state = new_state(design, n_trees)
+        self._no_credit = _zero_credit()
+        self._no_draws = empty_draws(0, 0, 0)
+
+    def restart(self) -> None:
+        """Trees of one leaf at zero, no cluster effects, and latent times at their bounds."""
+        state = self.state
+        state.forest.trees["n_leaves"] = 1
+        state.forest.trees["n_twigs"] = state.forest.trees["leaves"][:, 0] = 0
+        roots = state.forest.nodes[:, 0]
+        roots["value"], roots["rows"], roots["left"] = 0, self.design.n_rows, LEAF
+        state.forest.masks[: self.n_trees] = self.design.all_rows
+        state.intercepts[:] = state.latent.excess[:] = 0
+        state.variances[0] = (self.prior.scale**2, 1, 1)
+
+    def advance(self, outcome: Outcome, schedule: Schedule, rng: Generator) -> Draws:
+        """Go on from the present state, and return the kept draws."""
+        draws = empty_draws(schedule.kept, self.n_trees, self.state.intercepts.size)
+        run_sweeps(
+            self.design, outcome, self.prior, schedule, self.state, self._no_credit, draws, rng
+        )
+        return draws._replace(splits=draws.splits[: draws.first_split[-1]].copy())
+
+    def posterior(self, outcome: Outcome, schedule: Schedule, rng: Generator) -> Draws:
+        self.restart()
+        return self.advance(outcome, schedule, rng)
+
+    def importance(self, outcome: Outcome, schedule: Schedule, rngs: Iterable[Generator]) -> Array:
+        """Each variable's contribution and inclusion proportion: (2, variables).
+
+        There is one chain for each generator. Their credit is averaged before it is squared.
+        """
+        credit = _zero_credit(self.design.kinds.size, self.state.residual.size)
+        n_draws = 0
+        for rng in rngs:
+            self.restart()
+            run_sweeps(
+                self.design, outcome, self.prior, schedule, self.state, credit, self._no_draws, rng
+            )
+            n_draws += schedule.kept
+        parts = credit.by_row[:, : self.design.n_rows]
+        parts += credit.shared[:, None].astype(np.float32)
+        squares = np.square(parts, out=parts).sum(axis=1, dtype=np.float64)
+        return np.array([squares / self.design.n_rows / n_draws**2, credit.inclusion / n_draws])

@@ -1,0 +1,63 @@
+"""Posterior draws, held compactly enough to evaluate later at any rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from riaft_dist.sampler.state import MAX_LEAVES, Array
+
+# A forest is its base plus, for each split, `step` on the rows of `node` that `rule` sends left.
+# Those rows become node `left`, and the others node `left + 1`. Node 0 holds all rows.
+SPLIT = np.dtype([("rule", "i4"), ("step", "f4"), ("node", "u1"), ("left", "u1")], align=True)
+
+POOL_SIZE = 2000  # draws kept over all chains and imputations
+
+
+class Draws(NamedTuple):
+    """Draw d owns splits[first_split[d] : first_split[d + 1]], parents before children."""
+
+    splits: Array  # SPLIT
+    first_split: Array  # (draws + 1,)
+    base: Array  # (draws,), with the centre added back
+    sigma: Array  # (draws,)
+    cluster_sd: Array  # (draws,) √(α τ²), or 0 without clusters
+    intercepts: Array  # (draws, clusters)
+
+
+class Schedule(NamedTuple):
+    """A chain runs burn_in + draws sweeps, and records `kept` of the draws, evenly spaced."""
+
+    burn_in: int
+    draws: int
+    kept: int
+
+
+def pooled_schedule(burn_in: int, draws: int, n_chains: int) -> Schedule:
+    """The schedule under which n_chains together keep about POOL_SIZE draws."""
+    return Schedule(burn_in, draws, min(draws, -(-POOL_SIZE // n_chains)))
+
+
+def empty_draws(n_draws: int, n_trees: int, n_clusters: int) -> Draws:
+    """Room for the largest forests. Pages that are never written take no memory."""
+    return Draws(
+        np.zeros(n_draws * n_trees * (MAX_LEAVES - 1), SPLIT),
+        np.zeros(n_draws + 1, np.int64),
+        np.zeros(n_draws),
+        np.zeros(n_draws),
+        np.zeros(n_draws),
+        np.zeros((n_draws, n_clusters)),
+    )
+
+
+def join_draws(parts: Sequence[Draws]) -> Draws:
+    """The draws of several chains, one after the other."""
+    sizes = np.concatenate([np.diff(part.first_split) for part in parts])
+    return Draws(
+        np.concatenate([part.splits for part in parts], dtype=SPLIT),
+        np.concatenate([[0], np.cumsum(sizes)]),
+        np.concatenate([part.base for part in parts]),
+        np.concatenate([part.sigma for part in parts]),
+        np.concatenate([part.cluster_sd for part in parts]),
+        np.concatenate([part.intercepts for part in parts]),
+    )

@@ -1,0 +1,80 @@
+"""The Gibbs sampler's sweep, and the compiled loop over sweeps."""
+
+import math
+
+from numpy.random import Generator
+
+from riaft_dist.sampler.backfit import backfit
+from riaft_dist.sampler.censoring import draw_censored
+from riaft_dist.sampler.draws import Draws, Schedule
+from riaft_dist.sampler.intercepts import draw_intercept_variance, draw_intercepts, shift_level
+from riaft_dist.sampler.jit import entry, inline
+from riaft_dist.sampler.masks import add_then_sum
+from riaft_dist.sampler.priors import Prior
+from riaft_dist.sampler.recording import Credit, credit_variables, store_draw
+from riaft_dist.sampler.rows import add_to_rows, sum_squares
+from riaft_dist.sampler.state import Design, Outcome, State
+from riaft_dist.sampler.trees import mask_id
+
+_REFRESH_EVERY = 128  # sweeps
+
+
+@inline
+def _refresh_residual(design: Design, outcome: Outcome, state: State) -> None:
+    """Work out log time - f - b afresh, so that float32 rounding cannot build up."""
+    forest, queue, residual = state.forest, state.queue, state.residual
+    for row in range(design.n_rows):
+        residual[row] = outcome.log_time[row]
+    for i in range(outcome.censored.size):
+        residual[outcome.censored[i]] += state.latent.excess[i]
+    starts = design.cluster_starts
+    for k in range(state.intercepts.size):
+        add_to_rows(residual[starts[k] : starts[k + 1]], -state.intercepts[k])
+    for tree in range(forest.trees.size):
+        lists = forest.trees[tree]
+        for j in range(lists.n_leaves):
+            queue.add_ids[j] = mask_id(forest, tree, lists.leaves[j])
+            queue.amounts[j] = -forest.nodes[tree, lists.leaves[j]].value
+        add_then_sum(residual, forest.masks, queue, int(lists.n_leaves), 0)
+
+
+@inline
+def _draw_noise_variance(n_rows: int, prior: Prior, state: State, rng: Generator) -> None:
+    """σ² ~ IG((ν + N) / 2, (ν λ + Σe²) / 2), where λ is the prior's noise scale."""
+    squares = prior.noise_df * prior.noise_scale + sum_squares(state.residual)
+    state.variances[0].sigma2 = squares / 2 / rng.standard_gamma((prior.noise_df + n_rows) / 2)
+
+
+@entry
+def run_sweeps(
+    design: Design,
+    outcome: Outcome,
+    prior: Prior,
+    schedule: Schedule,
+    state: State,
+    credit: Credit,
+    draws: Draws,
+    rng: Generator,
+) -> None:
+    """Advance the chain. Kept draws go to `credit` and to `draws`, unless that one is empty."""
+    recorded = 0
+    for sweep in range(schedule.burn_in + schedule.draws):
+        if sweep % _REFRESH_EVERY == 0:
+            _refresh_residual(design, outcome, state)
+        if state.intercepts.size:
+            draw_intercepts(design.cluster_starts, state, rng)
+            shift_level(state, prior.leaf_variance, rng)
+            draw_intercept_variance(state, rng)
+        backfit(design, state, prior.leaf_variance, rng)
+        _draw_noise_variance(design.n_rows, prior, state, rng)
+        sigma = math.sqrt(state.variances[0].sigma2)
+        draw_censored(state.residual, outcome.censored, state.latent, sigma, rng)
+
+        if (sweep + 1 - schedule.burn_in) * schedule.kept >= (recorded + 1) * max(
+            schedule.draws, 1
+        ):
+            if credit.shared.size:
+                credit_variables(state, credit)
+            if draws.base.size:
+                store_draw(design, state, prior.centre, draws, recorded)
+            recorded += 1

@@ -1,0 +1,80 @@
+"""How kernels are compiled, and where their machine code is kept."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# `_nrt=False` turns off reference counting, which would cost more than a tree update does.
+# It also makes any allocation inside a kernel a compile error.
+_INNER = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a step that other kernels call."""
+    return cast(F, numba.njit(**_INNER, no_cpython_wrapper=True)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a small helper into its callers."""
+    return cast(F, numba.njit(**_INNER, no_cpython_wrapper=True, forceinline=True)(function))
+
+
+def contracted(function: F) -> F:
+    """Like `inline`, and a multiply and an add may become one instruction."""
+    options = {"no_cpython_wrapper": True, "forceinline": True, "fastmath": {"contract"}}
+    return cast(F, numba.njit(**_INNER, **options)(function))
+
+
+def vectorised(function: F) -> F:
+    """Compile a loop whose sums may be reordered, so that LLVM can vectorise it."""
+    flags = {"reassoc", "contract", "nsz"}
+    return cast(F, numba.njit(**_INNER, no_cpython_wrapper=True, fastmath=flags)(function))
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls: it releases the GIL, and is cached on disk."""
+    folder = cache_folder()
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or previous)  # numba reads it once, while decorating
+    try:
+        options = {"error_model": "numpy", "nogil": True, "cache": folder is not None}
+        return cast(F, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first writable place for machine code, or None where there is none.
+
+    Its name is a digest of the sampler's source, because numba notices an edit only in
+    the file that defines the cached function, not in the files of those it calls.
+    """
+    here = Path(__file__).parent
+    source = b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))
+    name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
+    chosen = [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []
+    for parent in [*chosen, here / "__pycache__", user_cache_path("riaft-dist")]:
+        try:
+            (parent / name).mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(parent / name, os.W_OK):
+            return parent / name
+    return None
+
+
+def compilation_lock() -> AbstractContextManager[object]:
+    """Held while compiling, so that one process on a machine does it and the rest load it."""
+    folder = cache_folder()
+    return FileLock(folder / "lock") if folder else nullcontext()

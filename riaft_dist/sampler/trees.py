@@ -1,0 +1,82 @@
+"""Edits to the structure of one tree."""
+
+from riaft_dist.sampler.jit import inline, kernel
+from riaft_dist.sampler.masks import copy_mask, partition
+from riaft_dist.sampler.state import LEAF, Array, Forest, Record
+
+
+@inline
+def mask_id(forest: Forest, tree: int, node: int) -> int:
+    return int(node * forest.trees.size + tree)
+
+
+@inline
+def proposal_id(forest: Forest) -> int:
+    return int(forest.masks.shape[0] - 1)
+
+
+@inline
+def is_twig(nodes: Record, node: int) -> bool:
+    left = nodes[node].left
+    return bool((left != LEAF) & (nodes[left].left == LEAF) & (nodes[left + 1].left == LEAF))
+
+
+@kernel
+def list_nodes(tree: Record, nodes: Record) -> None:
+    """Rebuild the tree's lists of leaves and twigs."""
+    n_leaves = n_twigs = 0
+    for node in range(2 * tree.n_leaves - 1):
+        if nodes[node].left == LEAF:
+            tree.leaves[n_leaves] = node
+            n_leaves += 1
+        elif is_twig(nodes, node):
+            tree.twigs[n_twigs] = node
+            n_twigs += 1
+    tree.n_twigs = n_twigs
+
+
+@inline
+def add_children(forest: Forest, tree: int, node: int) -> None:
+    """Give a leaf two children. `set_rule` must follow."""
+    nodes = forest.nodes[tree]
+    left = 2 * forest.trees[tree].n_leaves - 1
+    nodes[node].left = left
+    for child in range(left, left + 2):
+        nodes[child].left = LEAF
+        nodes[child].parent = node
+        nodes[child].depth = nodes[node].depth + 1
+    forest.trees[tree].n_leaves += 1
+    list_nodes(forest.trees[tree], nodes)
+
+
+@inline
+def set_rule(forest: Forest, tree: int, node: int, rule: Array, left_rows: int) -> None:
+    """Divide a twig's rows between its children, who inherit its value."""
+    nodes, masks = forest.nodes[tree], forest.masks
+    left = nodes[node].left
+    partition(
+        masks[mask_id(forest, tree, node)],
+        rule,
+        masks[mask_id(forest, tree, left)],
+        masks[mask_id(forest, tree, left + 1)],
+    )
+    nodes[left].rows = left_rows
+    nodes[left + 1].rows = nodes[node].rows - left_rows
+    nodes[left].value = nodes[left + 1].value = nodes[node].value
+
+
+@inline
+def remove_children(forest: Forest, tree: int, node: int) -> None:
+    """Make a twig a leaf. Later nodes move down, so that they stay contiguous and in order."""
+    nodes, masks = forest.nodes[tree], forest.masks
+    gap = nodes[node].left
+    nodes[node].left = LEAF
+    forest.trees[tree].n_leaves -= 1
+    n_nodes = 2 * forest.trees[tree].n_leaves - 1
+    for i in range(gap, n_nodes):
+        nodes[i] = nodes[i + 2]
+        copy_mask(masks[mask_id(forest, tree, i + 2)], masks[mask_id(forest, tree, i)])
+    for i in range(n_nodes):
+        nodes[i].left -= 2 * (nodes[i].left > gap)
+        nodes[i].parent -= 2 * (nodes[i].parent > gap)
+    list_nodes(forest.trees[tree], nodes)

@@ -1,0 +1,1 @@
+"""Variable selection: permutations, thresholds and the null distribution. No Ray, no numba."""

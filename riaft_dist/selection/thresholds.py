@@ -1,0 +1,35 @@
+"""Permutation p-values. `importance` is (1 + permutations, variables), the observed row first."""
+
+import numpy as np
+
+from riaft_dist.sampler.state import Array
+
+
+def local_p_values(importance: Array) -> Array:
+    """Each variable against its own null."""
+    return _p_values(importance[0], importance[1:])
+
+
+def adjusted_p_values(importance: Array, threshold: str) -> Array:
+    """Each variable against the null's maximum over variables.
+
+    `global-max` compares importances as they are, and `global-se` in standard deviations of each
+    null (Bleich et al. 2014). `max-t` takes mean and deviation over the observed row too: all rows
+    are then treated alike, which makes the test exact where there is no signal.
+    """
+    if threshold != "global-max":
+        basis = importance[1:] if threshold == "global-se" else importance
+        spread = np.maximum(basis.std(axis=0), 1e-9 * np.abs(importance).max(axis=0))
+        importance = (importance - basis.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    return _p_values(importance[0], importance[1:].max(axis=1, keepdims=True))
+
+
+def _p_values(observed: Array, null: Array) -> Array:
+    return np.asarray((1 + (null >= observed).sum(axis=0)) / (1 + len(null)))
+
+
+def assess(importance: Array, threshold: str, alpha: float) -> tuple[Array, Array, Array]:
+    """The local and the adjusted p-values, and which variables pass the threshold."""
+    local = local_p_values(importance)
+    adjusted = adjusted_p_values(importance, "max-t" if threshold == "local" else threshold)
+    return local, adjusted, (local if threshold == "local" else adjusted) <= alpha + 1e-12

@@ -1,0 +1,158 @@
+"""One set of options, for the flags, the YAML file, the Python keywords and MLflow."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import yaml
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from riaft_dist.errors import InputError, flag, suggestion
+
+
+def _as_text(value: object) -> object:
+    """Python users may name a column or a label by a number."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if isinstance(value, Iterable) else str(value)
+
+
+def _as_names(value: object) -> object:
+    if isinstance(value, str):
+        return tuple(name.strip() for name in value.split(",") if name.strip())
+    return tuple(map(_as_text, value)) if isinstance(value, Iterable) else (str(value),)
+
+
+Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
+Rows = Literal["original", "resampled"]
+
+# Groups of options, as --help shows them.
+DATA, SIZE, SELECTION, EFFECTS, RUN = "data", "model and graph", "selection", "effects", "run"
+
+
+def _option(group: str, metavar: str | None, text: str, default: Any = None, **limits: Any) -> Any:
+    extra: dict[str, Any] = {"group": group, "metavar": metavar}
+    return Field(default, description=text, json_schema_extra=extra, **limits)
+
+
+class Settings(BaseModel):
+    """None leaves the choice to the preset or the data: see `plan`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    time: Text = _option(DATA, "COL", "time to the event or to censoring (required)", ...)
+    event: Text = _option(DATA, "COL", "whether the event happened (required)", ...)
+    event_value: Text | None = _option(
+        DATA, "V", "the value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive"
+    )
+    cluster: Text | None = _option(DATA, "COL", "hospital or site; without it, no random intercept")
+    treatment: Text | None = _option(DATA, "COL", "the arm of each patient (required for effects)")
+    covariates: Names | None = _option(DATA, "A,B", "columns to use (default: every other one)")
+    exclude: Names = _option(DATA, "A,B", "columns to leave out", ())
+    categorical: Names = _option(DATA, "A,B", "numeric codes to treat as categories", ())
+
+    preset: Literal["default", "paper"] = _option(
+        SIZE, None, "'paper' follows Hu (2023); other options override single steps", "default"
+    )
+    bootstraps: int | None = _option(
+        SIZE, "B", "imputed data sets (default: 100; always 1 for complete data)", ge=1
+    )
+    chains: int | None = _option(SIZE, "C", "chains for each fit", ge=1)
+    trees: int | None = _option(SIZE, "M", "trees in the forest", ge=1, le=10_000)
+    burn_in: int | None = _option(SIZE, "N", "sweeps discarded at the start of a chain", ge=0)
+    draws: int | None = _option(SIZE, "N", "sweeps after burn-in", ge=1)
+    seed: int = _option(SIZE, "N", "random seed (default: 1)", 1, ge=0)
+
+    permutations: int = _option(SELECTION, "P", "size of the null (default: 100)", 100, ge=1)
+    alpha: float = _option(SELECTION, "A", "significance level (default: 0.05)", 0.05, gt=0, lt=1)
+    importance: Literal["contribution", "vip"] | None = _option(
+        SELECTION, None, "the statistic that is tested (paper: vip)"
+    )
+    permute: Literal["within-cluster", "all"] | None = _option(
+        SELECTION, None, "which rows exchange outcomes (paper: all)"
+    )
+    selection_rows: Rows | None = _option(
+        SELECTION, None, "fit the patients, or bootstrap resamples of them (paper: resampled)"
+    )
+    selection_imputer: Literal["blind", "outcome"] | None = _option(
+        SELECTION, None, "whether the imputer sees the outcome (paper: outcome)"
+    )
+    threshold: Literal["max-t", "local", "global-max", "global-se"] | None = _option(
+        SELECTION, None, "what a variable's importance must exceed (paper: local)"
+    )
+    decision: Literal["pooled", "vote"] | None = _option(
+        SELECTION, None, "test the average over imputations, or each and count (paper: vote)"
+    )
+    pi: float = _option(
+        SELECTION, "F", "share of the imputations that a vote needs (default: 0.1)", 0.1, gt=0, le=1
+    )
+
+    reference: Text | None = _option(EFFECTS, "ARM", "the arm that the others are compared with")
+    horizon: float | None = _option(
+        EFFECTS, "T", "time for survival probability and RMST (default: from follow-up)", gt=0
+    )
+    adjust: Literal["all", "selected"] | None = _option(
+        EFFECTS, None, "covariates to adjust for (paper: selected)"
+    )
+    effects_rows: Rows | None = _option(
+        EFFECTS, None, "fit the patients, or bootstrap resamples of them (paper: resampled)"
+    )
+
+    out: Text | None = _option(RUN, "DIR", "folder for the results (default: in riaft-results/)")
+    overwrite: bool = _option(RUN, None, "replace another run's results in that folder", False)
+    address: Text | None = _option(
+        RUN, "ADDRESS", "a Ray cluster (default: RAY_ADDRESS, or a private local Ray)"
+    )
+    max_workers: int | None = _option(RUN, "N", "use at most this many cores", ge=1)
+    tracking_uri: Text | None = _option(
+        RUN, "URI", "MLflow store (default: MLFLOW_TRACKING_URI, or ./mlflow.db)"
+    )
+    experiment: Text | None = _option(RUN, "NAME", "MLflow experiment (default: riaft-dist)")
+    log_patient_rows: bool = _option(RUN, None, "also log iste.parquet to MLflow", False)
+    quiet: bool = _option(RUN, None, "print no progress; warnings are still printed", False)
+
+
+def group_of(option: str) -> str:
+    return str(option_notes(option)["group"])
+
+
+def option_notes(option: str) -> dict[str, Any]:
+    notes = Settings.model_fields[option].json_schema_extra
+    assert isinstance(notes, dict)
+    return notes
+
+
+def make_settings(options: Mapping[str, Any], defaults: Mapping[str, Any] = {}) -> Settings:
+    """Check the options. They win over those in the file that the option `config` names."""
+    given = {name: value for name, value in options.items() if value is not None}
+    stored = _read_config(Path(given.pop("config"))) if "config" in given else {}
+    try:
+        return Settings(**{**defaults, **stored, **given})
+    except ValidationError as error:
+        raise InputError("\n".join(_explain(problem) for problem in error.errors())) from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    name = str(problem["loc"][0])
+    if problem["type"] == "extra_forbidden":
+        return f"There is no option {name!r}.{suggestion(name, Settings.model_fields)}"
+    if problem["type"] == "missing":
+        return f"{flag(name)} is required: name the column that holds the {name}."
+    rule = problem["msg"].replace("Input should", "it should", 1)
+    return f"{flag(name)} cannot be {problem['input']!r}: {rule}."
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    """Every scalar is read as text, so that YAML turns no label `no` or `010` into another."""
+    try:
+        stored = yaml.load(path.read_bytes(), yaml.BaseLoader)
+    except OSError as error:
+        raise InputError(f"Cannot read the config file {path}: {error.strerror}.") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"The config file {path} is not valid YAML: {error}") from None
+    if not isinstance(stored or {}, dict):
+        raise InputError(f"The config file {path} must hold lines such as 'time: days'.")
+    pairs = (stored or {}).items()
+    return {key.replace("-", "_"): value for key, value in pairs if value not in ("", "null", "~")}

@@ -1,0 +1,21 @@
+"""Random streams. Each derives from the seed and a place in the graph, never from a schedule."""
+
+from enum import IntEnum
+
+from numpy.random import SFC64, Generator, SeedSequence
+
+
+class Purpose(IntEnum):
+    """Results for a seed depend on these numbers."""
+
+    RESAMPLE = 0
+    IMPUTE = 1
+    PERMUTE = 2
+    SELECTION_CHAIN = 3
+    EFFECTS_CHAIN = 4
+    NEW_CLUSTER = 5
+
+
+def stream(seed: int, purpose: Purpose, *place: int) -> Generator:
+    """The generator for a place, such as (imputation, permutation, chain)."""
+    return Generator(SFC64(SeedSequence(seed, spawn_key=(int(purpose), *place))))

@@ -1,0 +1,114 @@
+"""The two simulation designs of Hu (2023). docs/method.md lists the corrections to them."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from scipy.optimize import brentq
+from scipy.special import softmax
+
+from riaft_dist.sampler.state import Array
+from riaft_dist.studies.amputation import ampute
+
+Hazards = Literal["ph", "nph"]
+Setting = Literal["a", "b", "c"]
+
+USEFUL = tuple(f"x{j}" for j in range(1, 9))  # of the selection design's 28 predictors
+_INTERCEPT_SD = 4.0
+
+
+def selection_design(
+    seed: int,
+    hazards: Hazards = "ph",
+    incomplete: bool = False,
+    clusters: int = 10,
+    cluster_size: int = 200,
+) -> pd.DataFrame:
+    """8 useful and 20 noise predictors. If incomplete, 40% of the rows lack some of x5 to x8."""
+    rng = np.random.default_rng(seed)
+    cluster = np.repeat(np.arange(clusters), cluster_size)
+    n = cluster.size
+    x1, x2 = rng.integers(2, size=(2, n))
+    x3, x4 = rng.normal(size=(2, n))
+    x5 = rng.normal(0.3 * x2 - 0.2 * x3)
+    x6 = rng.normal(-0.4 * x3 + 0.4 * x4 + 0.3 * x3 * x4)
+    x7 = rng.normal(0.1 * x4 * (x5 - 2) ** 2 - 0.1 * x6**2)
+    x8 = rng.normal(-0.3 * x5**2 + 0.5 * x6 + 0.3 * x7 + 0.2 * x6 * x7)
+    noise = [*rng.normal(size=(10, n)), *rng.integers(2, size=(10, n))]
+    q = 1.8 * x1 + 0.5 * x2 + 1.1 * x3 - 0.4 * np.exp(x5) + 0.4 * (x6 - 1.5) ** 2
+    q += 0.1 * (x7 - 0.1) ** 3 - 5 * np.sin(0.314 * x4 * x8) - 0.4 * x5 * x7
+    q += rng.normal(0, _INTERCEPT_SD, clusters)[cluster]
+    log_time = _weibull_log_time(3000, q, _shape(hazards, x1), rng)
+    frame = _cohort(cluster, log_time, [x1, x2, x3, x4, x5, x6, x7, x8, *noise], rng)
+    return ampute(frame, rng) if incomplete else frame
+
+
+def effects_design(
+    seed: int,
+    hazards: Hazards = "ph",
+    setting: Setting = "a",
+    clusters: int = 10,
+    cluster_size: int = 200,
+) -> pd.DataFrame:
+    """Three confounded arms, whose effects vary with seven covariates."""
+    rng = np.random.default_rng(seed)
+    cluster = np.repeat(np.arange(clusters), cluster_size)
+    n = cluster.size
+    x = [*rng.normal(size=(5, n)), *rng.choice(3, (2, n), p=[0.3, 0.3, 0.4])]
+    propensity = _propensities(x, rng.normal(size=clusters)[cluster])
+    arm = (rng.random(n) > np.cumsum(propensity, axis=0)[:2]).sum(axis=0)
+    q = _log_hazards(x, setting)[arm, np.arange(n)]
+    q += rng.normal(0, _INTERCEPT_SD, clusters)[cluster]
+    log_time = _weibull_log_time(np.array([5000, 800, 1200])[arm], q, _shape(hazards, x[0]), rng)
+    frame = _cohort(cluster, log_time, x, rng)
+    frame.insert(3, "treatment", arm + 1)
+    return frame
+
+
+def _propensities(x: list[Array], tau: Array) -> Array:
+    x1, x2, x3, x4, x5, x6, x7 = x
+    first = 1.5 + 0.1 * (x1 + x2 + x3) + 0.5 * x4 + 0.4 * x5 + 0.2 * x6 + 0.3 * x7
+    first += 0.4 * x2**2 + 0.4 * x2**2 * x5 + tau
+    second = 0.7 + 0.1 * x1 + 0.3 * x2 + 0.2 * x3 + 0.2 * x4 + 0.1 * x5 + 0.4 * x6 + 0.5 * x7
+    second += -0.3 * x2 * x4 + 0.7 * x2**2 * x4 + tau
+    return softmax(np.array([first, second, np.zeros_like(first)]), axis=0)
+
+
+def _log_hazards(x: list[Array], setting: Setting) -> Array:
+    """q for each arm, without the intercept: (3, rows)."""
+    x1, x2, x3, x4, x5, x6, x7 = x
+    s1, s2, s3 = np.sin(3.14 * np.array([x1, x2, x3]))
+    q1 = 0.1 * x1 + 0.3 * x2 + s3 + 0.6 * x4 + 0.5 * x5 + 1.2 * x6 + 0.3 * x2**2 + 0.5 * x4 * x5 - 1
+    q2 = 0.4 * x1 + 0.7 * x1**2 + 0.4 * x1 * x4
+    curved = 0.4 * x4**2 - 0.3 * x2 * x3 - 3
+    if setting == "c":
+        q2 += 1.2 * s3 + 0.4 * x4 + 0.3 * x5 + x6 + 0.8 * x7
+        q3 = 0.4 * s2 + 0.9 * (x3 + x4) + 0.4 * (x5 + x6) + 0.9 * x7 + curved
+        return np.array([q1, q2, q3])
+    q2 += 1.2 * s2 + 0.4 * x3 + 0.3 * x4 + x5 + 0.8 * x6
+    if setting == "b":
+        q3 = 0.4 * s1 + 0.9 * (x2 + x3) + 0.4 * (x4 + x5) + 0.9 * x6 + 0.3 * x7 + curved
+        return np.array([q1 + 0.3 * x7, q2 + 0.1 * x7, q3])
+    q3 = 0.4 * (x1 + x3 + x5 + x6) + 0.9 * (x2 + x4) + 0.3 * x7 - 2
+    return np.array([q1 + 0.4 * x7, q2 + 0.2 * x7, q3])
+
+
+def _shape(hazards: Hazards, x1: Array) -> Array:
+    return np.full(x1.size, 2.0) if hazards == "ph" else np.exp(0.7 + 0.5 * x1)
+
+
+def _weibull_log_time(scale: Array | float, q: Array, shape: Array, rng: Generator) -> Array:
+    """T = (λ (-log U) / exp(q))^(1/η), with its log kept within what a float can hold."""
+    log_time = (np.log(scale * rng.exponential(size=q.size)) - q) / shape
+    return np.asarray(np.clip(log_time, -300, 300))
+
+
+def _cohort(cluster: Array, log_time: Array, x: list[Array], rng: Generator) -> pd.DataFrame:
+    """The table, after exponential censoring at the rate that is expected to censor half."""
+    time = np.exp(log_time)
+    log_rate = brentq(lambda r: np.exp(-np.exp(r + log_time)).mean() - 0.5, -320, 320)
+    censoring = rng.exponential(np.exp(-log_rate), time.size)
+    outcome = {"time": np.minimum(time, censoring), "event": (time <= censoring).astype(int)}
+    predictors = {f"x{j}": column for j, column in enumerate(x, 1)}
+    return pd.DataFrame({"cluster": cluster + 1, **outcome, **predictors})
