@@ -13,7 +13,6 @@ class Purpose(IntEnum):
     PERMUTE = 2
     SELECTION_CHAIN = 3
     EFFECTS_CHAIN = 4
-    NEW_CLUSTER = 5
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

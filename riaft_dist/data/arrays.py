@@ -1,0 +1,87 @@
+"""The estimator's X, y and cluster, checked and turned into arrays."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riaft_dist.data.columns import Column, as_covariate, as_labels, as_numbers, tidy
+from riaft_dist.data.outcome import read_times
+from riaft_dist.errors import InputError, listing
+from riaft_dist.sampler.state import Array
+
+
+def read_predictors(X: Any) -> tuple[Array, list[tuple[str, ...]]]:
+    """Values (rows, variables), and each variable's levels."""
+    columns = [as_covariate(column, False) for column in _complete_columns(X)]
+    return np.column_stack([c.values for c in columns]), [c.levels for c in columns]
+
+
+def match_predictors(X: Any, levels: Sequence[Sequence[str]]) -> Array:
+    """Values for new rows, with the levels that `read_predictors` found."""
+    matched = []
+    for column, known in zip(_complete_columns(X), levels, strict=True):
+        if not known:
+            matched.append(as_numbers(column, "It held numbers when the model was fitted."))
+            continue
+        labelled = as_labels(column)
+        if unseen := sorted(set(labelled.levels) - set(known)):
+            raise InputError(
+                f"Column {column.name!r} has {listing(unseen)}, "
+                f"but the model was fitted to {listing(known)} alone."
+            )
+        matched.append(place_among(labelled, known))
+    return np.column_stack(matched)
+
+
+def place_among(labelled: Column, known: Sequence[str]) -> Array:
+    """Each row's index among the known labels, or -1."""
+    places = pd.Index(known, dtype="str").get_indexer(pd.Index(labelled.levels))
+    return np.append(places, -1)[np.nan_to_num(labelled.values, nan=-1).astype(int)]
+
+
+def read_clusters(cluster: Any, n_rows: int) -> Column:
+    if np.ndim(cluster) != 1 or len(cluster) != n_rows:
+        raise InputError(f"cluster needs one label for each of the {n_rows} rows of X.")
+    return as_labels(tidy(pd.Series(cluster), False))
+
+
+def read_survival(y: Any, n_rows: int) -> tuple[Array, Array]:
+    """Times and events, as they are."""
+    fields = getattr(getattr(y, "dtype", None), "names", None) or ()
+    if len(fields) != 2 or y.dtype[0].kind != "b" or y.dtype[1].kind not in "iuf":
+        raise InputError(
+            "y must be a structured array of a boolean event and a time, such as "
+            "np.rec.fromarrays([died == 1, days], names='event,time')."
+        )
+    if y.shape != (n_rows,):
+        raise InputError(f"y has shape {y.shape}, but X has {n_rows} rows.")
+    time, event = np.array(y[fields[1]], float), np.array(y[fields[0]])
+    if not np.isfinite(time).all():
+        raise InputError("y has times that are missing or infinite. Drop those rows.")
+    return time, event
+
+
+def positive_times(time: Array) -> Array:
+    notes: list[str] = []
+    time = read_times(pd.Series(time, name="time"), notes)
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return time
+
+
+def _complete_columns(X: Any) -> list[pd.Series]:
+    if hasattr(X, "toarray"):  # sparse, as from a OneHotEncoder
+        X = X.toarray()
+    if np.ndim(X) != 2 or 0 in np.shape(X):
+        raise InputError(f"X must be a table of rows and columns, but has shape {np.shape(X)}.")
+    frame = pd.DataFrame(X).reset_index(drop=True)
+    columns = [tidy(column, False) for _, column in frame.items()]
+    if gaps := [column.name for column in columns if column.isna().any()]:
+        raise InputError(
+            f"X has missing values in column {listing(gaps)}. Put an imputer before the model, "
+            "or use analyze, select_variables or estimate_effects, which impute."
+        )
+    return columns

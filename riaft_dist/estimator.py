@@ -1,0 +1,163 @@
+"""riAFT-BART as a scikit-learn estimator. It runs in the calling process, without Ray or MLflow."""
+
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtr
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from riaft_dist.concordance import concordance
+from riaft_dist.data import arrays
+from riaft_dist.errors import InputError
+from riaft_dist.sampler.chain import Chain, make_design, make_outcome
+from riaft_dist.sampler.draws import Draws, join_draws, pooled_schedule
+from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.sampler.priors import default_prior
+from riaft_dist.sampler.rules import Rules, make_rules
+from riaft_dist.sampler.state import Array
+from riaft_dist.streams import Purpose, stream
+
+_FORMAT_VERSION = 1  # of `_model`, which holds plain arrays so that pickles outlive our modules
+_BLOCK_ROWS = 1024
+
+
+class RiAFTBART(BaseEstimator):  # type: ignore[misc]
+    """log T = f(X) + b[cluster] + e, where f is a sum of trees, and b and e are normal.
+
+    Parameters
+    ----------
+    n_trees : trees in the forest.
+    burn_in : sweeps discarded at the start of each chain.
+    draws : sweeps after burn-in in each chain. About 2,000 in all are stored, evenly spaced.
+    chains : independent chains, whose draws are pooled.
+    random_state : a seed, a `numpy.random.RandomState`, or None.
+
+    Attributes
+    ----------
+    sigma_ : posterior mean of the standard deviation of e.
+    cluster_sd_ : the same for b; 0 without clusters.
+    cluster_effects_ : posterior mean of each cluster's b, by its label as text.
+    """
+
+    def __init__(
+        self,
+        n_trees: int = 200,
+        burn_in: int = 1000,
+        draws: int = 3500,
+        chains: int = 4,
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.n_trees = n_trees
+        self.burn_in = burn_in
+        self.draws = draws
+        self.chains = chains
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, cluster: Any = None) -> Self:
+        """Draw from the posterior.
+
+        X is an array or a DataFrame without missing values; text, boolean and categorical columns
+        are categories. y is a structured array of (event, time), as in scikit-survival.
+        `cluster` has a label for each row; without it there is no random intercept.
+        """
+        n_trees, burn_in, n_draws, chains = self._sizes()
+        values, levels = arrays.read_predictors(X)
+        time, event = arrays.read_survival(y, len(values))
+        if not event.any():
+            raise InputError("y has no events, so there is nothing to model.")
+        log_time = np.log(arrays.positive_times(time))
+        order, labels, sizes = _sort_by_cluster(cluster, len(values))
+        validate_data(self, X, skip_check_array=True)
+
+        rules = make_rules(values, [len(known) for known in levels])
+        prior = default_prior(log_time, event, n_trees)
+        chain = Chain(make_design(rules, rules.encode(values[order]), sizes), prior, n_trees)
+        outcome = make_outcome(log_time[order], event[order], prior)
+        schedule = pooled_schedule(burn_in, n_draws, chains)
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        rngs = (stream(seed, Purpose.EFFECTS_CHAIN, number) for number in range(chains))
+        draws = join_draws([chain.posterior(outcome, schedule, rng) for rng in rngs])
+
+        self._model: dict[str, Any] = {
+            "format_version": _FORMAT_VERSION,
+            "levels": levels,
+            "clusters": labels,
+            "rules": rules._asdict(),
+            "draws": draws._asdict(),
+        }
+        self.sigma_ = float(draws.sigma.mean())
+        self.cluster_sd_ = float(draws.cluster_sd.mean())
+        self.cluster_effects_ = dict(zip(labels, draws.intercepts.mean(0).tolist(), strict=True))
+        return self
+
+    def predict(self, X: Any, cluster: Any = None) -> Array:
+        """Expected log time. A cluster that is new, or not given, has the prior's mean of 0."""
+        return np.concatenate([mean.mean(axis=0) for mean, _ in self._predictive(X, cluster)])
+
+    def predict_survival(self, X: Any, times: Any, cluster: Any = None) -> Array:
+        """P(T > t): (rows, times). A new cluster's effect is integrated over its prior."""
+        times = np.atleast_1d(np.asarray(times, float))
+        if times.ndim != 1 or not times.size or not (times >= 0).all():
+            raise InputError("times must be one time or a list of them, none negative or missing.")
+        with np.errstate(divide="ignore"):
+            log_times = np.log(times)
+        blocks = [
+            np.column_stack([ndtr((mean - log_time) / sd).mean(axis=0) for log_time in log_times])
+            for mean, sd in self._predictive(X, cluster)
+        ]
+        return np.concatenate(blocks)
+
+    def score(self, X: Any, y: Any, cluster: Any = None) -> float:
+        """Harrell's concordance of the expected log times: 0.5 is chance, and 1 is perfect."""
+        predicted = self.predict(X, cluster)
+        return concordance(*arrays.read_survival(y, predicted.size), predicted)
+
+    def _predictive(self, X: Any, cluster: Any) -> Iterator[tuple[Array, Array]]:
+        """The mean and standard deviation of log time, (draws, rows), for each block of rows."""
+        check_is_fitted(self, "sigma_")
+        validate_data(self, X, skip_check_array=True, reset=False)
+        rules, draws = Rules(**self._model["rules"]), Draws(**self._model["draws"])
+        codes = rules.encode(arrays.match_predictors(X, self._model["levels"]))
+        place = np.full(codes.shape[1], -1)
+        if cluster is not None:
+            labelled = arrays.read_clusters(cluster, place.size)
+            place = arrays.place_among(labelled, self._model["clusters"])
+        intercepts = np.column_stack([draws.intercepts, np.zeros(draws.sigma.size)])
+        known, new = draws.sigma[:, None], np.hypot(draws.sigma, draws.cluster_sd)[:, None]
+        for start in range(0, place.size, _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            mean = evaluate_forests(draws, rules, codes[:, rows]) + intercepts[:, place[rows]]
+            yield mean, np.where(place[rows] < 0, new, known)
+
+    def _sizes(self) -> list[int]:
+        sizes = []
+        for name, least in (("n_trees", 1), ("burn_in", 0), ("draws", 1), ("chains", 1)):
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or int(value) < least:
+                raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+            sizes.append(int(value))
+        return sizes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("_model", {}).get("format_version", 0) > _FORMAT_VERSION:
+            raise InputError("This model was saved by a newer riaft-dist. Upgrade to load it.")
+        super().__setstate__(state)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.input_tags.categorical = tags.input_tags.sparse = True
+        return tags
+
+
+def _sort_by_cluster(cluster: Any, n_rows: int) -> tuple[Array, tuple[str, ...], Array]:
+    """The order of the rows, and the clusters' labels and sizes."""
+    if cluster is None:
+        return np.arange(n_rows), (), np.zeros(0, int)
+    index, labels = arrays.read_clusters(cluster, n_rows)
+    if np.isnan(index).any():
+        raise InputError("cluster has missing labels. Drop those rows, or give them a label.")
+    return np.argsort(index, kind="stable"), labels, np.bincount(index.astype(int))
