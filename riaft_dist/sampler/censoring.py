@@ -2,11 +2,11 @@
 
 import math
 
-from numpy import float32
+from numpy import float32, int32, int64
 from numpy.random import Generator
 
 from riaft_dist.sampler.jit import inline, kernel, vectorised
-from riaft_dist.sampler.normal import MAX_DEVIATE, inverse_upper_tail, upper_tail
+from riaft_dist.sampler.normal import MAX_DEVIATE, deviate_at, tail_radius, upper_tail
 from riaft_dist.sampler.state import Array, Latent
 
 FAR_TAIL = 5.0  # standard deviations; beyond it, rejection replaces inversion
@@ -16,7 +16,10 @@ _BATCH = 64  # rounding the count up to this leaves the vector loop no scalar re
 
 @vectorised
 def _invert(latent: Latent, count: int, sigma: float) -> None:
-    """Each excess is σ (z - a), where a = bound / σ and P(Z > z) = u P(Z > a)."""
+    """Each excess is σ (z - a), where a = bound / σ and P(Z > z) = u P(Z > a).
+
+    Short loops let the CPU overlap their turns; `excess` carries each one's result to the next.
+    """
     bounds, bits, excess = latent.bounds, latent.bits, latent.excess
     scale, inverse, unit = float32(sigma), float32(1 / sigma), float32(1 / _LEVELS)
     for i in range(count):
@@ -27,9 +30,12 @@ def _invert(latent: Latent, count: int, sigma: float) -> None:
         # P(Z > z) and P(Z < z) are worked out apart, so that the smaller keeps its precision.
         above = u * (tail if a > 0 else float32(1) - tail)
         below = not_u + u * (float32(1) - tail if a > 0 else tail)
-        size = inverse_upper_tail(min(above, below))
-        z = size if above < below else -size
-        excess[i] = scale * max(z - a, float32(0))
+        excess[i] = above if above < below else -below
+    for i in range(count):
+        excess[i] = math.copysign(tail_radius(abs(excess[i])), excess[i])
+    for i in range(count):
+        z = math.copysign(deviate_at(abs(excess[i])), excess[i])
+        excess[i] = max(scale * z - bounds[i], float32(0))
 
 
 @inline
@@ -47,15 +53,22 @@ def draw_censored(
     residual: Array, censored: Array, latent: Latent, sigma: float, rng: Generator
 ) -> None:
     """Redraw residual[censored] from N(0, σ²), each truncated below at residual - excess."""
-    bounds, bits, excess = latent.bounds, latent.bits, latent.excess
-    for i in range(censored.size):
-        bounds[i] = residual[censored[i]] - excess[i]
-    for pair in range((censored.size + 1) // 2):
+    bounds, bits, excess, count = latent.bounds, latent.bits, latent.excess, censored.size
+    for i in range(count):
+        bounds[i] = residual[censored[i]]
+    far, n_far = float32(FAR_TAIL * sigma), int32(0)
+    for i in range(count):
+        bounds[i] -= excess[i]
+        n_far = int32(n_far + (bounds[i] > far))
+    pairs = bits.view(int64)
+    for pair in range((count + 1) // 2):
         both = int(rng.random() * _LEVELS**2)
-        bits[2 * pair], bits[2 * pair + 1] = both >> 26, both & (_LEVELS - 1)
-    _invert(latent, (censored.size + _BATCH - 1) // _BATCH * _BATCH, sigma)
-    far = float32(FAR_TAIL * sigma)
-    for i in range(censored.size):
+        pairs[pair] = both >> 26 << 32 | both & (_LEVELS - 1)
+    _invert(latent, (count + _BATCH - 1) // _BATCH * _BATCH, sigma)
+    for i in range(count if n_far else 0):
         if bounds[i] > far:
             excess[i] = sigma * _far_excess(bounds[i] / sigma, rng)
-        residual[censored[i]] = bounds[i] + excess[i]
+    for i in range(count):
+        bounds[i] += excess[i]
+    for i in range(count):
+        residual[censored[i]] = bounds[i]

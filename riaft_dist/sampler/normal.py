@@ -79,7 +79,12 @@ def upper_tail(x: float32) -> float32:
 
 
 @contracted
-def inverse_upper_tail(p: float32) -> float32:
-    """The x with P(Z > x) = p, for 0 <= x <= MAX_DEVIATE."""
-    w = float32(np.sqrt(float32(-2) * _log(p)))
-    return w - _polynomial(_GAP, float32(4) / (float32(4) + w))
+def tail_radius(p: float32) -> float32:
+    """√(-2 log p), for 0 < p <= 1/2."""
+    return float32(np.sqrt(float32(-2) * _log(p)))
+
+
+@contracted
+def deviate_at(radius: float32) -> float32:
+    """The x with tail_radius(P(Z > x)) = radius, for 0 <= x <= MAX_DEVIATE."""
+    return radius - _polynomial(_GAP, float32(4) / (float32(4) + radius))
