@@ -71,16 +71,19 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
         effects = _overridden(_effects_fits(paper, imputations), settings)
     if command != "effects" or (settings.adjust == "selected" and cohort.names):
         _check_selection(settings, cohort, warnings)
-        averaged = imputations if settings.decision == "pooled" else 1
-        selection = _overridden(_selection_fits(paper, imputations, averaged), settings)
+        selection = _overridden(_selection_fits(paper, imputations, len(cohort.names)), settings)
     return Plan(settings, imputations, selection, effects)
 
 
-def _selection_fits(paper: bool, imputations: int, averaged: int) -> Fits:
-    """Chains are shorter where many are averaged: docs/performance.md has the evidence."""
+def _selection_fits(paper: bool, imputations: int, covariates: int) -> Fits:
+    """Many short chains are averaged: docs/performance.md has the evidence.
+
+    They grow with the number of covariates, so that each is proposed about as often.
+    """
     if paper:
         return Fits(trees=20, chains=1, burn_in=1000, draws=3500)
-    return Fits(trees=50, chains=math.ceil(8 / averaged), burn_in=250, draws=500)
+    length = math.ceil(covariates / 40)
+    return Fits(50, chains=math.ceil(16 / imputations), burn_in=150 * length, draws=350 * length)
 
 
 def _effects_fits(paper: bool, imputations: int) -> Fits:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.imputation import Completed, impute
+from riaft_dist.data.imputation import impute
 from riaft_dist.plan import Fits, Plan
 from riaft_dist.sampler.priors import Prior, default_prior
 from riaft_dist.sampler.rules import Rules, make_rules
@@ -43,27 +43,20 @@ class Stage:
         return strata.astype(np.min_scalar_type(strata.max()))  # short integers sort by radix
 
     def data_set(self, number: int) -> DataSet:
-        settings, cohort = self.plan.settings, self.cohort
+        settings, size = self.plan.settings, self.cohort.size
         for_effects = self.purpose == Purpose.EFFECTS_CHAIN
         choice = settings.effects_rows if for_effects else settings.selection_rows
-        everyone = rows = np.arange(cohort.size)
-        resample = None
-        # One resample alone would add noise, with nothing to average it over.
-        if self.plan.imputations > 1 and (for_effects or choice == "resampled"):
+        everyone = resample = np.arange(size)
+        if self.plan.imputations > 1:  # one resample alone would add noise, and nothing else
             rng = stream(settings.seed, Purpose.RESAMPLE, number)
-            resample = np.sort(rng.integers(cohort.size, size=cohort.size))
-            rows = resample if choice == "resampled" else everyone
-        if cohort.incomplete:
-            see_outcome = for_effects or settings.selection_imputer == "outcome"
-            rng = stream(settings.seed, Purpose.IMPUTE, self.purpose, number)
-            completed = impute(cohort, resample, see_outcome, for_effects, rng)
-        else:
-            completed = Completed(cohort.values[rows], cohort.values if for_effects else None)
-
-        own = None if completed.original is None else self._encode(completed.original, everyone)
-        if own is not None and rows is everyone:
-            return DataSet(number, rows, own, own)
-        return DataSet(number, rows, self._encode(completed.learned, rows), own)
+            resample = np.sort(rng.integers(size, size=size))
+        if choice == "original":
+            codes = self._codes(number, everyone, resample if for_effects else everyone)
+            return DataSet(number, everyone, codes, codes if for_effects else None)
+        if not for_effects:
+            return DataSet(number, resample, self._codes(number, resample, everyone), None)
+        codes = self._codes(number, np.concatenate([resample, everyone]), everyone)
+        return DataSet(number, resample, codes[:, :size].copy(), codes[:, size:].copy())
 
     def outcome_rows(self, data: DataSet, permutation: int) -> Array:
         """Whose outcome each fitted row takes. Permutation 0 is the observed data.
@@ -83,8 +76,17 @@ class Stage:
     def chain_stream(self, data: DataSet, permutation: int, chain: int) -> Generator:
         return stream(self.plan.settings.seed, self.purpose, data.number, permutation, chain)
 
-    def _encode(self, values: Array, rows: Array) -> Array:
-        return self.rules.encode(_with_arm(self.cohort, values, rows))
+    def _codes(self, number: int, rows: Array, training: Array) -> Array:
+        settings, cohort = self.plan.settings, self.cohort
+        if cohort.incomplete:
+            see_outcome = (
+                self.purpose == Purpose.EFFECTS_CHAIN or settings.selection_imputer == "outcome"
+            )
+            rng = stream(settings.seed, Purpose.IMPUTE, self.purpose, number)
+            values = impute(cohort, rows, training, see_outcome, rng)
+        else:
+            values = cohort.values[rows]
+        return self.rules.encode(_with_arm(cohort, values, rows))
 
 
 def make_stage(purpose: Purpose, plan: Plan, fits: Fits, cohort: Cohort) -> Stage:

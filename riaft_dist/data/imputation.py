@@ -4,9 +4,6 @@ miceforest sees plain names and integer groups, never the user's own columns: it
 punctuation, text, rare levels and nearly empty columns. Every imputed value is an observed one.
 """
 
-import warnings
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
@@ -14,60 +11,39 @@ from numpy.random import Generator
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.sampler.state import Array
 
-ITERATIONS = 3
-_FOREST = {
-    "num_iterations": 16,
-    "max_bin": 31,
-    "num_leaves": 32,
-    "min_data_in_leaf": 10,
-    "lambda_l2": 1.0,
-    "num_threads": 1,
-    "deterministic": True,
-    "force_col_wise": True,
-}
 _MIN_OBSERVED = 20  # with fewer values there is nothing to learn, and gaps are drawn at random
 _MIN_GROUP = 5
 _MAX_TARGET_GROUPS = 10  # each costs a forest
 _MAX_PREDICTORS = 40  # beyond this, a column is predicted from those most correlated with it
-_TRAINING_ROWS = 20_000
-
-
-class Completed(NamedTuple):
-    learned: Array  # the rows that the imputer learned from: (rows, covariates)
-    original: Array | None  # the cohort's own rows, where asked for
 
 
 def impute(
-    cohort: Cohort, resample: Array | None, see_outcome: bool, original: bool, rng: Generator
-) -> Completed:
-    """Learn from the resample, or from all patients, and fill the gaps."""
-    rows = np.arange(cohort.size) if resample is None else resample
-    groups = np.column_stack(
-        [
-            _groups(column, rows, bool(levels))
-            for column, levels in zip(cohort.values.T, cohort.levels, strict=True)
-        ]
-    )
+    cohort: Cohort, rows: Array, training: Array, see_outcome: bool, rng: Generator
+) -> Array:
+    """Complete covariates for the patients `rows`, learned from the patients `rows[training]`.
+
+    Either may repeat a patient, as a bootstrap resample does.
+    """
+    learned = rows[training]
+    columns = zip(cohort.values.T, cohort.levels, strict=True)
+    groups = np.column_stack([_groups(column, learned, bool(levels)) for column, levels in columns])
     targets = []
-    for j in np.flatnonzero(np.isnan(groups).any(axis=0)):
-        gaps, seen = np.isnan(groups[:, j]), groups[rows, j][~np.isnan(groups[rows, j])]
+    for j in np.flatnonzero(np.isnan(groups[rows]).any(axis=0)):
+        gaps = np.isnan(groups[:, j])
+        seen = groups[learned[~gaps[learned]], j]
         if seen.size >= _MIN_OBSERVED and np.ptp(seen) > 0:
             targets.append(int(j))
         else:
             groups[gaps, j] = rng.choice(groups[~gaps, j], gaps.sum())
 
-    learned, filled = groups[rows], groups.copy()
+    filled = groups[rows]
     if targets:
-        frame = _frame(cohort, groups, rows, see_outcome, rng)
-        others = np.flatnonzero(np.isnan(groups).any(axis=1) & (original and resample is not None))
-        schema = {f"x{j}": _predictors(frame, groups[rows], j) for j in targets}
-        learned[:, targets], filled[np.ix_(others, targets)] = _mice(
-            frame, schema, rows, others, rng
-        )
-    completed = _restore(cohort, groups, rows, learned, rng)
-    if resample is None or not original:
-        return Completed(completed, completed if original else None)
-    return Completed(completed, _restore(cohort, groups, np.arange(cohort.size), filled, rng))
+        from riaft_dist.data.mice import complete  # slow, and complete data never needs it
+
+        frame = _frame(cohort, groups, learned, see_outcome, rng).iloc[rows].reset_index(drop=True)
+        predictors = _predictors(list(frame), groups[learned], targets)
+        filled[:, targets] = complete(frame, training, predictors, int(rng.integers(2**31)))
+    return _restore(cohort, groups, rows, filled, rng)
 
 
 def nelson_aalen(time: Array, event: Array) -> Array:
@@ -110,45 +86,19 @@ def _frame(
     return pd.DataFrame(columns)
 
 
-def _predictors(frame: pd.DataFrame, groups: Array, target: int) -> list[str]:
-    chosen = np.arange(groups.shape[1])
-    if chosen.size > _MAX_PREDICTORS + 1:
+def _predictors(names: list[str], groups: Array, targets: list[int]) -> dict[str, list[str]]:
+    """For each target, the covariates that predict it, and all columns that follow those."""
+    count = groups.shape[1]
+    strength = np.zeros((len(targets), count))
+    if count > _MAX_PREDICTORS + 1:
         centred = np.nan_to_num(groups - np.nansum(groups, 0) / (~np.isnan(groups)).sum(0).clip(1))
-        strength = np.abs(centred[:, target] @ centred) / np.linalg.norm(centred, axis=0).clip(1e-9)
-        chosen = np.sort(np.argsort(-strength, kind="stable")[: _MAX_PREDICTORS + 1])
-    return [f"x{j}" for j in chosen if j != target] + list(frame.columns[groups.shape[1] :])
-
-
-def _mice(
-    frame: pd.DataFrame, schema: dict[str, list[str]], rows: Array, others: Array, rng: Generator
-) -> tuple[Array, Array]:
-    """The schema's columns, completed: for the rows that are learned from, and for the others."""
-    from miceforest import ImputationKernel  # slow to import, and complete data never needs it
-
-    used = set(schema).union(*schema.values())
-    frame = frame[[name for name in frame if name in used]]
-    data = frame.iloc[rows].reset_index(drop=True)
-    observed = data[list(schema)].count()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of rare levels, and of its own use of pandas
-        kernel = ImputationKernel(
-            data,
-            variable_schema=schema,
-            data_subset={
-                name: _TRAINING_ROWS * (n > _TRAINING_ROWS) for name, n in observed.items()
-            },
-            save_all_iterations_data=others.size > 0,
-            random_state=int(rng.integers(2**31)),
-        )
-        kernel.mice(ITERATIONS if len(schema) > 1 else 1, **_FOREST)
-        learned = kernel.complete_data()[list(schema)].to_numpy(float)
-        if not others.size:
-            return learned, learned[:0]
-        new = kernel.impute_new_data(
-            frame.iloc[others].reset_index(drop=True),
-            random_state=int(rng.integers(2**31)),
-        )
-        return learned, new.complete_data()[list(schema)].to_numpy(float)
+        norms = np.linalg.norm(centred, axis=0).clip(1e-9)
+        strength = np.abs(centred[:, targets].T @ centred / norms).round(6)
+    best = np.sort(np.argsort(-strength, kind="stable")[:, : _MAX_PREDICTORS + 1])
+    return {
+        names[target]: [names[j] for j in chosen if j != target] + names[count:]
+        for target, chosen in zip(targets, best, strict=True)
+    }
 
 
 def _restore(cohort: Cohort, groups: Array, rows: Array, filled: Array, rng: Generator) -> Array:

@@ -19,6 +19,7 @@ _LONGEST_TEMP_FOLDER = 20  # Ray's sockets lie deep below it, and their paths ho
 _PRIVATE_ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on any system
     "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_worker_niceness": "0",  # at Ray's 15, any other busy program all but stops the run
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
 }
@@ -34,13 +35,17 @@ def ray_session(address: str | None, max_workers: int | None) -> Iterator[None]:
     with ExitStack() as stack:
         # Under `uv run`, workers would otherwise rebuild the environment.
         stack.enter_context(patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
-        if threading.current_thread() is threading.main_thread():  # Ray sets a handler of its own
-            stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+        handler = signal.getsignal(signal.SIGTERM)
         if address == "local":
             _start_private(stack, max_workers)
         else:
             stack.callback(ray.shutdown)
             _connect(address)
+        # Ray's own handler stays only for the run, and only where the caller had none.
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, handler)
+            if callable(handler):
+                signal.signal(signal.SIGTERM, handler)
         yield
 
 

@@ -1,0 +1,55 @@
+"""Small trials with a known truth."""
+
+import numpy as np
+import pandas as pd
+
+from riaft_dist.data.preparation import prepare_cohort
+from riaft_dist.data.reading import read_table
+from riaft_dist.plan import make_plan
+from riaft_dist.settings import make_settings
+
+ROLES = {"time": "days", "event": "died", "cluster": "site", "treatment": "drug"}
+SITE_EFFECTS = {"north": -0.8, "east": 0.0, "south": 0.2, "west": 0.6}
+SIGMA = 0.5
+
+
+def mean_log_time(frame, drug):
+    """`new` adds 1 for women and nothing for men; `low` does nothing."""
+    mean = 4 - 0.04 * (frame.age - 60) - 0.9 * (frame.stage == "late")
+    return (mean + frame.site.map(SITE_EFFECTS) + (drug == "new") * (frame.sex == "f")).to_numpy()
+
+
+def trial(n=600, gaps=False, seed=0):
+    """Older patients more often get `new`, so the raw comparison is confounded."""
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(
+        {
+            "site": rng.choice(list(SITE_EFFECTS), n),
+            "age": rng.normal(60, 12, n).round(1),
+            "sex": rng.choice(["f", "m"], n),
+            "stage": rng.choice(["early", "middle", "late"], n),
+            "noise": rng.normal(size=n).round(3),
+            "coin": rng.integers(2, size=n),
+        }
+    )
+    chosen = rng.random(n) < np.where(frame.age > 60, 0.55, 0.15)
+    frame["drug"] = np.where(chosen, "new", rng.choice(["placebo", "low"], n))
+    time = np.exp(rng.normal(mean_log_time(frame, frame.drug), SIGMA))
+    limit = rng.uniform(20, 250, n)
+    frame["days"], frame["died"] = np.minimum(time, limit).round(2), (time <= limit).astype(int)
+    if gaps:
+        for name in ("age", "stage"):
+            frame[name] = frame[name].mask(rng.random(n) < 0.1)
+    return frame
+
+
+def prepared(data, **options):
+    """The cohort and the warnings."""
+    warnings = []
+    return prepare_cohort(read_table(data), make_settings(ROLES | options), warnings), warnings
+
+
+def planned(data, command="analyze", **options):
+    """The plan, the cohort and the warnings."""
+    cohort, warnings = prepared(data, **options)
+    return make_plan(command, make_settings(ROLES | options), cohort, warnings), cohort, warnings

@@ -1,0 +1,124 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from riaft_dist import InputError
+from tests.cohorts import prepared, trial
+
+FRAME = trial(80)
+
+
+def with_cells(name, **cells):
+    column = FRAME[name].astype(object)
+    for row, value in cells.items():
+        column[int(row[1:])] = value
+    return FRAME.assign(**{name: column})
+
+
+def test_rows_are_sorted_by_cluster_and_remember_their_place():
+    cohort, warnings = prepared(FRAME)
+    source = FRAME.iloc[cohort.rows]
+    assert warnings == [] and (np.diff(cohort.cluster) >= 0).all()
+    assert list(np.array(cohort.cluster_labels)[cohort.cluster]) == list(source.site)
+    assert list(np.array(cohort.arm_labels)[cohort.arm]) == list(source.drug)
+    assert list(cohort.time) == list(source.days) and list(cohort.event) == list(source.died)
+    assert cohort.names == ("age", "sex", "stage", "noise", "coin")
+    assert list(cohort.values[:, 0]) == list(source.age)
+    assert list(np.array(cohort.levels[2])[cohort.values[:, 2].astype(int)]) == list(source.stage)
+
+
+@pytest.mark.parametrize(
+    ("censored", "event", "named"),
+    [
+        (1, 2, None),
+        (0.0, 1.0, None),
+        (False, True, None),
+        ("No", "YES", None),
+        ("alive", "Dead", None),
+        (1, 0, 0),
+        (2, 1, "1.0"),
+        ("home", "relapse", "relapse"),
+    ],
+)
+def test_event_codings(censored, event, named):
+    frame = FRAME.assign(died=FRAME.died.map({0: censored, 1: event}))
+    cohort, warnings = prepared(frame, event_value=named)
+    assert list(cohort.event) == list(FRAME.died[cohort.rows])
+    assert any("coded 1/2" in warning for warning in warnings) == (event == 2)
+
+
+def test_competing_events_are_censored_only_when_asked():
+    frame = with_cells("died", r0=2, r1=2)
+    with pytest.raises(InputError, match="'died' holds '0', '1', '2'.*--event-value"):
+        prepared(frame)
+    cohort, warnings = prepared(frame, event_value=2)
+    assert cohort.event.sum() == 2 and "78 rows with '0', '1'" in warnings[0]
+
+
+def test_whatever_is_dropped_or_adjusted_is_counted():
+    frame = with_cells("days", r0=None, r1=None, r2=0).assign(study=1, blank=np.nan)
+    frame.loc[[1, 5], "site"], frame.loc[6, "drug"], frame.loc[7, "died"] = None, None, None
+    frame.loc[10:12, "age"] = np.nan
+    cohort, warnings = prepared(frame)
+    assert sorted(set(range(80)) - set(cohort.rows)) == [0, 1, 5, 6, 7]
+    assert cohort.time[cohort.rows == 2] == cohort.time[cohort.rows != 2].min() / 2
+    expected = [
+        "2 rows with no time in 'days': dropped (data row 1, 2)",
+        "1 row with no event",
+        "1 row with no cluster in 'site': dropped (data row 6)",
+        "1 row with no treatment",
+        "1 row with time 0",
+        "2 columns constant or empty: dropped ('study', 'blank')",
+        "imputed: 3 in 'age'",
+    ]
+    assert all(part in warning for part, warning in zip(expected, warnings, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        (FRAME.assign(site="one"), "no random intercept"),
+        (FRAME.assign(id=range(80)), "'id' looks like a row number"),
+        (with_cells("sex", r0="F"), "differ only in letter case"),
+        (FRAME.astype({"age": str}), "1 text column read as numbers"),
+        (with_cells("drug", r0="rare"), "Arm 'rare' has 1 patient"),
+    ],
+)
+def test_doubtful_data_gets_a_warning(frame, message):
+    assert message in " ".join(prepared(frame)[1])
+
+
+def test_choosing_covariates():
+    cohort, _ = prepared(FRAME, covariates="coin, age,sex", exclude=["sex"], categorical="coin")
+    assert cohort.names == ("age", "coin") and cohort.levels == ((), ("0", "1"))
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "message"),
+    [
+        (FRAME, {"time": "Days"}, "--time names 'Days'.*Did you mean 'days'"),
+        (FRAME, {"exclude": "id"}, "--exclude names 'id'"),
+        (FRAME, {"cluster": "drug"}, "both --cluster and --treatment"),
+        (FRAME, {"covariates": "age,days"}, "both --time and --covariates"),
+        (FRAME, {"treatment": "age"}, "--treatment needs 2 to 20"),
+        (FRAME, {"event_value": "yes"}, "but not 'yes'"),
+        (FRAME.assign(drug="new"), {}, "has 1 arm"),
+        (FRAME.assign(died=0), {}, "no events"),
+        (FRAME.assign(died=2), {}, "not plain"),
+        (FRAME.assign(days=5), {}, "Every time"),
+        (FRAME.assign(days=np.nan), {}, "'days' is empty"),
+        (FRAME.assign(site=range(80)), {}, "identifies patients"),
+        (FRAME.head(9), {}, "Only 9 rows"),
+        (with_cells("days", r4=-9), {}, "negative times: '-9.0' in 1 row, first in data row 5"),
+        (with_cells("days", r4="3 weeks"), {}, "'days'.*'3 weeks'"),
+        (with_cells("age", r2="unknown"), {}, "'age'.*'unknown' in 1 row.*--categorical"),
+        (with_cells("age", r2=np.inf), {}, "'age' should hold finite numbers"),
+        (FRAME.assign(dose=["1,5", "2,5"] * 40), {}, "'dose'.*decimal point"),
+        (FRAME.assign(name=[f"P{i}" for i in range(80)]), {}, "'name' has 80 different labels"),
+        (FRAME.assign(seen=pd.date_range("2020", periods=80)), {}, "'seen' holds datetime"),
+        (FRAME.assign(days=pd.date_range("2020", periods=80)), {}, "'days' should hold finite"),
+    ],
+)
+def test_wrong_input_names_its_cause(frame, options, message):
+    with pytest.raises(InputError, match=message):
+        prepared(frame, **options)

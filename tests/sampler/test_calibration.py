@@ -1,0 +1,108 @@
+"""A joint-distribution test of the whole sweep (Geweke 2004).
+
+Parameters come from the prior, and censored data from them. The parameters are then a draw from
+that data's posterior, and stay one after any number of correct sweeps. So, over replicates, they
+must still follow the prior. Replicates are independent, which makes the tests exact.
+"""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from riaft_dist.sampler.chain import Chain, make_design, make_outcome
+from riaft_dist.sampler.draws import Schedule
+from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.sampler.priors import Prior
+from riaft_dist.sampler.rules import make_rules
+from tests.sampler.reference import all_trees, plant
+
+N_TREES = 3
+SIZES = np.array([1, 5, 0, 8, 4])  # a resample may leave a cluster empty
+PRIOR = Prior(centre=2.0, scale=1.0, leaf_variance=0.4, noise_df=3.0, noise_scale=0.5)
+VALUES = np.column_stack([np.arange(18) % 3, np.arange(18) // 3 % 2]).astype(float)
+RULES = make_rules(VALUES, [0, 2])
+CODES = RULES.encode(VALUES)
+TREES, WEIGHTS, LEAVES = zip(*all_trees(RULES, CODES), strict=True)
+CHANCES = np.array(WEIGHTS) / sum(WEIGHTS)
+LEVEL = 1e-3
+
+
+def replicate(chain, rng, sweeps, alpha_shape):
+    """Quantities that are standard normal or uniform under the prior, before and after sweeps."""
+    state = chain.state
+    sigma2 = PRIOR.noise_df * PRIOR.noise_scale / rng.chisquare(PRIOR.noise_df)
+    tau2, alpha = 1 / rng.gamma(1, size=2)
+    state.variances[0] = sigma2, tau2, alpha
+    state.intercepts[:] = rng.normal(0, np.sqrt(alpha * tau2), SIZES.size)
+    mean = PRIOR.centre + np.repeat(state.intercepts, SIZES)
+    for index, choice in enumerate(rng.choice(len(TREES), N_TREES, p=CHANCES)):
+        leaves = rng.normal(0, np.sqrt(PRIOR.leaf_variance), 6)
+        mean += plant(state.forest, index, TREES[choice], RULES, CODES, leaves)
+    latent = rng.normal(mean, np.sqrt(sigma2))
+    limit = rng.normal(PRIOR.centre, 2, latent.size)
+    censored = latent > limit
+    log_time = np.minimum(latent, limit)
+    state.latent.excess[: censored.sum()] = (latent - limit)[censored]
+
+    outcome = make_outcome(log_time, ~censored, PRIOR)
+    if alpha_shape is None:
+        draws = chain.advance(outcome, Schedule(sweeps - 1, 1, 1), rng)
+    for _ in range(0 if alpha_shape is None else sweeps):
+        # Nothing later in a sweep reads α, so this is the sampler with another step for it.
+        draws = chain.advance(outcome, Schedule(0, 1, 1), rng)
+        rate = 1 + (state.intercepts**2).sum() / (2 * state.variances["tau2"][0])
+        state.variances["alpha"] = rate / rng.gamma(alpha_shape)
+
+    before = sigma2
+    sigma2, tau2, alpha = state.variances[0].tolist()
+    f = evaluate_forests(draws, RULES, CODES)[0] - PRIOR.centre
+    log_time[censored] += state.latent.excess[: censored.sum()]
+    noise = (log_time - PRIOR.centre - f - np.repeat(state.intercepts, SIZES)) / np.sqrt(sigma2)
+    b = state.intercepts / np.sqrt(alpha * tau2)
+    f = f / np.sqrt(N_TREES * PRIOR.leaf_variance)
+    return {
+        "sigma2": PRIOR.noise_df * PRIOR.noise_scale / sigma2,
+        "tau2": 1 / tau2,
+        "alpha": 1 / alpha,
+        "b, one patient": b[0],
+        "b, empty cluster": b[2],
+        "b, squares": (b**2).sum(),
+        "f, first row": f[0],
+        "f, last row": f[-1],
+        "f plus b": (f[7] + b.sum()) / np.sqrt(1 + SIZES.size),
+        "noise, mean": noise.sum() / np.sqrt(noise.size),
+        "noise, squares": (noise**2).sum(),
+        "leaves": state.forest.trees["n_leaves"][0],
+        "moved": sigma2 != before,
+    }
+
+
+def p_values(replicates, sweeps, alpha_shape=None):
+    rng = np.random.default_rng(11)
+    chain = Chain(make_design(RULES, CODES, SIZES), PRIOR, N_TREES)
+    runs = [replicate(chain, rng, sweeps, alpha_shape) for _ in range(replicates)]
+    found = {name: np.array([run[name] for run in runs]) for name in runs[0]}
+    assert found.pop("moved").all()
+    expected = np.bincount([min(len(leaves), 4) for leaves in LEAVES], CHANCES)[1:] * replicates
+    leaves = stats.chisquare(np.bincount(found.pop("leaves").clip(max=4))[1:], expected).pvalue
+    laws = {
+        "sigma2": stats.chi2(PRIOR.noise_df),
+        "tau2": stats.expon(),
+        "alpha": stats.expon(),
+        "b, squares": stats.chi2(SIZES.size),
+        "noise, squares": stats.chi2(SIZES.sum()),
+    }
+    tests = {name: stats.kstest(x, laws.get(name, stats.norm()).cdf) for name, x in found.items()}
+    return {"leaves": leaves} | {name: test.pvalue for name, test in tests.items()}
+
+
+@pytest.mark.parametrize("sweeps", [1, 200])
+def test_the_sweep_keeps_the_joint_distribution(sweeps):
+    found = p_values(8000, sweeps)
+    assert min(found.values()) > LEVEL, found
+
+
+def test_it_fails_with_the_shape_that_the_paper_prints():
+    assert min(p_values(1000, 5, alpha_shape=SIZES.size / 2 + 1).values()) > LEVEL
+    found = p_values(1000, 5, alpha_shape=1)
+    assert found["alpha"] < 1e-20 and found["tau2"] < 1e-20, found

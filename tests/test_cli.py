@@ -1,0 +1,98 @@
+"""The command, in processes of its own."""
+
+import ipaddress
+import json
+import shlex
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+from tests.cohorts import trial
+from tests.runs import RIAFT, mlflow_client, riaft
+
+OUTCOME = ["--time", "days", "--event", "died"]
+QUICK = ["--permutations", "19", "--burn-in", "50", "--draws", "100", "--trees", "20"]
+
+
+def test_demo_in_an_awkward_folder(monkeypatch):
+    folder = Path("my trial #1 (100%25?)")
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    done = riaft("demo", "--bootstraps", "2", *QUICK)
+    assert done.returncode == 0, done.stderr
+    (out,) = Path("riaft-results").iterdir()
+    summary = json.loads((out / "summary.json").read_text())
+    assert {"age", "stage"} <= set(summary["selected"]) and "A vs placebo" in done.stdout
+    assert "Warning: Missing values" in done.stderr and "Selection:" not in done.stdout
+    printed_uri = shlex.split(done.stdout.splitlines()[-1])[-1]
+    client = mlflow_client(printed_uri)
+    assert client.get_run(summary["mlflow_run_id"]).info.status == "FINISHED"
+    assert Path("mlflow.db").exists() and list(Path("mlruns").rglob("ate.csv"))
+
+    again = riaft("demo", "--bootstraps", "2", *QUICK, "--seed", "2", "--out", str(out))
+    assert again.returncode == 2 and "--overwrite" in again.stderr
+
+
+def test_simulate_and_then_the_command_that_it_prints():
+    done = riaft("simulate", "effects", "--out", "sim data.parquet", "--hazards", "nph")
+    command = shlex.split(done.stdout.splitlines()[-1])[1:]
+    assert riaft(*command, *QUICK, "--out", "out", "--quiet").stderr == ""
+    assert len(pd.read_parquet("out/iste.parquet")) == 2000 * 3 * 3
+    assert riaft("simulate", "effects", "--out", "sim data.parquet").returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["--help"], 0, "simulate"),
+        (["analyze", "--help"], 0, "--threshold {max-t,local,global-max,global-se}"),
+        (["select", "a.csv", "--time", "day", "--event", "died"], 2, "Did you mean 'days'"),
+        (["select", "a.csv", *OUTCOME, "--permutations", "5"], 2, "--permutations 19"),
+        (["select", "a.csv", *OUTCOME, "--exclude", "x", "--exclude", "age"], 2, "names 'x'"),
+        (["select", "b.csv", *OUTCOME], 2, "Cannot read b.csv"),
+        (["effects", "a.csv", *OUTCOME], 2, "--treatment is required"),
+    ],
+)
+def test_help_and_refusals_load_nothing_slow(arguments, status, message):
+    trial().to_csv("a.csv", index=False)
+    command = [sys.executable, "-X", "importtime", *RIAFT[1:], *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == status and message in done.stdout + done.stderr
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "argparse" in loaded and not {"ray", "mlflow", "numba", "miceforest"} & loaded
+    assert "Traceback" not in done.stderr and list(Path().iterdir()) == [Path("a.csv")]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_run_stays_on_loopback_and_stops_cleanly_when_interrupted(stop):
+    trial().to_csv("a.csv", index=False)
+    command = [*RIAFT, "select", "a.csv", *OUTCOME, "--permutations", "50000", "--out", "out"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            assert any("remaining" in line for line in run.stderr)
+            family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
+            addresses, commands = [], []
+            for process in family:
+                with suppress(psutil.NoSuchProcess):
+                    commands += process.cmdline()
+                    addresses += [c.laddr.ip for c in process.net_connections()]
+        finally:
+            run.send_signal(stop)
+        assert "Traceback" not in run.stderr.read()
+    assert run.returncode == 1
+    addresses = {ipaddress.ip_address(text.removeprefix("::ffff:")) for text in addresses}
+    assert addresses and all(address.is_loopback for address in addresses)
+    # Ray's API server is the process that would call cloud metadata addresses.
+    assert not any(word.endswith("dashboard.py") for word in commands)
+    _, alive = psutil.wait_procs(family[1:], timeout=20)
+    assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
+
+    client = mlflow_client(f"sqlite:///{Path.cwd()}/mlflow.db")
+    (logged,) = client.search_runs([client.get_experiment_by_name("riaft-dist").experiment_id])
+    assert logged.info.status == "KILLED" and list(Path("out").iterdir()) == []
