@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from riaft_dist.effects.pooling import Block, Pair, contrast_block
+from riaft_dist.plan import Fits
 from riaft_dist.sampler.chain import Chain, make_design, make_outcome
 from riaft_dist.sampler.draws import Draws, Schedule, pooled_schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
@@ -16,6 +17,10 @@ from riaft_dist.stages import DataSet, Stage
 from riaft_dist.timing import Timings
 
 _CREDIT_EVERY = 5  # draws; closer ones add little but cost
+
+
+def credit_schedule(fits: Fits) -> Schedule:
+    return Schedule(fits.burn_in, fits.draws, -(-fits.draws // _CREDIT_EVERY))
 
 
 def load_kernels() -> None:
@@ -46,7 +51,7 @@ class Fitter:
     def importance(self, data: DataSet, permutations: range) -> Array:
         """(permutations, measures, covariates). Observed and permuted outcomes are fitted alike."""
         stage, fits, chain = self.stage, self.stage.fits, self._chain(data)
-        schedule = Schedule(fits.burn_in, fits.draws, -(-fits.draws // _CREDIT_EVERY))
+        schedule = credit_schedule(fits)
         results = []
         with self.timings.measure("chains"):
             for permutation in permutations:

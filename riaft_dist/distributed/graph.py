@@ -14,6 +14,7 @@ from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.state import Array
 from riaft_dist.selection.null import Null, Rule, fold
 from riaft_dist.stages import Stage
+from riaft_dist.timing import Timings
 
 _BATCH_COST = 4e9  # sweeps × trees × rows: about half a second
 _BLOCK_CELLS = 2048  # patients × arms whose draws are in memory at once
@@ -40,20 +41,30 @@ def run_selection(pool: Pool, stage: Stage, rule: Rule, progress: Progress) -> N
     n_batches = math.ceil(n_fits / max(1, min(_BATCH_COST / cost, even_share)))
     edges = [n_fits * i // n_batches for i in range(n_batches + 1)]
     batches = [range(edges[i], edges[i + 1]) for i in range(n_batches)]
-    reduce = _reducer(fold)
+    reduce = _reducer(_fold).options(num_returns=2)
     null: Any = None
+    receipts = []
 
     def deliver(_data: Any, results: list[Any]) -> None:
         nonlocal null
-        null = reduce.remote(rule, null, *results)
+        null, receipt = reduce.remote(rule, null, *results)
+        receipts.append(receipt)
 
     with progress.stage("Selection", plan.imputations * n_fits, "fit") as advance:
         schedule = FitSchedule(
             plan.imputations, "importance", batches, deliver, lambda batch: advance(len(batch))
         )
         pool.run(Call("begin", (ray.put(stage),)), schedule.supply, schedule.finished)
-    result: Null = ray.get(null)
-    return result
+    for seconds in ray.get(receipts):
+        pool.timings.add(seconds)
+    return ray.get(null)
+
+
+def _fold(rule: Rule, null: Null | None, *batches: Array) -> tuple[Null, dict[str, float]]:
+    timings = Timings()
+    with timings.measure("reduction"):
+        null = fold(rule, null, *batches)
+    return null, timings.take()
 
 
 def run_effects(

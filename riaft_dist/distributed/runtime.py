@@ -7,7 +7,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from unittest.mock import patch
+from unittest.mock import DEFAULT, patch
 
 import ray
 from ray._private import node, ray_constants
@@ -70,7 +70,9 @@ def _start_private(stack: ExitStack, max_workers: int | None) -> None:
     cores = ray._private.utils.get_num_cpus(override_docker_cpu_warning=True)
     # Even with no dashboard and no usage statistics, Ray's API server asks the cloud metadata
     # addresses which provider it runs on. Nothing here needs that server, so it is not started.
-    with patch.object(node.Node, "start_api_server"):
+    # Nor are the autoscaler and the log forwarder, which would only slow the start.
+    unneeded = dict.fromkeys(["start_api_server", "start_monitor", "start_log_monitor"], DEFAULT)
+    with patch.multiple(node.Node, **unneeded):
         ray.init(
             "local",
             num_cpus=max(1, min(cores, max_workers or cores)),

@@ -95,7 +95,7 @@ def _effects(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
 def _interval(estimate: float, lower: float, upper: float) -> str:
     """Rounded to about a hundredth of its width."""
     digits = max(0, 1 - math.floor(math.log10(upper - lower) - 0.5)) if upper > lower else 2
-    return f"{estimate:+.{digits}f} ({lower:.{digits}f} to {upper:.{digits}f})"
+    return f"{estimate:+z.{digits}f} ({lower:z.{digits}f} to {upper:z.{digits}f})"
 
 
 def _columns(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -1,0 +1,100 @@
+"""Our sweep alone: how its cost grows, and how near its hot loop is to the cache's limit."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks.problems import in_turns, our_chain, paper_problem, seconds
+from riaft_dist.sampler.draws import Schedule
+from riaft_dist.sampler.masks import add_then_sum
+from riaft_dist.sampler.state import Array, Queue, aligned_zeros, new_queue, words_for
+
+BASE = {"rows": 2000, "predictors": 28, "trees": 50}
+SIZES = {"rows": (2000, 20_000, 200_000), "predictors": (28, 200, 1000), "trees": (20, 50, 200)}
+
+
+def _sweep_timer(rows: int, predictors: int, trees: int) -> tuple[Callable[[], float], float]:
+    """A timer for sweeps after burn-in, and the mean number of leaves in a tree there."""
+    chain, outcome, _ = our_chain(paper_problem(rows, predictors), trees)
+    rng = np.random.Generator(np.random.SFC64(1))
+    chain.posterior(outcome, Schedule(1000, 1, 1), rng)
+    sweeps = max(128, 500_000_000 // (rows * trees))
+    run = partial(chain.advance, outcome, Schedule(sweeps, 0, 0), rng)
+    return lambda: seconds(run) / sweeps, float(chain.state.forest.trees["n_leaves"].mean())
+
+
+def measure_growth(_folder: Path) -> list[dict[str, Any]]:
+    cases = {(what, n): _sweep_timer(**BASE | {what: n}) for what in SIZES for n in SIZES[what]}
+    found = in_turns({case: timer for case, (timer, _) in cases.items()}, rounds=9)
+    return [
+        {
+            "what": what,
+            "size": size,
+            "µs per sweep": 1e6 * sweep,
+            "times the first": sweep / found[what, SIZES[what][0]],
+            "leaves per tree": cases[what, size][1],
+        }
+        for (what, size), sweep in found.items()
+    ]
+
+
+@numba.njit
+def _passes(values: Array, masks: Array, queue: Queue, n_add: int, n_sum: int, count: int) -> None:
+    for _ in range(count):
+        add_then_sum(values, masks, queue, n_add, n_sum)
+
+
+@numba.njit
+def _plain_passes(values: Array, amount: float, count: int) -> None:
+    """Load, add and store, with no mask: as fast as the cache lets any update be."""
+    for _ in range(count):
+        for row in range(values.size):
+            values[row] += amount
+
+
+def measure_hot_loop(_folder: Path) -> list[dict[str, Any]]:
+    """The pass for a tree of two leaves, and for one of three, against a plain update."""
+    rows = []
+    for n_rows in SIZES["rows"]:
+        words, count, queue = words_for(n_rows), 400_000_000 // n_rows, new_queue()
+        values = aligned_zeros((64 * words,), np.float32)
+        masks = np.random.default_rng(0).integers(2**64, size=(5, words), dtype=np.uint64)
+        queue.add_ids[:2], queue.sum_ids[:3] = (0, 1), (2, 3, 4)
+        loops = {
+            "plain update": partial(_plain_passes, values, np.float32(0), count),
+            "1 update, 2 sums": partial(_passes, values, masks, queue, 1, 2, count),
+            "2 updates, 3 sums": partial(_passes, values, masks, queue, 2, 3, count),
+        }
+        found = in_turns({name: partial(seconds, loop) for name, loop in loops.items()}, rounds=15)
+        rows += [
+            {
+                "rows": n_rows,
+                "pass": name,
+                "GB/s read and written": 2 * values.nbytes * count / elapsed / 1e9,
+                "share of the limit": found["plain update"] / elapsed,
+            }
+            for name, elapsed in found.items()
+        ]
+    return rows
+
+
+def importance_share(trees: int, schedule: Schedule) -> float:
+    """The share of a permuted fit that goes into importance, by leaving it out."""
+    problem = paper_problem()
+    donors = np.random.default_rng(0).permuted(np.arange(2000).reshape(10, 200), axis=1).ravel()
+    permuted = problem._replace(log_time=problem.log_time[donors], event=problem.event[donors])
+    chain, outcome, _ = our_chain(permuted, trees)
+
+    def fit(with_importance: bool) -> None:
+        rng = np.random.Generator(np.random.SFC64(1))
+        if with_importance:
+            chain.importance(outcome, schedule, [rng])
+        else:
+            chain.posterior(outcome, Schedule(schedule.burn_in + schedule.draws, 0, 0), rng)
+
+    found = in_turns({flag: partial(seconds, partial(fit, flag)) for flag in (True, False)}, 101)
+    return 1 - found[False] / found[True]
