@@ -44,7 +44,7 @@ def paper_problem(rows: int = 2000, predictors: int = 28) -> Problem:
 
 
 def friedman(seed: int, rows: int = 2000) -> tuple[Problem, Array, Array]:
-    """Friedman's (1991) function of 5 among 10 uniform predictors with unit noise, and a test set."""
+    """Friedman's (1991) function of 5 among 10 uniform predictors, unit noise, and a test set."""
     rng = np.random.default_rng(seed)
     x = rng.random((rows + 1000, 10))
     f = 10 * np.sin(np.pi * x[:, 0] * x[:, 1]) + 20 * (x[:, 2] - 0.5) ** 2 + x[:, 3:5] @ [10, 5]
@@ -66,6 +66,6 @@ def seconds(action: Callable[[], object]) -> float:
 
 
 def in_turns(measures: Mapping[Any, Callable[[], float]], rounds: int) -> dict[Any, float]:
-    """Each measure's median. They take turns, so that a slow spell of the machine hits all alike."""
+    """Each measure's median. They take turns, so that a machine's slow spell hits all alike."""
     found = [[measure() for measure in measures.values()] for _ in range(rounds)]
     return dict(zip(measures, np.median(found, axis=0).tolist(), strict=True))

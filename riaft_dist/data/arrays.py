@@ -38,7 +38,7 @@ def match_predictors(X: Any, levels: Sequence[Sequence[str]]) -> Array:
 
 def place_among(labelled: Column, known: Sequence[str]) -> Array:
     """Each row's index among the known labels, or -1."""
-    places = pd.Index(known, dtype="str").get_indexer(pd.Index(labelled.levels))
+    places = pd.Index(list(known), dtype="str").get_indexer(pd.Index(labelled.levels))
     return np.append(places, -1)[np.nan_to_num(labelled.values, nan=-1).astype(int)]
 
 
@@ -50,7 +50,7 @@ def read_clusters(cluster: Any, n_rows: int) -> Column:
 
 def read_survival(y: Any, n_rows: int) -> tuple[Array, Array]:
     """Times and events, as they are."""
-    fields = getattr(getattr(y, "dtype", None), "names", None) or ()
+    fields: list[str] = getattr(getattr(y, "dtype", None), "names", None) or []
     if len(fields) != 2 or y.dtype[0].kind != "b" or y.dtype[1].kind not in "iuf":
         raise InputError(
             "y must be a structured array of a boolean event and a time, such as "
@@ -58,7 +58,7 @@ def read_survival(y: Any, n_rows: int) -> tuple[Array, Array]:
         )
     if y.shape != (n_rows,):
         raise InputError(f"y has shape {y.shape}, but X has {n_rows} rows.")
-    time, event = np.array(y[fields[1]], float), np.array(y[fields[0]])
+    time, event = np.array(y[fields[1]], np.float64), np.array(y[fields[0]])
     if not np.isfinite(time).all():
         raise InputError("y has times that are missing or infinite. Drop those rows.")
     return time, event

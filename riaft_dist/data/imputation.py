@@ -41,7 +41,7 @@ def impute(
         from riaft_dist.data.mice import complete  # slow, and complete data never needs it
 
         frame = _frame(cohort, groups, learned, see_outcome, rng).iloc[rows].reset_index(drop=True)
-        predictors = _predictors(list(frame), groups[learned], targets)
+        predictors = _predictors(list(frame.columns), groups[learned], targets)
         filled[:, targets] = complete(frame, training, predictors, int(rng.integers(2**31)))
     return _restore(cohort, groups, rows, filled, rng)
 
@@ -71,7 +71,7 @@ def _groups(column: Array, rows: Array, categorical: bool) -> Array:
 def _frame(
     cohort: Cohort, groups: Array, rows: Array, see_outcome: bool, rng: Generator
 ) -> pd.DataFrame:
-    def typed(column: Array, categorical: bool) -> Array | pd.Categorical:
+    def typed(column: Array, categorical: bool) -> object:
         return pd.Categorical(column) if categorical and np.nanmax(column) > 1 else column
 
     columns = {f"x{j}": typed(groups[:, j], bool(levels)) for j, levels in enumerate(cohort.levels)}

@@ -65,8 +65,9 @@ def read_events(column: pd.Series, event_value: str | None, warnings: list[str])
         raise InputError(f"{found}: there are no events to model. Check --event and --event-value.")
     if event_value is None and marker == "2":
         warnings.append(
-            f"{column.name!r} is coded 1/2: 2 is taken as the event ({counted(event.sum(), 'row')}) "
-            "and 1 as censored. If it is the other way round, give --event-value 1."
+            f"{column.name!r} is coded 1/2: 2 is taken as the event "
+            f"({counted(event.sum(), 'row')}) and 1 as censored. "
+            "If it is the other way round, give --event-value 1."
         )
     return event
 

@@ -103,7 +103,7 @@ def _read_clusters(column: pd.Series, warnings: list[str]) -> Column:
     cluster = _read_labels(column, warnings)
     if len(cluster.levels) == len(column):
         raise InputError(
-            f"Column {column.name!r} differs in every row, so it identifies patients, not clusters. "
+            f"Column {column.name!r} differs in every row, so it identifies patients. "
             "Name the hospital or site in --cluster, or give no --cluster."
         )
     if len(cluster.levels) == 1:

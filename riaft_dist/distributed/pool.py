@@ -67,7 +67,7 @@ class Pool:
                 elif call.done:
                     call.done(result)
 
-    def map(self, opening: Call, calls: Sequence[Call], advance: Callable[[], None]) -> list[Any]:
+    def map(self, opening: Call, calls: Sequence[Call], advance: Callable[[], object]) -> list[Any]:
         """References to the results of independent calls, in their order."""
         results: dict[int, Any] = {}
         waiting = iter(enumerate(calls))

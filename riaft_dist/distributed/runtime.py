@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from unittest.mock import DEFAULT, patch
 
 import ray
-from ray._private import node, ray_constants
+from ray._private import node, ray_constants, utils
 
 from riaft_dist.errors import InputError
 
@@ -67,7 +67,7 @@ def _start_private(stack: ExitStack, max_workers: int | None) -> None:
     stack.enter_context(patch.dict(os.environ, _PRIVATE_ENVIRONMENT))
     stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
     stack.callback(ray.shutdown)
-    cores = ray._private.utils.get_num_cpus(override_docker_cpu_warning=True)
+    cores = int(utils.get_num_cpus(override_docker_cpu_warning=True))
     # Even with no dashboard and no usage statistics, Ray's API server asks the cloud metadata
     # addresses which provider it runs on. Nothing here needs that server, so it is not started.
     # Nor are the autoscaler and the log forwarder, which would only slow the start.

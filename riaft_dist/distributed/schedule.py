@@ -22,7 +22,7 @@ class FitSchedule:
         method: str,
         batches: Sequence[Any],
         deliver: Callable[[Any, list[Any]], None],
-        advance: Callable[[Any], None],
+        advance: Callable[[Any], object],
     ) -> None:
         self.n_data_sets, self.method, self.batches = n_data_sets, method, batches
         self.deliver, self.advance = deliver, advance

@@ -1,7 +1,6 @@
 """The result files. docs/results.md describes the format."""
 
 import json
-import os
 import re
 import tempfile
 from collections.abc import Collection
@@ -52,7 +51,7 @@ def write_results(result: Result, folder: Path, names: Collection[str] = FILES) 
         (folder / SUMMARY).unlink(missing_ok=True)  # it vouches for the tables, so it comes last
         for name in FILES:
             if name in staged:
-                os.replace(Path(scratch, name), folder / name)
+                Path(scratch, name).replace(folder / name)
             else:
                 (folder / name).unlink(missing_ok=True)
 

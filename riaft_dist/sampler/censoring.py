@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from riaft_dist.sampler.jit import inline, kernel, vectorised
 from riaft_dist.sampler.normal import MAX_DEVIATE, deviate_at, tail_radius, upper_tail
-from riaft_dist.sampler.state import Array, Latent
+from riaft_dist.sampler.state import LATENT_CHUNK, Array, Latent
 
 FAR_TAIL = 5.0  # standard deviations; beyond it, rejection replaces inversion
 _LEVELS = 2**26  # one 53-bit draw makes two uniforms, each finer than float32
@@ -48,11 +48,10 @@ def _far_excess(a: float, rng: Generator) -> float:
             return excess
 
 
-@kernel
-def draw_censored(
+@inline
+def _draw_chunk(
     residual: Array, censored: Array, latent: Latent, sigma: float, rng: Generator
 ) -> None:
-    """Redraw residual[censored] from N(0, σ²), each truncated below at residual - excess."""
     bounds, bits, excess, count = latent.bounds, latent.bits, latent.excess, censored.size
     for i in range(count):
         bounds[i] = residual[censored[i]]
@@ -72,3 +71,13 @@ def draw_censored(
         bounds[i] += excess[i]
     for i in range(count):
         residual[censored[i]] = bounds[i]
+
+
+@kernel
+def draw_censored(
+    residual: Array, censored: Array, latent: Latent, sigma: float, rng: Generator
+) -> None:
+    """Redraw residual[censored] from N(0, σ²), each truncated below at residual - excess."""
+    for start in range(0, censored.size, LATENT_CHUNK):
+        chunk = Latent(latent.excess[start:], latent.bounds, latent.bits)
+        _draw_chunk(residual, censored[start : start + LATENT_CHUNK], chunk, sigma, rng)

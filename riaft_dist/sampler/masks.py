@@ -4,7 +4,7 @@ import numpy as np
 
 from riaft_dist.sampler.jit import entry, inline, kernel
 from riaft_dist.sampler.rules import MAX_SUBSET_LEVELS, ORDERED, SUBSETS, Rules
-from riaft_dist.sampler.state import Array, Queue, read_only, words_for
+from riaft_dist.sampler.state import Array, Queue, aligned_zeros, read_only, words_for
 from riaft_dist.sampler.vector import MAX_FUSED, fused_pass, popcount
 
 
@@ -72,7 +72,7 @@ def all_rows(n_rows: int) -> Array:
 def rule_masks(rules: Rules, codes: Array) -> Array:
     """The rows that each rule sends left: (rules, words), from codes of shape (variables, rows)."""
     words = words_for(codes.shape[1])
-    masks = np.zeros((rules.first[-1], words), np.uint64)
+    masks = aligned_zeros((rules.first[-1], words), np.uint64)
     by_code = np.empty((np.diff(rules.first).max(initial=0) + 1, words), np.uint64)
     codes = read_only(np.ascontiguousarray(codes, np.uint16))
     _fill_rule_masks(read_only(rules.kinds), read_only(rules.first), codes, by_code, masks)

@@ -11,6 +11,7 @@ Record: TypeAlias = Any  # a structured scalar or array, whose fields kernels re
 
 MAX_LEAVES = 32
 MAX_NODES = 2 * MAX_LEAVES - 1
+LATENT_CHUNK = 1024  # censored rows drawn together, so that their arrays stay in the first cache
 LEAF = 0  # in `left`: no node has the root as its child
 
 # Nodes 0 to 2 * n_leaves - 2 are in use. Siblings are adjacent, and come after their parent.
@@ -76,11 +77,11 @@ class Queue(NamedTuple):
 
 
 class Latent(NamedTuple):
-    """The unobserved log times, and room to draw them. Each is (rows,), used from the start."""
+    """The unobserved log times, and room to draw them."""
 
-    excess: Array  # latent log time minus its lower bound
-    bounds: Array
-    bits: Array
+    excess: Array  # latent log time minus its lower bound, for each censored row in turn
+    bounds: Array  # (LATENT_CHUNK,)
+    bits: Array  # (LATENT_CHUNK,)
 
 
 class State(NamedTuple):
@@ -116,6 +117,14 @@ def new_queue() -> Queue:
     return Queue(ids[0], numbers[0], ids[1], numbers[1])
 
 
+def new_latent(n_rows: int) -> Latent:
+    return Latent(
+        aligned_zeros((64 * words_for(n_rows),), np.float32),
+        aligned_zeros((LATENT_CHUNK,), np.float32),
+        aligned_zeros((LATENT_CHUNK,), np.int32),
+    )
+
+
 def new_state(design: Design, n_trees: int) -> State:
     """Room for a chain. Most masks are never touched, and so take no memory."""
     words = words_for(design.n_rows)
@@ -124,12 +133,11 @@ def new_state(design: Design, n_trees: int) -> State:
         aligned_zeros((n_trees, MAX_NODES), NODE),
         aligned_zeros((MAX_NODES * n_trees + 1, words), np.uint64),
     )
-    excess, bounds = aligned_zeros((2, 64 * words), np.float32)
     return State(
         forest,
         aligned_zeros((64 * words,), np.float32),
         np.zeros(design.cluster_starts.size - 1),
         np.zeros(1, VARIANCES),
-        Latent(excess, bounds, aligned_zeros((64 * words,), np.int32)),
+        new_latent(design.n_rows),
         new_queue(),
     )

@@ -41,7 +41,7 @@ def check_permutable(cohort: Cohort, warnings: list[str]) -> None:
         return
     starts = np.flatnonzero(np.diff(cohort.cluster, prepend=-1))
     varies = np.fmax.reduceat(cohort.values, starts) > np.fmin.reduceat(cohort.values, starts)
-    if fixed := [name for name, some in zip(cohort.names, varies.any(0), strict=True) if not some]:
+    if fixed := [cohort.names[j] for j in np.flatnonzero(~varies.any(axis=0))]:
         warnings.append(
             f"{counted(len(fixed), 'covariate')} constant within every cluster ({listing(fixed)}): "
             "a permutation within clusters cannot test these, so not being selected says nothing."

@@ -49,7 +49,7 @@ def test_event_codings(censored, event, named):
 
 def test_competing_events_are_censored_only_when_asked():
     frame = with_cells("died", r0=2, r1=2)
-    with pytest.raises(InputError, match="'died' holds '0', '1', '2'.*--event-value"):
+    with pytest.raises(InputError, match=r"'died' holds '0', '1', '2'.*--event-value"):
         prepared(frame)
     cohort, warnings = prepared(frame, event_value=2)
     assert cohort.event.sum() == 2 and "78 rows with '0', '1'" in warnings[0]

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from riaft_dist.sampler import censoring, normal
-from riaft_dist.sampler.state import Latent, words_for
+from riaft_dist.sampler.state import new_latent
 
 
 @numba.njit
@@ -14,15 +14,10 @@ def draw(residual, censored, latent, sigma, rng):
     censoring.draw_censored(residual, censored, latent, sigma, rng)
 
 
-def room(n):
-    size = 64 * words_for(n)
-    return Latent(*np.zeros((2, size), np.float32), np.zeros(size, np.int32))
-
-
 @pytest.mark.parametrize("a", [-40, -6, -1, 0, 0.3, 2, 4.99, 5.01, 10, 40])
 def test_draws_follow_the_truncated_normal(a):
     n, sigma, rng = 100_001, 0.7, np.random.default_rng(1)
-    residual, latent = np.full(n, a * sigma, np.float32), room(n)
+    residual, latent = np.full(n, a * sigma, np.float32), new_latent(n)
     for _ in range(2):  # the second call must recover the bounds from the first one's draws
         draw(residual, np.arange(n, dtype=np.uint32), latent, sigma, rng)
     z = residual.astype(float) / sigma
@@ -36,7 +31,7 @@ def test_draws_follow_the_truncated_normal(a):
 def test_events_are_left_alone():
     residual = np.linspace(-3, 30, 101, dtype=np.float32)
     before, censored = residual.copy(), np.arange(0, 101, 3, dtype=np.uint32)
-    draw(residual, censored, room(101), 1.0, np.random.default_rng(0))
+    draw(residual, censored, new_latent(101), 1.0, np.random.default_rng(0))
     assert (residual[censored] > before[censored]).all()
     np.testing.assert_array_equal(np.delete(residual, censored), np.delete(before, censored))
 
