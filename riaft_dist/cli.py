@@ -1,6 +1,7 @@
 """The `riaft` command. Anything slow is imported only by the command that needs it."""
 
 import argparse
+import io
 import signal
 import sys
 from collections.abc import Collection, Sequence
@@ -24,6 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(_parser().parse_args(arguments))
     command = options.pop("command")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # it may be unable to encode a label
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if command == "simulate":
             _simulate(**options)

@@ -132,16 +132,17 @@ def _read_arms(column: pd.Series, event: Array, warnings: list[str]) -> Column:
 
 def _read_labels(column: pd.Series, warnings: list[str]) -> Column:
     labelled = as_labels(column)
-    _warn_of_case(str(column.name), labelled.levels, warnings)
+    _warn_of_lookalikes(str(column.name), labelled.levels, warnings)
     return labelled
 
 
-def _warn_of_case(name: str, levels: tuple[str, ...], warnings: list[str]) -> None:
+def _warn_of_lookalikes(name: str, levels: tuple[str, ...], warnings: list[str]) -> None:
     labels = pd.Series(levels, dtype="str")
-    alike = labels[labels.str.lower().duplicated(keep=False)]
+    plain = labels.str.normalize("NFKC").str.lower().str.replace(r"\s|\.$", "", regex=True)
+    alike = labels[plain.duplicated(keep=False)]
     if len(alike):
         warnings.append(
-            f"{name!r} has labels that differ only in letter case ({listing(alike)}): "
+            f"{name!r} has labels that look alike ({listing(alike)}): "
             "they are kept apart. Correct the data if they mean the same."
         )
 
@@ -159,7 +160,7 @@ def _read_covariates(
             constant.append(name)
             continue
         covariates[name] = covariate
-        _warn_of_case(name, covariate.levels, warnings)
+        _warn_of_lookalikes(name, covariate.levels, warnings)
         if not (covariate.levels or table.from_text or is_numeric_dtype(column)):
             retyped.append(name)
         if observed.size < len(column):

@@ -79,7 +79,8 @@ def test_whatever_is_dropped_or_adjusted_is_counted():
     [
         (FRAME.assign(site="one"), "no random intercept"),
         (FRAME.assign(id=range(80)), "'id' looks like a row number"),
-        (with_cells("sex", r0="F"), "differ only in letter case"),
+        (with_cells("sex", r0="F"), "look alike ('F', 'f')"),
+        (with_cells("stage", r0="late."), "look alike ('late', 'late.')"),
         (FRAME.astype({"age": str}), "1 text column read as numbers"),
         (with_cells("drug", r0="rare"), "Arm 'rare' has 1 patient"),
     ],
