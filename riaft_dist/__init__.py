@@ -11,12 +11,26 @@ if TYPE_CHECKING:
     from riaft_dist.analysis import analyze, estimate_effects, select_variables
     from riaft_dist.errors import InputError
     from riaft_dist.estimator import RiAFTBART
+    from riaft_dist.prediction.interface import predict
     from riaft_dist.results.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "RiAFTBART", "analyze", "estimate_effects", "select_variables"]
+__all__ = [
+    "InputError",
+    "Result",
+    "RiAFTBART",
+    "analyze",
+    "estimate_effects",
+    "predict",
+    "select_variables",
+]
 
-_HOMES = {"InputError": "errors", "Result": "results.result", "RiAFTBART": "estimator"}
+_HOMES = {
+    "InputError": "errors",
+    "Result": "results.result",
+    "RiAFTBART": "estimator",
+    "predict": "prediction.interface",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any, get_args
 
 from riaft_dist import __version__
-from riaft_dist.errors import InputError, flag
+from riaft_dist.errors import InputError, counted, flag
 from riaft_dist.settings import DATA, EFFECTS, SELECTION, Settings, make_settings, option_notes
 
 _RESULTS = Path("riaft-results")
 _ANALYSES = {
-    "analyze": "select variables and estimate treatment effects",
+    "analyze": "select variables, estimate effects, find subgroups, write a report",
     "select": "find the variables that predict survival",
-    "effects": "estimate individual and average treatment effects",
+    "effects": "estimate treatment effects and find subgroups",
 }
 
 
@@ -30,6 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if command == "simulate":
             _simulate(**options)
+        elif command == "predict":
+            _predict(options)
         elif command == "demo":
             _demo(options)
         else:
@@ -56,6 +58,16 @@ def _demo(options: dict[str, Any]) -> None:
     print(f"{demo.TRUTH}\n\n{result}")
 
 
+def _predict(options: dict[str, Any]) -> None:
+    from riaft_dist.prediction.interface import predict
+
+    table = predict(**options)
+    print(
+        f"Wrote predictions for {counted(table.row.nunique(), 'patient')} to {options['out']}, "
+        f"with survival and RMST at {table.attrs['horizon']:g}."
+    )
+
+
 def _simulate(design: str, out: Path, overwrite: bool, **choices: Any) -> None:
     from riaft_dist.studies.export import export_design
 
@@ -79,6 +91,13 @@ def _parser() -> argparse.ArgumentParser:
         command = add(commands, name, text)
         command.add_argument("data", metavar="DATA", help="a CSV or Parquet file, a patient a row")
         _add_options(command, hidden=[EFFECTS] if name == "select" else [])
+
+    predict = add(commands, "predict", "predict outcomes and effects for new patients")
+    predict.add_argument("run", metavar="RUN_DIR", help="the results of analyze or effects")
+    predict.add_argument("data", metavar="DATA", help="a CSV or Parquet file with the covariates")
+    predict.add_argument("--out", required=True, metavar="FILE", help=".csv or .parquet")
+    predict.add_argument("--horizon", type=float, metavar="T", help="default: the run's")
+    predict.add_argument("--overwrite", action="store_true", help="replace a different file")
 
     simulate = add(commands, "simulate", "write one data set from the paper's designs")
     designs = simulate.add_subparsers(dest="design", required=True, metavar="DESIGN")

@@ -1,22 +1,20 @@
-"""The work of one core: imputations, chains and blocks of effects. It needs no Ray."""
-
-from collections.abc import Sequence
+"""The work of one core: imputations and chains. It needs no Ray."""
 
 import numpy as np
 
-from riaft_dist.effects.pooling import Block, Pair, contrast_block
 from riaft_dist.plan import Fits
 from riaft_dist.sampler.chain import Chain, make_design, make_outcome
-from riaft_dist.sampler.draws import Draws, Schedule, pooled_schedule
-from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.sampler.draws import Schedule, pooled_schedule, take_draws
+from riaft_dist.sampler.evaluation import evaluate_forests, mean_of_forests
 from riaft_dist.sampler.jit import compilation_lock
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
 from riaft_dist.sampler.state import Array, Outcome
-from riaft_dist.stages import DataSet, Stage
+from riaft_dist.stages import DataSet, Sample, Stage
 from riaft_dist.timing import Timings
 
 _CREDIT_EVERY = 5  # draws; closer ones add little but cost
+_TRACE_LENGTH = 200  # at least, for diagnostics; the pool may keep far fewer draws of a chain
 
 
 def credit_schedule(fits: Fits) -> Schedule:
@@ -60,37 +58,22 @@ class Fitter:
                 results.append(chain.importance(outcome, schedule, rngs))
         return np.array(results)[..., : len(stage.cohort.names)]
 
-    def posterior(self, data: DataSet, number: int) -> Draws:
+    def posterior(self, data: DataSet, number: int) -> Sample:
         stage, fits, chain = self.stage, self.stage.fits, self._chain(data)
-        schedule = pooled_schedule(fits.burn_in, fits.draws, stage.plan.imputations * fits.chains)
+        pooled = pooled_schedule(fits.burn_in, fits.draws, stage.plan.imputations * fits.chains)
+        stride = min(-(-_TRACE_LENGTH // pooled.kept), fits.draws // pooled.kept)
+        schedule = pooled._replace(kept=pooled.kept * stride)
         with self.timings.measure("chains"):
             rng = stage.chain_stream(data, 0, number)
-            return chain.posterior(self._outcome(data.rows), schedule, rng)
-
-    def effects(
-        self, patients: slice, pairs: Sequence[Pair], fitted: Sequence[tuple[DataSet, Draws]]
-    ) -> Block:
-        """Every draw is evaluated at the covariates of the imputation that it was fitted to."""
-        cohort, horizon = self.stage.cohort, self.stage.plan.settings.horizon
-        assert horizon is not None
+            draws = chain.posterior(self._outcome(data.rows), schedule, rng)
         with self.timings.measure("reduction"):
-            means = [
-                np.concatenate([self._mean(*part, patients, arm).T for part in fitted], axis=1)
-                for arm in range(len(cohort.arm_labels))
-            ]
-            sigma = np.concatenate([draws.sigma for _, draws in fitted])
-            means = [np.ascontiguousarray(mean, np.float64) for mean in means]
-            return contrast_block(means, sigma, cohort.arm[patients], pairs, horizon)
-
-    def _mean(self, data: DataSet, draws: Draws, patients: slice, arm: int) -> Array:
-        """Expected log time under the arm, in each patient's own cluster: (draws, patients)."""
-        assert data.cohort_codes is not None
-        codes = data.cohort_codes[:, patients].copy()
-        codes[-1] = arm
-        mean = evaluate_forests(draws, self.stage.rules, codes)
-        if draws.intercepts.size:
-            return mean + draws.intercepts[:, self.stage.cohort.cluster[patients]]
-        return mean
+            assert data.cohort_codes is not None
+            codes, trace = data.cohort_codes.copy(), [draws.sigma, draws.cluster_sd]
+            for arm in range(len(stage.cohort.arm_labels)):
+                codes[-1] = arm
+                trace.append(mean_of_forests(draws, stage.rules, codes))
+            kept = take_draws(draws, np.arange(stride - 1, schedule.kept, stride))
+        return Sample(kept, np.array(trace))
 
     def _outcome(self, rows: Array) -> Outcome:
         return make_outcome(self._log_time[rows], self.stage.cohort.event[rows], self.stage.prior)

@@ -135,9 +135,11 @@ def _horizon(settings: Settings, cohort: Cohort, warnings: list[str]) -> float:
         latest = min(float(np.quantile(time, 1 - _AT_RISK, method="lower")) for time in times)
         unit = 10.0 ** (math.floor(math.log10(latest)) - 1)
         return float(f"{math.floor(latest / unit + 1e-9) * unit:.2g}")
-    if settings.horizon > cohort.time.max():
+    last = [cohort.time[cohort.arm == arm].max() for arm in range(len(cohort.arm_labels))]
+    if settings.horizon > min(last):
         warnings.append(
-            f"The horizon {settings.horizon:g} lies beyond the longest follow-up, "
-            f"{cohort.time.max():g}: survival and RMST there are extrapolated. Check its unit."
+            f"The horizon {settings.horizon:g} lies beyond the longest follow-up in arm "
+            f"{cohort.arm_labels[np.argmin(last)]!r}, {min(last):g}: survival and RMST there are "
+            "extrapolated. Give an earlier --horizon, in the unit of the times."
         )
     return settings.horizon

@@ -100,6 +100,10 @@ class Settings(BaseModel):
         EFFECTS, None, "fit the patients, or bootstrap resamples of them (paper: resampled)"
     )
 
+    subgroup_scale: Literal["log_time", "survival", "rmst"] = _option(
+        EFFECTS, None, "the scale on which subgroups are sought (default: log_time)", "log_time"
+    )
+
     out: Text | None = _option(RUN, "DIR", "folder for the results (default: in riaft-results/)")
     overwrite: bool = _option(RUN, None, "replace another run's results in that folder", False)
     address: Text | None = _option(

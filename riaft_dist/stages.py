@@ -9,7 +9,9 @@ from numpy.random import Generator
 
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.imputation import impute
+from riaft_dist.effects.pooling import Pair, arm_pairs
 from riaft_dist.plan import Fits, Plan
+from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.priors import Prior, default_prior
 from riaft_dist.sampler.rules import Rules, make_rules
 from riaft_dist.sampler.state import Array
@@ -24,6 +26,15 @@ class DataSet(NamedTuple):
     rows: Array  # the patients that are fitted, sorted by cluster
     codes: Array  # of those rows
     cohort_codes: Array | None  # of the cohort's own rows, where effects need them
+
+
+class Sample(NamedTuple):
+    """What one chain of the effects stage gives."""
+
+    draws: Draws  # its share of the pool
+    trace: (
+        Array  # (2 + arms, more draws): σ, the clusters' spread, and the mean of f under each arm
+    )
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,11 @@ class Stage:
     def strata(self) -> Array:
         strata = permutation_strata(self.cohort, self.plan.settings.permute == "within-cluster")
         return strata.astype(np.min_scalar_type(strata.max()))  # short integers sort by radix
+
+    @property
+    def pairs(self) -> list[Pair]:
+        arms = self.cohort.arm_labels
+        return arm_pairs(len(arms), arms.index(str(self.plan.settings.reference)))
 
     def data_set(self, number: int) -> DataSet:
         settings, size = self.plan.settings, self.cohort.size

@@ -13,6 +13,9 @@ class Purpose(IntEnum):
     PERMUTE = 2
     SELECTION_CHAIN = 3
     EFFECTS_CHAIN = 4
+    SUBGROUPS = 5
+    OVERLAP = 6
+    PREDICT = 7
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

@@ -66,6 +66,14 @@ def label_of(value: object) -> str:
     return f"{value:.0f}" if whole else str(value)
 
 
+def label_key(label: str) -> str:
+    """The same text for 1 and 1.0, and for Yes and yes."""
+    try:
+        return f"{float(label):.15g}"
+    except ValueError:
+        return label.strip().casefold()
+
+
 def as_labels(column: pd.Series) -> Column:
     """Levels are in a Categorical's own order; otherwise numbers by size, then text."""
     codes, distinct = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from riaft_dist.data.columns import as_labels, as_numbers, describe_cells, parse_numbers
+from riaft_dist.data.columns import as_labels, as_numbers, describe_cells, label_key
 from riaft_dist.errors import InputError, counted, listing
 from riaft_dist.sampler.state import Array
 
@@ -42,10 +42,10 @@ def read_times(column: pd.Series, warnings: list[str]) -> Array:
 def read_events(column: pd.Series, event_value: str | None, warnings: list[str]) -> Array:
     """True for an event and False for censoring, from a column without gaps."""
     codes, levels = as_labels(column)
-    keys = [_key(level) for level in levels]
+    keys = [label_key(level) for level in levels]
     found = f"Column {column.name!r} holds {listing(levels)}"
     if event_value is not None:
-        marker = _key(event_value)
+        marker = label_key(event_value)
         if marker not in keys:
             raise InputError(f"{found}, but not {event_value!r}. Correct --event-value.")
         if len(set(keys)) > 2:
@@ -70,9 +70,3 @@ def read_events(column: pd.Series, event_value: str | None, warnings: list[str])
             "If it is the other way round, give --event-value 1."
         )
     return event
-
-
-def _key(label: str) -> str:
-    """The same text for 1 and 1.0, and for Yes and yes."""
-    number = parse_numbers(pd.Series([label]))[0]
-    return f"{number:.15g}" if np.isfinite(number) else label.strip().casefold()

@@ -1,30 +1,23 @@
 """The two stages as graphs. Arrays pass between workers by reference; the driver gets summaries."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import ray
 
 from riaft_dist.distributed.pool import Call, Pool
 from riaft_dist.distributed.schedule import FitSchedule
-from riaft_dist.effects.pooling import Block, Pair, join_blocks, summarise
+from riaft_dist.effects.pooling import join_blocks, join_node_sums
 from riaft_dist.progress import Progress
-from riaft_dist.sampler.draws import Draws
+from riaft_dist.results.findings import Pooled
 from riaft_dist.sampler.state import Array
 from riaft_dist.selection.null import Null, Rule, fold
-from riaft_dist.stages import Stage
+from riaft_dist.stages import Sample, Stage
 from riaft_dist.timing import Timings
 
 _BATCH_COST = 4e9  # sweeps × trees × rows: about half a second
 _BLOCK_CELLS = 2048  # patients × arms whose draws are in memory at once
-
-
-class Posterior(NamedTuple):
-    intercepts: Array  # (3, clusters): estimate, lower, upper
-    sigma: float
-    cluster_sd: float
-    n_draws: int
 
 
 def _reducer(function: Any) -> Any:
@@ -67,10 +60,8 @@ def _fold(rule: Rule, null: Null | None, *batches: Array) -> tuple[Null, dict[st
     return null, timings.take()
 
 
-def run_effects(
-    pool: Pool, stage: Stage, pairs: list[Pair], progress: Progress
-) -> tuple[Block, Posterior]:
-    """impute(b) -> chain(b, c) -> a pool of forests -> the effects for each block of patients."""
+def run_effects(pool: Pool, stage: Stage, progress: Progress) -> Pooled:
+    """impute(b) -> chain(b, c) -> a pool of forests -> effects -> subgroups and their intervals."""
     n_data_sets, chains, cohort = stage.plan.imputations, range(stage.fits.chains), stage.cohort
     fitted: list[list[Any]] = []
     with progress.stage("Effects", n_data_sets * len(chains), "chain") as advance:
@@ -78,22 +69,32 @@ def run_effects(
             n_data_sets,
             "posterior",
             chains,
-            lambda data, draws: fitted.append([data, *draws]),
+            lambda data, samples: fitted.append([data, *samples]),
             lambda _: advance(1),
         )
         pool.run(Call("begin", (ray.put(stage),)), schedule.supply, schedule.finished)
+    traces = _reducer(_traces).remote(n_data_sets, *(s for _, *samples in fitted for s in samples))
 
-    posterior = _reducer(_summarise_posterior).remote(*(d for _, *draws in fitted for d in draws))
-    # The actors reduce the blocks, because they have the kernels loaded.
+    def reduce(name: str, calls: list[tuple[Any, ...]]) -> list[Any]:
+        """On the actors, because they have the kernels loaded."""
+        with progress.stage(name, len(calls), "step") as advance:
+            work = [Call("reduce", call) for call in calls]
+            return pool.map(Call("gather", (fitted,)), work, lambda: advance(1))
+
     size = max(64, _BLOCK_CELLS // len(cohort.arm_labels) // 64 * 64)
-    calls = [Call("effects", (slice(i, i + size), pairs)) for i in range(0, cohort.size, size)]
-    with progress.stage("Pooling", len(calls), "block") as advance:
-        blocks = pool.map(Call("gather", (fitted,)), calls, lambda: advance(1))
-    return ray.get(_reducer(join_blocks).remote(*blocks)), ray.get(posterior)
+    blocks = [slice(start, start + size) for start in range(0, cohort.size, size)]
+    calls = [("overlap",), ("posterior",), *(("effects", block) for block in blocks)]
+    overlap, posterior, *parts = reduce("Pooling", calls)
+    effects = _reducer(join_blocks).remote(*parts)
+    pairs = range(len(stage.pairs))
+    candidates = ray.get(reduce("Subgroups", [("subgroups", effects, pair) for pair in pairs]))
+    trees = ray.put([candidate.tree for candidate in candidates])
+    sums = _reducer(join_node_sums).remote(
+        *reduce("Intervals", [("nodes", b, trees) for b in blocks])
+    )
+    return Pooled(*ray.get(posterior), *ray.get([effects, traces, overlap, sums]), candidates)
 
 
-def _summarise_posterior(*chains: Draws) -> Posterior:
-    intercepts = summarise(np.concatenate([draws.intercepts for draws in chains]).T)
-    sigma = np.concatenate([draws.sigma for draws in chains])
-    cluster_sd = np.concatenate([draws.cluster_sd for draws in chains])
-    return Posterior(intercepts, float(sigma.mean()), float(cluster_sd.mean()), sigma.size)
+def _traces(n_data_sets: int, *samples: Sample) -> Array:
+    traces = np.array([sample.trace for sample in samples])
+    return np.moveaxis(traces.reshape(n_data_sets, -1, *traces.shape[1:]), 2, 0)

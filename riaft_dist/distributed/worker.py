@@ -4,24 +4,24 @@ Each method returns its result, which stays in the object store, and a receipt f
 the seconds that it spent on each kind of work.
 """
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import ray
 
-from riaft_dist.effects.pooling import Block, Pair
-from riaft_dist.sampler.draws import Draws, join_draws
+from riaft_dist.sampler.draws import join_draws
 from riaft_dist.sampler.state import Array
-from riaft_dist.stages import DataSet, Stage
+from riaft_dist.stages import DataSet, Sample, Stage
 
 if TYPE_CHECKING:
     from riaft_dist.fitting import Fitter
+    from riaft_dist.reducing import Reducer
 
 Receipt = dict[str, float]
 
 
 class Worker:
     fitter: "Fitter"
+    reducer: "Reducer | None"
 
     def begin(self, stage: Stage) -> tuple[None, Receipt]:
         # Imported here, so that the driver never loads numba.
@@ -29,7 +29,7 @@ class Worker:
 
         from riaft_dist.fitting import Fitter, load_kernels
 
-        self.fitter = Fitter(stage)
+        self.fitter, self.reducer = Fitter(stage), None
         with self.fitter.timings.measure("kernels"):
             load_kernels()
         threadpool_limits(1)
@@ -41,13 +41,23 @@ class Worker:
     def importance(self, data: DataSet, permutations: range) -> tuple[Array, Receipt]:
         return self.fitter.importance(data, permutations), self.fitter.timings.take()
 
-    def posterior(self, data: DataSet, chain: int) -> tuple[Draws, Receipt]:
+    def posterior(self, data: DataSet, chain: int) -> tuple[Sample, Receipt]:
         return self.fitter.posterior(data, chain), self.fitter.timings.take()
 
     def gather(self, references: list[list[Any]]) -> tuple[None, Receipt]:
-        """Fetch each imputation's data set and then its chains' draws, for `effects`."""
-        self.fitted = [(data, join_draws(chains)) for data, *chains in map(ray.get, references)]
+        """Fetch each imputation's data set and then its chains' samples, once, for `reduce`."""
+        from riaft_dist.reducing import Reducer
+
+        if self.reducer is None:
+            fitted = [
+                (data, join_draws([sample.draws for sample in samples]))
+                for data, *samples in map(ray.get, references)
+            ]
+            self.reducer = Reducer(self.fitter.stage, fitted)
         return None, {}
 
-    def effects(self, patients: slice, pairs: Sequence[Pair]) -> tuple[Block, Receipt]:
-        return self.fitter.effects(patients, pairs, self.fitted), self.fitter.timings.take()
+    def reduce(self, method: str, *arguments: Any) -> tuple[Any, Receipt]:
+        """Call a method of the `Reducer`."""
+        with self.fitter.timings.measure("reduction"):
+            result = getattr(self.reducer, method)(*arguments)
+        return result, self.fitter.timings.take()

@@ -1,6 +1,8 @@
 """Contrasts between arms, reduced from the pooled draws one block of patients at a time."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,12 @@ Pair = tuple[int, int]  # treatment, reference
 class Block(NamedTuple):
     individual: Array  # (pairs, scales, 3, patients): estimate, lower, upper
     totals: Array  # (pairs, 2, scales, draws): sums over all patients, and over the treated
+    curves: Array  # (arms, times): fitted survival, summed over the patients who were given the arm
+
+
+class NodeSums(NamedTuple):
+    totals: Array  # (scales, nodes, draws): effects, summed over the node's patients
+    counts: Array  # (nodes, draws)
 
 
 def arm_pairs(n_arms: int, reference: int) -> list[Pair]:
@@ -36,8 +44,8 @@ def summarise(draws: Array) -> Array:
 
 def contrast_block(
     means: Sequence[Array], sigma: Array, received: Array, pairs: Sequence[Pair], horizon: float
-) -> Block:
-    """From each arm's expected log times (patients, draws), σ (draws,) and the arms received."""
+) -> tuple[Array, Array]:
+    """A block's `individual` and `totals`, from each arm's expected log times (patients, draws)."""
     outcomes = [on_scales(mean, sigma, horizon) for mean in means]
     individual = np.empty((len(pairs), len(SCALES), 3, received.size))
     totals = np.empty((len(pairs), 2, len(SCALES), sigma.size))
@@ -46,9 +54,35 @@ def contrast_block(
             effect = outcomes[treatment][scale] - outcomes[reference][scale]
             individual[pair, scale] = summarise(effect)
             totals[pair, :, scale] = effect.sum(axis=0), effect[received == treatment].sum(axis=0)
-    return Block(individual, totals)
+    return individual, totals
+
+
+def node_sums(
+    means: Sequence[Array],
+    sigma: Array,
+    pairs: Sequence[Pair],
+    horizon: float,
+    members: Sequence[Sequence[Array]],
+    n_draws: Sequence[int],
+) -> list[NodeSums]:
+    """members[pair][imputation] is (nodes, patients), and the imputations own n_draws in turn."""
+    outcomes = [np.array(on_scales(mean, sigma, horizon)) for mean in means]
+    sums = []
+    for (treatment, reference), inside in zip(pairs, members, strict=True):
+        effects = np.split(outcomes[treatment] - outcomes[reference], np.cumsum(n_draws)[:-1], -1)
+        totals = [nodes @ effect for nodes, effect in zip(inside, effects, strict=True)]
+        counts = np.repeat(np.sum(inside, axis=2).T, n_draws, axis=1)
+        sums.append(NodeSums(np.concatenate(totals, axis=-1), counts))
+    return sums
 
 
 def join_blocks(*blocks: Block) -> Block:
-    individual = np.concatenate([block.individual for block in blocks], axis=-1)
-    return Block(individual, sum((block.totals for block in blocks[1:]), blocks[0].totals))
+    individual, totals, curves = zip(*blocks, strict=True)
+    return Block(np.concatenate(individual, axis=-1), reduce(add, totals), reduce(add, curves))
+
+
+def join_node_sums(*blocks: list[NodeSums]) -> list[NodeSums]:
+    return [
+        NodeSums(*(reduce(add, parts) for parts in zip(*pair, strict=True)))
+        for pair in zip(*blocks, strict=True)
+    ]

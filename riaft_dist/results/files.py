@@ -3,21 +3,49 @@
 import json
 import re
 import tempfile
-from collections.abc import Collection
+from collections.abc import Mapping
 from pathlib import Path
 
-import pandas as pd
-
 from riaft_dist.errors import InputError, listing
+from riaft_dist.export import table_bytes
 from riaft_dist.results.result import Result
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 PATIENT_LEVEL = "iste.parquet"
-FILES = ("selection.csv", "ate.csv", "clusters.csv", PATIENT_LEVEL, SUMMARY)
+_TABLES = (
+    "selection.csv",
+    "ate.csv",
+    "subgroups.csv",
+    "clusters.csv",
+    "draws.parquet",
+    PATIENT_LEVEL,
+)
+_FIGURE = re.compile(
+    r"(kaplan_meier|importance|frequency|(individual_)?effects|subgroups_\d+"
+    r"|clusters|fit|overlap|traces)\.svg"
+)
 
-# What a spreadsheet would run as a formula. A plain signed number is none.
-_FORMULA = re.compile(r"(?![-+]\d+(\.\d+)?$)[-+=@\t\r].", re.DOTALL)
+
+def result_files(result: Result) -> dict[str, bytes]:
+    """The tables, the model and the summary, by name."""
+    from riaft_dist.prediction.model import MODEL_FILE, model_bytes
+
+    tables = {Path(name): getattr(result, Path(name).stem) for name in _TABLES}
+    files = {path.name: table_bytes(t, path.suffix) for path, t in tables.items() if t is not None}
+    if result._details.model:
+        files[MODEL_FILE] = model_bytes(result._details.model)
+    text = json.dumps(result.summary, indent=2, ensure_ascii=False, allow_nan=False)
+    return files | {SUMMARY: f"{text}\n".encode()}
+
+
+def _present(folder: Path) -> list[str]:
+    """Those of the folder's files that a run could have written. The summary is first."""
+    names = [
+        name for name in (SUMMARY, *_TABLES, "model.npz", "report.html") if (folder / name).exists()
+    ]
+    figures = sorted(path.name for path in folder.glob("figures/*.svg"))
+    return names + [f"figures/{name}" for name in figures if _FIGURE.fullmatch(name)]
 
 
 def claim_folder(folder: Path, run_key: str, overwrite: bool) -> None:
@@ -29,10 +57,10 @@ def claim_folder(folder: Path, run_key: str, overwrite: bool) -> None:
         raise InputError(
             f"Cannot write results to {folder}: {error.strerror}. Give another --out."
         ) from None
-    present = [name for name in FILES if (folder / name).exists()]
+    present = _present(folder)
     if present and not overwrite and _stored_key(folder) != run_key:
         raise InputError(
-            f"{folder} holds results from other data or settings ({listing(present)}). "
+            f"{folder} holds results from other data or settings ({listing(present, 4)}). "
             "Give another --out, or add --overwrite to replace them."
         )
 
@@ -44,35 +72,14 @@ def _stored_key(folder: Path) -> object:
         return None
 
 
-def write_results(result: Result, folder: Path, names: Collection[str] = FILES) -> None:
-    """Nothing in the folder changes until every file is written, and no older table stays."""
+def write_results(files: Mapping[str, bytes], folder: Path) -> None:
+    """Nothing in the folder changes until every file is written, and no older result stays."""
+    names = sorted(files, key=lambda name: name == SUMMARY)  # it vouches for the rest
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
-        staged = [name for name in FILES if name in names and _write(result, Path(scratch, name))]
-        (folder / SUMMARY).unlink(missing_ok=True)  # it vouches for the tables, so it comes last
-        for name in FILES:
-            if name in staged:
-                Path(scratch, name).replace(folder / name)
-            else:
-                (folder / name).unlink(missing_ok=True)
-
-
-def _write(result: Result, path: Path) -> bool:
-    content = getattr(result, path.stem)
-    if content is None:
-        return False
-    if path.name == SUMMARY:
-        text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
-        path.write_text(text + "\n", encoding="utf-8")
-    elif path.suffix == ".csv":
-        _guarded(content).to_csv(path, index=False, lineterminator="\n")
-    else:
-        with path.open("wb") as file:
-            content.to_parquet(file, index=False)
-    return True
-
-
-def _guarded(table: pd.DataFrame) -> pd.DataFrame:
-    """An apostrophe before a label that looks like a formula keeps it text."""
-    return table.map(
-        lambda cell: f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-    )
+        for number, name in enumerate(names):
+            Path(scratch, str(number)).write_bytes(files[name])
+        for name in _present(folder):
+            (folder / name).unlink()
+        for number, name in enumerate(names):
+            (folder / name).parent.mkdir(exist_ok=True)
+            Path(scratch, str(number)).replace(folder / name)

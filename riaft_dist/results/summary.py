@@ -8,6 +8,8 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.plan import Command, Plan
 from riaft_dist.results.files import FORMAT_VERSION
@@ -33,7 +35,7 @@ def open_summary(
     stages = {"selection": plan.selection, "effects": plan.effects}
     fits = {name: asdict(stage) for name, stage in stages.items() if stage}
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-    fingerprint = cohort.fingerprint()
+    fingerprint, gaps = cohort.fingerprint(), np.isnan(cohort.values).sum(axis=0)
     deciding = {name: value for name, value in settings.items() if group_of(name) != RUN}
     identity = [command, fingerprint, deciding, fits, versions["riaft-dist"]]
     return {
@@ -47,6 +49,8 @@ def open_summary(
             name: "categorical" if levels else "numeric"
             for name, levels in zip(cohort.names, cohort.levels, strict=True)
         },
+        "missing": {name: n for name, n in zip(cohort.names, gaps.tolist(), strict=True) if n},
+        "arms": dict(zip(cohort.arm_labels, np.bincount(cohort.arm).tolist(), strict=False)),
         "selected": [],
         "warnings": warnings,
         "settings": settings,

@@ -52,3 +52,10 @@ def cluster_table(cohort: Cohort, intervals: Array) -> pd.DataFrame:
     """From the intercepts' summaries, (3, clusters). Without clusters it has no rows."""
     columns = {"cluster": pd.array(cohort.cluster_labels, "str"), "n": cohort.cluster_sizes()}
     return pd.DataFrame(columns | dict(zip(_INTERVAL, intervals, strict=True)))
+
+
+def draws_table(traces: dict[str, Array]) -> pd.DataFrame:
+    """From traces of shape (imputations, chains, draws)."""
+    places = np.indices(traces["sigma"].shape).reshape(3, -1)
+    index = dict(zip(("imputation", "chain", "draw"), places, strict=True))
+    return pd.DataFrame(index | {name: trace.ravel() for name, trace in traces.items()})

@@ -20,14 +20,12 @@ def describe(result: "Result") -> str:
     if result.selection is not None:
         parts.append(_selection(result.selection, summary["settings"]))
     if result.ate is not None:
-        parts.append(_effects(result.ate, summary))
+        parts += [_effects(result.ate, summary), _subgroups(summary)]
     closing = []
     if summary["warnings"]:
-        closing.append(
-            f"{counted(len(summary['warnings']), 'warning')}: see above, or the summary."
-        )
+        closing.append(f"{counted(len(summary['warnings']), 'warning')}: see above, or the report.")
     if result.out is not None:
-        closing.append(f"Results: {result.out}")
+        closing += [f"Results: {result.out}", f"Report:  {result.out / 'report.html'}"]
     closing += [f"MLflow run {summary['mlflow_run_id']}. To open it:", f"  {summary['mlflow_ui']}"]
     return "\n\n".join("\n".join(lines) for lines in [*parts, closing])
 
@@ -74,12 +72,11 @@ def _selection(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
 
 
 def _effects(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
-    horizon = f"{summary['settings']['horizon']:g}"
-    rows = [["", "log time", f"survival at {horizon}", f"RMST to {horizon}"]]
+    rows = [["", *scale_names(summary).values()]]
     averages = table[table.estimand == "ate"]
     for (treatment, reference), pair in averages.groupby(["treatment", "reference"], sort=False):
         intervals = pair[["estimate", "lower", "upper"]].to_numpy()
-        rows.append([f"{treatment} vs {reference}", *(_interval(*row) for row in intervals)])
+        rows.append([f"{treatment} vs {reference}", *(interval(*row) for row in intervals)])
     lines = [
         "Average treatment effects with 95% intervals; positive means longer survival",
         *_columns(rows),
@@ -92,7 +89,37 @@ def _effects(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _interval(estimate: float, lower: float, upper: float) -> str:
+def _subgroups(summary: dict[str, Any]) -> list[str]:
+    scale = scale_names(summary)[summary["settings"]["subgroup_scale"]]
+    lines = [f"Subgroups, which are exploratory: effects on {scale}"]
+    for pair in summary["subgroups"]:
+        name = f"  {pair['treatment']} vs {pair['reference']}:"
+        rows = [
+            [
+                node["rule"],
+                f"n = {node['n']:,}",
+                interval(node["estimate"], node["lower"], node["upper"]),
+            ]
+            for node in pair["tree"]
+            if node["leaf"]
+        ]
+        if pair["varies"]:
+            lines += [name, *(f"  {line}" for line in _columns(rows))]
+        else:
+            lines.append(f"{name} no evidence that the effect varies")
+    return lines
+
+
+def scale_names(summary: dict[str, Any]) -> dict[str, str]:
+    horizon = f"{summary['settings']['horizon']:g}"
+    return {
+        "log_time": "log time",
+        "survival": f"survival at {horizon}",
+        "rmst": f"RMST to {horizon}",
+    }
+
+
+def interval(estimate: float, lower: float, upper: float) -> str:
     """Rounded to about a hundredth of its width."""
     digits = max(0, 1 - math.floor(math.log10(upper - lower) - 0.5)) if upper > lower else 2
     return f"{estimate:+z.{digits}f} ({lower:z.{digits}f} to {upper:z.{digits}f})"

@@ -18,7 +18,8 @@ from urllib.parse import quote
 from filelock import FileLock
 
 from riaft_dist.errors import InputError
-from riaft_dist.results.files import FILES, PATIENT_LEVEL, write_results
+from riaft_dist.prediction.model import MODEL_FILE
+from riaft_dist.results.files import PATIENT_LEVEL, write_results
 from riaft_dist.results.result import Result
 from riaft_dist.results.summary import without_credentials
 from riaft_dist.settings import Settings
@@ -66,13 +67,18 @@ class Tracker:
             raise
         self.client.set_terminated(self.run_id, "FINISHED")
 
-    def log_result(self, result: Result) -> None:
+    def log_result(self, result: Result, files: Mapping[str, bytes]) -> None:
         now = int(time.time() * 1000)
         metrics = [Metric(name, value, now, 0) for name, value in _metrics(result).items()]
         self.client.log_batch(self.run_id, metrics=metrics)
-        names = [name for name in FILES if name != PATIENT_LEVEL or self.settings.log_patient_rows]
+        files = dict(files)
+        if not self.settings.log_patient_rows:
+            files.pop(PATIENT_LEVEL, None)
+        model = files.pop(MODEL_FILE, None)
         with tempfile.TemporaryDirectory() as folder:
-            write_results(result, Path(folder), names)
+            write_results(files, Path(folder))
+            if model:
+                _save_pyfunc(model, Path(folder, "model"), result.summary["versions"])
             self.client.log_artifacts(self.run_id, folder)
 
     def how_to_open(self) -> str:
@@ -116,6 +122,21 @@ class Tracker:
         self.client.log_batch(self.run_id, params=batch)
 
 
+def _save_pyfunc(model: bytes, folder: Path, versions: Mapping[str, str]) -> None:
+    """riaft-dist itself is not among the requirements, where pip would seek it by name."""
+    from mlflow import pyfunc
+
+    packages = ("mlflow", "numpy", "scipy", "numba", "pandas", "pyarrow")
+    with tempfile.TemporaryDirectory() as scratch, _quiet():
+        Path(scratch, MODEL_FILE).write_bytes(model)
+        pyfunc.save_model(
+            folder,
+            loader_module="riaft_dist.pyfunc",
+            data_path=Path(scratch, MODEL_FILE),
+            pip_requirements=[f"{name}>={versions[name]}" for name in packages],
+        )
+
+
 def _metrics(result: Result) -> dict[str, float]:
     summary = result.summary
     metrics = {name: summary[name] for name in ("rows_read", "rows_used", "events", "clusters")}
@@ -127,6 +148,12 @@ def _metrics(result: Result) -> dict[str, float]:
     if result.ate is not None:
         spreads = {name: summary["posterior"][name] for name in ("sigma", "cluster_sd")}
         metrics |= {name: value for name, value in spreads.items() if value is not None}
+        checks = summary["diagnostics"]
+        metrics["outside_common_support"] = checks["overlap"]["outside"]
+        metrics["largest_survival_gap"] = max(abs(arm["gap"]) for arm in checks["calibration"])
+        if checks["convergence"]:
+            metrics["largest_r_hat"] = max(row["r_hat"] for row in checks["convergence"])
+            metrics["smallest_ess"] = min(row["ess"] for row in checks["convergence"])
         for row in result.ate[result.ate.estimand == "ate"].to_dict("records"):
             # MLflow allows few characters in a name, so two pairs may come to share one.
             pair = re.sub(r"\W", "_", f"{row['treatment'][:80]}_vs_{row['reference'][:80]}")

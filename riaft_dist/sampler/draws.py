@@ -61,3 +61,10 @@ def join_draws(parts: Sequence[Draws]) -> Draws:
         np.concatenate([part.cluster_sd for part in parts]),
         np.concatenate([part.intercepts for part in parts]),
     )
+
+
+def take_draws(draws: Draws, chosen: Array) -> Draws:
+    starts, sizes = draws.first_split[chosen], np.diff(draws.first_split)[chosen]
+    first = np.concatenate([[0], np.cumsum(sizes)])
+    splits = draws.splits[np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])]
+    return Draws(splits, first, *(per_draw[chosen] for per_draw in draws[2:]))

@@ -39,9 +39,17 @@ class Rules(NamedTuple):
 def make_rules(values: Array, n_levels: Sequence[int]) -> Rules:
     """Rules for values (rows, variables), which may hold NaN. A numeric variable has 0 levels."""
     limit = int(np.clip(8 * _MASK_BYTES // max(values.size, 1), _MIN_CUTPOINTS, MAX_CUTPOINTS))
-    kinds, counts, cutpoints = [], [], []
-    for column, levels in zip(values.T, n_levels, strict=True):
-        cuts = np.empty(0) if levels else _cutpoints(column[~np.isnan(column)], limit)
+    cutpoints = [
+        np.empty(0) if levels else _cutpoints(column[~np.isnan(column)], limit)
+        for column, levels in zip(values.T, n_levels, strict=True)
+    ]
+    return rule_layout(cutpoints, n_levels)
+
+
+def rule_layout(cutpoints: Sequence[Array], n_levels: Sequence[int]) -> Rules:
+    """Saved models number their rules by this layout, so it must not change."""
+    kinds, counts = [], []
+    for cuts, levels in zip(cutpoints, n_levels, strict=True):
         if not levels:
             kind, count = ORDERED, cuts.size
         elif levels <= MAX_SUBSET_LEVELS:
@@ -50,7 +58,6 @@ def make_rules(values: Array, n_levels: Sequence[int]) -> Rules:
             kind, count = SINGLES, levels
         kinds.append(kind)
         counts.append(count)
-        cutpoints.append(cuts)
     return Rules(np.array(kinds, np.int64), np.cumsum([0, *counts]), tuple(cutpoints))
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from riaft_dist.sampler.state import Array
-from riaft_dist.selection.thresholds import assess
+from riaft_dist.selection.thresholds import assess, null_band
 
 if TYPE_CHECKING:
     from riaft_dist.settings import Settings
@@ -24,6 +24,7 @@ class Rule(NamedTuple):
 class Null(NamedTuple):
     total: Array  # (1 + permutations, measures, variables), summed over imputations
     tests: Array  # (imputations, 3, variables): what `assess` says of each imputation alone
+    bands: Array  # the sum of their `null_band`s
 
 
 def rule_of(settings: "Settings") -> Rule:
@@ -33,10 +34,19 @@ def rule_of(settings: "Settings") -> Rule:
 def fold(rule: Rule, null: Null | None, *batches: Array) -> Null:
     """Add one imputation, whose batches of fits are given in the order of their permutations."""
     fits = np.concatenate(batches)
-    tests = np.array([assess(fits[:, MEASURES.index(rule.importance)], rule.threshold, rule.alpha)])
+    alone = fits[:, MEASURES.index(rule.importance)], rule.threshold, rule.alpha
+    tests, band = np.array([assess(*alone)]), null_band(*alone)
     if null is None:
-        return Null(fits, tests)
-    return Null(null.total + fits, np.concatenate([null.tests, tests]))
+        return Null(fits, tests, band)
+    return Null(null.total + fits, np.concatenate([null.tests, tests]), null.bands + band)
+
+
+def band_of(rule: Rule, null: Null) -> Array:
+    """The `null_band` of the pooled test; for a vote, the imputations' own on average."""
+    if rule.decision == "vote":
+        return null.bands / len(null.tests)
+    importance = null.total[:, MEASURES.index(rule.importance)] / len(null.tests)
+    return null_band(importance, rule.threshold, rule.alpha)
 
 
 def decide(rule: Rule, null: Null) -> dict[str, Array]:

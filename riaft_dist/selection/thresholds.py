@@ -17,11 +17,16 @@ def adjusted_p_values(importance: Array, threshold: str) -> Array:
     null (Bleich et al. 2014). `max-t` takes mean and deviation over the observed row too: all rows
     are then treated alike, which makes the test exact where there is no signal.
     """
-    if threshold != "global-max":
-        basis = importance[1:] if threshold == "global-se" else importance
-        spread = np.maximum(basis.std(axis=0), 1e-9 * np.abs(importance).max(axis=0))
-        importance = (importance - basis.mean(axis=0)) / np.where(spread > 0, spread, 1)
-    return _p_values(importance[0], importance[1:].max(axis=1, keepdims=True))
+    scores = _standardised(importance, threshold)
+    return _p_values(scores[0], scores[1:].max(axis=1, keepdims=True))
+
+
+def _standardised(importance: Array, threshold: str) -> Array:
+    if threshold == "global-max":
+        return importance
+    basis = importance[1:] if threshold == "global-se" else importance
+    spread = np.maximum(basis.std(axis=0), 1e-9 * np.abs(importance).max(axis=0))
+    return (importance - basis.mean(axis=0)) / np.where(spread > 0, spread, 1)
 
 
 def _p_values(observed: Array, null: Array) -> Array:
@@ -33,3 +38,18 @@ def assess(importance: Array, threshold: str, alpha: float) -> tuple[Array, Arra
     local = local_p_values(importance)
     adjusted = adjusted_p_values(importance, "max-t" if threshold == "local" else threshold)
     return local, adjusted, (local if threshold == "local" else adjusted) <= alpha + 1e-12
+
+
+def null_band(importance: Array, threshold: str, alpha: float) -> Array:
+    """(4, variables): each null's 5%, 50% and 95% points, and the value that passes the threshold."""
+    null, size = importance[1:], len(importance)
+    place = size - 1 - int(alpha * size + 1e-9)  # the largest sorted null that must be exceeded
+    if threshold == "local":
+        limit = np.sort(null, axis=0)[place]
+    else:
+        critical = np.sort(_standardised(importance, threshold)[1:].max(axis=1))[place]
+        if threshold == "max-t":  # the same bound, in standard deviations of the null alone
+            critical *= np.sqrt(size / max(size - 1 - critical**2, 1e-9))
+        spread = null.mean(axis=0) + critical * null.std(axis=0)
+        limit = np.full(null.shape[1], critical) if threshold == "global-max" else spread
+    return np.array([*np.quantile(null, [0.05, 0.5, 0.95], axis=0), limit])

@@ -1,0 +1,45 @@
+"""Whether the chains agree and have mixed, judged within each imputation."""
+
+from typing import Any
+
+import numpy as np
+
+from riaft_dist.errors import listing
+from riaft_dist.sampler.state import Array
+
+MAX_R_HAT = 1.05
+MIN_ESS = 200
+_MIN_DRAWS = 8
+_REMEDY = "Raise --burn-in and --draws, or --chains, and see whether the estimates move."
+
+
+def convergence(traces: dict[str, Array], warnings: list[str]) -> list[dict[str, Any]]:
+    """Rank-normalised R-hat and bulk ESS for each trace of shape (imputations, chains, draws).
+
+    Imputations differ by design, so each is judged alone: R-hat is their median, with the
+    largest beside it, and ESS is their sum.
+    """
+    from arviz_stats.base import array_stats  # slow to import
+
+    rows: list[dict[str, Any]] = []
+    for name, trace in traces.items():
+        n_imputations, n_chains, n_draws = trace.shape
+        if n_draws < _MIN_DRAWS:
+            warnings.append(f"The chains are too short to judge their convergence. {_REMEDY}")
+            return []
+        if n_chains == 1:  # its two halves are compared instead
+            trace = trace[..., n_draws % 2 :].reshape(n_imputations, 2, -1)
+        with np.errstate(all="ignore"):
+            r_hat = np.nan_to_num(array_stats.rhat(trace), nan=99, posinf=99)  # a stuck chain
+            ess = np.nan_to_num(array_stats.ess(trace))
+        found = {"r_hat": np.median(r_hat), "r_hat_worst": r_hat.max(), "ess": ess.sum()}
+        mixed = bool(found["r_hat"] <= MAX_R_HAT and found["ess"] >= MIN_ESS)
+        rows.append({"quantity": name, "mixed": mixed} | {k: float(v) for k, v in found.items()})
+    if poor := [row for row in rows if not row["mixed"]]:
+        warnings.append(
+            f"The chains have not mixed well for {listing(row['quantity'] for row in poor)}: "
+            f"R-hat reaches {max(row['r_hat'] for row in poor):.2f} (it should be below "
+            f"{MAX_R_HAT}), and the effective sample size falls to "
+            f"{min(row['ess'] for row in poor):.0f} (it should exceed {MIN_ESS}). {_REMEDY}"
+        )
+    return rows

@@ -1,0 +1,1 @@
+"""The saved model, and predictions from it for new patients."""

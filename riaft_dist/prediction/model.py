@@ -1,0 +1,113 @@
+"""The saved model and its file. docs/results.md describes the format, which uses no pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riaft_dist.errors import InputError
+from riaft_dist.prediction.gaps import Copula, feature_count
+from riaft_dist.sampler.draws import SPLIT, Draws
+from riaft_dist.sampler.rules import Rules, rule_layout
+from riaft_dist.sampler.state import MAX_NODES, Array
+
+FORMAT_VERSION = 1
+MODEL_FILE = "model.npz"
+_PER_DRAW = ("first_split", "base", "sigma", "cluster_sd", "intercepts")
+
+
+@dataclass(frozen=True)
+class Model:
+    """`header` holds the names and labels, `horizon`, `seed` and the subgroup trees."""
+
+    header: dict[str, Any]
+    rules: Rules
+    draws: Draws
+    copula: Copula
+
+
+def model_bytes(model: Model) -> bytes:
+    header = json.dumps({"format_version": FORMAT_VERSION} | model.header)
+    arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
+    arrays |= {f"split_{field}": model.draws.splits[field] for field in SPLIT.names or ()}
+    arrays |= {name: getattr(model.draws, name) for name in _PER_DRAW}
+    for name, parts in (
+        ("cutpoints", model.rules.cutpoints),
+        ("frequencies", model.copula.frequencies),
+    ):
+        arrays[name] = np.concatenate([np.empty(0), *parts])
+        arrays[f"{name}_sizes"] = np.array([part.size for part in parts], np.int64)
+    file = io.BytesIO()
+    np.savez_compressed(file, covariance=model.copula.covariance, **arrays)
+    return file.getvalue()
+
+
+def load_model(place: Path) -> Model:
+    """From a run's folder, or from the file itself."""
+    path = place / MODEL_FILE if place.is_dir() else place
+    if not path.is_file():
+        raise InputError(
+            f"There is no saved model at {path}. Name the folder of a finished `riaft analyze` "
+            "or `riaft effects`; a selection alone saves none."
+        )
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            header = json.loads(stored["header"].tobytes())
+            if (version := header.pop("format_version")) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, and this release reads up to "
+                    f"{FORMAT_VERSION}. Upgrade riaft-dist."
+                )
+            return _assemble(header, dict(stored))
+    except InputError:
+        raise
+    except (
+        *(OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError),
+        *(ValueError, LookupError, TypeError, AttributeError),
+    ) as error:
+        raise InputError(
+            f"{path} is damaged, or is no riaft-dist model ({type(error).__name__}). "
+            "Copy it again from the run's folder or from MLflow, or repeat the run."
+        ) from None
+
+
+def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Model:
+    """Kernels check no index, so every one is checked here."""
+
+    def parts(name: str) -> tuple[Array, ...]:
+        return tuple(np.split(arrays[name], np.cumsum(arrays[f"{name}_sizes"]))[:-1])
+
+    n_levels = [len(covariate["levels"]) for covariate in header["covariates"]]
+    rules = rule_layout(parts("cutpoints"), [*n_levels, len(header["arms"])])
+    splits = np.zeros(arrays["split_rule"].size, SPLIT)
+    for field in SPLIT.names or ():
+        splits[field] = arrays[f"split_{field}"]
+    first, *numbers = (arrays[name] for name in _PER_DRAW)
+    draws = Draws(splits, first.astype(np.int64), *(array.astype(float) for array in numbers))
+    copula = Copula(parts("frequencies"), arrays["covariance"])
+    n_draws, n_features = (
+        draws.base.size,
+        feature_count(copula.frequencies, list(map(bool, n_levels))),
+    )
+    n_codes = [n or cuts.size + 1 for n, cuts in zip(n_levels, rules.cutpoints, strict=False)]
+    sound = (
+        {"horizon", "seed", "reference", "cluster", "subgroups"} <= set(header),
+        draws.first_split.shape == (n_draws + 1,) and draws.first_split[0] == 0,
+        (np.diff(draws.first_split) >= 0).all() and draws.first_split[-1] == splits.size,
+        ((splits["rule"] >= 0) & (splits["rule"] < rules.first[-1])).all(),
+        ((splits["node"] < splits["left"]) & (splits["left"] < MAX_NODES - 1)).all(),
+        n_draws > 0
+        and draws.sigma.shape == draws.cluster_sd.shape == draws.base.shape == (n_draws,),
+        draws.intercepts.shape == (n_draws, len(header["clusters"])),
+        [shares.size for shares in copula.frequencies] == n_codes,
+        copula.covariance.shape == (n_features, n_features),
+        all(np.isfinite(array).all() for array in (splits["step"], *numbers)),
+    )
+    if not all(sound):
+        raise ValueError("its parts do not fit together")
+    return Model(header, rules, draws, copula)

@@ -1,0 +1,55 @@
+"""Kaplan-Meier curves, alone and against the model's."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from riaft_dist.report import style
+from riaft_dist.results.result import Result
+
+
+def kaplan_meier(result: Result) -> Figure:
+    curves, settings = result._details.kaplan_meier, result.summary["settings"]
+    assert curves is not None
+    names = [style.label(arm, 24) for arm in result.summary["arms"]] or ["all patients"]
+    below = style.rows_height(names, 0.1)
+    figure = style.new_figure(3.6 + below)
+    axes, table = figure.subplots(2, sharex=True, height_ratios=[2.7, below])
+    lines = []
+    for arm in range(len(names)):
+        look = style.series(arm)
+        lines += axes.step(curves.times, curves.survival[arm], where="post", **look)
+        band = curves.times, curves.lower[arm], curves.upper[arm]
+        axes.fill_between(*band, step="post", color=look["color"], alpha=0.12, linewidth=0)
+    if result.ate is not None and settings["horizon"] <= curves.times[-1]:
+        axes.axvline(settings["horizon"], color=style.MUTED, linewidth=0.8)
+        axes.annotate(" horizon", (settings["horizon"], 0.02), color=style.MUTED)
+    axes.set(ylim=(0, 1.02), ylabel="share without the event")
+    axes.tick_params(labelbottom=True)
+    axes.set_xlabel(f"time ({style.label(settings['time'], 60, 1)})")
+    style.legend(figure, lines, names)
+
+    for place in np.linspace(0, curves.times.size - 1, 7).astype(int):
+        for arm, count in enumerate(curves.at_risk[:, place]):
+            table.text(curves.times[place], arm, f"{count:,.0f}", ha="center", va="center")
+    style.name_rows(table, names)
+    table.set_title("patients still followed", loc="left", color=style.MUTED)
+    table.spines[:].set_visible(False)
+    table.tick_params(bottom=False, labelbottom=False)
+    return figure
+
+
+def fit(result: Result) -> Figure:
+    curves, fitted = result._details.kaplan_meier, result._details.fitted
+    assert curves is not None and fitted is not None
+    arms = result.summary["arms"]
+    figure = style.new_figure(style.panels_height(len(arms)))
+    for arm, axes in enumerate(style.panels(figure, len(arms), sharey=True)):
+        band = curves.times, curves.lower[arm], curves.upper[arm]
+        axes.fill_between(*band, step="post", color=style.PALE, linewidth=0)
+        lines = axes.step(curves.times, curves.survival[arm], where="post", color=style.INK, lw=1)
+        lines += axes.plot(curves.times, fitted[arm], **style.series(1))
+        axes.set_title(style.label(list(arms)[arm]))
+        axes.set_xlabel(f"time ({style.label(result.summary['settings']['time'], 24, 1)})")
+        axes.set_ylabel("" if arm % 3 else "share without the event")
+    style.legend(figure, lines, ["Kaplan-Meier", "model"])
+    return figure

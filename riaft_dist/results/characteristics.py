@@ -1,0 +1,56 @@
+"""The table of baseline characteristics, by arm."""
+
+import numpy as np
+
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.sampler.state import Array
+
+_MAX_ARMS = 4  # with more columns the table is unreadable
+_MAX_LEVELS = 6
+_MIN_PATIENTS = 10  # a smaller arm's column would all but show its patients
+
+
+def characteristics(cohort: Cohort) -> list[list[str]]:
+    """Median (quartiles) or count (share) of the observed values, and the number missing."""
+    groups = [("all patients", np.ones(cohort.size, bool))]
+    if len(cohort.arm_labels) <= _MAX_ARMS:
+        arms = ((label, cohort.arm == arm) for arm, label in enumerate(cohort.arm_labels))
+        groups += [(label, rows) for label, rows in arms if rows.sum() >= _MIN_PATIENTS]
+    table = [
+        ["", *(label for label, _ in groups), "missing"],
+        ["patients", *(f"{rows.sum():,}" for _, rows in groups), ""],
+        ["events", *(_share(cohort.event[rows]) for _, rows in groups), ""],
+        ["time observed", *(_quartiles(cohort.time[rows]) for _, rows in groups), ""],
+    ]
+    for name, levels, column in zip(cohort.names, cohort.levels, cohort.values.T, strict=True):
+        seen = ~np.isnan(column)
+        parts = [column[rows & seen] for _, rows in groups]
+        missing = "" if seen.all() else _share(~seen)
+        if not levels and np.unique(parts[0]).size > 2:
+            table.append([name, *map(_quartiles, parts), missing])
+            continue
+        values, counts = np.unique(parts[0], return_counts=True)
+        common = np.sort(values[np.argsort(-counts, kind="stable")[:_MAX_LEVELS]])
+        for value in common[1:] if values.size == 2 else common:
+            label = levels[int(value)] if levels else f"{value:g}"
+            table.append([f"{name} = {label}", *(_share(part == value) for part in parts), missing])
+            missing = ""
+        if values.size > common.size:
+            table.append(
+                [f"{name}: other", *(_share(~np.isin(part, common)) for part in parts), ""]
+            )
+    return table
+
+
+def _share(chosen: Array) -> str:
+    return f"{chosen.sum():,} ({chosen.mean():.0%})" if chosen.size else ""
+
+
+def _quartiles(values: Array) -> str:
+    if not values.size:
+        return ""
+    low, median, high = (
+        f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+        for value in np.quantile(values, [0.25, 0.5, 0.75])
+    )
+    return f"{median} ({low} to {high})"

@@ -1,0 +1,1 @@
+"""For whom an effect differs: fit-the-fit, then inTrees. No Ray, no numba."""
