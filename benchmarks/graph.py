@@ -94,6 +94,7 @@ def measure_shares(folder: Path) -> list[dict[str, Any]]:
         "sampling": workers["chains"] - importance,
         "importance": importance,
         "reduction": workers["reduction"],
+        "report": driver["report"],
         "tracking": driver["tracking"],
     }
     parts["imports, scheduling and exit"] = run["seconds"] - sum(parts.values())

@@ -20,7 +20,9 @@ PARTS = {  # name: module, function, whether it is pinned to one core
     "long-chains": ("graph", "measure_long_chains", False),
     "large": ("graph", "measure_large", False),
     "chain-length": ("chain_length", "measure", False),
+    "subgroups": ("subgroups", "measure", False),
 }
+STUDIES = {"chain-length", "subgroups"}  # of accuracy; they run only when named
 
 
 def _measure(part: str, folder: Path) -> None:
@@ -62,7 +64,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
-    parts = set(options.parts or set(PARTS) - {"chain-length"})
+    parts = set(options.parts or set(PARTS) - STUDIES)
     if "shares" in parts and not (options.out / "runs.json").exists():
         parts.add("runs")
     options.out.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,10 @@
 import pytest
 from hypothesis import settings
 
+from riaft_dist import analyze
+from riaft_dist.distributed.runtime import ray_session
+from tests.cohorts import ROLES, trial
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
@@ -13,3 +17,19 @@ def isolated(tmp_path, monkeypatch):
     for name in ("TRACKING_URI", "EXPERIMENT_NAME", "EXPERIMENT_ID"):
         monkeypatch.delenv(f"MLFLOW_{name}", raising=False)
     monkeypatch.delenv("RAY_ADDRESS", raising=False)
+
+
+@pytest.fixture(scope="session")
+def store(tmp_path_factory):
+    """The URI of one MLflow store, with one Ray running beside it."""
+    with ray_session("local", None):
+        yield f"sqlite:///{tmp_path_factory.mktemp('store')}/runs.db"
+
+
+@pytest.fixture(scope="session")
+def whole(store, tmp_path_factory):
+    """A whole analysis with the default fits."""
+    frame = trial(1200, gaps=True)
+    frame.loc[4, "days"] = None
+    options = {"bootstraps": 4, "permutations": 39, "horizon": 60, "tracking_uri": store}
+    return analyze(frame, **ROLES, **options, out=tmp_path_factory.mktemp("whole"))

@@ -10,34 +10,16 @@ import ray
 from scipy import stats
 
 from riaft_dist import InputError, analyze, estimate_effects, select_variables
-from riaft_dist.distributed.runtime import ray_session
 from tests.cohorts import ROLES, SIGMA, SITE_EFFECTS, mean_log_time, trial
 from tests.runs import mlflow_client
 
 SMALL = ROLES | {"bootstraps": 3, "permutations": 19, "burn_in": 100, "draws": 150, "trees": 30}
-TABLES = ("selection", "ate", "iste", "clusters")
-
-
-@pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    """One Ray and one MLflow store for the module."""
-    with ray_session("local", None):
-        yield f"sqlite:///{tmp_path_factory.mktemp('store')}/runs.db"
+TABLES = ("selection", "ate", "iste", "clusters", "subgroups", "draws")
 
 
 @pytest.fixture(autouse=True)
 def tracked(store, isolated, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", store)
-
-
-@pytest.fixture(scope="module")
-def whole(store, tmp_path_factory):
-    frame = trial(1200, gaps=True)
-    frame.loc[4, "days"] = None
-    out = tmp_path_factory.mktemp("whole")
-    return analyze(
-        frame, **ROLES, bootstraps=4, permutations=39, horizon=60, out=out, tracking_uri=store
-    )
 
 
 def test_it_selects_what_matters(whole):
@@ -74,6 +56,47 @@ def test_individual_effects_belong_to_their_rows(whole):
     np.testing.assert_allclose(means, whole.ate.query("estimand == 'ate'").estimate, atol=1e-9)
 
 
+def test_subgroups_name_the_modifier(whole):
+    table = whole.subgroups
+    everyone = table[table.rule == "all patients"]
+    assert table.rule[0] == "all patients" and set(everyone.n) == {1199}
+    limits = ["estimate", "lower", "upper"]
+    np.testing.assert_allclose(everyone[limits], whole.ate.query("estimand == 'ate'")[limits])
+
+    new = "treatment == 'new' and reference == 'placebo' and scale == 'log_time'"
+    nodes, iste = table.query(new).set_index("rule"), whole.iste.query(new)
+    women = (trial(1200).sex == "f").to_numpy()[iste.row]
+    assert nodes.n["sex = f"] == women.sum() and nodes.n[nodes.leaf].sum() == 1199
+    assert nodes.estimate["sex = f"] == pytest.approx(iste.estimate[women].mean())
+    assert nodes.lower["sex = f"] < 1 < nodes.upper["sex = f"]
+    # Draws are averaged first, so a subgroup is known better than its patients are.
+    assert nodes.lower["sex = f"] > iste.lower[women].mean()
+
+
+def test_a_sound_fit_passes_its_checks_and_a_poor_one_is_warned_of(whole):
+    assert whole.summary["diagnostics"]["warnings"] == []
+    traces = whole.posterior(3)
+    assert (
+        traces["sigma"].shape == (2, 250) and (traces["sigma"][1] == whole.draws.sigma[-250:]).all()
+    )
+    assert whole.draws["ate: new vs placebo"].mean() == pytest.approx(whole.ate.estimate[6])
+
+    frame = trial(2000)
+    frame["drug"] = frame.drug.mask(frame.stage == "late", "low")
+    early = np.random.default_rng(0).random(2000) < 0.3
+    frame = frame.assign(days=np.where(early, frame.days / 50, 400), died=early)
+    poor = estimate_effects(frame, **SMALL | {"burn_in": 0, "draws": 40}, horizon=900)
+    for part in ("beyond the longest", "not mixed", "differs from Kaplan-Meier", "common support"):
+        assert part in " ".join(poor.warnings)
+
+
+def test_a_failing_report_costs_no_table(monkeypatch):
+    monkeypatch.setattr("riaft_dist.report.page.as_svg", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        estimate_effects(trial(), **SMALL, out="out")
+    assert len(pd.read_csv("out/ate.csv")) == 18
+
+
 def test_cluster_effects(whole):
     clusters = whole.clusters.set_index("cluster")
     assert np.ptp(clusters.estimate - pd.Series(SITE_EFFECTS)) < 0.2
@@ -81,7 +104,7 @@ def test_cluster_effects(whole):
 
 
 def test_the_files_hold_the_tables(whole):
-    for name in ("selection", "ate", "clusters"):
+    for name in ("selection", "ate", "clusters", "subgroups"):
         pd.testing.assert_frame_equal(pd.read_csv(whole.out / f"{name}.csv"), getattr(whole, name))
     pd.testing.assert_frame_equal(pd.read_parquet(whole.out / "iste.parquet"), whole.iste)
     summary = json.loads((whole.out / "summary.json").read_text())
@@ -101,7 +124,10 @@ def test_mlflow_has_the_run_but_no_patient(whole, store):
     assert metrics["ate.log_time.low_vs_placebo"] == whole.ate.estimate[0]
     assert metrics["selected"] == 3 and metrics["seconds.selection"] > 0
     files = {file.path for file in client.list_artifacts(run.info.run_id)}
-    assert files == {"summary.json", "selection.csv", "ate.csv", "clusters.csv"}
+    assert files == {path.name for path in whole.out.iterdir()} - {"iste.parquet", "model.npz"} | {
+        "model"
+    }
+    assert len(client.list_artifacts(run.info.run_id, "figures")) == len(whole.figures)
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])

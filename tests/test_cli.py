@@ -65,7 +65,9 @@ def test_help_and_refusals_load_nothing_slow(arguments, status, message):
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == status and message in done.stdout + done.stderr
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "argparse" in loaded and not {"ray", "mlflow", "numba", "miceforest"} & loaded
+    assert (
+        "argparse" in loaded and not {"ray", "mlflow", "numba", "miceforest", "matplotlib"} & loaded
+    )
     assert "Traceback" not in done.stderr and list(Path().iterdir()) == [Path("a.csv")]
 
 

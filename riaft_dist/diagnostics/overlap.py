@@ -1,7 +1,7 @@
 """Whether every kind of patient could have received every arm."""
 
-import warnings as python_warnings
 from typing import Any, NamedTuple
+from warnings import catch_warnings
 
 import numpy as np
 from numpy.random import Generator
@@ -44,15 +44,15 @@ def propensity_scores(cohort: Cohort, codes: Array, rng: Generator) -> Array:
         if seen.size == 1:
             scores[held, seen[0]] = 1
             continue
-        with python_warnings.catch_warnings(action="ignore"):  # separated arms never converge
-            # A prior variance that falls with the number of covariates keeps noise out of the scores.
+        with catch_warnings(action="ignore"):  # separated arms never converge
+            # More covariates get a tighter prior, which keeps noise out of the scores.
             model = LogisticRegression(C=min(1, 2 / max(labelled.size, 1)), max_iter=200)
             scores[np.ix_(held, seen)] = model.fit(x[rest], cohort.arm[rest]).predict_proba(x[held])
     return scores
 
 
 def common_support(scores: Array, received: Array) -> Overlap:
-    """A patient is inside if each of their scores is within the range of that score in every arm."""
+    """A patient is inside if each of their scores is within its range in every arm."""
     by_arm = [scores[received == arm] for arm in range(scores.shape[1])]
     low = np.max([part.min(axis=0) for part in by_arm], axis=0)
     high = np.min([part.max(axis=0) for part in by_arm], axis=0)

@@ -1,6 +1,7 @@
 """Kaplan-Meier curves, and how far the model's own curves lie from them."""
 
 from typing import Any, NamedTuple
+from warnings import catch_warnings
 
 import numpy as np
 
@@ -12,7 +13,7 @@ _FOLLOWED = 0.1  # of an arm; later, its Kaplan-Meier curve is too uncertain to 
 
 
 class Curves(NamedTuple):
-    """On a grid of times, which keeps the patients' own out of the report. Each is (arms, times)."""
+    """On a grid, which keeps the patients' own times out of the report. Each is (arms, times)."""
 
     times: Array  # (times,)
     survival: Array  # NaN after an arm's last patient
@@ -30,15 +31,13 @@ def time_grid(cohort: Cohort, horizon: float | None) -> Array:
 
 def kaplan_meier(cohort: Cohort, times: Array) -> Curves:
     """With Greenwood's pointwise 95% limits."""
-    import warnings
-
     from scipy import stats  # slow to import
 
     curves = np.empty((4, cohort.arm.max() + 1, times.size))
     for arm in range(curves.shape[1]):
         time, event = cohort.time[cohort.arm == arm], cohort.event[cohort.arm == arm]
         curve = stats.ecdf(stats.CensoredData.right_censored(time, ~event)).sf
-        with warnings.catch_warnings(action="ignore"):  # the limits are undefined at survival 0
+        with catch_warnings(action="ignore"):  # the limits are undefined at survival 0
             limits = curve.confidence_interval()
         curves[:3, arm] = [part.evaluate(times) for part in (curve, limits.low, limits.high)]
         curves[:3, arm, times > time.max()] = np.nan
@@ -54,7 +53,7 @@ def calibration(
     gaps = np.where(followed, np.nan_to_num(fitted - curves.survival), 0)
     # Three standard errors, since the largest of many gaps is taken; and a few patients' worth.
     chance = np.nan_to_num(curves.upper - curves.lower) / 3.92 * 3 + 3 / curves.at_risk[:, :1]
-    rows = [
+    rows: list[dict[str, Any]] = [
         {
             "arm": arm,
             "gap": float(gap[np.abs(gap).argmax()]),

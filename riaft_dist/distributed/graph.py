@@ -92,7 +92,9 @@ def run_effects(pool: Pool, stage: Stage, progress: Progress) -> Pooled:
     sums = _reducer(join_node_sums).remote(
         *reduce("Intervals", [("nodes", b, trees) for b in blocks])
     )
-    return Pooled(*ray.get(posterior), *ray.get([effects, traces, overlap, sums]), candidates)
+    return Pooled._make(
+        [*ray.get(posterior), *ray.get([effects, traces, overlap, sums]), candidates]
+    )
 
 
 def _traces(n_data_sets: int, *samples: Sample) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri, softmax
 
 from riaft_dist.sampler.state import Array
 
@@ -32,8 +32,7 @@ def _features(frequency: Array, categorical: bool) -> Array:
 
 
 def feature_count(frequencies: Sequence[Array], categorical: Sequence[bool]) -> int:
-    sizes = zip(frequencies, categorical, strict=True)
-    return sum(min(shares.size, _MAX_INDICATORS) if labelled else 1 for shares, labelled in sizes)
+    return sum(table.shape[1] for table in map(_features, frequencies, categorical))
 
 
 def fit_copula(codes: Array, n_codes: Sequence[int], categorical: Sequence[bool]) -> Copula:
@@ -65,7 +64,10 @@ def fill_gaps(
         return filled
     tables = list(map(_features, copula.frequencies, categorical))
     owner = np.repeat(np.arange(len(tables)), [table.shape[1] for table in tables])
-    uniforms = (rng.permuted(np.tile(np.arange(count), (len(tables), 1)), axis=1) + 0.5) / count
+    from scipy.stats import qmc  # slow to import
+
+    # Evenly spread points stand in well for many random ones.
+    uniforms = qmc.Sobol(len(tables), rng=rng).random_base2((count - 1).bit_length())[:count].T
     precision = np.linalg.inv(copula.covariance)
     patterns, kind = np.unique(gaps.T, axis=0, return_inverse=True)
     for number in np.flatnonzero(patterns.any(axis=1)):
@@ -76,12 +78,12 @@ def fill_gaps(
         covariance = np.linalg.inv(precision[np.ix_(unknown, unknown)])
         given = -features[:, ~unknown] @ precision[np.ix_(~unknown, unknown)] @ covariance
         mean = np.repeat(given[None], count, axis=0)
-        for j in np.flatnonzero(patterns[number]):
+        for j, uniform in zip(np.flatnonzero(patterns[number]).tolist(), uniforms, strict=False):
             own = owner[unknown] == j
             spread = covariance[np.ix_(own, own)]
-            drawn = _draw(
-                copula.frequencies[j], categorical[j], mean[..., own], spread, uniforms[j]
-            )
+            alone = copula.covariance[np.ix_(owner == j, owner == j)]
+            chances = _chances(copula.frequencies[j], tables[j], mean[..., own], spread, alone)
+            drawn = (chances.cumsum(axis=-1)[..., :-1] < uniform[:, None, None]).sum(axis=-1)
             filled[:, j, patients] = drawn
             gain = np.linalg.solve(spread, covariance[own])
             mean = mean + (tables[j][drawn] - mean[..., own]) @ gain
@@ -89,14 +91,8 @@ def fill_gaps(
     return filled
 
 
-def _draw(frequency: Array, categorical: bool, mean: Array, spread: Array, uniform: Array) -> Array:
-    """Codes (completions, patients), from the conditional mean and covariance of the features."""
-    if not categorical:
-        # What a coarse code's score leaves out of the latent normal's variance is put back.
-        lost = 1 - frequency @ _features(frequency, False)[:, 0] ** 2
-        latent = mean[..., 0] + np.sqrt(spread[0, 0] + lost) * ndtri(uniform)[:, None]
-        return np.searchsorted(np.cumsum(frequency)[:-1], ndtr(latent))
-    chances = np.tile(frequency, (*mean.shape[:2], 1))
-    chances[..., np.argsort(-frequency, kind="stable")[:_MAX_INDICATORS]] += mean
-    totals = np.cumsum(chances.clip(0), axis=-1)
-    return (totals[..., :-1] < uniform[:, None, None] * totals[..., -1:]).sum(axis=-1)
+def _chances(frequency: Array, table: Array, mean: Array, spread: Array, alone: Array) -> Array:
+    """Each code's frequency, times the normal density of its features given the rest over alone."""
+    given = np.linalg.solve(spread, table.T)
+    curvature = ((given - np.linalg.solve(alone, table.T)) * table.T).sum(axis=0)
+    return softmax(np.log(frequency) + mean @ given - curvature / 2, axis=-1)

@@ -15,7 +15,7 @@ from riaft_dist.sampler.evaluation import evaluate_forests
 from riaft_dist.sampler.state import Array
 from riaft_dist.streams import Purpose, stream
 
-_COMPLETIONS = 40  # of a patient with gaps; each serves its share of the draws
+_COMPLETIONS = 64  # of a patient with gaps; each serves its share of the draws
 _BLOCK = 512
 
 
@@ -63,7 +63,7 @@ def predictions(model: Model, patients: Patients, horizon: float) -> pd.DataFram
 
 
 def _intercepts(model: Model) -> Array:
-    """(draws, clusters + 1). The last is a new cluster's, from N(0, α τ²), with its mean exactly 0."""
+    """(draws, clusters + 1). The last is a new cluster's, from N(0, α τ²), centred exactly."""
     normals = stream(model.header["seed"], Purpose.PREDICT, 0).normal(size=model.draws.base.size)
     new = normals * model.draws.cluster_sd
     return np.column_stack([model.draws.intercepts, new - new.mean()])

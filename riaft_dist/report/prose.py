@@ -53,7 +53,7 @@ def effect_finding(result: Result, pair: dict[str, Any]) -> str:
     return (
         f"{verdict} With {treatment}, the time to the event is {_ratio(*log_time)} times as long "
         f"as with {reference}, and the share of patients still without it at "
-        f"{settings['time']} = {settings['horizon']:g} differs by "
+        f"time {settings['horizon']:g} differs by "
         f"{interval(*(100 * survival))} percentage points."
     )
 
@@ -61,7 +61,8 @@ def effect_finding(result: Result, pair: dict[str, Any]) -> str:
 def subgroup_finding(result: Result, pair: dict[str, Any]) -> str:
     scale = scale_names(result.summary)[pair["scale"]]
     if not pair["varies"]:
-        return f"There is no evidence that this effect on {scale} varies between patients."
+        what = "this ratio of times" if pair["scale"] == "log_time" else f"the effect on {scale}"
+        return f"There is no evidence that {what} varies between patients."
 
     def effect(node: dict[str, Any]) -> str:
         limits = node["estimate"], node["lower"], node["upper"]
@@ -77,8 +78,8 @@ def subgroup_finding(result: Result, pair: dict[str, Any]) -> str:
 
 
 def _ratio(*log_times: float) -> str:
-    estimate, lower, upper = (math.exp(min(value, 700)) for value in log_times)
-    return f"{estimate:#.3g} ({lower:#.3g} to {upper:#.3g})".replace(". ", " ").replace(".)", ")")
+    ratios = [math.exp(min(value, 700)) for value in log_times]
+    return "{} ({} to {})".format(*(f"{r:.2f}" if 0.1 < r < 100 else f"{r:.2g}" for r in ratios))
 
 
 def cautions(summary: dict[str, Any]) -> str:
@@ -150,7 +151,8 @@ def _selection_methods(summary: dict[str, Any]) -> list[str]:
         resampled = settings["selection_rows"] == "resampled" and settings["bootstraps"] > 1
         decision = "importance was averaged over them"
         if settings["decision"] == "vote":
-            decision = f"a variable was selected if it passed in at least {100 * settings['pi']:g}% of them"
+            share = f"{100 * settings['pi']:g}%"
+            decision = f"a variable was selected if it passed in at least {share} of them"
         sentences.append(
             f"The data sets were {'bootstrap resamples, ' if resampled else ''}imputed {sees} "
             f"the outcome, and {decision}."

@@ -120,8 +120,8 @@ def scale_names(summary: dict[str, Any]) -> dict[str, str]:
 
 
 def interval(estimate: float, lower: float, upper: float) -> str:
-    """Rounded to about a hundredth of its width."""
-    digits = max(0, 1 - math.floor(math.log10(upper - lower) - 0.5)) if upper > lower else 2
+    """Rounded so that its width has two digits."""
+    digits = max(0, 1 - math.floor(math.log10(upper - lower))) if upper > lower else 2
     return f"{estimate:+z.{digits}f} ({lower:z.{digits}f} to {upper:z.{digits}f})"
 
 

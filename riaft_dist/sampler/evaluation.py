@@ -18,7 +18,7 @@ def evaluate_forests(draws: Draws, rules: Rules, codes: Array) -> Array:
 
 
 def mean_of_forests(draws: Draws, rules: Rules, codes: Array) -> Array:
-    """The mean of f over the rows, for each draw. Counting rows is far cheaper than adding to them."""
+    """The mean of f over the rows, for each draw. It only counts rows, which is cheap."""
     return draws.base + _walk(draws, rules, codes, np.empty((0, 0), np.float32)) / codes.shape[1]
 
 

@@ -41,7 +41,7 @@ def assess(importance: Array, threshold: str, alpha: float) -> tuple[Array, Arra
 
 
 def null_band(importance: Array, threshold: str, alpha: float) -> Array:
-    """(4, variables): each null's 5%, 50% and 95% points, and the value that passes the threshold."""
+    """(4, variables): each null's 5%, 50% and 95% points, and the value to exceed."""
     null, size = importance[1:], len(importance)
     place = size - 1 - int(alpha * size + 1e-9)  # the largest sorted null that must be exceeded
     if threshold == "local":

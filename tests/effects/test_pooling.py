@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from riaft_dist.effects.pooling import arm_pairs, contrast_block, join_blocks, summarise
+from riaft_dist.effects.pooling import Block, arm_pairs, contrast_block, join_blocks, summarise
 from riaft_dist.effects.scales import on_scales
 
 
@@ -30,7 +30,7 @@ def test_blocks_add_up_to_the_whole():
     rng = np.random.default_rng(0)
     means, sigma, arm = rng.normal(size=(3, 9, 50)), rng.uniform(1, 2, 50), np.arange(9) % 3
     parts = [contrast_block(means[:, s], sigma, arm[s], [(2, 0)], 1.5) for s in np.s_[:4, 4:]]
-    whole = join_blocks(*parts)
+    whole = join_blocks(*(Block(*part, np.zeros(1)) for part in parts))
     survival = stats.lognorm.sf(1.5, sigma, scale=np.exp(means))
     effect = survival[2] - survival[0]
     np.testing.assert_allclose(whole.individual[0, 1, 0], effect.mean(1))

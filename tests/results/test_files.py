@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from riaft_dist import InputError, Result
-from riaft_dist.results.files import claim_folder, write_results
+from riaft_dist.results.files import claim_folder, result_files, write_results
 from riaft_dist.results.summary import without_credentials
 
 OUT = Path("out")
@@ -13,7 +13,7 @@ OUT = Path("out")
 
 def store(key, **tables):
     OUT.mkdir(exist_ok=True)
-    write_results(Result({"run_key": key}, **tables), OUT)
+    write_results(result_files(Result({"run_key": key}, **tables)), OUT)
 
 
 def test_another_runs_results_are_kept_unless_asked():
@@ -45,7 +45,7 @@ def test_a_failed_write_leaves_the_older_results_whole():
     store("first", ate=pd.DataFrame({"estimate": [1]}))
     before = {path: path.read_bytes() for path in OUT.iterdir()}
     with pytest.raises(TypeError):
-        store(object(), ate=pd.DataFrame({"estimate": [2]}))
+        write_results({"ate.csv": b"new", "summary.json": None}, OUT)
     assert {path: path.read_bytes() for path in OUT.iterdir()} == before
 
 

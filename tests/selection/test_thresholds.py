@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from riaft_dist.selection.null import Rule, decide, fold
-from riaft_dist.selection.thresholds import adjusted_p_values, assess, local_p_values
+from riaft_dist.selection.thresholds import adjusted_p_values, assess, local_p_values, null_band
 
 # Observed, then four permutations. The second variable's null is wide, and the third is unused.
 IMPORTANCE = np.array([[3, 30, 0], [1, 10, 0], [2, 40, 0], [1, 20, 0], [2, 30, 0]], float)
@@ -36,6 +36,15 @@ def test_without_signal_anything_is_selected_at_the_rate_alpha(threshold):
     rows = rng.gamma(0.5, size=(40, 6)) * [1, 1, 2, 2, 3, 3]
     hits = [assess(np.roll(rows, -i, axis=0), threshold, 0.05)[2].any() for i in range(40)]
     assert sum(hits) == 2
+
+
+@pytest.mark.parametrize("threshold", ["local", "max-t", "global-max", "global-se"])
+def test_the_plotted_threshold_gives_the_decision(threshold):
+    importance = np.random.default_rng(2).gamma(2, size=(101, 300))
+    importance[0] = np.linspace(0, 25, 300)
+    passed = assess(importance, threshold, 0.05)[2]
+    np.testing.assert_array_equal(importance[0] > null_band(importance, threshold, 0.05)[3], passed)
+    assert 0 < passed.sum() < 300
 
 
 def fits(observed):
