@@ -88,7 +88,7 @@ def measure_shares(folder: Path) -> list[dict[str, Any]]:
     importance = workers["chains"] * importance_share(fits.trees, credit_schedule(fits))
     parts = {
         "reading": driver["reading"],
-        "start-up and shut-down": driver["start_up"] + workers["kernels"] + driver["shut_down"],
+        "start-up and shut-down": driver["start_up"] + driver["shut_down"],
         "imputation": workers["imputation"],
         "masks": workers["masks"],
         "sampling": workers["chains"] - importance,

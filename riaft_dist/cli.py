@@ -1,6 +1,7 @@
 """The `riaft` command. Anything slow is imported only by the command that needs it."""
 
 import argparse
+import gc
 import io
 import signal
 import sys
@@ -24,6 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status: 0 done, 2 wrong input or usage, 1 anything else."""
     options = vars(_parser().parse_args(arguments))
     command = options.pop("command")
+    gc.set_threshold(100_000)  # importing makes many objects and little garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # it may be unable to encode a label
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -46,6 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("\nriaft: interrupted.", file=sys.stderr)
         return 1
+    gc.freeze()  # spares the exit a last walk through them all
     return 0
 
 

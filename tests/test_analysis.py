@@ -166,7 +166,7 @@ def test_a_failed_run_is_marked(store, monkeypatch):
     def fail(*_):
         raise OSError("disk full")
 
-    monkeypatch.setattr("riaft_dist.analysis.write_results", fail)
+    monkeypatch.setattr("riaft_dist.execution.write_results", fail)
     with pytest.raises(OSError, match="disk full"):
         estimate_effects(trial(), **SMALL, experiment="failing", out="out")
     client = mlflow_client(store)

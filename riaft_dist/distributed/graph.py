@@ -7,22 +7,17 @@ import numpy as np
 import ray
 
 from riaft_dist.distributed.pool import Call, Pool
+from riaft_dist.distributed.reducers import reducer, timed_fold
 from riaft_dist.distributed.schedule import FitSchedule
 from riaft_dist.effects.pooling import join_blocks, join_node_sums
 from riaft_dist.progress import Progress
 from riaft_dist.results.findings import Pooled
 from riaft_dist.sampler.state import Array
-from riaft_dist.selection.null import Null, Rule, fold
+from riaft_dist.selection.null import Null, Rule
 from riaft_dist.stages import Sample, Stage
-from riaft_dist.timing import Timings
 
 _BATCH_COST = 4e9  # sweeps × trees × rows: about half a second
 _BLOCK_CELLS = 2048  # patients × arms whose draws are in memory at once
-
-
-def _reducer(function: Any) -> Any:
-    """Reducers are brief, and reserve no core: the actors may hold them all."""
-    return ray.remote(num_cpus=0)(function)
 
 
 def run_selection(pool: Pool, stage: Stage, rule: Rule, progress: Progress) -> Null:
@@ -34,7 +29,7 @@ def run_selection(pool: Pool, stage: Stage, rule: Rule, progress: Progress) -> N
     n_batches = math.ceil(n_fits / max(1, min(_BATCH_COST / cost, even_share)))
     edges = [n_fits * i // n_batches for i in range(n_batches + 1)]
     batches = [range(edges[i], edges[i + 1]) for i in range(n_batches)]
-    reduce = _reducer(_fold).options(num_returns=2)
+    reduce = reducer(timed_fold).options(num_returns=2)
     null: Any = None
     receipts = []
 
@@ -53,13 +48,6 @@ def run_selection(pool: Pool, stage: Stage, rule: Rule, progress: Progress) -> N
     return ray.get(null)
 
 
-def _fold(rule: Rule, null: Null | None, *batches: Array) -> tuple[Null, dict[str, float]]:
-    timings = Timings()
-    with timings.measure("reduction"):
-        null = fold(rule, null, *batches)
-    return null, timings.take()
-
-
 def run_effects(pool: Pool, stage: Stage, progress: Progress) -> Pooled:
     """impute(b) -> chain(b, c) -> a pool of forests -> effects -> subgroups and their intervals."""
     n_data_sets, chains, cohort = stage.plan.imputations, range(stage.fits.chains), stage.cohort
@@ -73,7 +61,7 @@ def run_effects(pool: Pool, stage: Stage, progress: Progress) -> Pooled:
             lambda _: advance(1),
         )
         pool.run(Call("begin", (ray.put(stage),)), schedule.supply, schedule.finished)
-    traces = _reducer(_traces).remote(n_data_sets, *(s for _, *samples in fitted for s in samples))
+    traces = reducer(_traces).remote(n_data_sets, *(s for _, *samples in fitted for s in samples))
 
     def reduce(name: str, calls: list[tuple[Any, ...]]) -> list[Any]:
         """On the actors, because they have the kernels loaded."""
@@ -85,11 +73,11 @@ def run_effects(pool: Pool, stage: Stage, progress: Progress) -> Pooled:
     blocks = [slice(start, start + size) for start in range(0, cohort.size, size)]
     calls = [("overlap",), ("posterior",), *(("effects", block) for block in blocks)]
     overlap, posterior, *parts = reduce("Pooling", calls)
-    effects = _reducer(join_blocks).remote(*parts)
+    effects = reducer(join_blocks).remote(*parts)
     pairs = range(len(stage.pairs))
     candidates = ray.get(reduce("Subgroups", [("subgroups", effects, pair) for pair in pairs]))
     trees = ray.put([candidate.tree for candidate in candidates])
-    sums = _reducer(join_node_sums).remote(
+    sums = reducer(join_node_sums).remote(
         *reduce("Intervals", [("nodes", b, trees) for b in blocks])
     )
     return Pooled._make(

@@ -21,11 +21,11 @@ class Call(NamedTuple):
 class Pool:
     """An actor gets work only once it runs, so one that waits for a core holds nothing up."""
 
-    def __init__(self, max_workers: int, timings: Timings) -> None:
+    def __init__(self, max_workers: int) -> None:
         cores = int(ray.cluster_resources().get("CPU", 0))
         actor = ray.remote(num_cpus=1)(Worker)
         self.actors: list[Any] = [actor.remote() for _ in range(max(1, min(cores, max_workers)))]
-        self.timings = timings
+        self.timings = Timings()  # of all actors together
 
     def close(self) -> None:
         for actor in self.actors:

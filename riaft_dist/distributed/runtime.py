@@ -64,7 +64,7 @@ def _start_private(stack: ExitStack, max_workers: int | None) -> None:
     parent = None if len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER else "/tmp"
     folder = tempfile.TemporaryDirectory(prefix="riaft", dir=parent, ignore_cleanup_errors=True)
     stack.enter_context(folder)
-    stack.enter_context(patch.dict(os.environ, _PRIVATE_ENVIRONMENT))
+    stack.enter_context(_private_environment())
     stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
     stack.callback(ray.shutdown)
     cores = int(utils.get_num_cpus(override_docker_cpu_warning=True))
@@ -83,3 +83,17 @@ def _start_private(stack: ExitStack, max_workers: int | None) -> None:
             _node_ip_address=_LOOPBACK,
             _temp_dir=folder.name,
         )
+
+
+@contextmanager
+def _private_environment() -> Iterator[None]:
+    """Afterwards our variables and Ray's are as before, and what others set meanwhile stays."""
+    before = dict(os.environ)
+    os.environ.update(_PRIVATE_ENVIRONMENT)
+    try:
+        yield
+    finally:
+        for name in [n for n in os.environ if n.startswith("RAY_") or n in _PRIVATE_ENVIRONMENT]:
+            del os.environ[name]
+            if name in before:
+                os.environ[name] = before[name]

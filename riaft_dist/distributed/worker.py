@@ -11,6 +11,7 @@ import ray
 from riaft_dist.sampler.draws import join_draws
 from riaft_dist.sampler.state import Array
 from riaft_dist.stages import DataSet, Sample, Stage
+from riaft_dist.timing import Timings
 
 if TYPE_CHECKING:
     from riaft_dist.fitting import Fitter
@@ -23,17 +24,22 @@ class Worker:
     fitter: "Fitter"
     reducer: "Reducer | None"
 
-    def begin(self, stage: Stage) -> tuple[None, Receipt]:
+    def __init__(self) -> None:
         # Imported here, so that the driver never loads numba.
         from threadpoolctl import threadpool_limits
 
-        from riaft_dist.fitting import Fitter, load_kernels
+        from riaft_dist.fitting import load_kernels
 
-        self.fitter, self.reducer = Fitter(stage), None
-        with self.fitter.timings.measure("kernels"):
+        self.starting = Timings()
+        with self.starting.measure("kernels"):
             load_kernels()
         threadpool_limits(1)
-        return None, self.fitter.timings.take()
+
+    def begin(self, stage: Stage) -> tuple[None, Receipt]:
+        from riaft_dist.fitting import Fitter
+
+        self.fitter, self.reducer = Fitter(stage), None
+        return None, self.starting.take()
 
     def data_set(self, number: int) -> tuple[DataSet, Receipt]:
         return self.fitter.data_set(number), self.fitter.timings.take()
