@@ -64,11 +64,6 @@ def measure_runs(_folder: Path) -> list[dict[str, Any]]:
     return [_run(name, frame, arguments) for name, arguments in runs.items()]
 
 
-def measure_long_chains(_folder: Path) -> list[dict[str, Any]]:
-    arguments = f"select {_TWO} --burn-in 1000 --draws 3500"
-    return [_run("select, 4,500 sweeps", paper_frame(incomplete=True), arguments)]
-
-
 def measure_large(_folder: Path) -> list[dict[str, Any]]:
     """A worker's memory depends on the data and the trees, not on how many fits it runs."""
     arguments = f"analyze {_TWO} {_ARM} --bootstraps 2 --permutations 19 --chains 1"

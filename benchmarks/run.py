@@ -17,7 +17,6 @@ PARTS = {  # name: module, function, whether it is pinned to one core
     "imputation": ("imputation", "measure", True),
     "runs": ("graph", "measure_runs", False),
     "shares": ("graph", "measure_shares", True),
-    "long-chains": ("graph", "measure_long_chains", False),
     "large": ("graph", "measure_large", False),
     "chain-length": ("chain_length", "measure", False),
     "subgroups": ("subgroups", "measure", False),

@@ -87,7 +87,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def add(group: Any, name: str, text: str) -> Any:
-        return group.add_parser(name, help=text, description=text.capitalize(), allow_abbrev=False)
+        return group.add_parser(
+            name, help=text, description=text[0].upper() + text[1:], allow_abbrev=False
+        )
 
     _add_options(add(commands, "demo", "run the whole analysis on built-in simulated data"), [DATA])
     for name, text in _ANALYSES.items():
@@ -102,18 +104,19 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument("--horizon", type=float, metavar="T", help="default: the run's")
     predict.add_argument("--overwrite", action="store_true", help="replace a different file")
 
-    simulate = add(commands, "simulate", "write one data set from the paper's designs")
+    simulate = add(commands, "simulate", "write a data set from the paper's designs, or the demo's")
     designs = simulate.add_subparsers(dest="design", required=True, metavar="DESIGN")
     selection = add(designs, SELECTION, "8 useful and 20 noise predictors")
     selection.add_argument("--incomplete", action="store_true", help="gaps in 40%% of the rows")
     effects = add(designs, EFFECTS, "three confounded arms whose effects vary")
     effects.add_argument("--setting", choices=("a", "b", "c"), default="a", help="default: a")
     for design in (selection, effects):
+        design.add_argument("--hazards", choices=("ph", "nph"), default="ph", help="default: ph")
+        design.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+    for design in (selection, effects, add(designs, "demo", "the patients of riaft demo")):
         design.add_argument(
             "--out", required=True, type=Path, metavar="FILE", help=".csv or .parquet"
         )
-        design.add_argument("--hazards", choices=("ph", "nph"), default="ph", help="default: ph")
-        design.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
         design.add_argument("--overwrite", action="store_true", help="replace a different file")
     return parser
 

@@ -30,16 +30,24 @@ def convergence(traces: dict[str, Array], warnings: list[str]) -> list[dict[str,
         if n_chains == 1:  # its two halves are compared instead
             trace = trace[..., n_draws % 2 :].reshape(n_imputations, 2, -1)
         with np.errstate(all="ignore"):
-            r_hat = np.nan_to_num(array_stats.rhat(trace), nan=99, posinf=99)  # a stuck chain
-            ess = np.nan_to_num(array_stats.ess(trace))
-        found = {"r_hat": np.median(r_hat), "r_hat_worst": r_hat.max(), "ess": ess.sum()}
+            r_hats = np.nan_to_num(array_stats.rhat(trace), nan=99, posinf=99)  # a stuck chain
+            sizes = np.nan_to_num(array_stats.ess(trace))
+        found = {"r_hat": np.median(r_hats), "r_hat_worst": r_hats.max(), "ess": sizes.sum()}
         mixed = bool(found["r_hat"] <= MAX_R_HAT and found["ess"] >= MIN_ESS)
         rows.append({"quantity": name, "mixed": mixed} | {k: float(v) for k, v in found.items()})
     if poor := [row for row in rows if not row["mixed"]]:
+        r_hat, ess = max(row["r_hat"] for row in poor), min(row["ess"] for row in poor)
+        signs = [f"R-hat reaches {r_hat:.2f}, above {MAX_R_HAT}"] * (r_hat > MAX_R_HAT)
+        signs += [f"the effective sample size is {ess:.0f}, below {MIN_ESS}"] * (ess < MIN_ESS)
+        comfort = "The average effects have mixed well. " * effects_mixed(rows)
         warnings.append(
             f"The chains have not mixed well for {listing(row['quantity'] for row in poor)}: "
-            f"R-hat reaches {max(row['r_hat'] for row in poor):.2f} (it should be below "
-            f"{MAX_R_HAT}), and the effective sample size falls to "
-            f"{min(row['ess'] for row in poor):.0f} (it should exceed {MIN_ESS}). {_REMEDY}"
+            f"{', and '.join(signs)}. {comfort}{_REMEDY}"
         )
     return rows
+
+
+def effects_mixed(rows: list[dict[str, Any]]) -> bool:
+    """σ often mixes slowly in BART while the effects, which are what is reported, do not."""
+    effects = [row["mixed"] for row in rows if row["quantity"].startswith("ate")]
+    return bool(effects) and all(effects)

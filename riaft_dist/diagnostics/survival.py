@@ -23,10 +23,12 @@ class Curves(NamedTuple):
 
 
 def time_grid(cohort: Cohort, horizon: float | None) -> Array:
-    """From 0 to the end of follow-up, leaving out a long thin tail."""
+    """From 0 to the end of follow-up, leaving out a long thin tail. Every 20th time is round."""
     typical, late = np.quantile(cohort.time, [0.9, 0.99])
     end = max(min(late, 2 * typical), min(horizon or 0, cohort.time.max()))
-    return np.linspace(0, end, 121)
+    unit = 10.0 ** np.floor(np.log10(end / 6))
+    step = min(unit * m for m in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 15) if 6 * unit * m >= end)
+    return np.arange(121) * step / 20
 
 
 def kaplan_meier(cohort: Cohort, times: Array) -> Curves:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from riaft_dist.diagnostics.convergence import effects_mixed
 from riaft_dist.errors import counted
 from riaft_dist.results.result import Result
 from riaft_dist.results.text import interval, scale_names
@@ -90,10 +91,9 @@ def cautions(summary: dict[str, Any]) -> str:
             arm["misfit"] for arm in checks["calibration"]
         ),
         "Some patients have no comparable patients in another arm.": checks["overlap"]["poor"],
-        "The computation had not fully settled, so a longer run may move the numbers.": any(
-            not row["mixed"] for row in checks["convergence"]
-        )
-        or not checks["convergence"],
+        "The computation had not fully settled, so a longer run may move the numbers.": (
+            not effects_mixed(checks["convergence"])
+        ),
     }
     return " ".join(text for text, fails in failed.items() if fails)
 

@@ -1,6 +1,5 @@
 """Kaplan-Meier curves, alone and against the model's."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from riaft_dist.report import style
@@ -25,10 +24,13 @@ def kaplan_meier(result: Result) -> Figure:
         axes.annotate(" horizon", (settings["horizon"], 0.02), color=style.MUTED)
     axes.set(ylim=(0, 1.02), ylabel="share without the event")
     axes.tick_params(labelbottom=True)
+    axes.set_xticks(curves.times[::20])
     axes.set_xlabel(f"time ({style.label(settings['time'], 60, 1)})")
     style.legend(figure, lines, names)
+    if settings["treatment"]:
+        figure.legends[0].set_title(style.label(settings["treatment"], 60, 1))
 
-    for place in np.linspace(0, curves.times.size - 1, 7).astype(int):
+    for place in range(0, curves.times.size, 20):
         for arm, count in enumerate(curves.at_risk[:, place]):
             table.text(curves.times[place], arm, f"{count:,.0f}", ha="center", va="center")
     style.name_rows(table, names)

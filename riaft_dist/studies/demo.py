@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit, softmax
 
 ROLES = {"time": "days", "event": "died", "cluster": "hospital", "treatment": "drug"}
-DEFAULTS = {"horizon": 365, "bootstraps": 20}
+DEFAULTS: dict[str, object] = {"horizon": 365, "bootstraps": 20}
 TRUTH = """\
 The demo's patients are simulated, so the truth is known. Survival depends on age, stage,
 creatinine and diabetes, and on nothing else. Sicker patients more often get a drug.

@@ -137,3 +137,11 @@ def test_the_model_holds_no_patients(whole):
     stored = dict(np.load(whole.out / "model.npz"))
     assert not any(whole.summary["rows_used"] in array.shape for array in stored.values())
     assert stored["cutpoints"].size <= 201 and stored["header"].size < 5000
+
+
+def test_a_model_of_format_version_1_predicts_as_it_did():
+    """Both files were written by release 0.1.0, and must never be made again."""
+    folder = Path(__file__).with_name("format_1")
+    found = predict(folder, trial(4, seed=5))
+    expected = pd.read_csv(folder / "predictions.csv", dtype={"note": "str"})
+    pd.testing.assert_frame_equal(found, expected, atol=1e-4)
