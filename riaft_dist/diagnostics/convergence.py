@@ -37,7 +37,7 @@ def convergence(traces: dict[str, Array], warnings: list[str]) -> list[dict[str,
         rows.append({"quantity": name, "mixed": mixed} | {k: float(v) for k, v in found.items()})
     if poor := [row for row in rows if not row["mixed"]]:
         r_hat, ess = max(row["r_hat"] for row in poor), min(row["ess"] for row in poor)
-        signs = [f"R-hat reaches {r_hat:.2f}, above {MAX_R_HAT}"] * (r_hat > MAX_R_HAT)
+        signs = [f"R-hat reaches {r_hat:.3f}, above {MAX_R_HAT}"] * (r_hat > MAX_R_HAT)
         signs += [f"the effective sample size is {ess:.0f}, below {MIN_ESS}"] * (ess < MIN_ESS)
         comfort = "The average effects have mixed well. " * effects_mixed(rows)
         warnings.append(

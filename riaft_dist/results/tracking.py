@@ -22,6 +22,7 @@ from riaft_dist.prediction.model import MODEL_FILE
 from riaft_dist.results.files import PATIENT_LEVEL, write_results
 from riaft_dist.results.result import Result
 from riaft_dist.results.summary import without_credentials
+from riaft_dist.results.text import describe_cohort
 from riaft_dist.settings import Settings
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # read on import, too
@@ -71,6 +72,8 @@ class Tracker:
         now = int(time.time() * 1000)
         metrics = [Metric(name, value, now, 0) for name, value in _metrics(result).items()]
         self.client.log_batch(self.run_id, metrics=metrics)
+        note = f"{describe_cohort(result.summary)} The findings are in Artifacts, in report.html."
+        self.client.set_tag(self.run_id, "mlflow.note.content", note)
         files = dict(files)
         if not self.settings.log_patient_rows:
             files.pop(PATIENT_LEVEL, None)
@@ -109,7 +112,8 @@ class Tracker:
 
             store = Path(make_url(self.uri).database or "").resolve()
             location = (store.parent / "mlruns").as_uri()
-        return str(self.client.create_experiment(name or _EXPERIMENT, location))
+        kind = {"mlflow.experimentKind": "custom_model_development"}  # or the UI takes it for GenAI
+        return str(self.client.create_experiment(name or _EXPERIMENT, location, kind))
 
     def _log_start(self, summary: Mapping[str, Any]) -> None:
         params = {name: value for name, value in summary["settings"].items() if value is not None}
