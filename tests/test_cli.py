@@ -42,7 +42,8 @@ def test_demo_in_an_awkward_folder(monkeypatch):
 def test_simulate_and_then_the_command_that_it_prints():
     done = riaft("simulate", "effects", "--out", "sim data.parquet", "--hazards", "nph")
     command = shlex.split(done.stdout.splitlines()[-1])[1:]
-    assert riaft(*command, *QUICK, "--out", "out", "--quiet").stderr == ""
+    said = riaft(*command, *QUICK, "--out", "out", "--quiet").stderr.splitlines()
+    assert said and all(line.startswith("Warning: ") for line in said)  # the chains are short
     assert len(pd.read_parquet("out/iste.parquet")) == 2000 * 3 * 3
     assert riaft("simulate", "effects", "--out", "sim data.parquet").returncode == 2
 

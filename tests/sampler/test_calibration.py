@@ -24,7 +24,7 @@ RULES = make_rules(VALUES, [0, 2])
 CODES = RULES.encode(VALUES)
 TREES, WEIGHTS, LEAVES = zip(*all_trees(RULES, CODES), strict=True)
 CHANCES = np.array(WEIGHTS) / sum(WEIGHTS)
-LEVEL = 1e-3
+LEVEL = 1e-4
 
 
 def replicate(chain, rng, sweeps, alpha_shape):

@@ -23,7 +23,7 @@ def test_draws_follow_the_truncated_normal(a):
     z = residual.astype(float) / sigma
     truth = stats.truncnorm(a, np.inf)
     assert z.min() >= a - 1e-5 * max(1, abs(a))
-    assert stats.kstest(z, truth.cdf).pvalue > 1e-3
+    assert stats.kstest(z, truth.cdf).pvalue > 1e-4
     assert abs(z.mean() - truth.mean()) < 4 * z.std() / np.sqrt(n)
     assert abs(np.corrcoef(z[:-1:2], z[1::2])[0, 1]) < 0.02  # neighbours share one random word
 

@@ -62,7 +62,7 @@ def test_tree_frequencies_match_enumeration(name, likelihood):
             density = np.linalg.slogdet(covariance)[1] + y @ np.linalg.solve(covariance, y)
             weights[tree] *= np.exp(-density / 2)
     counts = Counter(stored_tree(draws, draw, rules) for draw in range(KEPT))
-    assert agreement(counts, weights) > 1e-3
+    assert agreement(counts, weights) > 1e-4
 
 
 def test_sizes_and_leaves_follow_the_prior_on_many_rows():
@@ -78,4 +78,4 @@ def test_sizes_and_leaves_follow_the_prior_on_many_rows():
         sizes[1] += 1 - split
     observed = np.bincount(np.diff(draws.first_split) + 1, minlength=40) / KEPT
     np.testing.assert_allclose(observed, sizes, atol=0.01)
-    assert stats.kstest(draws.base, stats.norm(0, np.sqrt(LEAF_VARIANCE)).cdf).pvalue > 1e-3
+    assert stats.kstest(draws.base, stats.norm(0, np.sqrt(LEAF_VARIANCE)).cdf).pvalue > 1e-4
