@@ -91,6 +91,7 @@ def cautions(summary: dict[str, Any]) -> str:
             arm["misfit"] for arm in checks["calibration"]
         ),
         "Some patients have no comparable patients in another arm.": checks["overlap"]["poor"],
+        "With so many covariates, the model understates effects.": checks["crowding"]["poor"],
         "The computation had not fully settled, so a longer run may move the numbers.": (
             not effects_mixed(checks["convergence"])
         ),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riaft_dist.diagnostics.convergence import convergence
+from riaft_dist.diagnostics.crowding import crowding
 from riaft_dist.diagnostics.overlap import Overlap, judge_overlap
 from riaft_dist.diagnostics.survival import calibration
 from riaft_dist.effects.pooling import Block, NodeSums, summarise
@@ -80,6 +81,7 @@ class Findings:
             "convergence": convergence(traces, warnings),
             "calibration": calibration(arms, details.kaplan_meier, details.fitted, warnings),
             "overlap": judge_overlap(arms, pooled.overlap, warnings),
+            "crowding": crowding((means[a] - means[b] for a, b in stage.pairs), warnings),
             "warnings": warnings,
         }
         self.summary["warnings"] += warnings
