@@ -59,12 +59,12 @@ def _replicate(folder: Path, design: str, seed: int) -> dict[str, list[str]]:
     stages = {
         k: make_stage(Purpose.SELECTION_CHAIN, plan, fits, cohort) for k, fits in lengths.items()
     }
-    data_sets = [stages["default"].data_set(b) for b in range(min(plan.imputations, IMPUTATIONS))]
+    imputed = [stages["default"].impute(b) for b in range(min(plan.imputations, IMPUTATIONS))]
     rule, selected = rule_of(plan.settings), {}
     for name, stage in stages.items():
         fitter, null = Fitter(stage), None
-        for data in data_sets:
-            null = fold(rule, null, fitter.importance(data, range(PERMUTATIONS + 1)))
+        for number, filled in enumerate(imputed):
+            null = fold(rule, null, fitter.importance(number, filled, range(PERMUTATIONS + 1)))
         selected[name] = np.array(cohort.names)[decide(rule, null)["selected"]].tolist()
     stored.with_suffix(".part").write_text(json.dumps(selected))
     stored.with_suffix(".part").replace(stored)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from riaft_dist.errors import InputError
     from riaft_dist.estimator import RiAFTBART
     from riaft_dist.prediction.interface import predict
+    from riaft_dist.results.late_logging import log_run
     from riaft_dist.results.result import Result
 
 __version__ = "0.1.0"
@@ -21,6 +22,7 @@ __all__ = [
     "RiAFTBART",
     "analyze",
     "estimate_effects",
+    "log_run",
     "predict",
     "select_variables",
 ]
@@ -29,6 +31,7 @@ _HOMES = {
     "InputError": "errors",
     "Result": "results.result",
     "RiAFTBART": "estimator",
+    "log_run": "results.late_logging",
     "predict": "prediction.interface",
 }
 

@@ -3,28 +3,32 @@
 from pathlib import Path
 from typing import Any
 
+from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
 from riaft_dist.data.reading import Source, read_table
+from riaft_dist.diagnostics.survival import kaplan_meier, time_grid
 from riaft_dist.errors import InputError
-from riaft_dist.execution import execute
-from riaft_dist.plan import Command, make_plan
+from riaft_dist.execution import Execution, executing
+from riaft_dist.plan import Command, Plan, make_plan
 from riaft_dist.progress import Progress
+from riaft_dist.results.characteristics import characteristics
 from riaft_dist.results.details import Details
-from riaft_dist.results.files import claim_folder
+from riaft_dist.results.files import result_files
 from riaft_dist.results.result import Result
 from riaft_dist.results.summary import open_summary
 from riaft_dist.results.text import describe_cohort
 from riaft_dist.settings import Settings, make_settings
+from riaft_dist.storage.places import as_given
 from riaft_dist.timing import Timings
 
 
 def analyze(data: Source, **options: Any) -> Result:
     """Select variables, estimate each treatment's effects, and look for subgroups.
 
-    `data` is a DataFrame, or the path of a CSV or Parquet file. The keywords are the flags of
-    `riaft analyze`, with underscores: `time`, `event` and `treatment` are required, and `cluster`
-    gives the model its random intercept. Files are written only if `out` names a folder.
-    Wrong data or options raise `InputError` before anything starts.
+    `data` is a DataFrame, or the path or URI of a CSV or Parquet file. The keywords are the flags
+    of `riaft analyze`, with underscores: `time`, `event` and `treatment` are required, and
+    `cluster` gives the model its random intercept. Files are written only if `out` names a folder,
+    and the same call then continues an interrupted run. Wrong data or options raise `InputError`.
     """
     return run("analyze", data, make_settings(options))
 
@@ -52,20 +56,28 @@ def run(
             "--treatment is required: name the column that holds each patient's arm. "
             "For variable selection alone, use `riaft select` or select_variables."
         )
-    progress, timings = Progress(settings.quiet), Timings()
+    timings = Timings()
     warnings: list[str] = []
     with timings.measure("reading"):
         table = read_table(data)
         cohort = prepare_cohort(table, settings, warnings)
         plan = make_plan(command, settings, cohort, warnings)
-        summary = open_summary(command, plan, cohort, len(table.frame), warnings)
         name = name or table.name
-        run_name = f"{name}-{command}-{summary['run_key'][:8]}"
+        summary = open_summary(command, name, plan, cohort, len(table.frame), warnings)
         del table
-    out = Path(settings.out).expanduser() if settings.out else parent and parent / run_name
-    if out:
-        claim_folder(out, summary["run_key"], settings.overwrite)
-    for warning in warnings:
+    if settings.dry_run:
+        from riaft_dist.estimate import estimate
+
+        _announce(settings, plan, summary)
+        return Result(summary | {"estimate": estimate(plan, cohort)})
+    with executing(settings, summary, parent, timings) as execution:
+        _announce(settings, plan, summary)
+        return _carry_out(execution, plan, cohort, Details(name))
+
+
+def _announce(settings: Settings, plan: Plan, summary: dict[str, Any]) -> None:
+    progress = Progress(settings.quiet)
+    for warning in summary["warnings"]:
         progress.warn(warning)
     progress.say(describe_cohort(summary))
     if plan.effects:
@@ -74,4 +86,26 @@ def run(
             f"Reference arm {plan.settings.reference!r}, horizon {plan.settings.horizon:g}{chosen}."
         )
 
-    return execute(plan, cohort, summary, Details(name), run_name, out, timings)
+
+def _carry_out(execution: Execution, plan: Plan, cohort: Cohort, details: Details) -> Result:
+    timings, out = execution.timings, as_given(execution.out) if execution.out else None
+    with execution.workers(plan.width) as pool:
+        from riaft_dist.distributed.run import run_plan
+        from riaft_dist.results.findings import Findings
+
+        with timings.measure("report"):
+            details.characteristics = characteristics(cohort)
+            details.kaplan_meier = kaplan_meier(cohort, time_grid(cohort, plan.settings.horizon))
+        found = Findings(execution.summary, details)
+        run_plan(pool, plan, cohort, timings, found)
+    result = Result(found.summary, out=out, _details=details, **found.tables)
+    files = result_files(result)
+    try:
+        with timings.measure("report"):
+            from riaft_dist.report.page import report_files
+
+            files |= report_files(result)
+    finally:  # should the report fail, the tables are still written
+        execution.write(files)
+    execution.log(files)
+    return result

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any, get_args
 
 from riaft_dist import __version__
-from riaft_dist.errors import InputError, counted, flag
-from riaft_dist.settings import DATA, EFFECTS, SELECTION, Settings, make_settings, option_notes
+from riaft_dist.environment import lasting_folder
+from riaft_dist.errors import InputError, RunError, WriteError, counted, flag, without_credentials
+from riaft_dist.settings import DATA, EFFECTS, RUN, SELECTION, Settings, make_settings, option_notes
+from riaft_dist.storage.places import place_of
 
-_RESULTS = Path("riaft-results")
 _ANALYSES = {
     "analyze": "select variables, estimate effects, find subgroups, write a report",
     "select": "find the variables that predict survival",
@@ -34,6 +35,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _simulate(**options)
         elif command == "predict":
             _predict(options)
+        elif command == "log":
+            from riaft_dist.results.late_logging import log_run
+
+            print(f"Logged as MLflow run {log_run(**options)}.")
         elif command == "demo":
             _demo(options)
         else:
@@ -41,15 +46,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
             settings = make_settings(options)
             from riaft_dist.analysis import run
 
-            print(run(command, data, settings, _RESULTS))
+            print(run(command, data, settings, _results()))
     except InputError as error:
         print(f"riaft: {error}", file=sys.stderr)
         return 2
+    except (RunError, WriteError) as error:
+        print(f"riaft: {error}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
-        print("\nriaft: interrupted.", file=sys.stderr)
+        print("\nriaft: interrupted. The same command continues the run.", file=sys.stderr)
         return 1
     gc.freeze()  # spares the exit a last walk through them all
     return 0
+
+
+def _results() -> Path:
+    return lasting_folder() / "riaft-results"
 
 
 def _demo(options: dict[str, Any]) -> None:
@@ -57,7 +69,7 @@ def _demo(options: dict[str, Any]) -> None:
     from riaft_dist.studies import demo
 
     settings = make_settings(options | demo.ROLES, demo.DEFAULTS)
-    result = run("analyze", demo.demo_cohort(), settings, _RESULTS, "demo")
+    result = run("analyze", demo.demo_cohort(), settings, _results(), "demo")
     print(f"{demo.TRUTH}\n\n{result}")
 
 
@@ -65,16 +77,17 @@ def _predict(options: dict[str, Any]) -> None:
     from riaft_dist.prediction.interface import predict
 
     table = predict(**options)
+    out = without_credentials(options["out"])
     print(
-        f"Wrote predictions for {counted(table.row.nunique(), 'patient')} to {options['out']}, "
+        f"Wrote predictions for {counted(table.row.nunique(), 'patient')} to {out}, "
         f"with survival and RMST at {table.attrs['horizon']:g}."
     )
 
 
-def _simulate(design: str, out: Path, overwrite: bool, **choices: Any) -> None:
+def _simulate(design: str, out: str, overwrite: bool, **choices: Any) -> None:
     from riaft_dist.studies.export import export_design
 
-    print(export_design(design, out, overwrite, **choices))
+    print(export_design(design, place_of(out), overwrite, **choices))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -94,7 +107,9 @@ def _parser() -> argparse.ArgumentParser:
     _add_options(add(commands, "demo", "run the whole analysis on built-in simulated data"), [DATA])
     for name, text in _ANALYSES.items():
         command = add(commands, name, text)
-        command.add_argument("data", metavar="DATA", help="a CSV or Parquet file, a patient a row")
+        command.add_argument(
+            "data", metavar="DATA", help="a CSV or Parquet file or URI, a patient a row"
+        )
         _add_options(command, hidden=[EFFECTS] if name == "select" else [])
 
     predict = add(commands, "predict", "predict outcomes and effects for new patients")
@@ -103,6 +118,13 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument("--out", required=True, metavar="FILE", help=".csv or .parquet")
     predict.add_argument("--horizon", type=float, metavar="T", help="default: the run's")
     predict.add_argument("--overwrite", action="store_true", help="replace a different file")
+
+    log = add(commands, "log", "log a finished run to MLflow, after the store was down")
+    log.add_argument("run", metavar="RUN_DIR", help="the run's results")
+    log.add_argument(
+        "--tracking-uri", metavar="URI", help="default: MLflow's variable, or the run's"
+    )
+    log.add_argument("--experiment", metavar="NAME", help="default: the run's")
 
     simulate = add(commands, "simulate", "write a data set from the paper's designs, or the demo's")
     designs = simulate.add_subparsers(dest="design", required=True, metavar="DESIGN")
@@ -114,9 +136,7 @@ def _parser() -> argparse.ArgumentParser:
         design.add_argument("--hazards", choices=("ph", "nph"), default="ph", help="default: ph")
         design.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
     for design in (selection, effects, add(designs, "demo", "the patients of riaft demo")):
-        design.add_argument(
-            "--out", required=True, type=Path, metavar="FILE", help=".csv or .parquet"
-        )
+        design.add_argument("--out", required=True, metavar="FILE", help=".csv or .parquet")
         design.add_argument("--overwrite", action="store_true", help="replace a different file")
     return parser
 
@@ -127,8 +147,9 @@ def _add_options(
     """A flag for each setting. Values stay text, and `Settings` checks them."""
     parser.add_argument("--config", metavar="FILE", help="options from a YAML file; flags win")
     groups: dict[str, Any] = {}
-    for name, field in Settings.model_fields.items():
-        notes = option_notes(name)
+    fields = Settings.model_fields.items()
+    for name, field in sorted(fields, key=lambda item: option_notes(item[1])["group"] == RUN):
+        notes = option_notes(field)
         title = notes["group"]
         if title in omitted:
             continue

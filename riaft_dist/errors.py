@@ -1,11 +1,43 @@
-"""The error that users can mend, and the wording that its messages share."""
+"""The errors that are explained to users, and the wording that their messages share."""
 
 import difflib
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
     """The data or the settings are wrong. The message names the cause and the remedy."""
+
+
+class RunError(RuntimeError):
+    """The cluster or a fit failed. Finished work is in the checkpoints."""
+
+
+class WriteError(OSError):
+    """The disk or the object store failed."""
+
+
+@contextmanager
+def writing(place: object) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        explained = WriteError(
+            f"Cannot write to {place}: {cause(error)}. The work that was saved is intact: make "
+            "room or restore access, and the same command continues from it."
+        )
+        explained.errno = error.errno
+        raise explained from None
+
+
+def cause(error: OSError) -> str:
+    return without_credentials(error.strerror or str(error)).rstrip(".")
+
+
+def without_credentials(text: str) -> str:
+    """The text with no user name or password left in any URI."""
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:

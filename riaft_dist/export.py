@@ -1,12 +1,11 @@
 """A table as CSV or Parquet."""
 
 import re
-import tempfile
-from pathlib import Path
 
 import pandas as pd
 
-from riaft_dist.errors import InputError
+from riaft_dist.errors import InputError, cause
+from riaft_dist.storage.places import Place
 
 # What a spreadsheet would run as a formula. A plain signed number is none.
 _FORMULA = re.compile(r"(?![-+]\d+(\.\d+)?$)[-+=@\t\r].", re.DOTALL)
@@ -23,21 +22,19 @@ def table_bytes(table: pd.DataFrame, suffix: str) -> bytes:
     return guarded.to_csv(index=False, lineterminator="\n").encode()
 
 
-def check_table_path(path: Path) -> None:
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"--out names {path}, but the file must end in .csv or .parquet.")
+def check_table_path(place: Place) -> None:
+    if place.path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"--out names {place}, but the file must end in .csv or .parquet.")
 
 
-def export_table(table: pd.DataFrame, path: Path, overwrite: bool) -> None:
+def export_table(table: pd.DataFrame, place: Place, overwrite: bool) -> None:
     """Write the whole file or nothing, and replace a different one only if asked."""
-    check_table_path(path)
-    content = table_bytes(table, path.suffix)
+    check_table_path(place)
+    content = table_bytes(table, place.path.suffix)
     try:
-        if path.exists() and not overwrite and path.read_bytes() != content:
-            raise InputError(f"{path} holds other data. Give another --out, or add --overwrite.")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=path.parent) as scratch:
-            Path(scratch, path.name).write_bytes(content)
-            Path(scratch, path.name).replace(path)
+        if place.is_file() and not overwrite and place.read() != content:
+            raise InputError(f"{place} holds other data. Give another --out, or add --overwrite.")
+        place.parent.make()
+        place.parent.write({place.path.name: content})
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Give another --out.") from None
+        raise InputError(f"Cannot write {place}: {cause(error)}. Give another --out.") from None

@@ -1,6 +1,10 @@
 """The work of one core: imputations and chains. It needs no Ray."""
 
+import platform
+from collections.abc import Iterable
+
 import numpy as np
+from numba.core.registry import cpu_target
 
 from riaft_dist.plan import Fits
 from riaft_dist.sampler.chain import Chain, make_design, make_outcome
@@ -33,6 +37,11 @@ def load_kernels() -> None:
         evaluate_forests(draws, rules, codes)
 
 
+def cpu_kind() -> str:
+    """What the kernels are compiled for. Draws repeat bit for bit only on one kind."""
+    return f"{platform.machine()} {cpu_target.target_context.codegen().magic_tuple()[1]}"
+
+
 class Fitter:
     """Owns one chain at a time, and keeps its masks for as long as the data set stays the same."""
 
@@ -40,15 +49,15 @@ class Fitter:
         self.stage = stage
         self.timings = Timings()
         self._log_time = np.log(stage.cohort.time)
-        self._loaded: tuple[int, Chain] | None = None
+        self._loaded: tuple[DataSet, Chain] | None = None
 
-    def data_set(self, number: int) -> DataSet:
+    def impute(self, number: int) -> Array:
         with self.timings.measure("imputation"):
-            return self.stage.data_set(number)
+            return self.stage.impute(number)
 
-    def importance(self, data: DataSet, permutations: range) -> Array:
+    def importance(self, number: int, filled: Array, permutations: Iterable[int]) -> Array:
         """(permutations, measures, covariates). Observed and permuted outcomes are fitted alike."""
-        stage, fits, chain = self.stage, self.stage.fits, self._chain(data)
+        stage, fits, (data, chain) = self.stage, self.stage.fits, self._load(number, filled)
         schedule = credit_schedule(fits)
         results = []
         with self.timings.measure("chains"):
@@ -58,8 +67,11 @@ class Fitter:
                 results.append(chain.importance(outcome, schedule, rngs))
         return np.array(results)[..., : len(stage.cohort.names)]
 
-    def posterior(self, data: DataSet, number: int) -> Sample:
-        stage, fits, chain = self.stage, self.stage.fits, self._chain(data)
+    def posterior(self, number: int, filled: Array, chains: Iterable[int]) -> list[Sample]:
+        return [self._sample(*self._load(number, filled), chain) for chain in chains]
+
+    def _sample(self, data: DataSet, chain: Chain, number: int) -> Sample:
+        stage, fits = self.stage, self.stage.fits
         pooled = pooled_schedule(fits.burn_in, fits.draws, stage.plan.imputations * fits.chains)
         stride = min(-(-_TRACE_LENGTH // pooled.kept), fits.draws // pooled.kept)
         schedule = pooled._replace(kept=pooled.kept * stride)
@@ -78,10 +90,11 @@ class Fitter:
     def _outcome(self, rows: Array) -> Outcome:
         return make_outcome(self._log_time[rows], self.stage.cohort.event[rows], self.stage.prior)
 
-    def _chain(self, data: DataSet) -> Chain:
-        if self._loaded is None or self._loaded[0] != data.number:
+    def _load(self, number: int, filled: Array) -> tuple[DataSet, Chain]:
+        if self._loaded is None or self._loaded[0].number != number:
             stage, self._loaded = self.stage, None  # free the old masks first
             with self.timings.measure("masks"):
+                data = stage.data_set(number, filled)
                 design = make_design(stage.rules, data.codes, stage.cohort.cluster_sizes(data.rows))
-                self._loaded = data.number, Chain(design, stage.prior, stage.fits.trees)
-        return self._loaded[1]
+                self._loaded = data, Chain(design, stage.prior, stage.fits.trees)
+        return self._loaded

@@ -48,6 +48,12 @@ class Plan:
     selection: Fits | None  # None where the stage does not run
     effects: Fits | None
 
+    @property
+    def width(self) -> int:
+        """The most fits that could run at once."""
+        selection = self.settings.permutations + 1 if self.selection else 1
+        return self.imputations * max(selection, self.effects.chains if self.effects else 1)
+
 
 def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: list[str]) -> Plan:
     """Refuses what cannot work, so that nothing needs to start first."""

@@ -23,25 +23,29 @@ class Progress:
         print(f"Warning: {text}", file=sys.stderr, flush=True)
 
     @contextmanager
-    def stage(self, name: str, total: int, unit: str) -> Iterator[Callable[[int], object]]:
+    def stage(
+        self, name: str, total: int, unit: str, reused: int = 0
+    ) -> Iterator[Callable[[int], object]]:
         """Gives a function that is told how many more units are done."""
+        if reused:
+            self.say(f"{name}: resuming, with {reused:,} of {total:,} {unit}s from checkpoints")
         if self.quiet or sys.stderr.isatty():
             options = {"desc": name, "unit": unit, "bar_format": _BAR, "smoothing": 0.05}
-            with tqdm(total=total, disable=self.quiet, **options) as bar:  # type: ignore[call-overload]
+            with tqdm(total=total, initial=reused, disable=self.quiet, **options) as bar:  # type: ignore[call-overload]
                 yield bar.update
             return
         start = printed = time.monotonic()
-        done = 0
+        done = reused
 
         def advance(count: int) -> None:
             nonlocal done, printed
             done, now = done + count, time.monotonic()
             if now - printed >= _LINE_SECONDS and done < total:
-                remaining = tqdm.format_interval((now - start) * (total - done) / done)
+                remaining = tqdm.format_interval((now - start) * (total - done) / (done - reused))
                 self.say(f"{name}: {done:,}/{total:,} {unit}s, {remaining} remaining")
                 printed = now
 
-        self.say(f"{name}: 0/{total:,} {unit}s")
+        self.say(f"{name}: {done:,}/{total:,} {unit}s")
         yield advance
         elapsed = tqdm.format_interval(time.monotonic() - start)
         self.say(f"{name}: {total:,}/{total:,} {unit}s, done in {elapsed}")

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic.fields import FieldInfo
 
-from riaft_dist.errors import InputError, flag, suggestion
+from riaft_dist.errors import InputError, cause, flag, suggestion
+from riaft_dist.storage.places import Place, place_of
 
 
 def _as_text(value: object) -> object:
@@ -37,10 +38,38 @@ def _option(group: str, metavar: str | None, text: str, default: Any = None, **l
     return Field(default, description=text, json_schema_extra=extra, **limits)
 
 
-class Settings(BaseModel):
-    """None leaves the choice to the preset or the data: see `plan`."""
+class RunOptions(BaseModel):
+    """Where and how a run takes place. None of these changes its results."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    out: Text | None = _option(
+        RUN,
+        "DIR",
+        "folder or URI for results and checkpoints (default: in riaft-results/)",
+    )
+    overwrite: bool = _option(
+        RUN, None, "replace another run's results or checkpoints in that folder", False
+    )
+    address: Text | None = _option(
+        RUN, "ADDRESS", "a Ray cluster (default: RAY_ADDRESS, or a private local Ray)"
+    )
+    max_workers: int | None = _option(RUN, "N", "use at most this many cores", ge=1)
+    worker_timeout: float = _option(
+        RUN, "SECONDS", "give up after so long without any worker (default: 600)", 600.0, gt=0
+    )
+    tracking_uri: Text | None = _option(
+        RUN, "URI", "MLflow store (default: MLFLOW_TRACKING_URI, or ./mlflow.db)"
+    )
+    experiment: Text | None = _option(RUN, "NAME", "MLflow experiment (default: riaft-dist)")
+    log_patient_rows: bool = _option(RUN, None, "also log iste.parquet to MLflow", False)
+    quiet: bool = _option(RUN, None, "print no progress; warnings are still printed", False)
+
+
+class Settings(RunOptions):
+    """None leaves the choice to the preset or the data: see `plan`."""
+
+    dry_run: bool = _option(RUN, None, "print the size and the cost of the run, and stop", False)
 
     time: Text = _option(DATA, "COL", "time to the event or to censoring (required)", ...)
     event: Text = _option(DATA, "COL", "whether the event happened (required)", ...)
@@ -104,26 +133,9 @@ class Settings(BaseModel):
         EFFECTS, None, "the scale on which subgroups are sought (default: log_time)", "log_time"
     )
 
-    out: Text | None = _option(RUN, "DIR", "folder for the results (default: in riaft-results/)")
-    overwrite: bool = _option(RUN, None, "replace another run's results in that folder", False)
-    address: Text | None = _option(
-        RUN, "ADDRESS", "a Ray cluster (default: RAY_ADDRESS, or a private local Ray)"
-    )
-    max_workers: int | None = _option(RUN, "N", "use at most this many cores", ge=1)
-    tracking_uri: Text | None = _option(
-        RUN, "URI", "MLflow store (default: MLFLOW_TRACKING_URI, or ./mlflow.db)"
-    )
-    experiment: Text | None = _option(RUN, "NAME", "MLflow experiment (default: riaft-dist)")
-    log_patient_rows: bool = _option(RUN, None, "also log iste.parquet to MLflow", False)
-    quiet: bool = _option(RUN, None, "print no progress; warnings are still printed", False)
 
-
-def group_of(option: str) -> str:
-    return str(option_notes(option)["group"])
-
-
-def option_notes(option: str) -> dict[str, Any]:
-    notes = Settings.model_fields[option].json_schema_extra
+def option_notes(field: FieldInfo) -> dict[str, Any]:
+    notes = field.json_schema_extra
     assert isinstance(notes, dict)
     return notes
 
@@ -131,7 +143,7 @@ def option_notes(option: str) -> dict[str, Any]:
 def make_settings(options: Mapping[str, Any], defaults: Mapping[str, Any] = {}) -> Settings:
     """Check the options. They win over those in the file that the option `config` names."""
     given = {name: value for name, value in options.items() if value is not None}
-    stored = _read_config(Path(given.pop("config"))) if "config" in given else {}
+    stored = _read_config(place_of(given.pop("config"))) if "config" in given else {}
     try:
         return Settings(**{**defaults, **stored, **given})
     except ValidationError as error:
@@ -148,12 +160,12 @@ def _explain(problem: Mapping[str, Any]) -> str:
     return f"{flag(name)} cannot be {problem['input']!r}: {rule}."
 
 
-def _read_config(path: Path) -> dict[str, Any]:
+def _read_config(path: Place) -> dict[str, Any]:
     """Every scalar is read as text, so that YAML turns no label `no` or `010` into another."""
     try:
-        stored = yaml.load(path.read_bytes(), yaml.BaseLoader)
+        stored = yaml.load(path.read(), yaml.BaseLoader)
     except OSError as error:
-        raise InputError(f"Cannot read the config file {path}: {error.strerror}.") from None
+        raise InputError(f"Cannot read the config file {path}: {cause(error)}.") from None
     except yaml.YAMLError as error:
         raise InputError(f"The config file {path} is not valid YAML: {error}") from None
     if not isinstance(stored or {}, dict):

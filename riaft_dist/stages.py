@@ -18,6 +18,10 @@ from riaft_dist.sampler.state import Array
 from riaft_dist.selection.permutations import permutation_strata, permute_within
 from riaft_dist.streams import Purpose, stream
 
+_BATCH_COST = 4e9  # sweeps × trees × rows: about half a second
+_FEWEST_BATCHES = 16
+_BLOCK_CELLS = 2048  # patients × arms whose draws are in memory at once
+
 
 class DataSet(NamedTuple):
     """One imputation. Codes are (variables, patients); the arm, if any, is the last variable."""
@@ -32,9 +36,7 @@ class Sample(NamedTuple):
     """What one chain of the effects stage gives."""
 
     draws: Draws  # its share of the pool
-    trace: (
-        Array  # (2 + arms, more draws): σ, the clusters' spread, and the mean of f under each arm
-    )
+    trace: Array  # (2 + arms, more draws): σ, the clusters' spread, and each arm's mean f
 
 
 @dataclass(frozen=True)
@@ -58,21 +60,48 @@ class Stage:
         arms = self.cohort.arm_labels
         return arm_pairs(len(arms), arms.index(str(self.plan.settings.reference)))
 
-    def data_set(self, number: int) -> DataSet:
-        settings, size = self.plan.settings, self.cohort.size
-        for_effects = self.purpose == Purpose.EFFECTS_CHAIN
-        choice = settings.effects_rows if for_effects else settings.selection_rows
-        everyone = resample = np.arange(size)
-        if self.plan.imputations > 1:  # one resample alone would add noise, and nothing else
-            rng = stream(settings.seed, Purpose.RESAMPLE, number)
-            resample = np.sort(rng.integers(size, size=size))
-        if choice == "original":
-            codes = self._codes(number, everyone, resample if for_effects else everyone)
-            return DataSet(number, everyone, codes, codes if for_effects else None)
-        if not for_effects:
-            return DataSet(number, resample, self._codes(number, resample, everyone), None)
-        codes = self._codes(number, np.concatenate([resample, everyone]), everyone)
-        return DataSet(number, resample, codes[:, :size].copy(), codes[:, size:].copy())
+    @property
+    def batch_size(self) -> float:
+        """How many selection fits make one call."""
+        fits, total = self.fits, self.plan.imputations * (self.plan.settings.permutations + 1)
+        cost = fits.chains * (fits.burn_in + fits.draws) * fits.trees * max(self.cohort.size, 1000)
+        return min(_BATCH_COST / cost, total / _FEWEST_BATCHES)
+
+    @property
+    def blocks(self) -> list[slice]:
+        """The patients, in the groups whose draws are turned into effects together."""
+        size = max(64, _BLOCK_CELLS // len(self.cohort.arm_labels) // 64 * 64)
+        return [slice(start, start + size) for start in range(0, self.cohort.size, size)]
+
+    @cached_property
+    def gaps(self) -> Array:
+        """(patients, variables): which values are missing."""
+        return np.isnan(_with_arm(self.cohort, self.cohort.values, np.arange(self.cohort.size)))
+
+    @cached_property
+    def observed_codes(self) -> Array:
+        """(variables, patients), with any code in the gaps."""
+        cohort = self.cohort
+        values = _with_arm(cohort, np.nan_to_num(cohort.values), np.arange(cohort.size))
+        return self.rules.encode(values)
+
+    def impute(self, number: int) -> Array:
+        """The codes that fill the gaps of a data set, row by row. They are all that travels."""
+        settings, cohort = self.plan.settings, self.cohort
+        if not cohort.incomplete:
+            return np.empty(0, np.uint16)
+        _, rows, training = self._layout(number)
+        see_outcome = self._for_effects or settings.selection_imputer == "outcome"
+        rng = stream(settings.seed, Purpose.IMPUTE, self.purpose, number)
+        values = _with_arm(cohort, impute(cohort, rows, training, see_outcome, rng), rows)
+        return self.rules.encode(values).T[self.gaps[rows]]
+
+    def data_set(self, number: int, filled: Array) -> DataSet:
+        fitted, rows, _ = self._layout(number)
+        codes = self.observed_codes.take(rows, axis=1)
+        codes.T[self.gaps[rows]] = filled
+        own = np.ascontiguousarray(codes[:, -self.cohort.size :]) if self._for_effects else None
+        return DataSet(number, fitted, np.ascontiguousarray(codes[:, : fitted.size]), own)
 
     def outcome_rows(self, data: DataSet, permutation: int) -> Array:
         """Whose outcome each fitted row takes. Permutation 0 is the observed data.
@@ -92,17 +121,24 @@ class Stage:
     def chain_stream(self, data: DataSet, permutation: int, chain: int) -> Generator:
         return stream(self.plan.settings.seed, self.purpose, data.number, permutation, chain)
 
-    def _codes(self, number: int, rows: Array, training: Array) -> Array:
-        settings, cohort = self.plan.settings, self.cohort
-        if cohort.incomplete:
-            see_outcome = (
-                self.purpose == Purpose.EFFECTS_CHAIN or settings.selection_imputer == "outcome"
-            )
-            rng = stream(settings.seed, Purpose.IMPUTE, self.purpose, number)
-            values = impute(cohort, rows, training, see_outcome, rng)
-        else:
-            values = cohort.values[rows]
-        return self.rules.encode(_with_arm(cohort, values, rows))
+    @property
+    def _for_effects(self) -> bool:
+        return self.purpose == Purpose.EFFECTS_CHAIN
+
+    def _layout(self, number: int) -> tuple[Array, Array, Array]:
+        """The patients that are fitted, those imputed, and which of the latter teach the imputer.
+
+        The imputed ones begin with the fitted ones. For effects they end with the cohort itself.
+        """
+        settings, size = self.plan.settings, self.cohort.size
+        everyone = resample = np.arange(size)
+        if self.plan.imputations > 1:  # one resample alone would add noise, and nothing else
+            rng = stream(settings.seed, Purpose.RESAMPLE, number)
+            resample = np.sort(rng.integers(size, size=size))
+        if (settings.effects_rows if self._for_effects else settings.selection_rows) == "original":
+            return everyone, everyone, resample if self._for_effects else everyone
+        rows = np.concatenate([resample, everyone]) if self._for_effects else resample
+        return resample, rows, everyone
 
 
 def make_stage(purpose: Purpose, plan: Plan, fits: Fits, cohort: Cohort) -> Stage:

@@ -1,9 +1,12 @@
+from contextlib import ExitStack, chdir
+
 import pytest
 from hypothesis import settings
 
 from riaft_dist import analyze
 from riaft_dist.distributed.runtime import ray_session
 from tests.cohorts import ROLES, trial
+from tests.services import s3_server
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -33,3 +36,12 @@ def whole(store, tmp_path_factory):
     frame.loc[4, "days"] = None
     options = {"bootstraps": 4, "permutations": 39, "horizon": 60, "tracking_uri": store}
     return analyze(frame, **ROLES, **options, out=tmp_path_factory.mktemp("whole"))
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch, ExitStack() as stack:
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        with chdir(tmp_path_factory.mktemp("s3")):
+            uri = stack.enter_context(s3_server())
+        yield uri

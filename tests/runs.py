@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+from riaft_dist.storage.places import place_of
+
 RIAFT = [sys.executable, "-m", "riaft_dist"]
 
 
@@ -11,6 +13,14 @@ def riaft(*arguments):
 
 
 def mlflow_client(uri):
-    from riaft_dist.results.tracking import MlflowClient  # with telemetry off
+    from riaft_dist.results.tracking import mlflow  # with telemetry off
 
-    return MlflowClient(uri)
+    return mlflow.MlflowClient(uri)
+
+
+def tables(out):
+    """The bytes of every result table in a folder, by name."""
+    folder = place_of(out)
+    names = [name for name in folder.names() if name.endswith((".csv", ".parquet"))]
+    assert names
+    return {name: (folder / name).read() for name in names}

@@ -168,28 +168,6 @@ def test_effects_with_no_cluster_no_covariate_and_awkward_labels(store):
     assert "iste.parquet" in {file.path for file in files}
 
 
-def test_a_failed_run_is_marked(store, monkeypatch):
-    def fail(*_):
-        raise OSError("disk full")
-
-    monkeypatch.setattr("riaft_dist.execution.write_results", fail)
-    with pytest.raises(OSError, match="disk full"):
-        estimate_effects(trial(), **SMALL, experiment="failing", out="out")
-    client = mlflow_client(store)
-    (run,) = client.search_runs([client.get_experiment_by_name("failing").experiment_id])
-    assert run.info.status == "FAILED"
-
-
-def test_a_folder_filled_during_the_run_is_left_alone(monkeypatch):
-    def intrude(_self, text):
-        Path("out/ate.csv").write_text("another run's")
-
-    monkeypatch.setattr("riaft_dist.progress.Progress.say", intrude)
-    result = estimate_effects(trial(), **SMALL, out="out")
-    assert Path("out/ate.csv").read_text() == "another run's"
-    assert len(pd.read_csv(result.out / "ate.csv")) == 18
-
-
 def test_an_unusable_store_is_wrong_input():
     with pytest.raises(InputError, match="Cannot log to MLflow"):
         estimate_effects(trial(), **SMALL, tracking_uri="nonsense://store")

@@ -1,12 +1,10 @@
 """The command, in processes of its own."""
 
-import ipaddress
 import json
 import shlex
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +13,7 @@ import pytest
 
 from tests.cohorts import trial
 from tests.runs import RIAFT, mlflow_client, riaft
+from tests.services import assert_loopback_only, family, titled
 
 OUTCOME = ["--time", "days", "--event", "died"]
 QUICK = ["--permutations", "19", "--burn-in", "50", "--draws", "100", "--trees", "20"]
@@ -37,6 +36,15 @@ def test_demo_in_an_awkward_folder(monkeypatch):
 
     again = riaft("demo", "--bootstraps", "2", *QUICK, "--seed", "2", "--out", str(out))
     assert again.returncode == 2 and "--overwrite" in again.stderr
+
+
+def test_a_dry_run_gives_the_size_and_starts_nothing():
+    trial(gaps=True).to_csv("a.csv", index=False)
+    done = riaft("analyze", "a.csv", *OUTCOME, "--treatment", "drug", "--out", "out", "--dry-run")
+    rows = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines() if line}
+    assert rows["selection"][:5] == ["100", "10,100", "10,100", "5,050,000", "50"]
+    assert rows["effects"][:3] == ["100", "100", "200"] and float(rows["effects"][-1]) > 0
+    assert "GiB for each worker" in done.stdout and list(Path().iterdir()) == [Path("a.csv")]
 
 
 def test_simulate_and_then_the_command_that_it_prints():
@@ -79,23 +87,18 @@ def test_a_run_stays_on_loopback_and_stops_cleanly_when_interrupted(stop):
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
         try:
             assert any("remaining" in line for line in run.stderr)
-            family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
-            addresses, commands = [], []
-            for process in family:
-                with suppress(psutil.NoSuchProcess):
-                    commands += process.cmdline()
-                    addresses += [c.laddr.ip for c in process.net_connections()]
+            processes = family(psutil.Process(run.pid))
+            assert_loopback_only(processes[0])
+            # Ray's API server is the process that would call cloud metadata addresses.
+            assert titled(processes[0], "raylet") and not titled(processes[0], "dashboard.py")
         finally:
             run.send_signal(stop)
         assert "Traceback" not in run.stderr.read()
     assert run.returncode == 1
-    addresses = {ipaddress.ip_address(text.removeprefix("::ffff:")) for text in addresses}
-    assert addresses and all(address.is_loopback for address in addresses)
-    # Ray's API server is the process that would call cloud metadata addresses.
-    assert not any(word.endswith("dashboard.py") for word in commands)
-    _, alive = psutil.wait_procs(family[1:], timeout=20)
+    _, alive = psutil.wait_procs(processes[1:], timeout=20)
     assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
 
     client = mlflow_client(f"sqlite:///{Path.cwd()}/mlflow.db")
     (logged,) = client.search_runs([client.get_experiment_by_name("riaft-dist").experiment_id])
-    assert logged.info.status == "KILLED" and list(Path("out").iterdir()) == []
+    assert logged.info.status == "KILLED"
+    assert [path.name for path in Path("out").iterdir()] == ["checkpoints"]

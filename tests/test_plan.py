@@ -84,9 +84,13 @@ def stage_of(purpose, **options):
     return make_stage(purpose, plan, plan.selection, cohort)
 
 
+def data_set(stage, number):
+    return stage.data_set(number, stage.impute(number))
+
+
 def test_a_pooled_test_carries_one_permutation_through_all_resamples():
     stage = stage_of(Purpose.SELECTION_CHAIN, selection_rows="resampled")
-    first, second = stage.data_set(0), stage.data_set(1)
+    first, second = data_set(stage, 0), data_set(stage, 1)
     assert (first.rows != second.rows).any()
     pairs = {
         pair for d in (first, second) for pair in zip(d.rows, stage.outcome_rows(d, 5), strict=True)
@@ -100,7 +104,7 @@ def test_a_pooled_test_carries_one_permutation_through_all_resamples():
 
 def test_the_paper_permutes_each_resample_across_clusters():
     stage = stage_of(Purpose.SELECTION_CHAIN, preset="paper")
-    data = stage.data_set(0)
+    data = data_set(stage, 0)
     donors = stage.outcome_rows(data, 1)
     np.testing.assert_array_equal(np.sort(donors), data.rows)
     assert (stage.cohort.cluster[donors] != stage.cohort.cluster[data.rows]).mean() > 0.5
@@ -109,7 +113,7 @@ def test_the_paper_permutes_each_resample_across_clusters():
 @pytest.mark.parametrize(("rows", "everyone"), [("original", True), ("resampled", False)])
 def test_effects_always_have_codes_for_every_patient(rows, everyone):
     stage = stage_of(Purpose.EFFECTS_CHAIN, effects_rows=rows)
-    data = stage.data_set(0)
+    data = data_set(stage, 0)
     assert (np.unique(data.rows).size == 200) == everyone
     np.testing.assert_array_equal(data.cohort_codes[-1], stage.cohort.arm)
     np.testing.assert_array_equal(data.codes[-1], stage.cohort.arm[data.rows])

@@ -1,8 +1,8 @@
 """Reading a table. The cells of a CSV file stay text until a column's role is known."""
 
 import csv
+import io
 import os
-from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from riaft_dist.errors import InputError, listing
+from riaft_dist.errors import InputError, cause, listing
+from riaft_dist.storage.places import Place, place_of
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -34,7 +35,7 @@ def read_table(source: Source) -> Table:
     if isinstance(source, pd.DataFrame):
         table = Table(source, False, "data")
     elif isinstance(source, str | os.PathLike):
-        table = _read_file(Path(source))
+        table = _read_file(place_of(source))
     else:
         raise InputError(f"The data must be a DataFrame or a path, not {type(source).__name__}.")
     names = pd.Index([str(name).strip() if table.from_text else str(name) for name in table.frame])
@@ -45,36 +46,34 @@ def read_table(source: Source) -> Table:
     return table._replace(frame=table.frame.set_axis(names, axis=1).reset_index(drop=True))
 
 
-def _read_file(path: Path) -> Table:
+def _read_file(path: Place) -> Table:
     try:
-        with path.open("rb") as file:
+        with path.open() as file:
             start = file.read(4)
         if start == b"PAR1":
-            return Table(_read_parquet(path), False, path.stem)
+            return Table(_read_parquet(path), False, path.path.stem)
         for signature, kind in _SIGNATURES.items():
             if start.startswith(signature):
                 raise InputError(f"{path} is {kind}. {_REMEDY}")
-        return Table(_read_csv(path), True, path.stem)
+        return Table(_read_csv(path), True, path.path.stem)
     except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror or error}. Check the path."
-        ) from None
+        raise InputError(f"Cannot read {path}: {cause(error)}. Check the path.") from None
 
 
-def _read_parquet(path: Path) -> pd.DataFrame:
+def _read_parquet(path: Place) -> pd.DataFrame:
     try:
-        with path.open("rb") as file:
+        with path.open() as file:
             frame: pd.DataFrame = pyarrow.parquet.ParquetFile(file).read().to_pandas()
     except pa.ArrowException as error:
         raise InputError(f"{path} is a damaged Parquet file ({error}). Export it again.") from None
     return frame
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
+def _read_csv(path: Place) -> pd.DataFrame:
     try:
         delimiter, names = _read_header(path)
         slots = [str(number) for number in range(len(names))]
-        with path.open("rb") as file:
+        with path.open() as file:
             table = pyarrow.csv.read_csv(
                 file,
                 pyarrow.csv.ReadOptions(column_names=slots, use_threads=False, block_size=2**24),
@@ -92,11 +91,11 @@ def _read_csv(path: Path) -> pd.DataFrame:
     return frame.set_axis(names, axis=1)
 
 
-def _read_header(path: Path) -> tuple[str, list[str]]:
+def _read_header(path: Place) -> tuple[str, list[str]]:
     """The delimiter that cuts the header into most names, and those names."""
     headers = {}
     for delimiter in ",;\t":
-        with path.open(encoding="utf-8-sig", newline="") as file:
+        with io.TextIOWrapper(path.open(), encoding="utf-8-sig", newline="") as file:
             headers[delimiter] = next(filter(None, csv.reader(file, delimiter=delimiter)), [])
     delimiter = max(headers, key=lambda choice: len(headers[choice]))
     if not headers[delimiter]:

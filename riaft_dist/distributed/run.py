@@ -4,44 +4,43 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from riaft_dist.data.cohort import Cohort
+from riaft_dist.distributed.crew import Crew
 from riaft_dist.distributed.graph import run_effects, run_selection
 from riaft_dist.distributed.pool import Pool
 from riaft_dist.distributed.runtime import ray_session
 from riaft_dist.plan import Plan
 from riaft_dist.progress import Progress
 from riaft_dist.results.findings import Findings
-from riaft_dist.selection.null import rule_of
+from riaft_dist.settings import RunOptions
 from riaft_dist.stages import make_stage
+from riaft_dist.storage.checkpoints import Checkpoints
 from riaft_dist.streams import Purpose
 from riaft_dist.timing import Timings
 
 
 @contextmanager
-def open_pool(plan: Plan) -> Iterator[Pool]:
-    """Ray, and no more actors than there are fits that could run at once. They start meanwhile."""
-    settings = plan.settings
-    selection = settings.permutations + 1 if plan.selection else 1
-    widest = plan.imputations * max(selection, plan.effects.chains if plan.effects else 1)
+def open_pool(options: RunOptions, width: int, checkpoints: Checkpoints) -> Iterator[Pool]:
+    """Ray, and actors for at most `width` calls at once. They start while the caller goes on."""
+    progress = Progress(options.quiet)
     with (
-        ray_session(settings.address, settings.max_workers),
-        closing(Pool(min(widest, settings.max_workers or widest))) as pool,
+        ray_session(options.address, options.max_workers) as private,
+        closing(
+            Crew(options.max_workers, not private, options.worker_timeout, progress.warn)
+        ) as crew,
     ):
-        yield pool
+        crew.resize(width, 0)
+        yield Pool(crew, checkpoints, progress)
 
 
-def run_plan(
-    pool: Pool, plan: Plan, cohort: Cohort, progress: Progress, timings: Timings, found: Findings
-) -> None:
+def run_plan(pool: Pool, plan: Plan, cohort: Cohort, timings: Timings, found: Findings) -> None:
     """Run the stages, and add what they find."""
     if plan.selection:
         with timings.measure("selection"):
             stage = make_stage(Purpose.SELECTION_CHAIN, plan, plan.selection, cohort)
-            null = run_selection(pool, stage, rule_of(plan.settings), progress)
-            found.add_selection(stage, null)
+            found.add_selection(stage, run_selection(pool, stage))
         if plan.settings.adjust == "selected":
             cohort = cohort.keeping(found.summary["selected"])
     if plan.effects:
         with timings.measure("effects"):
             stage = make_stage(Purpose.EFFECTS_CHAIN, plan, plan.effects, cohort)
-            found.add_effects(stage, run_effects(pool, stage, progress))
-    found.summary |= {"workers": len(pool.actors), "worker_seconds": pool.timings.take()}
+            found.add_effects(stage, run_effects(pool, stage))

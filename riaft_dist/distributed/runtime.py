@@ -26,10 +26,10 @@ _PRIVATE_ENVIRONMENT = {
 
 
 @contextmanager
-def ray_session(address: str | None, max_workers: int | None) -> Iterator[None]:
-    """Ray for the length of a run. A connection that the caller made is used, and left open."""
+def ray_session(address: str | None, max_workers: int | None) -> Iterator[bool]:
+    """Ray for the length of a run, and whether it is private. The caller's own is left open."""
     if ray.is_initialized():
-        yield
+        yield False
         return
     address = address or os.environ.get("RAY_ADDRESS") or "local"
     with ExitStack() as stack:
@@ -46,12 +46,12 @@ def ray_session(address: str | None, max_workers: int | None) -> Iterator[None]:
             stack.callback(signal.signal, signal.SIGTERM, handler)
             if callable(handler):
                 signal.signal(signal.SIGTERM, handler)
-        yield
+        yield address == "local"
 
 
 def _connect(address: str) -> None:
     try:
-        ray.init(address, logging_level=logging.ERROR)
+        ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
     except (ConnectionError, ValueError) as error:
         raise InputError(
             f"Cannot reach Ray at {address!r}: {error}\n"

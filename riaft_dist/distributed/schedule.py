@@ -1,73 +1,91 @@
 """Who imputes which data set, and who fits which of its batches."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from riaft_dist.distributed.pool import Call
+
+Batch = tuple[int, ...]  # permutations, or chains
+
+
+class Ledger(Protocol):
+    """What a stage has so far, from this attempt and from earlier ones."""
+
+    method: str
+    imputed: dict[int, Any]
+
+    def add_imputation(self, number: int, gaps: Any) -> None: ...
+    def add_fits(self, number: int, batch: Batch, results: Any) -> None: ...
+    def describe(self, number: int, batch: Batch | None) -> str: ...
 
 
 class FitSchedule:
     """An actor fits the data set that it imputed, so its masks are built once.
 
-    When no data set is left to impute, idle actors share the batches of the others. There are
-    never many more data sets in progress than actors. `deliver` is given each finished data set
-    with its results, always in the order of the data sets and of the batches.
+    When no data set is left to begin, idle actors share the batches of the others. There are
+    never many more data sets in progress than actors.
     """
 
-    def __init__(
-        self,
-        n_data_sets: int,
-        method: str,
-        batches: Sequence[Any],
-        deliver: Callable[[Any, list[Any]], None],
-        advance: Callable[[Any], object],
-    ) -> None:
-        self.n_data_sets, self.method, self.batches = n_data_sets, method, batches
-        self.deliver, self.advance = deliver, advance
-        self.n_started = self.n_delivered = 0
-        self.held: dict[int, int] = {}  # actor: the data set that it last worked on
-        self.data: dict[int, Any] = {}
-        self.waiting: dict[int, deque[int]] = {}  # data set: batches not yet handed out
-        self.results: dict[int, dict[int, Any]] = {}
+    def __init__(self, ledger: Ledger, batches: dict[int, Sequence[Batch]]) -> None:
+        """`batches` has what is left to fit of each data set that is not finished."""
+        self.ledger = ledger
+        self.unbegun = deque(batches.items())
+        self.left = sum(len(some) + (b not in ledger.imputed) for b, some in batches.items())
+        self.held: dict[object, int] = {}  # each actor's last data set
+        self.imputing: set[int] = set()
+        self.waiting: dict[int, deque[Batch]] = {}  # not yet handed out
 
-    def finished(self) -> bool:
-        return self.n_delivered == self.n_data_sets
+    def remaining(self) -> int:
+        return self.left
 
-    def supply(self, actor: int, idle: bool) -> Call | None:
+    def forget(self, actor: object) -> None:
+        self.held.pop(actor, None)
+
+    def supply(self, actor: object, idle: bool) -> Call | None:
         number = self.held.get(actor)
-        last_round = self.n_started == self.n_data_sets
         if number is not None and number in self.waiting:
             # At the end, a queued batch would be one that an idle actor could not take.
-            hold_back = not idle and last_round and len(self.waiting[number]) < len(self.held)
+            hold_back = not idle and not self.unbegun and len(self.waiting[number]) < len(self.held)
             return None if hold_back else self._next_batch(number)
-        if number is not None and number >= self.n_delivered and number not in self.results:
-            return None  # its imputation is still running
-        if not last_round:
-            number = self.held[actor] = self.n_started
-            self.n_started += 1
-            return Call("data_set", (number,), partial(self._imputed, number))
+        if number in self.imputing and not idle:
+            return None
+        # A data set whose actor is gone comes first, for all later ones wait to be folded after it.
+        if self.unbegun and (orphans := self.waiting.keys() - set(self.held.values())):
+            self.held[actor] = min(orphans)
+            return self._next_batch(min(orphans))
+        if self.unbegun:
+            number, batches = self.unbegun.popleft()
+            self.held[actor] = number
+            if number in self.ledger.imputed:
+                self.waiting[number] = deque(batches)
+                return self._next_batch(number)
+            self.imputing.add(number)
+            done = partial(self._imputed, number, batches)
+            return Call(self.ledger.describe(number, None), "impute", (number,), done)
         if idle and self.waiting:
             number = self.held[actor] = max(self.waiting, key=lambda n: len(self.waiting[n]))
             return self._next_batch(number)
         return None
 
     def _next_batch(self, number: int) -> Call:
-        batch = self.waiting[number].popleft()
+        ledger, batch = self.ledger, self.waiting[number].popleft()
         if not self.waiting[number]:
             del self.waiting[number]
-        arguments = self.data[number], self.batches[batch]
-        return Call(self.method, arguments, partial(self._fitted, number, batch))
+        arguments, done = (
+            (number, ledger.imputed[number], batch),
+            partial(self._fitted, number, batch),
+        )
+        return Call(ledger.describe(number, batch), ledger.method, arguments, done)
 
-    def _imputed(self, number: int, data: Any) -> None:
-        self.data[number], self.results[number] = data, {}
-        self.waiting[number] = deque(range(len(self.batches)))
+    def _imputed(self, number: int, batches: Sequence[Batch], gaps: Any) -> None:
+        self.left -= 1
+        self.imputing.remove(number)
+        self.ledger.add_imputation(number, gaps)
+        if batches:
+            self.waiting[number] = deque(batches)
 
-    def _fitted(self, number: int, batch: int, result: Any) -> None:
-        self.results[number][batch] = result
-        self.advance(self.batches[batch])
-        while len(self.results.get(self.n_delivered, ())) == len(self.batches):
-            results = self.results.pop(self.n_delivered)
-            self.deliver(self.data.pop(self.n_delivered), [results[i] for i in sorted(results)])
-            self.n_delivered += 1
+    def _fitted(self, number: int, batch: Batch, results: Any) -> None:
+        self.left -= 1
+        self.ledger.add_fits(number, batch, results)

@@ -3,7 +3,6 @@
 import math
 import os
 from numbers import Real
-from pathlib import Path
 
 import pandas as pd
 
@@ -14,6 +13,7 @@ from riaft_dist.prediction.model import Model, load_model
 from riaft_dist.prediction.patients import read_patients
 from riaft_dist.progress import Progress
 from riaft_dist.results.result import Result
+from riaft_dist.storage.places import place_of
 
 
 def predict(
@@ -31,14 +31,14 @@ def predict(
     `treatment` minus `reference`. `note` says what was assumed for a patient. The warnings, which
     are printed, and the horizon, by default the run's, are also in the table's `attrs`.
     """
-    model = run._details.model if isinstance(run, Result) else load_model(Path(run).expanduser())
+    model = run._details.model if isinstance(run, Result) else load_model(place_of(run))
     if model is None:
         raise InputError("A selection alone has no model. Use analyze or estimate_effects.")
     if out is not None:
-        check_table_path(Path(out))
+        check_table_path(place_of(out))
     table = predict_with(model, data, horizon)
     if out is not None:
-        export_table(table, Path(out), overwrite)
+        export_table(table, place_of(out), overwrite)
     return table
 
 

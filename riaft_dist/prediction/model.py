@@ -5,16 +5,16 @@ import json
 import zipfile
 import zlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from riaft_dist.errors import InputError
+from riaft_dist.errors import InputError, cause
 from riaft_dist.prediction.gaps import Copula, feature_count
 from riaft_dist.sampler.draws import SPLIT, Draws
 from riaft_dist.sampler.rules import Rules, rule_layout
 from riaft_dist.sampler.state import MAX_NODES, Array
+from riaft_dist.storage.places import Place
 
 FORMAT_VERSION = 1
 MODEL_FILE = "model.npz"
@@ -47,16 +47,20 @@ def model_bytes(model: Model) -> bytes:
     return file.getvalue()
 
 
-def load_model(place: Path) -> Model:
+def load_model(place: Place) -> Model:
     """From a run's folder, or from the file itself."""
-    path = place / MODEL_FILE if place.is_dir() else place
-    if not path.is_file():
+    try:
+        path = place if place.is_file() else place / MODEL_FILE
+        found = path.is_file()
+    except OSError as error:
+        raise InputError(f"Cannot read {place}: {cause(error)}.") from None
+    if not found:
         raise InputError(
             f"There is no saved model at {path}. Name the folder of a finished `riaft analyze` "
             "or `riaft effects`; a selection alone saves none."
         )
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+        with path.open() as file, np.load(file, allow_pickle=False) as stored:
             header = json.loads(stored["header"].tobytes())
             if (version := header.pop("format_version")) > FORMAT_VERSION:
                 raise InputError(

@@ -29,7 +29,7 @@ class Result:
     clusters: pd.DataFrame | None = None
     subgroups: pd.DataFrame | None = None
     draws: pd.DataFrame | None = None
-    out: Path | None = None
+    out: Path | str | None = None  # text only for a URI
     _details: Details = field(default_factory=Details)
 
     @property
@@ -46,7 +46,7 @@ class Result:
         """The names that `plot` takes for this result."""
         from riaft_dist.report.figures import available
 
-        return list(available(self))
+        return [] if "estimate" in self.summary else list(available(self))
 
     def plot(self, name: str) -> "Figure":
         """One figure of the report. Its `savefig` writes SVG, PDF or PNG."""

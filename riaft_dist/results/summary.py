@@ -3,44 +3,71 @@
 import hashlib
 import json
 import platform
-import re
+from collections.abc import Mapping
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from riaft_dist import __version__
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.plan import Command, Plan
+from riaft_dist.errors import without_credentials
+from riaft_dist.plan import Plan
 from riaft_dist.results.files import FORMAT_VERSION
-from riaft_dist.settings import RUN, group_of
+from riaft_dist.settings import RunOptions
 
 _PACKAGES = (
-    *("riaft-dist", "numpy", "scipy", "numba", "pandas", "pyarrow"),
+    *("numpy", "scipy", "numba", "pandas", "pyarrow"),
     *("miceforest", "lightgbm", "ray", "mlflow"),
 )
 
 
-def without_credentials(text: str) -> str:
-    """The text with no user name or password left in any URI."""
-    return re.sub(r"(?<=://)[^/\s]*@", "", text)
-
-
-def open_summary(
-    command: Command, plan: Plan, cohort: Cohort, rows_read: int, warnings: list[str]
+def run_record(
+    command: str, name: str, options: RunOptions, fits: dict[str, Any], fingerprint: str
 ) -> dict[str, Any]:
-    settings = plan.settings.model_dump(mode="json")
-    for option in ("tracking_uri", "address"):
+    """What the summary of every kind of run has."""
+    settings = options.model_dump(mode="json")
+    for option in ("tracking_uri", "address", "out"):
         settings[option] = settings[option] and without_credentials(settings[option])
-    stages = {"selection": plan.selection, "effects": plan.effects}
-    fits = {name: asdict(stage) for name, stage in stages.items() if stage}
-    versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-    fingerprint, gaps = cohort.fingerprint(), np.isnan(cohort.values).sum(axis=0)
-    deciding = {name: value for name, value in settings.items() if group_of(name) != RUN}
-    identity = [command, fingerprint, deciding, fits, versions["riaft-dist"]]
+    versions = {"python": platform.python_version(), "riaft-dist": __version__}
+    versions |= {package: version(package) for package in _PACKAGES}
+    identity = [command, fingerprint, _deciding(settings), fits, __version__]
+    key = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
     return {
         "format_version": FORMAT_VERSION,
         "command": command,
+        "name": f"{name}-{key[:8]}",
+        "settings": settings,
+        "fits": fits,
+        "versions": versions,
+        "data_fingerprint": fingerprint,
+        "run_key": key,
+    }
+
+
+def identity_of(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """All that decides the results. Work is carried over only between runs that agree on it."""
+    return {
+        "command": summary["command"],
+        "data": summary["data_fingerprint"],
+        "settings": _deciding(summary["settings"]),
+        "fits": summary["fits"],
+    }
+
+
+def _deciding(settings: Mapping[str, Any]) -> dict[str, Any]:
+    incidental = {*RunOptions.model_fields, "dry_run"}
+    return {name: value for name, value in settings.items() if name not in incidental}
+
+
+def open_summary(
+    command: str, name: str, plan: Plan, cohort: Cohort, rows_read: int, warnings: list[str]
+) -> dict[str, Any]:
+    stages = {"selection": plan.selection, "effects": plan.effects}
+    fits = {name: asdict(stage) for name, stage in stages.items() if stage}
+    gaps = np.isnan(cohort.values).sum(axis=0)
+    return run_record(command, f"{name}-{command}", plan.settings, fits, cohort.fingerprint()) | {
         "rows_read": rows_read,
         "rows_used": cohort.size,
         "events": int(cohort.event.sum()),
@@ -53,9 +80,4 @@ def open_summary(
         "arms": dict(zip(cohort.arm_labels, np.bincount(cohort.arm).tolist(), strict=False)),
         "selected": [],
         "warnings": warnings,
-        "settings": settings,
-        "fits": fits,
-        "versions": versions,
-        "data_fingerprint": fingerprint,
-        "run_key": hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest(),
     }

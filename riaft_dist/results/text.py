@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from riaft_dist.errors import counted
@@ -21,13 +23,47 @@ def describe(result: "Result") -> str:
         parts.append(_selection(result.selection, summary["settings"]))
     if result.ate is not None:
         parts += [_effects(result.ate, summary), _subgroups(summary)]
-    closing = []
+    parts.append(_estimate(summary) if "estimate" in summary else closing(summary, result.out))
+    return "\n\n".join("\n".join(lines) for lines in parts)
+
+
+def closing(summary: dict[str, Any], out: Path | str | None) -> list[str]:
+    lines, analysis = [], "selected" in summary
     if summary["warnings"]:
-        closing.append(f"{counted(len(summary['warnings']), 'warning')}: see above, or the report.")
-    if result.out is not None:
-        closing += [f"Results: {result.out}", f"Report:  {result.out / 'report.html'}"]
-    closing += [f"MLflow run {summary['mlflow_run_id']}. To open it:", f"  {summary['mlflow_ui']}"]
-    return "\n\n".join("\n".join(lines) for lines in [*parts, closing])
+        where = "the report" if analysis else "summary.json"
+        lines.append(f"{counted(len(summary['warnings']), 'warning')}: see above, or {where}.")
+    if out is not None:
+        lines.append(f"Results: {out}")
+    if analysis and isinstance(out, Path):
+        lines.append(f"Report:  {out / 'report.html'}")
+    if not summary["mlflow_ui"]:
+        return [*lines, "Not logged to MLflow."]
+    return [
+        *lines,
+        f"MLflow run {summary['mlflow_run_id']}. To open it:",
+        f"  {summary['mlflow_ui']}",
+    ]
+
+
+def _estimate(summary: dict[str, Any]) -> list[str]:
+    estimate, counts = summary["estimate"], ("data_sets", "fits", "chains", "sweeps")
+    rows = [["stage", "data sets", "fits", "chains", "sweeps", "trees", "core-hours"]]
+    for name, stage in estimate["stages"].items():
+        sizes = [*(stage[count] for count in counts), summary["fits"][name]["trees"]]
+        rows.append([name, *(f"{n:,}" for n in sizes), _rough(stage["core_seconds"] / 3600)])
+    seconds = sum(stage["core_seconds"] for stage in estimate["stages"].values())
+    worker, driver = (estimate[f"{name}_bytes"] / 2**30 for name in ("worker", "driver"))
+    return [
+        "Dry run: nothing was written or logged. Times come from a brief trial on this machine.",
+        *_columns(rows),
+        f"About {_rough(seconds / 3600)} core-hours, or {_rough(seconds / 60)} minutes on one "
+        "core. Starting, subgroups and the report come on top.",
+        f"Memory: about {worker:.1f} GiB for each worker, and {driver:.1f} GiB for the driver.",
+    ]
+
+
+def _rough(number: float) -> str:
+    return np.format_float_positional(number, 2, fractional=False, trim="-")
 
 
 def describe_cohort(summary: dict[str, Any]) -> str:

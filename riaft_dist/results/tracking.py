@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import os
-import re
 import shlex
 import shutil
 import sys
@@ -13,78 +12,144 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 from urllib.parse import quote
 
 from filelock import FileLock
 
-from riaft_dist.errors import InputError
+from riaft_dist.environment import default_variables, lasting_folder
+from riaft_dist.errors import InputError, without_credentials
 from riaft_dist.prediction.model import MODEL_FILE
-from riaft_dist.results.files import PATIENT_LEVEL, write_results
-from riaft_dist.results.result import Result
-from riaft_dist.results.summary import without_credentials
-from riaft_dist.results.text import describe_cohort
-from riaft_dist.settings import Settings
+from riaft_dist.results.files import PATIENT_LEVEL
+from riaft_dist.results.metrics import metrics_of, params_of
+from riaft_dist.settings import RunOptions
+from riaft_dist.storage.places import LocalPlace
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # read on import, too
 
-from mlflow import MlflowClient
+import mlflow
 from mlflow.entities import Metric, Param
+from mlflow.exceptions import MlflowException
 
 _EXPERIMENT = "riaft-dist"
 _SQLITE = "sqlite:///"
-_MAX_PARAM = 6000  # characters; summary.json has the whole value
+_ABSENT = "RESOURCE_DOES_NOT_EXIST"
+_MISTAKES = ("INVALID_PARAMETER_VALUE", "INVALID_STATE", _ABSENT)
+_NOTE = "The findings are in Artifacts."
 
 
 class Tracker:
-    """One MLflow run. It uses the client alone, so a caller's own active run is left as it is."""
+    """One MLflow run. A store that fails is remembered in `problem`, and raises nothing.
 
-    def __init__(self, settings: Settings, name: str) -> None:
-        self.settings = settings
-        default = _SQLITE + quote(str(Path.cwd() / "mlflow.db"), safe="/ ")
-        self.uri = settings.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or default
-        try:
-            with _quiet(), self._creation_lock():
-                self.client = MlflowClient(self.uri)
-                self.experiment_id = self._experiment_id()
-                run = self.client.create_run(self.experiment_id, run_name=name)
-        except Exception as error:  # each kind of store has errors of its own
-            raise InputError(
-                without_credentials(f"Cannot log to MLflow at {self.uri}: {error}\n")
-                + "Check --tracking-uri and --experiment, such as --tracking-uri sqlite:///runs.db."
-            ) from None
-        self.run_id: str = run.info.run_id
+    A run that the caller has open becomes the parent, and is itself neither changed nor ended.
+    """
 
-    @contextmanager
-    def running(self, summary: Mapping[str, Any]) -> Iterator[None]:
-        """Log what is known at the start, and mark how the run ends."""
-        try:
-            self._log_start(summary)
-            yield
-        except BaseException as error:
-            with suppress(Exception):  # the first error is the one to report
-                self.client.set_tag(self.run_id, "error", type(error).__name__)
+    def __init__(self, options: RunOptions, name: str, run_id: str | None = None) -> None:
+        self.options, self.name, self.run_id = options, name, run_id
+        self.problem: str | None = None
+        self.parent = mlflow.active_run()
+        default = _SQLITE + quote(str(lasting_folder().absolute() / "mlflow.db"), safe="/ ")
+        callers = mlflow.get_tracking_uri() if self.parent else None
+        self.uri = (
+            options.tracking_uri or callers or os.environ.get("MLFLOW_TRACKING_URI") or default
+        )
+        if self.uri != callers:
+            self.parent = None
+        self._opened = False
+
+    def open(self, summary: Mapping[str, Any], strict: bool = False) -> None:
+        """Begin the run, or take it up again. If `strict`, what no wait would mend is refused."""
+        if self._opened:
+            return
+        with self._attempt(strict):
+            with self._creation_lock():
+                self.client = mlflow.MlflowClient(self.uri)
+                run = self._earlier_run() or self._new_run()
+            self.run_id, self.experiment_id = run.info.run_id, run.info.experiment_id
+            # MLflow cannot change a parameter, and --max-workers may differ between attempts.
+            new = [Param(*p) for p in params_of(summary).items() if p[0] not in run.data.params]
+            self.client.log_batch(run.info.run_id, params=new)
+            self._opened = True
+
+    def links(self) -> dict[str, str | None]:
+        """For summary.json."""
+        reached = self._opened and not self.problem
+        return {"mlflow_run_id": self.run_id, "mlflow_ui": self._how_to_open() if reached else None}
+
+    def finish(self, summary: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
+        if not (self._opened and self.run_id):
+            return
+        with self._attempt(), tempfile.TemporaryDirectory() as folder:
+            now = int(time.time() * 1000)
+            metrics = [Metric(*metric, now, 0) for metric in metrics_of(summary, files).items()]
+            self.client.log_batch(self.run_id, metrics=metrics)
+            self.client.set_tag(self.run_id, "mlflow.note.content", _NOTE)
+            files = dict(files)
+            if not self.options.log_patient_rows:
+                files.pop(PATIENT_LEVEL, None)
+            if model := files.pop(MODEL_FILE, None):
+                _save_pyfunc(model, Path(folder, "model"), summary["versions"])
+            LocalPlace(Path(folder)).write(files)
+            self.client.log_artifacts(self.run_id, folder)
+            self.client.set_terminated(self.run_id, "FINISHED")
+
+    def abort(self, error: BaseException) -> None:
+        if self._opened and self.run_id:
+            with self._attempt(seconds=2, retries=0):
                 status = "FAILED" if isinstance(error, Exception) else "KILLED"
                 self.client.set_terminated(self.run_id, status)
+                self.client.set_tag(self.run_id, "error", type(error).__name__)
+
+    @contextmanager
+    def _attempt(self, strict: bool = False, seconds: int = 15, retries: int = 1) -> Iterator[None]:
+        """Left alone, MLflow retries a dead store for minutes, and logs every migration."""
+        self.problem, logged = None, logging.root.manager.disable
+        logging.disable(logging.WARNING)
+        try:
+            with (
+                default_variables(
+                    MLFLOW_HTTP_REQUEST_TIMEOUT=str(seconds),
+                    MLFLOW_HTTP_REQUEST_MAX_RETRIES=str(retries),
+                    MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT="true",
+                ),
+                nullcontext()
+                if self.uri.startswith("http")
+                else patch("mlflow.store.db.utils.MAX_RETRY_COUNT", 3, create=True),
+            ):
+                yield
+        except Exception as error:  # each kind of store has errors of its own
+            reason = " ".join(str(error).split())[:400]
+            self.problem = without_credentials(f"Cannot log to MLflow at {self.uri}: {reason}")
+            if strict and _is_mistake(error):
+                raise InputError(
+                    f"{self.problem}\nCheck --tracking-uri and --experiment, such as "
+                    "--tracking-uri sqlite:///runs.db."
+                ) from None
+        finally:
+            logging.disable(logged)
+
+    def _earlier_run(self) -> Any:
+        if not self.run_id:
+            return None
+        try:
+            run = self.client.get_run(self.run_id)
+        except MlflowException as error:
+            if error.error_code == _ABSENT:
+                return None
             raise
-        self.client.set_terminated(self.run_id, "FINISHED")
+        if run.info.lifecycle_stage != "active":
+            return None
+        self.client.update_run(self.run_id, "RUNNING")
+        with suppress(MlflowException):
+            self.client.delete_tag(self.run_id, "error")
+        return run
 
-    def log_result(self, result: Result, files: Mapping[str, bytes]) -> None:
-        now = int(time.time() * 1000)
-        metrics = [Metric(name, value, now, 0) for name, value in _metrics(result).items()]
-        self.client.log_batch(self.run_id, metrics=metrics)
-        note = f"{describe_cohort(result.summary)} The findings are in Artifacts, in report.html."
-        self.client.set_tag(self.run_id, "mlflow.note.content", note)
-        files = dict(files)
-        if not self.settings.log_patient_rows:
-            files.pop(PATIENT_LEVEL, None)
-        model = files.pop(MODEL_FILE, None)
-        with tempfile.TemporaryDirectory() as folder:
-            write_results(files, Path(folder))
-            if model:
-                _save_pyfunc(model, Path(folder, "model"), result.summary["versions"])
-            self.client.log_artifacts(self.run_id, folder)
+    def _new_run(self) -> Any:
+        experiment = self._experiment_id()
+        tags = {"mlflow.parentRunId": self.parent.info.run_id} if self.parent else {}
+        return self.client.create_run(experiment, tags=tags, run_name=self.name)
 
-    def how_to_open(self) -> str:
+    def _how_to_open(self) -> str:
         uri = without_credentials(self.uri)
         if uri.startswith(("http://", "https://")):
             return f"{uri.rstrip('/')}/#/experiments/{self.experiment_id}/runs/{self.run_id}"
@@ -101,7 +166,9 @@ class Tracker:
         return FileLock(Path(tempfile.gettempdir(), f"riaft-mlflow-{key}.lock"))
 
     def _experiment_id(self) -> str:
-        name = self.settings.experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME")
+        if self.parent and not self.options.experiment:
+            return str(self.parent.info.experiment_id)
+        name = self.options.experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME")
         if not name and (number := os.environ.get("MLFLOW_EXPERIMENT_ID")):
             return number
         if experiment := self.client.get_experiment_by_name(name or _EXPERIMENT):
@@ -115,15 +182,10 @@ class Tracker:
         kind = {"mlflow.experimentKind": "custom_model_development"}  # or the UI takes it for GenAI
         return str(self.client.create_experiment(name or _EXPERIMENT, location, kind))
 
-    def _log_start(self, summary: Mapping[str, Any]) -> None:
-        params = {name: value for name, value in summary["settings"].items() if value is not None}
-        for stage, fits in summary["fits"].items():
-            params |= {f"{stage}.{name}": value for name, value in fits.items()}
-        params |= {f"version.{name}": version for name, version in summary["versions"].items()}
-        params |= {name: summary[name] for name in ("command", "data_fingerprint")}
-        texts = {k: ",".join(v) if isinstance(v, list) else str(v) for k, v in params.items()}
-        batch = [Param(name, text[:_MAX_PARAM]) for name, text in texts.items()]
-        self.client.log_batch(self.run_id, params=batch)
+
+def _is_mistake(error: Exception) -> bool:
+    """A URI or an experiment that MLflow rejects, or a database whose driver is not installed."""
+    return isinstance(error, ImportError) or getattr(error, "error_code", None) in _MISTAKES
 
 
 def _save_pyfunc(model: bytes, folder: Path, versions: Mapping[str, str]) -> None:
@@ -131,7 +193,7 @@ def _save_pyfunc(model: bytes, folder: Path, versions: Mapping[str, str]) -> Non
     from mlflow import pyfunc
 
     packages = ("mlflow", "numpy", "scipy", "numba", "pandas", "pyarrow")
-    with tempfile.TemporaryDirectory() as scratch, _quiet():
+    with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, MODEL_FILE).write_bytes(model)
         pyfunc.save_model(
             folder,
@@ -139,44 +201,3 @@ def _save_pyfunc(model: bytes, folder: Path, versions: Mapping[str, str]) -> Non
             data_path=Path(scratch, MODEL_FILE),
             pip_requirements=[f"{name}>={versions[name]}" for name in packages],
         )
-
-
-def _metrics(result: Result) -> dict[str, float]:
-    summary = result.summary
-    metrics = {name: summary[name] for name in ("rows_read", "rows_used", "events", "clusters")}
-    metrics["warnings"] = len(summary["warnings"])
-    for group in ("seconds", "worker_seconds"):
-        metrics |= {f"{group}.{name}": value for name, value in summary[group].items()}
-    if result.selection is not None:
-        metrics["selected"] = len(result.selected)
-    if result.ate is not None:
-        spreads = {name: summary["posterior"][name] for name in ("sigma", "cluster_sd")}
-        metrics |= {name: value for name, value in spreads.items() if value is not None}
-        checks = summary["diagnostics"]
-        metrics["outside_common_support"] = checks["overlap"]["outside"]
-        metrics["largest_survival_gap"] = max(abs(arm["gap"]) for arm in checks["calibration"])
-        if checks["convergence"]:
-            metrics["largest_r_hat"] = max(row["r_hat"] for row in checks["convergence"])
-            metrics["smallest_ess"] = min(row["ess"] for row in checks["convergence"])
-        for row in result.ate[result.ate.estimand == "ate"].to_dict("records"):
-            # MLflow allows few characters in a name, so two pairs may come to share one.
-            pair = re.sub(r"\W", "_", f"{row['treatment'][:80]}_vs_{row['reference'][:80]}")
-            name = f"ate.{row['scale']}.{pair}"
-            while name in metrics:
-                name += "_"
-            metrics |= {
-                name: row["estimate"],
-                **{f"{name}.{k}": row[k] for k in ("lower", "upper")},
-            }
-    return {name: float(value) for name, value in metrics.items()}
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Creating a store logs every step of its migration."""
-    previous = logging.root.manager.disable
-    logging.disable(logging.INFO)
-    try:
-        yield
-    finally:
-        logging.disable(previous)

@@ -31,9 +31,8 @@ def rule_of(settings: "Settings") -> Rule:
     return Rule(*(getattr(settings, option) for option in Rule._fields))
 
 
-def fold(rule: Rule, null: Null | None, *batches: Array) -> Null:
-    """Add one imputation, whose batches of fits are given in the order of their permutations."""
-    fits = np.concatenate(batches)
+def fold(rule: Rule, null: Null | None, fits: Array) -> Null:
+    """Add one imputation's fits: (1 + permutations, measures, variables)."""
     alone = fits[:, MEASURES.index(rule.importance)], rule.threshold, rule.alpha
     tests, band = np.array([assess(*alone)]), null_band(*alone)
     if null is None:

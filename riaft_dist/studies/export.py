@@ -1,16 +1,16 @@
 """A simulated data set, as a file."""
 
 import shlex
-from pathlib import Path
 from typing import Any
 
 from riaft_dist.errors import InputError
 from riaft_dist.export import export_table
+from riaft_dist.storage.places import Place
 from riaft_dist.studies import demo
 from riaft_dist.studies.designs import effects_design, selection_design
 
 
-def export_design(design: str, out: Path, overwrite: bool, **choices: Any) -> str:
+def export_design(design: str, out: Place, overwrite: bool, **choices: Any) -> str:
     """Write the file, and say how to analyse it."""
     if choices.get("seed", 0) < 0:
         raise InputError(f"--seed cannot be {choices['seed']}: it should be 0 or more.")

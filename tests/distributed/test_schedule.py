@@ -1,4 +1,4 @@
-"""The schedule under any order of completion, with no Ray."""
+"""The schedule under any order of completion and of losses, with no Ray."""
 
 import random
 
@@ -8,20 +8,42 @@ from hypothesis import strategies as st
 from riaft_dist.distributed.schedule import FitSchedule
 
 
+class Ledger:
+    method = "fit"
+
+    def __init__(self, imputed):
+        self.imputed, self.fitted = dict.fromkeys(imputed, "gaps"), []
+
+    def add_imputation(self, number, gaps):
+        assert number not in self.imputed
+        self.imputed[number] = gaps
+
+    def add_fits(self, number, batch, _results):
+        self.fitted.append((number, batch))
+
+    def describe(self, number, batch):
+        return f"{number} {batch}"
+
+
 @given(st.integers(1, 12), st.integers(1, 6), st.integers(1, 9), st.integers(0, 999))
-def test_every_batch_runs_once_and_is_delivered_in_order(n_data_sets, n_batches, n_actors, seed):
-    delivered, made, rng = [], [], random.Random(seed)
-    schedule = FitSchedule(
-        n_data_sets, "fit", range(n_batches), lambda *done: delivered.append(done), lambda _: None
-    )
-    queues = [[] for _ in range(n_actors)]
-    while not schedule.finished():
-        for actor, queue in enumerate(queues):
-            if len(queue) < 2 and (call := schedule.supply(actor, not queue)):
+def test_every_batch_is_done_once(n_data_sets, n_batches, n_actors, seed):
+    rng = random.Random(seed)
+    ledger = Ledger(b for b in range(n_data_sets) if rng.random() < 0.3)
+    batches = {b: [(p,) for p in range(n_batches)] for b in range(n_data_sets)}
+    schedule, queues, again = FitSchedule(ledger, batches), {}, []
+    while schedule.remaining():
+        while len(queues) < n_actors:
+            queues[object()] = []
+        for actor, queue in queues.items():
+            if again and not queue:
+                queue.append(again.pop())
+            elif len(queue) < 2 and (call := schedule.supply(actor, not queue)):
                 queue.append(call)
-                made.append(call.arguments)
-        assert len(schedule.waiting) <= n_actors
-        call = rng.choice([queue for queue in queues if queue]).pop(0)
-        call.done(call.arguments[0] if call.method == "data_set" else call.arguments)
-    assert delivered == [(b, [(b, p) for p in range(n_batches)]) for b in range(n_data_sets)]
-    assert len(made) == n_data_sets * (1 + n_batches)
+        actor = rng.choice([actor for actor, queue in queues.items() if queue])
+        if seed % 2 and rng.random() < 0.1:
+            again += queues.pop(actor)
+            schedule.forget(actor)
+        else:
+            queues[actor].pop(0).done("gaps")
+        assert seed % 2 or len(schedule.waiting) <= n_actors
+    assert sorted(ledger.fitted) == [(b, batch) for b in batches for batch in batches[b]]

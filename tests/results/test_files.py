@@ -5,24 +5,26 @@ import pandas as pd
 import pytest
 
 from riaft_dist import InputError, Result
-from riaft_dist.results.files import claim_folder, result_files, write_results
-from riaft_dist.results.summary import without_credentials
+from riaft_dist.errors import without_credentials
+from riaft_dist.results.files import check_folder, result_files, summary_file, write_results
+from riaft_dist.storage.places import LocalPlace
 
 OUT = Path("out")
+PLACE = LocalPlace(OUT)
 
 
 def store(key, **tables):
     OUT.mkdir(exist_ok=True)
-    write_results(result_files(Result({"run_key": key}, **tables)), OUT)
+    write_results(result_files(Result({}, **tables)) | summary_file({"run_key": key}), PLACE)
 
 
 def test_another_runs_results_are_kept_unless_asked():
     store("first", selection=pd.DataFrame({"variable": ["age"]}))
     (OUT / "notes.txt").write_text("mine")
-    claim_folder(OUT, "first", overwrite=False)
+    check_folder(PLACE, "first", overwrite=False)
     with pytest.raises(InputError, match="--overwrite"):
-        claim_folder(OUT, "second", overwrite=False)
-    claim_folder(OUT, "second", overwrite=True)
+        check_folder(PLACE, "second", overwrite=False)
+    check_folder(PLACE, "second", overwrite=True)
     store("second", ate=pd.DataFrame({"estimate": [1]}))
     assert {path.name for path in OUT.iterdir()} == {"ate.csv", "summary.json", "notes.txt"}
 
@@ -32,21 +34,29 @@ def test_files_of_unknown_origin_are_kept(name):
     OUT.mkdir()
     (OUT / name).write_text("[")
     with pytest.raises(InputError, match=name):
-        claim_folder(OUT, "key", overwrite=False)
-
-
-def test_a_file_is_no_folder():
-    OUT.touch()
-    with pytest.raises(InputError, match="Cannot write results"):
-        claim_folder(OUT, "key", overwrite=True)
+        check_folder(PLACE, "key", overwrite=False)
 
 
 def test_a_failed_write_leaves_the_older_results_whole():
     store("first", ate=pd.DataFrame({"estimate": [1]}))
     before = {path: path.read_bytes() for path in OUT.iterdir()}
     with pytest.raises(TypeError):
-        write_results({"ate.csv": b"new", "summary.json": None}, OUT)
+        write_results({"ate.csv": b"new", "clusters.csv": None, "summary.json": b""}, PLACE)
     assert {path: path.read_bytes() for path in OUT.iterdir()} == before
+
+
+def test_a_run_stopped_amid_its_files_may_come_back_to_them(monkeypatch):
+    replace = Path.replace
+
+    def stop_at_summary(source, target):
+        return 1 / 0 if target.name == "summary.json" else replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", stop_at_summary)
+    with pytest.raises(ZeroDivisionError):
+        store("first", ate=pd.DataFrame({"estimate": [1]}))
+    check_folder(PLACE, "first", overwrite=False)
+    with pytest.raises(InputError, match=r"ate\.csv"):
+        check_folder(PLACE, "second", overwrite=False)
 
 
 def test_labels_never_become_formulas():

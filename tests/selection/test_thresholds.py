@@ -60,7 +60,7 @@ def fits(observed):
 def test_pooling_against_voting(decision, pi, selected):
     rule, null = Rule("contribution", "local", 0.05, decision, pi), None
     for observed in [[5, 3]] + [[5, 1]] * 9:
-        null = fold(rule, null, *np.split(fits(observed), [7]))
+        null = fold(rule, null, fits(observed))
     columns = decide(rule, null)
     assert list(columns["selected"]) == selected
     np.testing.assert_allclose(columns["frequency"], [1, 0.1])

@@ -1,0 +1,52 @@
+"""What MLflow shows of a run, taken from its files so that it can be logged at any time."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_MAX_PARAM = 6000  # characters; summary.json has the whole value
+
+
+def params_of(summary: Mapping[str, Any]) -> dict[str, str]:
+    params = {name: value for name, value in summary["settings"].items() if value is not None}
+    for stage, fits in summary["fits"].items():
+        params |= {f"{stage}.{name}": value for name, value in fits.items()}
+    params |= {f"version.{name}": version for name, version in summary["versions"].items()}
+    params |= {name: summary[name] for name in ("command", "data_fingerprint")}
+    texts = {k: ",".join(map(str, v)) if isinstance(v, list) else str(v) for k, v in params.items()}
+    return {name: text[:_MAX_PARAM] for name, text in texts.items()}
+
+
+def metrics_of(summary: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str, float]:
+    counts = ("rows_read", "rows_used", "events", "clusters")
+    metrics = {name: summary[name] for name in counts if name in summary}
+    metrics["warnings"] = len(summary["warnings"])
+    for group in ("seconds", "worker_seconds"):
+        metrics |= {f"{group}.{name}": value for name, value in summary[group].items()}
+    if "selection.csv" in files:
+        metrics["selected"] = len(summary["selected"])
+    if "diagnostics" in summary:
+        spreads = {name: summary["posterior"][name] for name in ("sigma", "cluster_sd")}
+        metrics |= {name: value for name, value in spreads.items() if value is not None}
+        checks = summary["diagnostics"]
+        metrics["outside_common_support"] = checks["overlap"]["outside"]
+        metrics["largest_survival_gap"] = max(abs(arm["gap"]) for arm in checks["calibration"])
+        if checks["convergence"]:
+            metrics["largest_r_hat"] = max(row["r_hat"] for row in checks["convergence"])
+            metrics["smallest_ess"] = min(row["ess"] for row in checks["convergence"])
+    for row in _rows(files, "ate.csv"):
+        if row["estimand"] == "ate":
+            # MLflow allows few characters in a name, so two pairs may come to share one.
+            pair = re.sub(r"\W", "_", f"{row['treatment'][:80]}_vs_{row['reference'][:80]}")
+            name = f"ate.{row['scale']}.{pair}"
+            while name in metrics:
+                name += "_"
+            metrics[name] = row["estimate"]
+            metrics |= {f"{name}.{limit}": row[limit] for limit in ("lower", "upper")}
+    return {name: float(value) for name, value in metrics.items()}
+
+
+def _rows(files: Mapping[str, bytes], name: str) -> Iterator[dict[str, str]]:
+    return csv.DictReader(io.StringIO(files.get(name, b"").decode(), newline=""))

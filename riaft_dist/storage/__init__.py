@@ -1,0 +1,1 @@
+"""Files on this machine or behind a URI: places, locks and checkpoints."""

@@ -1,0 +1,62 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from riaft_dist import InputError
+from riaft_dist.storage import checkpoints
+from riaft_dist.storage.checkpoints import Checkpoints
+from riaft_dist.storage.places import LocalPlace
+
+IDENTITY = {"command": "select", "data": "d", "settings": {"seed": 1}, "fits": {}}
+WORK = np.arange(2000.0)
+
+
+def opened(identity=IDENTITY, overwrite=False, warn=pytest.fail):
+    store = Checkpoints(LocalPlace(Path("out")), identity, lambda: None)
+    store.load(overwrite, warn)
+    return store
+
+
+def save(name):
+    store = opened()
+    store.add(name, [WORK])
+    store.flush()
+    return max(Path("out/checkpoints").iterdir())
+
+
+@given(st.floats(0, 1, exclude_max=True), st.booleans())
+def test_damage_never_passes_for_work_and_spares_the_other_files(where, truncate):
+    opened().discard()
+    save("a/first")
+    file = save("a/second")
+    content = bytearray(file.read_bytes())
+    place = int(where * len(content))
+    content[place:] = b"" if truncate else bytes([content[place] ^ 1]) + content[place + 1 :]
+    file.write_bytes(content)
+    warnings = []
+    found = opened(warn=warnings.append).take("a/")
+    assert set(found) == ({"first"} if warnings else {"first", "second"})
+    assert all(np.array_equal(array, WORK) for (array,) in found.values())
+
+
+def test_other_work_is_refused_or_discarded_but_never_mixed():
+    other = IDENTITY | {"settings": {"seed": 2}}
+    opened(other).save()  # a run that was stopped before it finished anything is in nobody's way
+    save("a")
+    Path("out/checkpoints/mine.txt").touch()
+    with pytest.raises(InputError, match="--seed was 1"):
+        opened(other)
+    assert opened(other, overwrite=True).take("") == {} == opened().take("")
+    assert Path("out/checkpoints/mine.txt").exists()
+
+
+def test_a_newer_format_is_refused_and_kept(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoints, "FORMAT_VERSION", 99)
+        file = save("a")
+    with pytest.raises(InputError, match="format 99, which needs a newer release"):
+        opened()
+    assert file.exists()
