@@ -14,17 +14,23 @@ if TYPE_CHECKING:
     from riaft_dist.prediction.interface import predict
     from riaft_dist.results.late_logging import log_run
     from riaft_dist.results.result import Result
+    from riaft_dist.results.scores import Scores
+    from riaft_dist.studies.interface import study
+    from riaft_dist.validation.interface import validate
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Result",
     "RiAFTBART",
+    "Scores",
     "analyze",
     "estimate_effects",
     "log_run",
     "predict",
     "select_variables",
+    "study",
+    "validate",
 ]
 
 _HOMES = {
@@ -33,6 +39,9 @@ _HOMES = {
     "RiAFTBART": "estimator",
     "log_run": "results.late_logging",
     "predict": "prediction.interface",
+    "Scores": "results.scores",
+    "study": "studies.interface",
+    "validate": "validation.interface",
 }
 
 

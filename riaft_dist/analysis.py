@@ -9,7 +9,7 @@ from riaft_dist.data.reading import Source, read_table
 from riaft_dist.diagnostics.survival import kaplan_meier, time_grid
 from riaft_dist.errors import InputError
 from riaft_dist.execution import Execution, executing
-from riaft_dist.plan import Command, Plan, make_plan
+from riaft_dist.plan import WITH_EFFECTS, Command, Plan, make_plan
 from riaft_dist.progress import Progress
 from riaft_dist.results.characteristics import characteristics
 from riaft_dist.results.details import Details
@@ -43,6 +43,24 @@ def estimate_effects(data: Source, **options: Any) -> Result:
     return run("effects", data, make_settings(options))
 
 
+def prepare(
+    command: Command, data: Source, settings: Settings, name: str | None = None
+) -> tuple[Plan, Cohort, dict[str, Any], str]:
+    """The plan, the cohort, the beginning of the summary, and the data's name."""
+    if command in WITH_EFFECTS and settings.treatment is None:
+        raise InputError(
+            "--treatment is required: name the column that holds each patient's arm. "
+            "For variable selection alone, use `riaft select` or select_variables."
+        )
+    warnings: list[str] = []
+    table = read_table(data)
+    cohort = prepare_cohort(table, settings, warnings)
+    plan = make_plan(command, settings, cohort, warnings)
+    name = name or table.name
+    summary = open_summary(command, name, plan, cohort, len(table.frame), warnings)
+    return plan, cohort, summary, name
+
+
 def run(
     command: Command,
     data: Source,
@@ -51,31 +69,24 @@ def run(
     name: str | None = None,
 ) -> Result:
     """Without `settings.out`, files go to a folder in `parent` that is named for the run."""
-    if command != "select" and settings.treatment is None:
-        raise InputError(
-            "--treatment is required: name the column that holds each patient's arm. "
-            "For variable selection alone, use `riaft select` or select_variables."
-        )
     timings = Timings()
-    warnings: list[str] = []
     with timings.measure("reading"):
-        table = read_table(data)
-        cohort = prepare_cohort(table, settings, warnings)
-        plan = make_plan(command, settings, cohort, warnings)
-        name = name or table.name
-        summary = open_summary(command, name, plan, cohort, len(table.frame), warnings)
-        del table
+        plan, cohort, summary, name = prepare(command, data, settings, name)
     if settings.dry_run:
         from riaft_dist.estimate import estimate
+        from riaft_dist.validation.folds import estimate_folds
 
-        _announce(settings, plan, summary)
-        return Result(summary | {"estimate": estimate(plan, cohort)})
+        announce(settings, plan, summary)
+        cost = estimate(plan, cohort)
+        if plan.selection and plan.settings.pi == "cv":
+            cost["stages"] |= estimate_folds(plan, cohort)["stages"]
+        return Result(summary | {"estimate": cost})
     with executing(settings, summary, parent, timings) as execution:
-        _announce(settings, plan, summary)
+        announce(settings, plan, summary)
         return _carry_out(execution, plan, cohort, Details(name))
 
 
-def _announce(settings: Settings, plan: Plan, summary: dict[str, Any]) -> None:
+def announce(settings: Settings, plan: Plan, summary: dict[str, Any]) -> None:
     progress = Progress(settings.quiet)
     for warning in summary["warnings"]:
         progress.warn(warning)

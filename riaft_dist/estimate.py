@@ -1,7 +1,7 @@
 """What a run would cost, from a brief trial on this machine."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -41,7 +41,18 @@ def estimate(plan: Plan, cohort: Cohort) -> dict[str, Any]:
     return {"stages": stages, "worker_bytes": _WORKER_BYTES + worker, "driver_bytes": driver}
 
 
-def _timed(function: Callable[[], T]) -> tuple[T, float]:
+def repeated(stage: dict[str, float], times: int) -> dict[str, float]:
+    return {name: value * times for name, value in stage.items()}
+
+
+def combined(stages: Iterable[dict[str, float]]) -> dict[str, float]:
+    counts: dict[str, float] = dict.fromkeys(["data_sets", "fits", "chains", "sweeps"], 0)
+    for stage in stages:
+        counts |= {name: counts.get(name, 0) + value for name, value in stage.items()}
+    return counts
+
+
+def timed(function: Callable[[], T]) -> tuple[T, float]:
     start = time.process_time()
     return function(), time.process_time() - start
 
@@ -54,7 +65,7 @@ def _try_stage(stage: Stage) -> dict[str, float]:
     burn_in = sweeps * fits.burn_in // (fits.burn_in + fits.draws)
     brief = replace(fits, chains=1, burn_in=burn_in, draws=sweeps - burn_in)
     fitter = Fitter(replace(stage, fits=brief))
-    gaps, imputing = _timed(lambda: fitter.impute(0))
+    gaps, imputing = timed(lambda: fitter.impute(0))
     pooling, width = 0.0, 1
     if stage.purpose == Purpose.SELECTION_CHAIN:
         width = plan.settings.permutations + 1
@@ -66,7 +77,7 @@ def _try_stage(stage: Stage) -> dict[str, float]:
         kept = min(POOL_SIZE, plan.imputations * fits.chains * fits.draws)
         draws = take_draws(sample.draws, sample.draws.sigma.argsort()[:1].repeat(kept))
         block = stage.blocks[0]
-        _, seconds = _timed(lambda: Reducer(stage, [gaps], [draws]).effects(block))
+        _, seconds = timed(lambda: Reducer(stage, [gaps], [draws]).effects(block))
         pooling = 2 * seconds * stage.cohort.size / min(block.stop, stage.cohort.size)
     chains = plan.imputations * width * fits.chains
     total = chains * (fits.burn_in + fits.draws)

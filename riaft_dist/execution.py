@@ -72,8 +72,8 @@ class Execution:
         if self.out:
             with writing(self.out):
                 self.check_lock()
-                check_folder(self.out, self.summary["run_key"], self.options.overwrite)
-                write_results(files, self.out)
+                check_folder(self.out, self.summary, self.options.overwrite)
+                write_results(files, self.out, self.summary["command"])
 
     def log(self, files: dict[str, bytes]) -> None:
         assert self.tracker
@@ -124,7 +124,7 @@ def executing(
         checkpoints = Checkpoints(out, identity_of(summary), check_lock)
         try:
             if out:
-                check_folder(out, summary["run_key"], options.overwrite)
+                check_folder(out, summary, options.overwrite)
             checkpoints.load(options.overwrite, progress.warn)
         except OSError as error:
             raise InputError(f"Cannot read {out}: {cause(error)}. Give another --out.") from None

@@ -9,9 +9,9 @@ import numpy as np
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.errors import InputError, counted, listing, suggestion
 from riaft_dist.selection.permutations import check_permutable
-from riaft_dist.settings import Settings
+from riaft_dist.settings import Settings, choose
 
-Command = Literal["analyze", "select", "effects"]
+Command = Literal["analyze", "select", "effects", "validate"]
 
 _STEPS = {  # option: default, paper
     "importance": ("contribution", "vip"),
@@ -23,11 +23,19 @@ _STEPS = {  # option: default, paper
     "adjust": ("all", "selected"),
     "effects_rows": ("original", "resampled"),
 }
-_BOOTSTRAPS = 100
+WITH_EFFECTS = ("analyze", "effects")
+_BOOTSTRAPS, _BOOTSTRAPS_IN_A_FOLD = 100, 20
 _CONTROL_LABELS = (
     *("placebo", "control", "ctrl", "obs", "observation", "standard", "usual care"),
     *("untreated", "none", "no", "n", "false", "0"),
 )
+PI_GRID = tuple(tenths / 10 for tenths in range(1, 11))
+PAPER_PI = {  # each selection comparator's best in the paper, with and without proportional hazards
+    "PEAMM": {"ph": 0.7, "nph": 0.6},
+    "FrailtyPenal": {"ph": 0.6, "nph": 0.7},
+    "FrailtyHL": {"ph": 0.6, "nph": 0.7},
+    "riCox": {"ph": 0.8, "nph": 0.7},
+}
 _AT_RISK = 0.1  # of every arm, at the default horizon
 
 
@@ -61,24 +69,50 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
     filled: dict[str, Any] = {
         option: getattr(settings, option) or choices[paper] for option, choices in _STEPS.items()
     }
-    imputations = (settings.bootstraps or _BOOTSTRAPS) if cohort.incomplete else 1
+    usual = _BOOTSTRAPS_IN_A_FOLD if command == "validate" else _BOOTSTRAPS
+    imputations = (settings.bootstraps or usual) if cohort.incomplete else 1
     if imputations < (settings.bootstraps or 1):
         warnings.append(
             f"No covariate is missing, so 1 data set is fitted, not {settings.bootstraps}."
         )
     filled["bootstraps"] = imputations
-    if command != "select":
+    filled |= _validation(command, settings, cohort, imputations, warnings)
+    if command in WITH_EFFECTS:
         filled["reference"] = _reference(settings, cohort)
         filled["horizon"] = _horizon(settings, cohort, warnings)
     settings = settings.model_copy(update=filled)
 
     selection = effects = None
-    if command != "select":
+    if command in WITH_EFFECTS:
         effects = _overridden(_effects_fits(paper, imputations), settings)
     if command != "effects" or (settings.adjust == "selected" and cohort.names):
         _check_selection(settings, cohort, warnings)
         selection = _overridden(_selection_fits(paper, imputations, len(cohort.names)), settings)
     return Plan(settings, imputations, selection, effects)
+
+
+def _validation(
+    command: Command, settings: Settings, cohort: Cohort, imputations: int, warnings: list[str]
+) -> dict[str, Any]:
+    filled: dict[str, Any] = dict.fromkeys(["replicates", "folds", "comparators"])
+    if settings.pi == "cv":
+        if settings.decision == "pooled":
+            raise InputError("--pi cv chooses the share for a vote: leave out --decision pooled.")
+        filled["decision"] = "vote"
+        if imputations == 1:
+            warnings.append("With 1 data set every π selects alike, so --pi cv has no effect.")
+            filled["pi"] = 1.0
+    if command != "validate" and filled.get("pi", settings.pi) != "cv":
+        return filled
+    filled |= {"replicates": settings.replicates or 5, "folds": settings.folds or 2}
+    if cohort.event.sum() < 5 * filled["folds"]:
+        raise InputError(
+            f"Cross-validation needs 5 events in each of its {filled['folds']} folds, and the data "
+            f"have {cohort.event.sum()} in all."
+        )
+    if command == "validate" and settings.comparators is not None:
+        filled["comparators"] = choose("comparators", settings.comparators, PAPER_PI)
+    return filled
 
 
 def _selection_fits(paper: bool, imputations: int, covariates: int) -> Fits:

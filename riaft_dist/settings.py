@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic.fields import FieldInfo
 
-from riaft_dist.errors import InputError, cause, flag, suggestion
+from riaft_dist.errors import InputError, cause, flag, listing, suggestion
 from riaft_dist.storage.places import Place, place_of
 
 
@@ -31,6 +31,7 @@ Rows = Literal["original", "resampled"]
 
 # Groups of options, as --help shows them.
 DATA, SIZE, SELECTION, EFFECTS, RUN = "data", "model and graph", "selection", "effects", "run"
+VALIDATION, STUDY = "cross-validation, for validate and --pi cv", "study"
 
 
 def _option(group: str, metavar: str | None, text: str, default: Any = None, **limits: Any) -> Any:
@@ -63,13 +64,12 @@ class RunOptions(BaseModel):
     )
     experiment: Text | None = _option(RUN, "NAME", "MLflow experiment (default: riaft-dist)")
     log_patient_rows: bool = _option(RUN, None, "also log iste.parquet to MLflow", False)
+    dry_run: bool = _option(RUN, None, "print the size and the cost of the run, and stop", False)
     quiet: bool = _option(RUN, None, "print no progress; warnings are still printed", False)
 
 
 class Settings(RunOptions):
     """None leaves the choice to the preset or the data: see `plan`."""
-
-    dry_run: bool = _option(RUN, None, "print the size and the cost of the run, and stop", False)
 
     time: Text = _option(DATA, "COL", "time to the event or to censoring (required)", ...)
     event: Text = _option(DATA, "COL", "whether the event happened (required)", ...)
@@ -86,7 +86,7 @@ class Settings(RunOptions):
         SIZE, None, "'paper' follows Hu (2023); other options override single steps", "default"
     )
     bootstraps: int | None = _option(
-        SIZE, "B", "imputed data sets (default: 100; always 1 for complete data)", ge=1
+        SIZE, "B", "imputed data sets (default: 100, for validate 20; 1 if complete)", ge=1
     )
     chains: int | None = _option(SIZE, "C", "chains for each fit", ge=1)
     trees: int | None = _option(SIZE, "M", "trees in the forest", ge=1, le=10_000)
@@ -114,8 +114,17 @@ class Settings(RunOptions):
     decision: Literal["pooled", "vote"] | None = _option(
         SELECTION, None, "test the average over imputations, or each and count (paper: vote)"
     )
-    pi: float = _option(
-        SELECTION, "F", "share of the imputations that a vote needs (default: 0.1)", 0.1, gt=0, le=1
+    pi: Annotated[float, Field(gt=0, le=1)] | Literal["cv"] = _option(
+        SELECTION,
+        "F",
+        "share of the imputations that a vote needs (default: 0.1); 'cv' chooses it by concordance",
+        0.1,
+    )
+
+    replicates: int | None = _option(VALIDATION, "N", "random divisions (default: 5)", ge=1)
+    folds: int | None = _option(VALIDATION, "K", "parts of each division (default: 2)", ge=2)
+    comparators: Names | None = _option(
+        VALIDATION, "A,B", "for validate: all, or some of PEAMM, FrailtyPenal, FrailtyHL and riCox"
     )
 
     reference: Text | None = _option(EFFECTS, "ARM", "the arm that the others are compared with")
@@ -134,6 +143,30 @@ class Settings(RunOptions):
     )
 
 
+def _as_in_an_analysis(option: str) -> Any:
+    return Settings.model_fields[option]
+
+
+class StudySettings(RunOptions):
+    """The sizes apply to both kinds of riAFT-BART, and `bootstraps` to the comparators too."""
+
+    designs: Names | None = _option(STUDY, "A,B", "default: all; docs/accuracy.md lists them")
+    methods: Names | None = _option(STUDY, "A,B", "default: all")
+    replicates: int = _option(
+        STUDY, "N", "data sets of each design (default: 250)", 250, ge=1, lt=10**6
+    )
+    bootstraps: int | None = _as_in_an_analysis("bootstraps")
+    permutations: int = _as_in_an_analysis("permutations")
+    chains: int | None = _as_in_an_analysis("chains")
+    trees: int | None = _as_in_an_analysis("trees")
+    burn_in: int | None = _as_in_an_analysis("burn_in")
+    draws: int | None = _as_in_an_analysis("draws")
+    seed: int = _as_in_an_analysis("seed")
+
+
+Options = TypeVar("Options", bound=RunOptions)
+
+
 def option_notes(field: FieldInfo) -> dict[str, Any]:
     notes = field.json_schema_extra
     assert isinstance(notes, dict)
@@ -141,19 +174,39 @@ def option_notes(field: FieldInfo) -> dict[str, Any]:
 
 
 def make_settings(options: Mapping[str, Any], defaults: Mapping[str, Any] = {}) -> Settings:
+    return make_options(Settings, options, defaults)
+
+
+def make_options(
+    kind: type[Options], options: Mapping[str, Any], defaults: Mapping[str, Any] = {}
+) -> Options:
     """Check the options. They win over those in the file that the option `config` names."""
     given = {name: value for name, value in options.items() if value is not None}
     stored = _read_config(place_of(given.pop("config"))) if "config" in given else {}
     try:
-        return Settings(**{**defaults, **stored, **given})
+        return kind(**{**defaults, **stored, **given})
     except ValidationError as error:
-        raise InputError("\n".join(_explain(problem) for problem in error.errors())) from None
+        first = {problem["loc"][0]: problem for problem in reversed(error.errors())}
+        lines = [_explain(problem, kind) for problem in reversed(first.values())]
+        raise InputError("\n".join(lines)) from None
 
 
-def _explain(problem: Mapping[str, Any]) -> str:
+def choose(option: str, given: Iterable[str] | None, choices: Iterable[str]) -> tuple[str, ...]:
+    """The choices that were named, in any case; all of them for None or "all"."""
+    known = {choice.casefold(): choice for choice in choices}
+    named = {"all"} if given is None else {name.casefold() for name in given}
+    if not named or named - {"all", *known}:
+        raise InputError(
+            f"{flag(option)} cannot be {','.join(given or ())!r}: "
+            f"choose from {listing(known.values(), 20)}."
+        )
+    return tuple(choice for name, choice in known.items() if {name, "all"} & named)
+
+
+def _explain(problem: Mapping[str, Any], kind: type[RunOptions]) -> str:
     name = str(problem["loc"][0])
     if problem["type"] == "extra_forbidden":
-        return f"There is no option {name!r}.{suggestion(name, Settings.model_fields)}"
+        return f"There is no option {name!r}.{suggestion(name, kind.model_fields)}"
     if problem["type"] == "missing":
         return f"{flag(name)} is required: name the column that holds the {name}."
     rule = problem["msg"].replace("Input should", "it should", 1)

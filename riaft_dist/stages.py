@@ -16,7 +16,7 @@ from riaft_dist.sampler.priors import Prior, default_prior
 from riaft_dist.sampler.rules import Rules, make_rules
 from riaft_dist.sampler.state import Array
 from riaft_dist.selection.permutations import permutation_strata, permute_within
-from riaft_dist.streams import Purpose, stream
+from riaft_dist.streams import Purpose, resample, stream
 
 _BATCH_COST = 4e9  # sweeps × trees × rows: about half a second
 _FEWEST_BATCHES = 16
@@ -131,14 +131,12 @@ class Stage:
         The imputed ones begin with the fitted ones. For effects they end with the cohort itself.
         """
         settings, size = self.plan.settings, self.cohort.size
-        everyone = resample = np.arange(size)
+        everyone = drawn = np.arange(size)
         if self.plan.imputations > 1:  # one resample alone would add noise, and nothing else
-            rng = stream(settings.seed, Purpose.RESAMPLE, number)
-            resample = np.sort(rng.integers(size, size=size))
+            drawn = resample(settings.seed, number, size)
         if (settings.effects_rows if self._for_effects else settings.selection_rows) == "original":
-            return everyone, everyone, resample if self._for_effects else everyone
-        rows = np.concatenate([resample, everyone]) if self._for_effects else resample
-        return resample, rows, everyone
+            return everyone, everyone, drawn if self._for_effects else everyone
+        return drawn, np.concatenate([drawn, everyone]) if self._for_effects else drawn, everyone
 
 
 def make_stage(purpose: Purpose, plan: Plan, fits: Fits, cohort: Cohort) -> Stage:

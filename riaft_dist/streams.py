@@ -2,7 +2,10 @@
 
 from enum import IntEnum
 
+import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
+
+from riaft_dist.sampler.state import Array
 
 
 class Purpose(IntEnum):
@@ -16,8 +19,14 @@ class Purpose(IntEnum):
     SUBGROUPS = 5
     OVERLAP = 6
     PREDICT = 7
+    FOLDS = 8
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:
     """The generator for a place, such as (imputation, permutation, chain)."""
     return Generator(SFC64(SeedSequence(seed, spawn_key=(int(purpose), *place))))
+
+
+def resample(seed: int, number: int, size: int) -> Array:
+    """The rows of a bootstrap resample, sorted so that clusters stay together."""
+    return np.sort(stream(seed, Purpose.RESAMPLE, number).integers(size, size=size))

@@ -13,7 +13,7 @@ import pytest
 
 from tests.cohorts import trial
 from tests.runs import RIAFT, mlflow_client, riaft
-from tests.services import assert_loopback_only, family, titled
+from tests.services import assert_loopback_only, family, free_port, titled
 
 OUTCOME = ["--time", "days", "--event", "died"]
 QUICK = ["--permutations", "19", "--burn-in", "50", "--draws", "100", "--trees", "20"]
@@ -42,9 +42,15 @@ def test_a_dry_run_gives_the_size_and_starts_nothing():
     trial(gaps=True).to_csv("a.csv", index=False)
     done = riaft("analyze", "a.csv", *OUTCOME, "--treatment", "drug", "--out", "out", "--dry-run")
     rows = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines() if line}
-    assert rows["selection"][:5] == ["100", "10,100", "10,100", "5,050,000", "50"]
+    assert rows["selection"][:4] == ["100", "10,100", "10,100", "5,050,000"]
     assert rows["effects"][:3] == ["100", "100", "200"] and float(rows["effects"][-1]) > 0
     assert "GiB for each worker" in done.stdout and list(Path().iterdir()) == [Path("a.csv")]
+
+
+def test_a_cluster_that_is_not_there_is_wrong_usage():
+    trial().to_csv("a.csv", index=False)
+    done = riaft("select", "a.csv", *OUTCOME, "--address", f"127.0.0.1:{free_port()}")
+    assert done.returncode == 2 and "Cannot reach Ray" in done.stderr
 
 
 def test_simulate_and_then_the_command_that_it_prints():

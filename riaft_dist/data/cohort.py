@@ -48,6 +48,11 @@ class Cohort:
             levels=tuple(self.levels[j] for j in kept),
         )
 
+    def among(self, patients: Array) -> "Cohort":
+        """The cohort with only those patients, who are in order. Labels and levels all stay."""
+        columns = ("rows", "time", "event", "cluster", "arm", "values")
+        return replace(self, **{name: getattr(self, name)[patients] for name in columns})
+
     def fingerprint(self) -> str:
         """A SHA-256 digest of everything that is analysed, whatever file it came from."""
         labels = [self.cluster_labels, self.arm_labels, self.names, self.levels]

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.distributed.crew import Crew
 from riaft_dist.distributed.graph import run_effects, run_selection
 from riaft_dist.distributed.pool import Pool
+from riaft_dist.distributed.replicates import run_folds
 from riaft_dist.distributed.runtime import ray_session
 from riaft_dist.plan import Plan
 from riaft_dist.progress import Progress
@@ -16,6 +18,7 @@ from riaft_dist.stages import make_stage
 from riaft_dist.storage.checkpoints import Checkpoints
 from riaft_dist.streams import Purpose
 from riaft_dist.timing import Timings
+from riaft_dist.validation.scores import best_pi, concordance_by_pi, summarise_folds
 
 
 @contextmanager
@@ -34,6 +37,14 @@ def open_pool(options: RunOptions, width: int, checkpoints: Checkpoints) -> Iter
 
 def run_plan(pool: Pool, plan: Plan, cohort: Cohort, timings: Timings, found: Findings) -> None:
     """Run the stages, and add what they find."""
+    if plan.selection and plan.settings.pi == "cv":
+        with timings.measure("validation"):
+            table = summarise_folds(run_folds(pool, plan, cohort, found.summary["warnings"]))
+        pi = best_pi(table)
+        plan = replace(plan, settings=plan.settings.model_copy(update={"pi": pi}))
+        found.summary["settings"]["pi"] = pi
+        found.summary["pi_concordance"] = concordance_by_pi(table)
+        pool.progress.say(f"Cross-validation chose π = {pi:g}.")
     if plan.selection:
         with timings.measure("selection"):
             stage = make_stage(Purpose.SELECTION_CHAIN, plan, plan.selection, cohort)

@@ -2,7 +2,9 @@
 
 import logging
 import os
+import re
 import signal
+import socket
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -11,10 +13,12 @@ from unittest.mock import DEFAULT, patch
 
 import ray
 from ray._private import node, ray_constants, utils
+from ray.exceptions import AuthenticationError
 
 from riaft_dist.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
+_CONNECT_SECONDS = 20
 _LONGEST_TEMP_FOLDER = 20  # Ray's sockets lie deep below it, and their paths hold 103 bytes
 _PRIVATE_ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on any system
@@ -51,8 +55,10 @@ def ray_session(address: str | None, max_workers: int | None) -> Iterator[bool]:
 
 def _connect(address: str) -> None:
     try:
+        if match := re.fullmatch(r"\[?([^/\]]+)\]?:(\d+)", address):  # Ray would retry for minutes
+            socket.create_connection((match[1], int(match[2])), _CONNECT_SECONDS).close()
         ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
-    except (ConnectionError, ValueError) as error:
+    except (OSError, OverflowError, ValueError, AuthenticationError) as error:
         raise InputError(
             f"Cannot reach Ray at {address!r}: {error}\n"
             "Check --address and RAY_ADDRESS, or give neither to run on this machine."

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 
 from matplotlib import rc_context
@@ -33,14 +34,18 @@ def available(result: Result) -> dict[str, Callable[[Result], Figure]]:
     return figures
 
 
+def styled() -> AbstractContextManager[None]:
+    return rc_context(style.RC)
+
+
 def draw(result: Result, name: str) -> Figure:
-    with rc_context(style.RC):
+    with styled():
         return available(result)[name](result)
 
 
 def as_svg(figure: Figure) -> bytes:
     file = io.BytesIO()
-    with rc_context(style.RC), warnings.catch_warnings():
+    with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
         figure.savefig(
             file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])

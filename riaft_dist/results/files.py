@@ -25,9 +25,14 @@ _TABLES = (
     "draws.parquet",
     PATIENT_LEVEL,
 )
+_ANALYSIS = (*_TABLES, MODEL_FILE, "report.html")
+_OWN = {
+    "study": ("study.csv", "replicates.csv", "selections.csv", "pi.csv", "subclasses.csv"),
+    "validate": ("validation.csv", "folds.csv"),
+}
 _FIGURE = re.compile(
     r"(kaplan_meier|importance|frequency|(individual_)?effects|subgroups_\d+"
-    r"|clusters|fit|overlap|traces)\.svg"
+    r"|clusters|fit|overlap|traces|concordance|study_\w+)\.svg"
 )
 
 
@@ -45,18 +50,23 @@ def summary_file(summary: Mapping[str, Any]) -> dict[str, bytes]:
     return {SUMMARY: f"{text}\n".encode()}
 
 
-def present(folder: Place) -> list[str]:
-    """Those of the folder's files that a run could have written. The summary is first."""
+def present(folder: Place, command: str | None = None) -> list[str]:
+    """The files that such a run, or the folder's last one, could have written; the summary first.
+
+    Other commands' names are not among them: a user's data may well be called study.csv.
+    """
+    commands = filter(None, [command, _stored(folder, "command")])
+    own = (name for command in commands for name in _OWN.get(str(command).split()[0], _ANALYSIS))
+    names = dict.fromkeys([SUMMARY, *own])
     there = folder.names()
-    names = [name for name in (SUMMARY, *_TABLES, MODEL_FILE, "report.html") if name in there]
     figures = filter(_FIGURE.fullmatch, (folder / "figures").names())
-    return names + [f"figures/{name}" for name in figures]
+    return [name for name in names if name in there] + [f"figures/{name}" for name in figures]
 
 
-def check_folder(folder: Place, run_key: str, overwrite: bool) -> None:
+def check_folder(folder: Place, summary: Mapping[str, Any], overwrite: bool) -> None:
     """Refuse a folder that holds the results of another run."""
-    found = present(folder)
-    if found and not overwrite and stored_key(folder) != run_key:
+    found = present(folder, summary["command"])
+    if found and not overwrite and stored_key(folder) != summary["run_key"]:
         raise InputError(
             f"{folder} holds results from other data or settings ({listing(found, 4)}). "
             "Give another --out, or add --overwrite to replace them."
@@ -64,16 +74,20 @@ def check_folder(folder: Place, run_key: str, overwrite: bool) -> None:
 
 
 def stored_key(folder: Place) -> object:
-    """The key in the summary; or, where a run was stopped amid its writing, in the marker."""
+    return _stored(folder, "run_key")
+
+
+def _stored(folder: Place, entry: str) -> object:
+    """From the summary; or, where a run was stopped amid its writing, in the marker."""
     for name in (SUMMARY, _UNFINISHED):
         with suppress(OSError, ValueError, KeyError, TypeError):
-            return json.loads((folder / name).read())["run_key"]
+            return json.loads((folder / name).read())[entry]
     return None
 
 
-def write_results(files: Mapping[str, bytes], folder: Place) -> None:
+def write_results(files: Mapping[str, bytes], folder: Place, command: str) -> None:
     """No older result stays. The summary vouches for the rest, so it goes first and comes last."""
     rest = {name: content for name, content in files.items() if name != SUMMARY}
     ordered = {_UNFINISHED: files[SUMMARY], **rest, SUMMARY: files[SUMMARY]}
-    folder.write(ordered, outdated=present(folder))
+    folder.write(ordered, outdated=present(folder, command))
     (folder / _UNFINISHED).remove()

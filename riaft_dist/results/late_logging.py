@@ -14,6 +14,7 @@ from riaft_dist.results.files import (
     summary_file,
 )
 from riaft_dist.results.result import Result
+from riaft_dist.results.scores import Scores
 from riaft_dist.settings import RunOptions
 from riaft_dist.storage.locks import locked
 from riaft_dist.storage.places import Place, place_of
@@ -22,7 +23,7 @@ UNLOGGED = "Cannot log to MLflow"  # begins the warning that a successful loggin
 
 
 def log_run(
-    run: Result | str | os.PathLike[str],
+    run: Result | Scores | str | os.PathLike[str],
     *,
     tracking_uri: str | None = None,
     experiment: str | None = None,
@@ -32,13 +33,15 @@ def log_run(
     The store and the experiment are by default those that the run was given. A record that was
     begun there is completed, so logging twice makes no second one.
     """
-    folder = run.out if isinstance(run, Result) else run
+    folder = run.out if isinstance(run, Result | Scores) else run
     place = place_of(folder) if folder else None
     with ExitStack() as stack:
         if isinstance(run, Result):
             from riaft_dist.report.page import report_files
 
             files, summary = report_files(run) | result_files(run), run.summary
+        elif isinstance(run, Scores):
+            files, summary = run._files, run.summary
         else:
             assert place
             files = _read_folder(place)

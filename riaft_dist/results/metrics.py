@@ -45,6 +45,13 @@ def metrics_of(summary: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[s
                 name += "_"
             metrics[name] = row["estimate"]
             metrics |= {f"{name}.{limit}": row[limit] for limit in ("lower", "upper")}
+    for row in _rows(files, "study.csv"):
+        if row["value"]:
+            metrics[f"{row['design']}.{row['method']}.{row['metric']}"] = row["value"]
+    for row in _rows(files, "validation.csv"):
+        if row["concordance"]:
+            pi = f".pi_{row['pi']}" if row["pi"] else ""
+            metrics[f"concordance.{row['method']}{pi}"] = row["concordance"]
     return {name: float(value) for name, value in metrics.items()}
 
 

@@ -57,7 +57,9 @@ def identity_of(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _deciding(settings: Mapping[str, Any]) -> dict[str, Any]:
-    incidental = {*RunOptions.model_fields, "dry_run"}
+    """An unused option of cross-validation is left out, so older folders keep their keys."""
+    unused = [name for name in ("replicates", "folds", "comparators") if not settings.get(name)]
+    incidental = {*RunOptions.model_fields, *unused}
     return {name: value for name, value in settings.items() if name not in incidental}
 
 

@@ -23,12 +23,14 @@ def describe(result: "Result") -> str:
         parts.append(_selection(result.selection, summary["settings"]))
     if result.ate is not None:
         parts += [_effects(result.ate, summary), _subgroups(summary)]
-    parts.append(_estimate(summary) if "estimate" in summary else closing(summary, result.out))
+    parts.append(
+        describe_estimate(summary) if "estimate" in summary else closing(summary, result.out)
+    )
     return "\n\n".join("\n".join(lines) for lines in parts)
 
 
 def closing(summary: dict[str, Any], out: Path | str | None) -> list[str]:
-    lines, analysis = [], "selected" in summary
+    lines, analysis = [], summary["command"] in ("analyze", "select", "effects")
     if summary["warnings"]:
         where = "the report" if analysis else "summary.json"
         lines.append(f"{counted(len(summary['warnings']), 'warning')}: see above, or {where}.")
@@ -45,17 +47,17 @@ def closing(summary: dict[str, Any], out: Path | str | None) -> list[str]:
     ]
 
 
-def _estimate(summary: dict[str, Any]) -> list[str]:
+def describe_estimate(summary: dict[str, Any]) -> list[str]:
     estimate, counts = summary["estimate"], ("data_sets", "fits", "chains", "sweeps")
-    rows = [["stage", "data sets", "fits", "chains", "sweeps", "trees", "core-hours"]]
+    rows = [["stage", "data sets", "fits", "chains", "sweeps", "core-hours"]]
     for name, stage in estimate["stages"].items():
-        sizes = [*(stage[count] for count in counts), summary["fits"][name]["trees"]]
-        rows.append([name, *(f"{n:,}" for n in sizes), _rough(stage["core_seconds"] / 3600)])
+        sizes = (f"{stage[count]:,}" for count in counts)
+        rows.append([name, *sizes, _rough(stage["core_seconds"] / 3600)])
     seconds = sum(stage["core_seconds"] for stage in estimate["stages"].values())
     worker, driver = (estimate[f"{name}_bytes"] / 2**30 for name in ("worker", "driver"))
     return [
         "Dry run: nothing was written or logged. Times come from a brief trial on this machine.",
-        *_columns(rows),
+        *columns(rows),
         f"About {_rough(seconds / 3600)} core-hours, or {_rough(seconds / 60)} minutes on one "
         "core. Starting, subgroups and the report come on top.",
         f"Memory: about {worker:.1f} GiB for each worker, and {driver:.1f} GiB for the driver.",
@@ -104,7 +106,7 @@ def _selection(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
     rest = (
         [f"  and {len(table) - len(shown)} more, not selected"] if len(shown) < len(table) else []
     )
-    return [heading, *_columns([header, *rows]), *rest]
+    return [heading, *columns([header, *rows]), *rest]
 
 
 def _effects(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
@@ -115,7 +117,7 @@ def _effects(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
         rows.append([f"{treatment} vs {reference}", *(interval(*row) for row in intervals)])
     lines = [
         "Average treatment effects with 95% intervals; positive means longer survival",
-        *_columns(rows),
+        *columns(rows),
     ]
     if (spread := summary["posterior"]["cluster_sd"]) is not None:
         lines.append(
@@ -140,7 +142,7 @@ def _subgroups(summary: dict[str, Any]) -> list[str]:
             if node["leaf"]
         ]
         if pair["varies"]:
-            lines += [name, *(f"  {line}" for line in _columns(rows))]
+            lines += [name, *(f"  {line}" for line in columns(rows))]
         else:
             lines.append(f"{name} no evidence that the effect varies")
     return lines
@@ -161,6 +163,6 @@ def interval(estimate: float, lower: float, upper: float) -> str:
     return f"{estimate:+z.{digits}f} ({lower:z.{digits}f} to {upper:z.{digits}f})"
 
 
-def _columns(rows: Sequence[Sequence[str]]) -> list[str]:
+def columns(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [("  " + "   ".join(map(str.ljust, row, widths))).rstrip() for row in rows]

@@ -125,8 +125,8 @@ class Checkpoints:
             return "on other data"
         changed = [
             f"{flag(name)} was {value}" if value is not None else f"no {flag(name)}"
-            for name, value in theirs["settings"].items()
-            if ours["settings"].get(name) != value
+            for name in theirs["settings"] | ours["settings"]
+            if (value := theirs["settings"].get(name)) != ours["settings"].get(name)
         ]
         return f"with other settings ({', '.join(changed) or theirs['fits']})"
 

@@ -1,12 +1,12 @@
 """The two simulation designs of Hu (2023). docs/method.md lists the corrections to them."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy.optimize import brentq
-from scipy.special import softmax
+from scipy.special import gammainc, gammaln, softmax
 
 from riaft_dist.sampler.state import Array
 from riaft_dist.studies.amputation import ampute
@@ -15,7 +15,36 @@ Hazards = Literal["ph", "nph"]
 Setting = Literal["a", "b", "c"]
 
 USEFUL = tuple(f"x{j}" for j in range(1, 9))  # of the selection design's 28 predictors
+HORIZON = 21.0
 _INTERCEPT_SD = 4.0
+_RATES = np.array([5000, 800, 1200])  # λ of each arm
+
+
+class Truth(NamedTuple):
+    """Each patient's time under each arm is Weibull, in their own cluster."""
+
+    log_scale: Array  # (arms, patients)
+    shape: Array  # (patients,)
+    propensities: Array  # (arms, patients)
+
+    def on_scales(self, horizon: float = HORIZON) -> Array:
+        """(scales, arms, patients): expected log time, survival and RMST."""
+        hazard = np.exp(np.minimum(self.shape * (np.log(horizon) - self.log_scale), 700))
+        power = 1 / self.shape
+        # RMST = h Γ(1 + 1/η) P(1/η, H) / H^(1/η), which tends to h as the hazard H vanishes.
+        with np.errstate(divide="ignore"):
+            log_share = (
+                gammaln(1 + power) + np.log(gammainc(power, hazard)) - power * np.log(hazard)
+            )
+        rmst = horizon * np.where(hazard < 1e-12, 1, np.exp(log_share))
+        return np.array([self.log_scale - np.euler_gamma * power, np.exp(-hazard), rmst])
+
+    def subclasses(self) -> Array:
+        """40 of equal size: eighths by the first propensity, each in fifths by the second."""
+        first, second = (pd.Series(scores) for scores in self.propensities[:2])
+        eighth = pd.qcut(first, 8, labels=False)
+        fifth = second.groupby(eighth).transform(lambda part: pd.qcut(part, 5, labels=False))
+        return (5 * eighth + fifth).to_numpy(int)
 
 
 def selection_design(
@@ -24,6 +53,8 @@ def selection_design(
     incomplete: bool = False,
     clusters: int = 10,
     cluster_size: int = 200,
+    signal: bool = True,
+    cluster_effects: bool = True,
 ) -> pd.DataFrame:
     """8 useful and 20 noise predictors. If incomplete, 40% of the rows lack some of x5 to x8."""
     rng = np.random.default_rng(seed)
@@ -38,7 +69,7 @@ def selection_design(
     noise = [*rng.normal(size=(10, n)), *rng.integers(2, size=(10, n))]
     q = 1.8 * x1 + 0.5 * x2 + 1.1 * x3 - 0.4 * np.exp(x5) + 0.4 * (x6 - 1.5) ** 2
     q += 0.1 * (x7 - 0.1) ** 3 - 5 * np.sin(0.314 * x4 * x8) - 0.4 * x5 * x7
-    q += rng.normal(0, _INTERCEPT_SD, clusters)[cluster]
+    q = signal * q + cluster_effects * rng.normal(0, _INTERCEPT_SD, clusters)[cluster]
     log_time = _weibull_log_time(3000, q, _shape(hazards, x1), rng)
     frame = _cohort(cluster, log_time, [x1, x2, x3, x4, x5, x6, x7, x8, *noise], rng)
     return ampute(frame, rng) if incomplete else frame
@@ -50,7 +81,7 @@ def effects_design(
     setting: Setting = "a",
     clusters: int = 10,
     cluster_size: int = 200,
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, Truth]:
     """Three confounded arms, whose effects vary with seven covariates."""
     rng = np.random.default_rng(seed)
     cluster = np.repeat(np.arange(clusters), cluster_size)
@@ -58,12 +89,12 @@ def effects_design(
     x = [*rng.normal(size=(5, n)), *rng.choice(3, (2, n), p=[0.3, 0.3, 0.4])]
     propensity = _propensities(x, rng.normal(size=clusters)[cluster])
     arm = (rng.random(n) > np.cumsum(propensity, axis=0)[:2]).sum(axis=0)
-    q = _log_hazards(x, setting)[arm, np.arange(n)]
-    q += rng.normal(0, _INTERCEPT_SD, clusters)[cluster]
-    log_time = _weibull_log_time(np.array([5000, 800, 1200])[arm], q, _shape(hazards, x[0]), rng)
+    q = _log_hazards(x, setting) + rng.normal(0, _INTERCEPT_SD, clusters)[cluster]
+    shape = _shape(hazards, x[0])
+    log_time = _weibull_log_time(_RATES[arm], q[arm, np.arange(n)], shape, rng)
     frame = _cohort(cluster, log_time, x, rng)
     frame.insert(3, "treatment", arm + 1)
-    return frame
+    return frame, Truth((np.log(_RATES)[:, None] - q) / shape, shape, propensity)
 
 
 def _propensities(x: list[Array], tau: Array) -> Array:

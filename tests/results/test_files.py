@@ -13,20 +13,24 @@ OUT = Path("out")
 PLACE = LocalPlace(OUT)
 
 
+def run(key):
+    return {"run_key": key, "command": "select"}
+
+
 def store(key, **tables):
     OUT.mkdir(exist_ok=True)
-    write_results(result_files(Result({}, **tables)) | summary_file({"run_key": key}), PLACE)
+    write_results(result_files(Result({}, **tables)) | summary_file(run(key)), PLACE, "select")
 
 
 def test_another_runs_results_are_kept_unless_asked():
     store("first", selection=pd.DataFrame({"variable": ["age"]}))
-    (OUT / "notes.txt").write_text("mine")
-    check_folder(PLACE, "first", overwrite=False)
+    (OUT / "study.csv").write_text("mine")
+    check_folder(PLACE, run("first"), overwrite=False)
     with pytest.raises(InputError, match="--overwrite"):
-        check_folder(PLACE, "second", overwrite=False)
-    check_folder(PLACE, "second", overwrite=True)
+        check_folder(PLACE, run("second"), overwrite=False)
+    check_folder(PLACE, run("second"), overwrite=True)
     store("second", ate=pd.DataFrame({"estimate": [1]}))
-    assert {path.name for path in OUT.iterdir()} == {"ate.csv", "summary.json", "notes.txt"}
+    assert {path.name for path in OUT.iterdir()} == {"ate.csv", "summary.json", "study.csv"}
 
 
 @pytest.mark.parametrize("name", ["ate.csv", "summary.json"])
@@ -34,14 +38,16 @@ def test_files_of_unknown_origin_are_kept(name):
     OUT.mkdir()
     (OUT / name).write_text("[")
     with pytest.raises(InputError, match=name):
-        check_folder(PLACE, "key", overwrite=False)
+        check_folder(PLACE, run("key"), overwrite=False)
 
 
 def test_a_failed_write_leaves_the_older_results_whole():
     store("first", ate=pd.DataFrame({"estimate": [1]}))
     before = {path: path.read_bytes() for path in OUT.iterdir()}
     with pytest.raises(TypeError):
-        write_results({"ate.csv": b"new", "clusters.csv": None, "summary.json": b""}, PLACE)
+        write_results(
+            {"ate.csv": b"new", "clusters.csv": None, "summary.json": b""}, PLACE, "select"
+        )
     assert {path: path.read_bytes() for path in OUT.iterdir()} == before
 
 
@@ -54,9 +60,9 @@ def test_a_run_stopped_amid_its_files_may_come_back_to_them(monkeypatch):
     monkeypatch.setattr(Path, "replace", stop_at_summary)
     with pytest.raises(ZeroDivisionError):
         store("first", ate=pd.DataFrame({"estimate": [1]}))
-    check_folder(PLACE, "first", overwrite=False)
+    check_folder(PLACE, run("first"), overwrite=False)
     with pytest.raises(InputError, match=r"ate\.csv"):
-        check_folder(PLACE, "second", overwrite=False)
+        check_folder(PLACE, run("second"), overwrite=False)
 
 
 def test_labels_never_become_formulas():

@@ -18,7 +18,7 @@ def test_selection_design(hazards):
 
 @pytest.mark.parametrize("setting", ["a", "b", "c"])
 def test_effects_design(setting):
-    frame = effects_design(0, "ph", setting, clusters=200, cluster_size=50)
+    frame, _ = effects_design(0, "ph", setting, clusters=200, cluster_size=50)
     shares = frame.treatment.value_counts(normalize=True)
     assert shares[1] > shares[2] > shares[3] > 0.05
     assert set(frame.x6) == {0, 1, 2} and frame.event.mean() == pytest.approx(0.5, abs=0.02)

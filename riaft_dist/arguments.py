@@ -1,0 +1,124 @@
+"""The commands and flags of `riaft`."""
+
+import argparse
+from collections.abc import Collection
+from typing import Any, get_args
+
+from riaft_dist import __version__
+from riaft_dist.errors import flag
+from riaft_dist.settings import (
+    DATA,
+    EFFECTS,
+    RUN,
+    SELECTION,
+    RunOptions,
+    Settings,
+    StudySettings,
+    option_notes,
+)
+
+_ANALYSES = {
+    "analyze": "select variables, estimate effects, find subgroups, write a report",
+    "select": "find the variables that predict survival",
+    "effects": "estimate treatment effects and find subgroups",
+    "validate": "cross-validate the selection, by its concordance in held-out patients",
+}
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="riaft",
+        description="Variable selection and treatment effects for clustered survival data.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"riaft-dist {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(group: Any, name: str, text: str) -> Any:
+        return group.add_parser(
+            name, help=text, description=text[0].upper() + text[1:], allow_abbrev=False
+        )
+
+    _add_options(add(commands, "demo", "run the whole analysis on built-in simulated data"), [DATA])
+    for name, text in _ANALYSES.items():
+        command = add(commands, name, text)
+        command.add_argument(
+            "data", metavar="DATA", help="a CSV or Parquet file or URI, a patient a row"
+        )
+        _add_options(command, hidden=[EFFECTS] if name in ("select", "validate") else [])
+
+    study = add(commands, "study", "repeat one of the paper's simulation studies")
+    study.add_argument("kind", choices=(SELECTION, EFFECTS))
+    _add_options(study, options=StudySettings)
+
+    predict = add(commands, "predict", "predict outcomes and effects for new patients")
+    predict.add_argument("run", metavar="RUN_DIR", help="the results of analyze or effects")
+    predict.add_argument("data", metavar="DATA", help="a CSV or Parquet file with the covariates")
+    predict.add_argument("--out", required=True, metavar="FILE", help=".csv or .parquet")
+    predict.add_argument("--horizon", type=float, metavar="T", help="default: the run's")
+    predict.add_argument("--overwrite", action="store_true", help="replace a different file")
+
+    log = add(commands, "log", "log a finished run to MLflow, after the store was down")
+    log.add_argument("run", metavar="RUN_DIR", help="the run's results")
+    log.add_argument(
+        "--tracking-uri", metavar="URI", help="default: MLflow's variable, or the run's"
+    )
+    log.add_argument("--experiment", metavar="NAME", help="default: the run's")
+
+    simulate = add(commands, "simulate", "write a data set from the paper's designs, or the demo's")
+    designs = simulate.add_subparsers(dest="kind", required=True, metavar="DESIGN")
+    selection = add(designs, SELECTION, "8 useful and 20 noise predictors")
+    selection.add_argument(
+        "--incomplete", action="store_true", default=None, help="gaps in 40%% of the rows"
+    )
+    effects = add(designs, EFFECTS, "three confounded arms whose effects vary")
+    effects.add_argument("--setting", choices=("a", "b", "c"), help="default: a")
+    for design in (selection, effects):
+        design.add_argument("--hazards", choices=("ph", "nph"), help="default: ph")
+        design.add_argument("--design", metavar="NAME", help="a design of riaft study, instead")
+        design.add_argument("--truth", metavar="FILE", help="also write the true values")
+        design.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+    for design in (selection, effects, add(designs, "demo", "the patients of riaft demo")):
+        design.add_argument("--out", required=True, metavar="FILE", help=".csv or .parquet")
+        design.add_argument("--overwrite", action="store_true", help="replace a different file")
+    return parser
+
+
+def _add_options(
+    parser: argparse.ArgumentParser,
+    omitted: Collection[str] = (),
+    hidden: Collection[str] = (),
+    options: type[RunOptions] = Settings,
+) -> None:
+    """A flag for each setting. Values stay text, and `Settings` checks them."""
+    parser.add_argument("--config", metavar="FILE", help="options from a YAML file; flags win")
+    groups: dict[str, Any] = {}
+    fields = options.model_fields.items()
+    for name, field in sorted(fields, key=lambda item: option_notes(item[1])["group"] == RUN):
+        notes = option_notes(field)
+        title = notes["group"]
+        if title in omitted:
+            continue
+        if title not in groups:
+            groups[title] = parser.add_argument_group(title)
+        text = argparse.SUPPRESS if title in hidden else field.description
+        if field.annotation is bool:
+            kind: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+        elif notes["metavar"] == "A,B":
+            kind = {"metavar": "A,B", "action": _Joined}
+        else:
+            kind = {"metavar": notes["metavar"] or "{" + ",".join(_choices(field.annotation)) + "}"}
+        groups[title].add_argument(flag(name), help=text, **kind)
+
+
+class _Joined(argparse.Action):
+    """A repeated list flag adds to the list."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, f"{getattr(namespace, self.dest) or ''},{values}")
+
+
+def _choices(annotation: Any) -> list[str]:
+    if isinstance(annotation, str):
+        return [annotation]
+    return [choice for part in get_args(annotation) for choice in _choices(part)]

@@ -1,0 +1,58 @@
+"""The designs and methods of the two studies, by name."""
+
+from typing import Any
+
+import pandas as pd
+
+from riaft_dist.plan import PAPER_PI
+from riaft_dist.studies.designs import HORIZON, USEFUL, Truth, effects_design, selection_design
+
+PRESETS = {"riAFT-BART": "default", "riAFT-BART-paper": "paper"}
+METHODS = {
+    "selection": (*PRESETS, *PAPER_PI),
+    "effects": (*PRESETS, "IPW-riCox", "DR-riAH", "PEAMM"),
+}
+_GAPS = {"": {}, "-incomplete": {"incomplete": True}}
+DESIGNS: dict[str, dict[str, dict[str, Any]]] = {
+    "selection": {
+        **{
+            hazards + name: {"hazards": hazards} | choices
+            for name, choices in (*_GAPS.items(), ("-complete-cases", {"incomplete": True}))
+            for hazards in ("ph", "nph")
+        },
+        **{
+            f"no-signal{clusters}{name}": {"signal": False, "cluster_effects": bool(clusters)}
+            | gaps
+            for name, gaps in _GAPS.items()
+            for clusters in ("", "-clusters")
+        },
+    },
+    "effects": {
+        f"{hazards}-{setting}": {"hazards": hazards, "setting": setting}
+        for hazards in ("ph", "nph")
+        for setting in "abc"
+    },
+}
+_OUTCOME = {"time": "time", "event": "event", "cluster": "cluster"}
+ROLES: dict[str, dict[str, Any]] = {
+    "selection": _OUTCOME,
+    "effects": _OUTCOME | {"treatment": "treatment", "categorical": "x6,x7", "horizon": HORIZON},
+}
+
+
+def replicate_seed(seed: int, replicate: int) -> int:
+    """For its data and its fits. Studies with different seeds share no replicate."""
+    return 10**6 * seed + replicate
+
+
+def selection_data(design: str, seed: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The table, and its useful variables."""
+    choices = DESIGNS["selection"][design]
+    frame = selection_design(seed, **choices)
+    if design.endswith("complete-cases"):
+        frame = frame.dropna(ignore_index=True)
+    return frame, USEFUL if choices.get("signal", True) else ()
+
+
+def effects_data(design: str, seed: int) -> tuple[pd.DataFrame, Truth]:
+    return effects_design(seed, **DESIGNS["effects"][design])

@@ -1,0 +1,19 @@
+"""How close a selection comes to the useful variables."""
+
+from collections.abc import Collection, Sequence
+
+
+def score_selection(
+    variables: Sequence[str], selected: Sequence[bool], useful: Collection[str]
+) -> dict[str, float]:
+    """Precision is left out where nothing is selected, and all but the errors with no signal."""
+    chosen = {name for name, taken in zip(variables, selected, strict=True) if taken}
+    true, false = len(chosen.intersection(useful)), len(chosen.difference(useful))
+    metrics: dict[str, float] = {}
+    if useful:
+        metrics["f1"] = 2 * true / (len(chosen) + len(useful))
+        metrics["precision"] = true / len(chosen) if chosen else float("nan")
+        metrics |= {"recall": true / len(useful), "useful_selected": true}
+    metrics["type_1_error"] = false / (len(variables) - len(useful))
+    metrics |= {"any_noise": float(false > 0), "noise_selected": false}
+    return metrics | {f"power_{name}": float(name in chosen) for name in useful}

@@ -1,0 +1,1 @@
+"""Cross-validated concordance of a selection."""
