@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.fitting import Fitter, load_kernels
+from riaft_dist.fitting import Fitter
 from riaft_dist.plan import Plan
 from riaft_dist.reducing import Reducer
 from riaft_dist.sampler.draws import POOL_SIZE, take_draws
@@ -26,7 +26,6 @@ _BYTES_PER_ISTE_ROW = 150
 
 def estimate(plan: Plan, cohort: Cohort) -> dict[str, Any]:
     """Each stage's size and core-seconds, and the peak memory of a worker and of the driver."""
-    load_kernels()
     stages, worker, driver = {}, 0, _DRIVER_BYTES + 16 * cohort.values.size
     for name, purpose, fits in (
         ("selection", Purpose.SELECTION_CHAIN, plan.selection),

@@ -14,7 +14,7 @@ from riaft_dist.concordance import concordance
 from riaft_dist.data import arrays
 from riaft_dist.errors import InputError
 from riaft_dist.sampler.chain import Chain, make_design, make_outcome
-from riaft_dist.sampler.draws import Draws, join_draws, pooled_schedule
+from riaft_dist.sampler.draws import PLAIN_FIELDS, join_draws, plain_draws, pooled_schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
 from riaft_dist.sampler.priors import default_prior
 from riaft_dist.sampler.rules import Rules, make_rules
@@ -87,7 +87,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
             "levels": levels,
             "clusters": labels,
             "rules": rules._asdict(),
-            "draws": draws._asdict(),
+            "draws": dict(zip(PLAIN_FIELDS, draws, strict=False)),
         }
         self.sigma_ = float(draws.sigma.mean())
         self.cluster_sd_ = float(draws.cluster_sd.mean())
@@ -120,7 +120,8 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         """The mean and standard deviation of log time, (draws, rows), for each block of rows."""
         check_is_fitted(self, "sigma_")
         validate_data(self, X, skip_check_array=True, reset=False)
-        rules, draws = Rules(**self._model["rules"]), Draws(**self._model["draws"])
+        rules = Rules(**self._model["rules"])
+        draws = plain_draws(*(self._model["draws"][name] for name in PLAIN_FIELDS))
         codes = rules.encode(arrays.match_predictors(X, self._model["levels"]))
         place = np.full(codes.shape[1], -1)
         if cluster is not None:

@@ -2,18 +2,23 @@
 
 import platform
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 from numba.core.registry import cpu_target
 
 from riaft_dist.plan import Fits
 from riaft_dist.sampler.chain import Chain, make_design, make_outcome
-from riaft_dist.sampler.draws import Schedule, pooled_schedule, take_draws
-from riaft_dist.sampler.evaluation import evaluate_forests, mean_of_forests
+from riaft_dist.sampler.draws import Draws, Schedule, pooled_schedule, take_draws
+from riaft_dist.sampler.evaluation import mean_of_forests
+from riaft_dist.sampler.flexible.basis import Basis, make_basis
+from riaft_dist.sampler.flexible.chain import FlexibleChain
+from riaft_dist.sampler.flexible.state import default_hyperprior, make_cells
 from riaft_dist.sampler.jit import compilation_lock
+from riaft_dist.sampler.predictive import laws_by_arm
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
-from riaft_dist.sampler.state import Array, Outcome
+from riaft_dist.sampler.state import Array, Design, Outcome
 from riaft_dist.stages import DataSet, Sample, Stage
 from riaft_dist.timing import Timings
 
@@ -25,16 +30,26 @@ def credit_schedule(fits: Fits) -> Schedule:
     return Schedule(fits.burn_in, fits.draws, -(-fits.draws // _CREDIT_EVERY))
 
 
-def load_kernels() -> None:
-    """Compile every kernel, or load it from the cache, by a fit to two rows."""
+@cache
+def load_kernels(flexible: bool = False) -> None:
+    """Compile a model's kernels, or load them from the cache, by a fit to two rows."""
     values, prior = np.array([[0.0], [1.0]]), Prior(0.0, 1.0, 1.0, 3.0, 1.0)
-    rules = make_rules(values, [0])
-    codes = rules.encode(values)
+    rules = make_rules(values, [2])
+    codes, basis = rules.encode(values), make_basis([np.ones(2)], [False], 0) if flexible else None
     outcome = make_outcome(values[:, 0], np.array([True, False]), prior)
     with compilation_lock():
-        chain = Chain(make_design(rules, codes, np.array([2])), prior, 1)
+        chain = _new_chain(make_design(rules, codes, np.array([2])), prior, 1, basis, codes, 2)
         draws = chain.posterior(outcome, Schedule(0, 1, 1), np.random.default_rng(0))
-        evaluate_forests(draws, rules, codes)
+        laws_by_arm(draws, rules, basis, codes, 0, 1)[0].on_scales(1)
+
+
+def _new_chain(
+    design: Design, prior: Prior, n_trees: int, basis: Basis | None, codes: Array, n_arms: int
+) -> Chain:
+    if basis is None:
+        return Chain(design, prior, n_trees)
+    cells, hyper = make_cells(basis, codes, n_arms), default_hyperprior(prior, basis)
+    return FlexibleChain(design, prior, n_trees, cells, hyper)
 
 
 def cpu_kind() -> str:
@@ -50,6 +65,8 @@ class Fitter:
         self.timings = Timings()
         self._log_time = np.log(stage.cohort.time)
         self._loaded: tuple[DataSet, Chain] | None = None
+        with self.timings.measure("kernels"):
+            load_kernels(stage.basis is not None)
 
     def impute(self, number: int) -> Array:
         with self.timings.measure("imputation"):
@@ -79,13 +96,27 @@ class Fitter:
             rng = stage.chain_stream(data, 0, number)
             draws = chain.posterior(self._outcome(data.rows), schedule, rng)
         with self.timings.measure("reduction"):
-            assert data.cohort_codes is not None
-            codes, trace = data.cohort_codes.copy(), [draws.sigma, draws.cluster_sd]
-            for arm in range(len(stage.cohort.arm_labels)):
-                codes[-1] = arm
-                trace.append(mean_of_forests(draws, stage.rules, codes))
+            trace = [draws.sigma, draws.cluster_sd, *self._arm_means(data, draws)]
             kept = take_draws(draws, np.arange(stride - 1, schedule.kept, stride))
         return Sample(kept, np.array(trace))
+
+    def _arm_means(self, data: DataSet, draws: Draws) -> Array:
+        """Each arm's mean log time, but for a part that they share; if flexible, then survival."""
+        assert data.cohort_codes is not None
+        stage, codes = self.stage, data.cohort_codes.copy()
+        means = np.zeros((len(stage.cohort.arm_labels), draws.sigma.size))
+        if stage.basis is None:
+            for arm, mean in enumerate(means):
+                codes[-1] = arm
+                mean += mean_of_forests(draws, stage.rules, codes)
+            return means
+        survival, horizon = np.zeros_like(means), stage.plan.settings.horizon or 0
+        for block in stage.blocks:
+            shift = draws.intercepts[:, stage.cohort.cluster[block]] if draws.intercepts.size else 0
+            laws = laws_by_arm(draws, stage.rules, stage.basis, codes[:, block], shift, len(means))
+            means += [law.mean.sum(axis=0) for law in laws]
+            survival += [law.survival(horizon).sum(axis=0) for law in laws]
+        return np.vstack([means, survival]) / stage.cohort.size
 
     def _outcome(self, rows: Array) -> Outcome:
         return make_outcome(self._log_time[rows], self.stage.cohort.event[rows], self.stage.prior)
@@ -96,5 +127,7 @@ class Fitter:
             with self.timings.measure("masks"):
                 data = stage.data_set(number, filled)
                 design = make_design(stage.rules, data.codes, stage.cohort.cluster_sizes(data.rows))
-                self._loaded = data, Chain(design, stage.prior, stage.fits.trees)
+                model = stage.prior, stage.fits.trees, stage.basis
+                n_arms = len(stage.cohort.arm_labels)
+                self._loaded = data, _new_chain(design, *model, data.codes, n_arms)
         return self._loaded

@@ -20,6 +20,7 @@ _STEPS = {  # option: default, paper
     "selection_imputer": ("blind", "outcome"),
     "threshold": ("max-t", "local"),
     "decision": ("pooled", "vote"),
+    "model": ("flexible", "plain"),
     "adjust": ("all", "selected"),
     "effects_rows": ("original", "resampled"),
 }
@@ -80,11 +81,13 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
     if command in WITH_EFFECTS:
         filled["reference"] = _reference(settings, cohort)
         filled["horizon"] = _horizon(settings, cohort, warnings)
+    else:
+        filled["model"] = "plain"
     settings = settings.model_copy(update=filled)
 
     selection = effects = None
     if command in WITH_EFFECTS:
-        effects = _overridden(_effects_fits(paper, imputations), settings)
+        effects = _overridden(_effects_fits(settings, imputations), settings)
     if command != "effects" or (settings.adjust == "selected" and cohort.names):
         _check_selection(settings, cohort, warnings)
         selection = _overridden(_selection_fits(paper, imputations, len(cohort.names)), settings)
@@ -126,9 +129,10 @@ def _selection_fits(paper: bool, imputations: int, covariates: int) -> Fits:
     return Fits(50, chains=math.ceil(16 / imputations), burn_in=150 * length, draws=350 * length)
 
 
-def _effects_fits(paper: bool, imputations: int) -> Fits:
-    draws = 3500 if paper or imputations == 1 else 1000
-    return Fits(trees=200, chains=4 if imputations == 1 else 2, burn_in=1000, draws=draws)
+def _effects_fits(settings: Settings, imputations: int) -> Fits:
+    draws = 3500 if settings.preset == "paper" or imputations == 1 else 1000
+    trees = 200 if settings.model == "plain" else 50
+    return Fits(trees, chains=4 if imputations == 1 else 2, burn_in=1000, draws=draws)
 
 
 def _overridden(fits: Fits, settings: Settings) -> Fits:

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from riaft_dist.diagnostics.overlap import Overlap, common_support, propensity_scores
 from riaft_dist.diagnostics.survival import time_grid
@@ -13,7 +12,7 @@ from riaft_dist.effects.pooling import Block, NodeSums, contrast_block, node_sum
 from riaft_dist.effects.scales import SCALES
 from riaft_dist.prediction.gaps import Copula, fit_copula
 from riaft_dist.sampler.draws import Draws
-from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.sampler.predictive import Law, join_laws, laws_by_arm
 from riaft_dist.sampler.state import Array
 from riaft_dist.stages import Stage
 from riaft_dist.streams import Purpose, stream
@@ -35,7 +34,7 @@ class Reducer:
         self.draws, self.timings = draws, Timings()
         self._first_gap = np.concatenate([[0], np.cumsum(stage.gaps.sum(axis=1))])
         self._filled = [codes[codes.size - self._first_gap[-1] :] for codes in filled]
-        self.sigma = np.concatenate([draws.sigma for draws in self.draws])
+        self._sizes = [part.sigma.size for part in draws]
         self.horizon = self.settings.horizon or 0.0
         self.times = time_grid(self.cohort, self.horizon)
 
@@ -44,16 +43,12 @@ class Reducer:
             return getattr(self, method)(*arguments)
 
     def effects(self, patients: slice) -> Block:
-        means, arm = self._means(patients), self.cohort.arm[patients]
-        individual, totals = contrast_block(means, self.sigma, arm, self.stage.pairs, self.horizon)
-        some = np.unique(np.linspace(0, self.sigma.size - 1, _CURVE_DRAWS).astype(int))
-        curves = np.zeros((len(means), self.times.size))
-        with np.errstate(divide="ignore"):
-            log_times = np.log(self.times)[:, None, None]
-        for index, mean in enumerate(means):
-            z = (mean[np.ix_(arm == index, some)] - log_times) / self.sigma[some]
-            curves[index] = ndtr(z).mean(axis=2).sum(axis=1)
-        return Block(individual, totals, curves)
+        laws, arm = self._laws(patients), self.cohort.arm[patients]
+        outcomes = [law.on_scales(self.horizon) for law in laws]
+        some = np.unique(np.linspace(0, sum(self._sizes) - 1, _CURVE_DRAWS).astype(int))
+        given = (law.among(arm == index, some) for index, law in enumerate(laws))
+        curves = [[law.survival(t).mean(axis=1).sum() for t in self.times] for law in given]
+        return Block(*contrast_block(outcomes, arm, self.stage.pairs), np.array(curves))
 
     def subgroups(self, effects: Block, pair: int) -> Candidate:
         effect = effects.individual[pair, SCALES.index(self.settings.subgroup_scale), 0]
@@ -62,11 +57,10 @@ class Reducer:
 
     def nodes(self, patients: slice, trees: Sequence[Sequence[Node]]) -> list[NodeSums]:
         """A patient with a gap is in whichever nodes the draw's own imputation says."""
-        sizes = [draws.sigma.size for draws in self.draws]
-        completed = [self._codes(b, patients) for b in range(len(sizes))]
+        completed = [self._codes(b, patients) for b in range(len(self.draws))]
         inside = [[members(tree, codes) for codes in completed] for tree in trees]
-        means = self._means(patients)
-        return node_sums(means, self.sigma, self.stage.pairs, self.horizon, inside, sizes)
+        outcomes = [law.on_scales(self.horizon) for law in self._laws(patients)]
+        return node_sums(outcomes, self.stage.pairs, inside, self._sizes)
 
     def overlap(self) -> Overlap:
         rng = stream(self.settings.seed, Purpose.OVERLAP)
@@ -85,18 +79,16 @@ class Reducer:
         codes.T[self.stage.gaps[patients]] = self._filled[imputation][gaps]
         return codes
 
-    def _means(self, patients: slice) -> list[Array]:
-        """Expected log time under each arm, in each patient's own cluster: (patients, draws)."""
-        cluster, ends = self.cohort.cluster[patients], np.cumsum([d.sigma.size for d in self.draws])
-        means = [np.empty((cluster.size, ends[-1])) for _ in self.cohort.arm_labels]
-        for imputation, (draws, end) in enumerate(zip(self.draws, ends, strict=True)):
+    def _laws(self, patients: slice) -> list[Law]:
+        """Under each arm, in each patient's own cluster."""
+        cluster, n_arms, parts = self.cohort.cluster[patients], len(self.cohort.arm_labels), []
+        for imputation, draws in enumerate(self.draws):
             codes = self._codes(imputation, patients)
             shift = draws.intercepts[:, cluster] if draws.intercepts.size else 0.0
-            for arm, mean in enumerate(means):
-                codes[-1] = arm
-                fit = evaluate_forests(draws, self.stage.rules, codes)
-                mean[:, end - draws.sigma.size : end] = (fit + shift).T
-        return means
+            parts.append(
+                laws_by_arm(draws, self.stage.rules, self.stage.basis, codes, shift, n_arms)
+            )
+        return list(map(join_laws, zip(*parts, strict=True)))
 
     @cached_property
     def _consensus(self) -> Array:

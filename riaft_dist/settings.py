@@ -131,6 +131,9 @@ class Settings(RunOptions):
     horizon: float | None = _option(
         EFFECTS, "T", "time for survival probability and RMST (default: from follow-up)", gt=0
     )
+    model: Literal["flexible", "plain"] | None = _option(
+        EFFECTS, None, "'plain' has trees and normal errors alone (paper: plain)"
+    )
     adjust: Literal["all", "selected"] | None = _option(
         EFFECTS, None, "covariates to adjust for (paper: selected)"
     )
@@ -150,7 +153,9 @@ def _as_in_an_analysis(option: str) -> Any:
 class StudySettings(RunOptions):
     """The sizes apply to both kinds of riAFT-BART, and `bootstraps` to the comparators too."""
 
-    designs: Names | None = _option(STUDY, "A,B", "default: all; docs/accuracy.md lists them")
+    designs: Names | None = _option(
+        STUDY, "A,B", "default: the paper's; docs/accuracy.md lists all"
+    )
     methods: Names | None = _option(STUDY, "A,B", "default: all")
     replicates: int = _option(
         STUDY, "N", "data sets of each design (default: 250)", 250, ge=1, lt=10**6

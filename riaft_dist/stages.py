@@ -12,8 +12,9 @@ from riaft_dist.data.imputation import impute
 from riaft_dist.effects.pooling import Pair, arm_pairs
 from riaft_dist.plan import Fits, Plan
 from riaft_dist.sampler.draws import Draws
+from riaft_dist.sampler.flexible.basis import Basis, make_basis
 from riaft_dist.sampler.priors import Prior, default_prior
-from riaft_dist.sampler.rules import Rules, make_rules
+from riaft_dist.sampler.rules import ORDERED, Rules, make_rules
 from riaft_dist.sampler.state import Array
 from riaft_dist.selection.permutations import permutation_strata, permute_within
 from riaft_dist.streams import Purpose, resample, stream
@@ -36,7 +37,7 @@ class Sample(NamedTuple):
     """What one chain of the effects stage gives."""
 
     draws: Draws  # its share of the pool
-    trace: Array  # (2 + arms, more draws): σ, the clusters' spread, and each arm's mean f
+    trace: Array  # (rows, more draws): σ, the clusters' spread, then `Fitter._arm_means`
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,15 @@ class Stage:
         cohort = self.cohort
         values = _with_arm(cohort, np.nan_to_num(cohort.values), np.arange(cohort.size))
         return self.rules.encode(values)
+
+    @cached_property
+    def basis(self) -> Basis | None:
+        """The flexible model's. Selection always uses the plain one."""
+        if not self._for_effects or self.plan.settings.model == "plain":
+            return None
+        seen = zip(self.observed_codes, ~self.gaps.T, strict=True)
+        counts = [np.bincount(codes[known]) for codes, known in seen]
+        return make_basis(counts, list(self.rules.kinds == ORDERED), self.prior.centre)
 
     def impute(self, number: int) -> Array:
         """The codes that fill the gaps of a data set, row by row. They are all that travels."""

@@ -9,6 +9,7 @@ from riaft_dist.sampler.state import Array
 
 MAX_R_HAT = 1.05
 MIN_ESS = 200
+ON_SURVIVAL = "ate on survival"
 _MIN_DRAWS = 8
 _REMEDY = "Raise --burn-in and --draws, or --chains, and see whether the estimates move."
 
@@ -40,6 +41,12 @@ def convergence(traces: dict[str, Array], warnings: list[str]) -> list[dict[str,
         signs = [f"R-hat reaches {r_hat:.3f}, above {MAX_R_HAT}"] * (r_hat > MAX_R_HAT)
         signs += [f"the effective sample size is {ess:.0f}, below {MIN_ESS}"] * (ess < MIN_ESS)
         comfort = "The average effects have mixed well. " * effects_mixed(rows)
+        if not comfort and effects_mixed(rows, ON_SURVIVAL):
+            comfort = (
+                "The average effects on survival have mixed well. Expected log time also depends "
+                "on what happens after follow-up ends: if most patients outlive it, quote survival "
+                "or RMST. "
+            )
         warnings.append(
             f"The chains have not mixed well for {listing(row['quantity'] for row in poor)}: "
             f"{', and '.join(signs)}. {comfort}{_REMEDY}"
@@ -47,7 +54,7 @@ def convergence(traces: dict[str, Array], warnings: list[str]) -> list[dict[str,
     return rows
 
 
-def effects_mixed(rows: list[dict[str, Any]]) -> bool:
+def effects_mixed(rows: list[dict[str, Any]], prefix: str = "ate") -> bool:
     """σ often mixes slowly in BART while the effects, which are what is reported, do not."""
-    effects = [row["mixed"] for row in rows if row["quantity"].startswith("ate")]
+    effects = [row["mixed"] for row in rows if row["quantity"].startswith(prefix)]
     return bool(effects) and all(effects)

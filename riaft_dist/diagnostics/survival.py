@@ -68,8 +68,8 @@ def calibration(
         worst = max(misfits, key=lambda row: abs(row["gap"]))
         warnings.append(
             f"Fitted survival differs from Kaplan-Meier by {worst['gap']:+.3f} in arm "
-            f"{worst['arm']!r} at time {worst['time']:.4g}: times may be far from log-normal, or "
-            "censoring may depend on the covariates. Look at the fit in the report, and choose a "
-            "--horizon where the curves agree before you quote survival or RMST."
+            f"{worst['arm']!r} at time {worst['time']:.4g}: the model may not follow these times, "
+            "or censoring may depend on the covariates. Look at the fit in the report, and choose "
+            "a --horizon where the curves agree before you quote survival or RMST."
         )
     return rows

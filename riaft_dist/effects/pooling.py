@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riaft_dist.effects.scales import SCALES, on_scales
+from riaft_dist.effects.scales import SCALES
 from riaft_dist.sampler.state import Array
 
 Pair = tuple[int, int]  # treatment, reference
@@ -43,12 +43,11 @@ def summarise(draws: Array) -> Array:
 
 
 def contrast_block(
-    means: Sequence[Array], sigma: Array, received: Array, pairs: Sequence[Pair], horizon: float
+    outcomes: Sequence[Array], received: Array, pairs: Sequence[Pair]
 ) -> tuple[Array, Array]:
-    """A block's `individual` and `totals`, from each arm's expected log times (patients, draws)."""
-    outcomes = [on_scales(mean, sigma, horizon) for mean in means]
+    """A block's `individual` and `totals`, from each arm's outcomes (scales, patients, draws)."""
     individual = np.empty((len(pairs), len(SCALES), 3, received.size))
-    totals = np.empty((len(pairs), 2, len(SCALES), sigma.size))
+    totals = np.empty((len(pairs), 2, len(SCALES), outcomes[0].shape[-1]))
     for pair, (treatment, reference) in enumerate(pairs):
         for scale in range(len(SCALES)):
             effect = outcomes[treatment][scale] - outcomes[reference][scale]
@@ -58,15 +57,12 @@ def contrast_block(
 
 
 def node_sums(
-    means: Sequence[Array],
-    sigma: Array,
+    outcomes: Sequence[Array],
     pairs: Sequence[Pair],
-    horizon: float,
     members: Sequence[Sequence[Array]],
     n_draws: Sequence[int],
 ) -> list[NodeSums]:
     """members[pair][imputation] is (nodes, patients), and the imputations own n_draws in turn."""
-    outcomes = [np.array(on_scales(mean, sigma, horizon)) for mean in means]
     sums = []
     for (treatment, reference), inside in zip(pairs, members, strict=True):
         effects = np.split(outcomes[treatment] - outcomes[reference], np.cumsum(n_draws)[:-1], -1)

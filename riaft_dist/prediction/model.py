@@ -4,21 +4,21 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from riaft_dist.errors import InputError, cause
 from riaft_dist.prediction.gaps import Copula, feature_count
-from riaft_dist.sampler.draws import SPLIT, Draws
+from riaft_dist.sampler.draws import PLAIN_FIELDS, SPLIT, Draws, plain_draws
+from riaft_dist.sampler.flexible.basis import MAX_CODES, TREND, Basis
 from riaft_dist.sampler.rules import Rules, rule_layout
 from riaft_dist.sampler.state import MAX_NODES, Array
 from riaft_dist.storage.places import Place
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds the flexible model. A plain one is written as version 1
 MODEL_FILE = "model.npz"
-_PER_DRAW = ("first_split", "base", "sigma", "cluster_sd", "intercepts")
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,17 @@ class Model:
     rules: Rules
     draws: Draws
     copula: Copula
+    basis: Basis | None
 
 
 def model_bytes(model: Model) -> bytes:
-    header = json.dumps({"format_version": FORMAT_VERSION} | model.header)
+    header = json.dumps({"format_version": FORMAT_VERSION if model.basis else 1} | model.header)
     arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
     arrays |= {f"split_{field}": model.draws.splits[field] for field in SPLIT.names or ()}
-    arrays |= {name: getattr(model.draws, name) for name in _PER_DRAW}
+    fields = Draws._fields if model.basis else PLAIN_FIELDS
+    arrays |= {name: getattr(model.draws, name) for name in fields[1:]}
+    if model.basis:
+        arrays |= {f"basis_{name}": part for name, part in model.basis._asdict().items()}
     for name, parts in (
         ("cutpoints", model.rules.cutpoints),
         ("frequencies", model.copula.frequencies),
@@ -67,7 +71,9 @@ def load_model(place: Place) -> Model:
                     f"{path} has format version {version}, and this release reads up to "
                     f"{FORMAT_VERSION}. Upgrade riaft-dist."
                 )
-            return _assemble(header, dict(stored))
+            arrays = dict(stored)
+            model = _assemble(header, arrays)
+            return model if version == 1 else _with_flexible_parts(model, arrays)
     except InputError:
         raise
     except (
@@ -91,8 +97,8 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Model:
     splits = np.zeros(arrays["split_rule"].size, SPLIT)
     for field in SPLIT.names or ():
         splits[field] = arrays[f"split_{field}"]
-    first, *numbers = (arrays[name] for name in _PER_DRAW)
-    draws = Draws(splits, first.astype(np.int64), *(array.astype(float) for array in numbers))
+    first, *numbers = (arrays[name] for name in PLAIN_FIELDS[1:])
+    draws = plain_draws(splits, first.astype(np.int64), *(array.astype(float) for array in numbers))
     copula = Copula(parts("frequencies"), arrays["covariance"])
     n_draws, n_features = (
         draws.base.size,
@@ -114,4 +120,24 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Model:
     )
     if not all(sound):
         raise ValueError("its parts do not fit together")
-    return Model(header, rules, draws, copula)
+    return Model(header, rules, draws, copula, None)
+
+
+def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
+    table, kinds, first, centre = (arrays[f"basis_{name}"] for name in Basis._fields)
+    terms, products, errors = arrays["terms"], arrays["products"], arrays["errors"].astype(float)
+    n_draws, n_arms = model.draws.base.size, len(model.header["arms"])
+    n_trends = (kinds == TREND).sum()
+    sound = (
+        table.shape == (kinds.size, MAX_CODES) and first.shape == model.rules.first.shape,
+        first[0] == 0 and first[-1] == kinds.size and (np.diff(first) >= 0).all(),
+        terms.shape == (n_draws, 2 * n_arms + 1, kinds.size),
+        products.shape[::2] == (n_draws, 4) and errors.shape[::2] == (n_draws, 3),
+        products.ndim == errors.ndim == 3 and errors.size and (errors[..., ::2] > 0).all(),
+        ((products[..., :3] >= 0) & (products[..., :3] < (n_trends, n_trends, 1 + n_arms))).all(),
+        all(np.isfinite(array).all() for array in (table, centre, terms, products, errors)),
+    )
+    if not all(sound):
+        raise ValueError("its parts do not fit together")
+    draws = model.draws._replace(terms=terms, products=products, errors=errors)
+    return replace(model, draws=draws, basis=Basis(table, kinds, first.astype(int), float(centre)))

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from riaft_dist.effects.pooling import arm_pairs, summarise
-from riaft_dist.effects.scales import SCALES, on_scales
+from riaft_dist.effects.scales import SCALES
 from riaft_dist.prediction.gaps import fill_gaps
 from riaft_dist.prediction.model import Model
 from riaft_dist.prediction.patients import Patients
 from riaft_dist.sampler.draws import Draws, take_draws
-from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.sampler.predictive import Law, join_laws, laws_by_arm
 from riaft_dist.sampler.state import Array
 from riaft_dist.streams import Purpose, stream
 
@@ -26,15 +26,14 @@ def predictions(model: Model, patients: Patients, horizon: float) -> pd.DataFram
     count = min(_COMPLETIONS, model.draws.base.size)
     shares = [np.arange(k, model.draws.base.size, count) for k in range(count)]
     parts = [take_draws(model.draws, share) for share in shares]
-    sigma = np.concatenate([part.sigma for part in parts])
-    intercepts = _intercepts(model)[np.concatenate(shares)]
+    intercepts = _intercepts(model)
 
     found = np.empty((size, len(arms) + len(pairs), len(SCALES), 3))
     for start in range(0, size, _BLOCK):
         rows = slice(start, start + _BLOCK)
-        shift = intercepts[:, patients.cluster[rows]].T
-        fits = _fits(model, parts, patients.values[rows])
-        outcomes = [np.array(on_scales(fit + shift, sigma, horizon)) for fit in fits]
+        shifts = [intercepts[np.ix_(share, patients.cluster[rows])] for share in shares]
+        laws = _laws(model, parts, shifts, patients.values[rows])
+        outcomes = [law.on_scales(horizon) for law in laws]
         for k, outcome in enumerate(outcomes):
             found[rows, k] = summarise(outcome).T
         for k, (treatment, reference) in enumerate(pairs, len(arms)):
@@ -69,20 +68,18 @@ def _intercepts(model: Model) -> Array:
     return np.column_stack([model.draws.intercepts, new - new.mean()])
 
 
-def _fits(model: Model, parts: list[Draws], values: Array) -> list[Array]:
-    """f for each arm, (patients, draws), in the order of the parts."""
+def _laws(model: Model, parts: list[Draws], shifts: list[Array], values: Array) -> list[Law]:
+    """Under each arm, with the draws in the order of the parts."""
     categorical = [bool(covariate["levels"]) for covariate in model.header["covariates"]]
     codes = model.rules.encode(np.column_stack([np.nan_to_num(values), np.zeros(len(values))]))
     rng = stream(model.header["seed"], Purpose.PREDICT, 1)
     filled = fill_gaps(model.copula, categorical, codes[:-1], np.isnan(values).T, len(parts), rng)
-    fits = []
-    for arm in range(len(model.header["arms"])):
-        pieces = [
-            evaluate_forests(part, model.rules, np.vstack([completed, codes[-1:] + arm]))
-            for part, completed in zip(parts, filled, strict=True)
-        ]
-        fits.append(np.ascontiguousarray(np.concatenate(pieces).T))
-    return fits
+    n_arms = len(model.header["arms"])
+    pieces = [
+        laws_by_arm(part, model.rules, model.basis, np.vstack([whole, codes[-1:]]), shift, n_arms)
+        for part, whole, shift in zip(parts, filled, shifts, strict=True)
+    ]
+    return list(map(join_laws, zip(*pieces, strict=True)))
 
 
 def _place(tree: list[dict[str, Any]], covariates: list[dict[str, Any]], values: Array) -> Array:

@@ -111,9 +111,10 @@ def cluster_finding(result: Result) -> str:
 def methods(summary: dict[str, Any]) -> str:
     settings, fits = summary["settings"], summary["fits"]
     intercept = f"a random intercept for {settings['cluster']}" if summary["clusters"] else ""
+    errors = "" if settings.get("model") == "flexible" else ", normal errors"
     sentences = [
         f"We modelled log {settings['time']}, with right censoring, by an accelerated failure time "
-        f"model with Bayesian additive regression trees, normal errors and "
+        f"model with Bayesian additive regression trees{errors} and "
         f"{intercept or 'no random intercept'} (riAFT-BART; Hu 2023), using riaft-dist "
         f"{summary['versions']['riaft-dist']} with seed {settings['seed']}."
     ]
@@ -145,7 +146,7 @@ def _selection_methods(summary: dict[str, Any]) -> list[str]:
         f"{counted(settings['permutations'], 'permutation')} of the outcome "
         f"{'within clusters' if within else 'among patients'}, by "
         f"{_THRESHOLDS[settings['threshold']]}, at level {settings['alpha']:g}; each fit had "
-        f"{_size(summary['fits']['selection'])}."
+        f"normal errors, {_size(summary['fits']['selection'])}."
     ]
     if summary["missing"]:
         sees = "with" if settings["selection_imputer"] == "outcome" else "without"
@@ -169,6 +170,12 @@ def _effects_methods(summary: dict[str, Any]) -> list[str]:
         f"{counted(len(posterior['adjusted_for']), which)}; each fit had "
         f"{_size(summary['fits']['effects'])}."
     ]
+    if settings.get("model") == "flexible":
+        sentences.append(
+            "Beside the trees, this model had shrunken smooth terms for each covariate, shared and "
+            "by arm, and products of two covariates. Its errors were a mixture of normals, whose "
+            "spread and whose chance of a late event could vary with the covariates and the arm."
+        )
     if summary["missing"] and settings["bootstraps"] > 1:
         rows = (
             "those resamples"

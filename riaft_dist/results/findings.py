@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from riaft_dist.diagnostics.convergence import convergence
+from riaft_dist.diagnostics.convergence import ON_SURVIVAL, convergence
 from riaft_dist.diagnostics.crowding import crowding
 from riaft_dist.diagnostics.overlap import Overlap, judge_overlap
 from riaft_dist.diagnostics.survival import calibration
@@ -30,7 +30,7 @@ class Pooled(NamedTuple):
     draws: Draws
     copula: Copula
     effects: Block
-    traces: Array  # (2 + arms, imputations, chains, draws), as in `Sample`
+    traces: Array  # (quantities, imputations, chains, draws), as in `Sample`
     overlap: Overlap
     node_sums: list[NodeSums]  # for each pair
     candidates: list[Candidate]
@@ -65,7 +65,7 @@ class Findings:
         }
         self._diagnose(stage, pooled)
         header = _model_header(stage) | {"subgroups": [pair["tree"] for pair in subgroups]}
-        self.details.model = Model(header, stage.rules, draws, pooled.copula)
+        self.details.model = Model(header, stage.rules, draws, pooled.copula, stage.basis)
 
     def _diagnose(self, stage: Stage, pooled: Pooled) -> None:
         arms, details = stage.cohort.arm_labels, self.details
@@ -73,6 +73,9 @@ class Findings:
         sigma, cluster_sd, *means = pooled.traces
         traces = {"sigma": sigma} | ({"cluster_sd": cluster_sd} if cluster_sd.any() else {})
         traces |= {f"ate: {arms[a]} vs {arms[b]}": means[a] - means[b] for a, b in stage.pairs}
+        if survival := means[len(arms) :]:
+            for a, b in stage.pairs:
+                traces[f"{ON_SURVIVAL}: {arms[a]} vs {arms[b]}"] = survival[a] - survival[b]
         self.tables["draws"] = tables.draws_table(traces)
         details.fitted = pooled.effects.curves / np.bincount(stage.cohort.arm)[:, None]
         details.overlap = pooled.overlap

@@ -57,8 +57,9 @@ def identity_of(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _deciding(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """An unused option of cross-validation is left out, so older folders keep their keys."""
+    """An option that changes nothing is left out, so older folders keep their keys."""
     unused = [name for name in ("replicates", "folds", "comparators") if not settings.get(name)]
+    unused += ["model"] * (settings.get("model") == "plain")
     incidental = {*RunOptions.model_fields, *unused}
     return {name: value for name, value in settings.items() if name not in incidental}
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.random import Generator
 
-from riaft_dist.sampler.draws import Draws, Schedule, empty_draws
+from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
 from riaft_dist.sampler.gibbs import run_sweeps
 from riaft_dist.sampler.masks import all_rows, rule_masks
 from riaft_dist.sampler.priors import Prior
@@ -60,7 +60,7 @@ class Chain:
         run_sweeps(
             self.design, outcome, self.prior, schedule, self.state, self._no_credit, draws, rng
         )
-        return draws._replace(splits=draws.splits[: draws.first_split[-1]].copy())
+        return trimmed(draws)
 
     def posterior(self, outcome: Outcome, schedule: Schedule, rng: Generator) -> Draws:
         self.restart()

@@ -20,9 +20,22 @@ class Draws(NamedTuple):
     splits: Array  # SPLIT
     first_split: Array  # (draws + 1,)
     base: Array  # (draws,), with the centre added back
-    sigma: Array  # (draws,)
+    sigma: Array  # (draws,) the standard deviation of the errors
     cluster_sd: Array  # (draws,) √(α τ²), or 0 without clusters
     intercepts: Array  # (draws, clusters)
+    # The rest belongs to the flexible model, and is (draws, 0, 0) for the plain one.
+    terms: Array  # float32 (draws, 2 arms + 1, columns): in each arm's mean, in each one's v, in u
+    products: Array  # float32 (draws, products, 4): two trends, 0 or 1 + an arm, the coefficient
+    errors: Array  # (draws, components, 3): weight, mean and standard deviation
+
+
+PLAIN_FIELDS = Draws._fields[:6]
+
+
+def plain_draws(*arrays: Array) -> Draws:
+    """From the arrays of PLAIN_FIELDS."""
+    shape = arrays[2].size, 0, 0
+    return Draws._make([*arrays, *(np.zeros(shape, kind) for kind in ("f4", "f4", "f8"))])
 
 
 class Schedule(NamedTuple):
@@ -40,7 +53,7 @@ def pooled_schedule(burn_in: int, draws: int, n_chains: int) -> Schedule:
 
 def empty_draws(n_draws: int, n_trees: int, n_clusters: int) -> Draws:
     """Room for the largest forests. Pages that are never written take no memory."""
-    return Draws(
+    return plain_draws(
         np.zeros(n_draws * n_trees * (MAX_LEAVES - 1), SPLIT),
         np.zeros(n_draws + 1, np.int64),
         np.zeros(n_draws),
@@ -50,16 +63,17 @@ def empty_draws(n_draws: int, n_trees: int, n_clusters: int) -> Draws:
     )
 
 
+def trimmed(draws: Draws) -> Draws:
+    return draws._replace(splits=draws.splits[: draws.first_split[-1]].copy())
+
+
 def join_draws(parts: Sequence[Draws]) -> Draws:
     """The draws of several chains, one after the other."""
     sizes = np.concatenate([np.diff(part.first_split) for part in parts])
     return Draws(
         np.concatenate([part.splits for part in parts], dtype=SPLIT),
         np.concatenate([[0], np.cumsum(sizes)]),
-        np.concatenate([part.base for part in parts]),
-        np.concatenate([part.sigma for part in parts]),
-        np.concatenate([part.cluster_sd for part in parts]),
-        np.concatenate([part.intercepts for part in parts]),
+        *map(np.concatenate, zip(*(part[2:] for part in parts), strict=True)),
     )
 
 

@@ -16,11 +16,11 @@ from riaft_dist.sampler.rows import add_to_rows, sum_squares
 from riaft_dist.sampler.state import Design, Outcome, State
 from riaft_dist.sampler.trees import mask_id
 
-_REFRESH_EVERY = 128  # sweeps
+REFRESH_EVERY = 128  # sweeps
 
 
 @inline
-def _refresh_residual(design: Design, outcome: Outcome, state: State) -> None:
+def refresh_residual(design: Design, outcome: Outcome, state: State) -> None:
     """Work out log time - f - b afresh, so that float32 rounding cannot build up."""
     forest, queue, residual = state.forest, state.queue, state.residual
     for row in range(design.n_rows):
@@ -39,10 +39,15 @@ def _refresh_residual(design: Design, outcome: Outcome, state: State) -> None:
 
 
 @inline
-def _draw_noise_variance(n_rows: int, prior: Prior, state: State, rng: Generator) -> None:
+def draw_noise_variance(n_rows: int, prior: Prior, state: State, rng: Generator) -> None:
     """σ² ~ IG((ν + N) / 2, (ν λ + Σe²) / 2), where λ is the prior's noise scale."""
     squares = prior.noise_df * prior.noise_scale + sum_squares(state.residual)
     state.variances[0].sigma2 = squares / 2 / rng.standard_gamma((prior.noise_df + n_rows) / 2)
+
+
+@inline
+def is_kept(schedule: Schedule, sweep: int, recorded: int) -> bool:
+    return (sweep + 1 - schedule.burn_in) * schedule.kept >= (recorded + 1) * max(schedule.draws, 1)
 
 
 @entry
@@ -59,20 +64,18 @@ def run_sweeps(
     """Advance the chain. Kept draws go to `credit` and to `draws`, unless that one is empty."""
     recorded = 0
     for sweep in range(schedule.burn_in + schedule.draws):
-        if sweep % _REFRESH_EVERY == 0:
-            _refresh_residual(design, outcome, state)
+        if sweep % REFRESH_EVERY == 0:
+            refresh_residual(design, outcome, state)
         if state.intercepts.size:
             draw_intercepts(design.cluster_starts, state, rng)
             shift_level(state, prior.leaf_variance, rng)
             draw_intercept_variance(state, rng)
         backfit(design, state, prior.leaf_variance, rng)
-        _draw_noise_variance(design.n_rows, prior, state, rng)
+        draw_noise_variance(design.n_rows, prior, state, rng)
         sigma = math.sqrt(state.variances[0].sigma2)
         draw_censored(state.residual, outcome.censored, state.latent, sigma, rng)
 
-        if (sweep + 1 - schedule.burn_in) * schedule.kept >= (recorded + 1) * max(
-            schedule.draws, 1
-        ):
+        if is_kept(schedule, sweep, recorded):
             if credit.shared.size:
                 credit_variables(state, credit)
             if draws.base.size:

@@ -61,7 +61,7 @@ def cache_folder() -> Path | None:
     the file that defines the cached function, not in the files of those it calls.
     """
     here = Path(__file__).parent
-    source = b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))
+    source = b"".join(path.read_bytes() for path in sorted(here.rglob("*.py")))
     name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
     chosen = [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []
     for parent in [*chosen, here / "__pycache__", user_cache_path("riaft-dist")]:

@@ -11,6 +11,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy import float32, int32
 from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import erfcx
 
 from riaft_dist.sampler.jit import contracted
 
@@ -41,6 +42,7 @@ def _inverse_gap(s: float) -> float:
 _EXP2 = _fit(lambda x: 2**x, -1, 0, 6)
 _LOG = _fit(lambda x: math.log(x) / (x - 1), 0.70, 1.42, 8)
 _TAIL = _fit(_scaled_tail, 4 / (4 + MAX_DEVIATE), 1, 8)
+_WHOLE_TAIL = _fit(lambda s: erfcx((4 / s - 4) / math.sqrt(2)) / 2 / s, 0, 1, 11)
 _GAP = _fit(_inverse_gap, 4 / (5 + MAX_DEVIATE), 4 / (4 + math.sqrt(2 * math.log(2))), 9)
 _ROOT_HALF_BITS = float32(math.sqrt(0.5)).view(int32)
 
@@ -55,7 +57,7 @@ def _polynomial(fit: tuple[float32, ...], x: float32) -> float32:
 
 
 @contracted
-def _exp(x: float32) -> float32:
+def negative_exp(x: float32) -> float32:
     """For -87 < x <= 0: a whole power of two, built from its bits, times the rest."""
     power = x * float32(1 / math.log(2))
     whole = int32(power)
@@ -63,7 +65,7 @@ def _exp(x: float32) -> float32:
 
 
 @contracted
-def _log(x: float32) -> float32:
+def quick_log(x: float32) -> float32:
     """For normal x > 0, written as a power of two times a number between √½ and √2."""
     bits = float32(x).view(int32)
     power = int32(int32(bits - _ROOT_HALF_BITS) >> 23)
@@ -75,13 +77,20 @@ def _log(x: float32) -> float32:
 def upper_tail(x: float32) -> float32:
     """P(Z > x), for 0 <= x <= MAX_DEVIATE."""
     s = float32(4) / (float32(4) + x)
-    return _exp(float32(-0.5) * x * x) * s * _polynomial(_TAIL, s)
+    return negative_exp(float32(-0.5) * x * x) * s * _polynomial(_TAIL, s)
+
+
+@contracted
+def scaled_tail(x: float32) -> float32:
+    """P(Z > x) exp(x²/2), for any x >= 0."""
+    s = float32(4) / (float32(4) + x)
+    return s * _polynomial(_WHOLE_TAIL, s)
 
 
 @contracted
 def tail_radius(p: float32) -> float32:
     """√(-2 log p), for 0 < p <= 1/2."""
-    return float32(np.sqrt(float32(-2) * _log(p)))
+    return float32(np.sqrt(float32(-2) * quick_log(p)))
 
 
 @contracted

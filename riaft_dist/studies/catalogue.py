@@ -6,6 +6,7 @@ import pandas as pd
 
 from riaft_dist.plan import PAPER_PI
 from riaft_dist.studies.designs import HORIZON, USEFUL, Truth, effects_design, selection_design
+from riaft_dist.studies.further import VARIATIONS, FurtherTruth, further_design
 
 PRESETS = {"riAFT-BART": "default", "riAFT-BART-paper": "paper"}
 METHODS = {
@@ -33,6 +34,7 @@ DESIGNS: dict[str, dict[str, dict[str, Any]]] = {
         for setting in "abc"
     },
 }
+FURTHER = {"selection": (), "effects": tuple(VARIATIONS)}  # run only if they are named
 _OUTCOME = {"time": "time", "event": "event", "cluster": "cluster"}
 ROLES: dict[str, dict[str, Any]] = {
     "selection": _OUTCOME,
@@ -54,5 +56,7 @@ def selection_data(design: str, seed: int) -> tuple[pd.DataFrame, tuple[str, ...
     return frame, USEFUL if choices.get("signal", True) else ()
 
 
-def effects_data(design: str, seed: int) -> tuple[pd.DataFrame, Truth]:
+def effects_data(design: str, seed: int) -> tuple[pd.DataFrame, Truth | FurtherTruth]:
+    if design in VARIATIONS:
+        return further_design(seed, VARIATIONS[design])
     return effects_design(seed, **DESIGNS["effects"][design])

@@ -39,12 +39,13 @@ class Truth(NamedTuple):
         rmst = horizon * np.where(hazard < 1e-12, 1, np.exp(log_share))
         return np.array([self.log_scale - np.euler_gamma * power, np.exp(-hazard), rmst])
 
-    def subclasses(self) -> Array:
-        """40 of equal size: eighths by the first propensity, each in fifths by the second."""
-        first, second = (pd.Series(scores) for scores in self.propensities[:2])
-        eighth = pd.qcut(first, 8, labels=False)
-        fifth = second.groupby(eighth).transform(lambda part: pd.qcut(part, 5, labels=False))
-        return (5 * eighth + fifth).to_numpy(int)
+
+def subclasses_of(propensities: Array) -> Array:
+    """40 of equal size: eighths by the first propensity, each in fifths by the second."""
+    first, second = (pd.Series(scores) for scores in propensities[:2])
+    eighth = pd.qcut(first, 8, labels=False)
+    fifth = second.groupby(eighth).transform(lambda part: pd.qcut(part, 5, labels=False))
+    return (5 * eighth + fifth).to_numpy(int)
 
 
 def selection_design(
@@ -71,7 +72,7 @@ def selection_design(
     q += 0.1 * (x7 - 0.1) ** 3 - 5 * np.sin(0.314 * x4 * x8) - 0.4 * x5 * x7
     q = signal * q + cluster_effects * rng.normal(0, _INTERCEPT_SD, clusters)[cluster]
     log_time = _weibull_log_time(3000, q, _shape(hazards, x1), rng)
-    frame = _cohort(cluster, log_time, [x1, x2, x3, x4, x5, x6, x7, x8, *noise], rng)
+    frame = observed_table(cluster, log_time, [x1, x2, x3, x4, x5, x6, x7, x8, *noise], rng)
     return ampute(frame, rng) if incomplete else frame
 
 
@@ -92,7 +93,7 @@ def effects_design(
     q = _log_hazards(x, setting) + rng.normal(0, _INTERCEPT_SD, clusters)[cluster]
     shape = _shape(hazards, x[0])
     log_time = _weibull_log_time(_RATES[arm], q[arm, np.arange(n)], shape, rng)
-    frame = _cohort(cluster, log_time, x, rng)
+    frame = observed_table(cluster, log_time, x, rng)
     frame.insert(3, "treatment", arm + 1)
     return frame, Truth((np.log(_RATES)[:, None] - q) / shape, shape, propensity)
 
@@ -135,10 +136,12 @@ def _weibull_log_time(scale: Array | float, q: Array, shape: Array, rng: Generat
     return np.asarray(np.clip(log_time, -300, 300))
 
 
-def _cohort(cluster: Array, log_time: Array, x: list[Array], rng: Generator) -> pd.DataFrame:
-    """The table, after exponential censoring at the rate that is expected to censor half."""
+def observed_table(
+    cluster: Array, log_time: Array, x: list[Array], rng: Generator, censored: float = 0.5
+) -> pd.DataFrame:
+    """After exponential censoring, at the rate that is expected to censor that share."""
     time = np.exp(log_time)
-    log_rate = brentq(lambda r: np.exp(-np.exp(r + log_time)).mean() - 0.5, -320, 320)
+    log_rate = brentq(lambda r: np.exp(-np.exp(r + log_time)).mean() - (1 - censored), -320, 320)
     censoring = rng.exponential(np.exp(-log_rate), time.size)
     outcome = {"time": np.minimum(time, censoring), "event": (time <= censoring).astype(int)}
     predictors = {f"x{j}": column for j, column in enumerate(x, 1)}

@@ -25,13 +25,16 @@ def score_effects(
     shares = (subclasses[:, None] == np.unique(subclasses)) / np.bincount(subclasses)
     for s, scale in enumerate(SCALES):
         truth, (estimate, lower, upper) = true[:, s], np.moveaxis(individual[:, s], 1, 0)
-        if np.isnan(estimate).any():
+        if np.isnan(estimate).any() or np.isnan(truth).any():
             continue
         true_ate, (ate, ate_lower, ate_upper) = truth.mean(axis=1), average[:, s].T
         pehe = ((estimate - truth) ** 2).mean(axis=1)
         found = {"pehe": pehe, "root_pehe": pehe**0.5, "ate_error": np.abs(ate - true_ate)}
         if not np.isnan(lower).any():
             found["iste_coverage"] = ((lower <= truth) & (truth <= upper)).mean(axis=1)
+            if scale == "survival":  # the exact figure counts 1e-9 against a true 1e-30 as a miss
+                low, value, high = np.round([lower, truth, upper], 3)
+                found["iste_coverage_rounded"] = ((low <= value) & (value <= high)).mean(axis=1)
             found["iste_width"] = (upper - lower).mean(axis=1)
             found["ate_coverage"] = (ate_lower <= true_ate) & (true_ate <= ate_upper)
             found["ate_width"] = ate_upper - ate_lower

@@ -12,8 +12,9 @@ from riaft_dist.export import check_table_path, export_table
 from riaft_dist.settings import choose
 from riaft_dist.storage.places import place_of
 from riaft_dist.studies import demo
-from riaft_dist.studies.catalogue import DESIGNS, ROLES, effects_data, selection_data
-from riaft_dist.studies.designs import Truth
+from riaft_dist.studies.catalogue import DESIGNS, FURTHER, ROLES, effects_data, selection_data
+from riaft_dist.studies.designs import Truth, subclasses_of
+from riaft_dist.studies.further import FurtherTruth
 
 
 def export_design(
@@ -53,15 +54,15 @@ def _design(kind: str, design: str | None, **flags: Any) -> str:
         return f"{flags['hazards'] or 'ph'}{ending}"
     if given := [name for name, value in flags.items() if value]:
         raise InputError(f"--design says it all: leave out {flag(given[0])}.")
-    named = choose("design", [design], DESIGNS[kind])
+    named = choose("design", [design], [*DESIGNS[kind], *FURTHER[kind]])
     if len(named) > 1:
         raise InputError("--design takes one design.")
     return named[0]
 
 
-def _true_effects(truth: Truth) -> pd.DataFrame:
+def _true_effects(truth: Truth | FurtherTruth) -> pd.DataFrame:
     """With the rows of iste.parquet."""
-    subclass = truth.subclasses() + 1
+    subclass = subclasses_of(truth.propensities) + 1
     parts = [
         pd.DataFrame({"row": range(subclass.size), "treatment": a + 1, "reference": b + 1}).assign(
             scale=scale, effect=values[a] - values[b], subclass=subclass

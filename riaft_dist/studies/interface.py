@@ -12,7 +12,7 @@ from riaft_dist.results.scores import Scores, publish, report_failures, with_err
 from riaft_dist.results.summary import run_record
 from riaft_dist.results.text import columns
 from riaft_dist.settings import StudySettings, choose, make_options
-from riaft_dist.studies.catalogue import DESIGNS, METHODS, PRESETS
+from riaft_dist.studies.catalogue import DESIGNS, FURTHER, METHODS, PRESETS
 from riaft_dist.studies.plans import groups_of, plan_replicate
 from riaft_dist.studies.tables import study_tables
 from riaft_dist.timing import Timings
@@ -46,7 +46,7 @@ def run_study(kind: str, options: dict[str, Any], parent: Path | None) -> Scores
     if kind not in DESIGNS:
         raise InputError(f"There is no study {kind!r}: choose 'selection' or 'effects'.")
     settings, timings = make_options(StudySettings, options), Timings()
-    designs = choose("designs", settings.designs, DESIGNS[kind])
+    designs = choose("designs", settings.designs or DESIGNS[kind], [*DESIGNS[kind], *FURTHER[kind]])
     methods = choose("methods", settings.methods, METHODS[kind])
     settings = settings.model_copy(update={"designs": designs, "methods": methods})
     name, fits = f"study {kind}", _fits(kind, settings)

@@ -16,7 +16,7 @@ from riaft_dist.plan import PAPER_PI, Plan
 from riaft_dist.sampler.state import Array
 from riaft_dist.settings import StudySettings
 from riaft_dist.studies.catalogue import DESIGNS, PRESETS, effects_data, replicate_seed
-from riaft_dist.studies.designs import HORIZON
+from riaft_dist.studies.designs import HORIZON, subclasses_of
 from riaft_dist.studies.effect_scores import score_effects
 from riaft_dist.studies.plans import COMPARATORS, groups_of, plan_replicate
 from riaft_dist.timing import Timings
@@ -74,7 +74,7 @@ class Replicator:
 
     def _estimate(self, plan: Plan, cohort: Cohort, design: str, group: str) -> list[Record]:
         _, truth = effects_data(design, plan.settings.seed)
-        pairs, subclasses = arm_pairs(3, 0), truth.subclasses()[cohort.rows]
+        pairs, subclasses = arm_pairs(3, 0), subclasses_of(truth.propensities)[cohort.rows]
         outcomes = truth.on_scales()[..., cohort.rows]
         true = np.array([outcomes[:, a] - outcomes[:, b] for a, b in pairs])
         if group != COMPARATORS:

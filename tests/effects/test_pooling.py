@@ -29,7 +29,8 @@ def test_every_pair_comes_once_and_the_reference_first():
 def test_blocks_add_up_to_the_whole():
     rng = np.random.default_rng(0)
     means, sigma, arm = rng.normal(size=(3, 9, 50)), rng.uniform(1, 2, 50), np.arange(9) % 3
-    parts = [contrast_block(means[:, s], sigma, arm[s], [(2, 0)], 1.5) for s in np.s_[:4, 4:]]
+    outcomes = np.array([on_scales(mean, sigma, 1.5) for mean in means])
+    parts = [contrast_block(outcomes[:, :, s], arm[s], [(2, 0)]) for s in np.s_[:4, 4:]]
     whole = join_blocks(*(Block(*part, np.zeros(1)) for part in parts))
     survival = stats.lognorm.sf(1.5, sigma, scale=np.exp(means))
     effect = survival[2] - survival[0]

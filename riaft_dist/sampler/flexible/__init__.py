@@ -1,0 +1,1 @@
+"""What the flexible model adds to the plain one: smooth terms, and a spread that varies."""

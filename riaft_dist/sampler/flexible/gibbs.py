@@ -1,0 +1,151 @@
+"""The flexible model's sweep. Given the spread, its forest and its errors are the plain model's."""
+
+import math
+
+from numpy.random import Generator
+
+from riaft_dist.sampler.backfit import backfit
+from riaft_dist.sampler.censoring import draw_censored
+from riaft_dist.sampler.draws import Draws, Schedule
+from riaft_dist.sampler.flexible.late import draw_late
+from riaft_dist.sampler.flexible.mixture import add_atoms, draw_mixture
+from riaft_dist.sampler.flexible.products import draw_product, subtract_products
+from riaft_dist.sampler.flexible.sparse import any_active, next_candidate
+from riaft_dist.sampler.flexible.spread import draw_spread, rescale
+from riaft_dist.sampler.flexible.state import Cells, Flexible, Hyperprior
+from riaft_dist.sampler.flexible.terms import (
+    dot,
+    draw_local_variances,
+    draw_overall_variances,
+    draw_terms,
+    draw_variance,
+    subtract_terms,
+)
+from riaft_dist.sampler.gibbs import REFRESH_EVERY, draw_noise_variance, is_kept, refresh_residual
+from riaft_dist.sampler.intercepts import draw_intercept_variance, draw_intercepts
+from riaft_dist.sampler.jit import entry, inline, kernel
+from riaft_dist.sampler.priors import Prior
+from riaft_dist.sampler.recording import store_draw
+from riaft_dist.sampler.state import Array, Design, Outcome, State
+
+_VARIABLES_PER_SWEEP = 8  # they take turns, so a sweep's cost does not grow with their number
+_JUMPS_PER_SWEEP = 2  # of the spread
+_PRODUCTS_PER_SWEEP = 4
+
+
+@inline
+def _shift_level(
+    hyper: Hyperprior, flexible: Flexible, values: Array, variance: float, rng: Generator
+) -> None:
+    """Move δ from all intercepts, or all atoms, to the level. Only priors tell them apart."""
+    level = flexible.coefficients[-1]
+    precision = values.size / variance + 1 / hyper.fixed_variance
+    pull = -level[0] / hyper.fixed_variance
+    for k in range(values.size):
+        pull += values[k] / variance
+    delta = pull / precision + rng.standard_normal() / math.sqrt(precision)
+    level[0] += delta
+    for k in range(values.size):
+        values[k] -= delta
+
+
+@inline
+def _draw_leaf_variance(
+    hyper: Hyperprior, state: State, flexible: Flexible, rng: Generator
+) -> None:
+    trees, count, squares = state.forest.trees, 0, 0.0
+    for tree in range(trees.size):
+        count += trees[tree].n_leaves
+        for j in range(trees[tree].n_leaves):
+            squares += state.forest.nodes[tree, trees[tree].leaves[j]].value ** 2
+    learned = flexible.learned[0]
+    learned.leaf = draw_variance(learned.leaf, hyper.leaf, count, squares, rng)
+
+
+@kernel
+def _store_rest(flexible: Flexible, draws: Draws, draw: int) -> None:
+    """After `store_draw`. The errors but the last are centred, and their mean joins the base."""
+    terms, products, errors = draws.terms[draw], draws.products[draw], draws.errors[draw]
+    n_arms, n_columns = len(terms) // 2, flexible.spread.size
+    for c in range(n_columns):
+        for a in range(n_arms):
+            terms[a, c] = flexible.coefficients[c, 0] + flexible.coefficients[c, 1 + a]
+            terms[n_arms + a, c] = flexible.late[c] + flexible.late[(1 + a) * n_columns + c]
+        terms[-1, c] = flexible.spread[c]
+    for slot in range(len(products)):
+        for k in range(3):
+            products[slot, k] = flexible.factors[slot, k]
+        products[slot, 3] = flexible.products[slot]
+    weights, atoms, sigma = flexible.mixture.weights, flexible.mixture.atoms, draws.sigma[draw]
+    mean = dot(weights, atoms, max(atoms.size - 1, 1))
+    for j in range(atoms.size):
+        errors[j, 0], errors[j, 1], errors[j, 2] = weights[j], atoms[j] - mean, sigma
+    draws.base[draw] += mean
+    late = 1 / (1 + math.exp(-flexible.late[n_columns - 1]))  # of a typical patient
+    variance = sigma**2 + late * (1 - late) * errors[-1, 1] ** 2
+    for j in range(atoms.size - 1):
+        variance += (1 - late) * weights[j] * errors[j, 1] ** 2
+    draws.sigma[draw] = math.sqrt(variance)
+
+
+@entry
+def run_flexible_sweeps(
+    design: Design,
+    cells: Cells,
+    outcome: Outcome,
+    prior: Prior,
+    hyper: Hyperprior,
+    schedule: Schedule,
+    state: State,
+    flexible: Flexible,
+    draws: Draws,
+    rng: Generator,
+) -> None:
+    recorded = variable = column = late_column = slot = 0
+    mixture, learned, variances = flexible.mixture, flexible.learned[0], state.variances[0]
+    n_covariates, scaled = cells.n_codes.size - 1, Outcome(flexible.scaled, outcome.censored)
+    for sweep in range(schedule.burn_in + schedule.draws):
+        if sweep % REFRESH_EVERY == 0:
+            rescale(cells, flexible, outcome.log_time)
+            refresh_residual(design, scaled, state)
+            subtract_terms(cells, flexible, state.residual)
+            subtract_products(cells, flexible, state.residual)
+            add_atoms(state.residual, mixture, -1)
+        if mixture.atoms.size > 1:
+            draw_mixture(hyper, state, mixture, learned, rng)
+            _shift_level(hyper, flexible, mixture.atoms, learned.atom, rng)
+            late_column = next_candidate(cells, late_column)
+            draw_late(cells, hyper, flexible, late_column, rng)
+        if state.intercepts.size:
+            draw_intercepts(design.cluster_starts, state, rng)
+            _shift_level(hyper, flexible, state.intercepts, variances.alpha * variances.tau2, rng)
+            draw_intercept_variance(state, rng)
+
+        draw_terms(cells, hyper, state, flexible, n_covariates, rng)
+        for _ in range(min(n_covariates, _VARIABLES_PER_SWEEP)):
+            draw_terms(cells, hyper, state, flexible, variable, rng)
+            draw_local_variances(cells, hyper, flexible, variable, rng)
+            variable = (variable + 1) % n_covariates
+        draw_overall_variances(cells, hyper, flexible, rng)
+        for _ in range(min(flexible.products.size, _PRODUCTS_PER_SWEEP)):
+            draw_product(cells, hyper, state, flexible, slot, rng)
+            slot = (slot + 1) % flexible.products.size
+
+        for _ in range(_JUMPS_PER_SWEEP):
+            column = next_candidate(cells, column)
+            if column >= 0:
+                draw_spread(cells, hyper, state, flexible, column, True, rng)
+        active = any_active(flexible.spread, rng.random())
+        if active >= 0:
+            draw_spread(cells, hyper, state, flexible, active, False, rng)
+
+        backfit(design, state, learned.leaf, rng)
+        _draw_leaf_variance(hyper, state, flexible, rng)
+        draw_noise_variance(design.n_rows, prior, state, rng)
+        sigma = math.sqrt(variances.sigma2)
+        draw_censored(state.residual, outcome.censored, state.latent, sigma, rng)
+
+        if is_kept(schedule, sweep, recorded):
+            store_draw(design, state, prior.centre, draws, recorded)
+            _store_rest(flexible, draws, recorded)
+            recorded += 1

@@ -1,0 +1,86 @@
+"""Errors from a mixture of normals with one variance, so that given its labels they are normal."""
+
+import math
+
+from numpy import float32, float64, int32
+from numpy.random import Generator
+
+from riaft_dist.sampler.flexible.state import Hyperprior, Mixture
+from riaft_dist.sampler.flexible.terms import draw_variance
+from riaft_dist.sampler.jit import kernel, vectorised
+from riaft_dist.sampler.normal import negative_exp
+from riaft_dist.sampler.state import Array, Record, State
+
+_LEVELS = 2**23  # one 53-bit draw makes two uniforms, each as fine as float32
+
+
+@vectorised
+def add_atoms(residual: Array, mixture: Mixture, sign: int) -> None:
+    labels = mixture.labels
+    for j in range(mixture.atoms.size):
+        amount = float32(sign * mixture.atoms[j])
+        for row in range(labels.size):
+            residual[row] += amount if labels[row] == j else float32(0)
+
+
+@vectorised
+def _label(errors: Array, mixture: Mixture, sigma2: float) -> None:
+    """P(label = j) ∝ w_j exp(-(e - m_j)² / 2σ²), with exp(v) for the last w_j, by inversion."""
+    labels, n, half = mixture.labels, mixture.atoms.size, float32(0.5 / sigma2)
+    top, total, uniforms = mixture.work[-3], mixture.work[-2], mixture.work[-1]
+    for row in range(labels.size):
+        top[row], total[row], labels[row] = float32(-3e38), float32(0), int32(0)
+    for j in range(n):
+        own, atom, log = mixture.work[j], float32(mixture.atoms[j]), math.log(mixture.weights[j])
+        for row in range(labels.size):
+            own[row] = float32(log) - half * (errors[row] - atom) * (errors[row] - atom)
+        for row in range(labels.size if j == n - 1 else 0):
+            own[row] += mixture.log_odds[row]
+        for row in range(labels.size):
+            top[row] = max(top[row], own[row])
+    for j in range(n):
+        own = mixture.work[j]
+        for row in range(labels.size):
+            total[row] += negative_exp(max(own[row] - top[row], float32(-60)))
+            own[row] = total[row]
+    for j in range(n - 1):
+        own = mixture.work[j]
+        for row in range(labels.size):
+            labels[row] += int32(own[row] < uniforms[row] * total[row])
+
+
+@vectorised
+def _tally(errors: Array, labels: Array, j: int) -> tuple[float, float]:
+    count = total = float32(0)
+    for row in range(labels.size):
+        member = float32(labels[row] == int32(j))
+        count += member
+        total += member * errors[row]
+    return float64(count), float64(total)
+
+
+@kernel
+def draw_mixture(
+    hyper: Hyperprior, state: State, mixture: Mixture, learned: Record, rng: Generator
+) -> None:
+    """Labels, then weights from Dirichlet(1 + counts), normal atoms, and the atoms' variance."""
+    sigma2, errors, uniforms = state.variances[0].sigma2, state.residual, mixture.work[-1]
+    for row in range(0, mixture.labels.size, 2):
+        both = int(rng.random() * _LEVELS**2)
+        uniforms[row] = (both // _LEVELS + 0.5) / _LEVELS
+        uniforms[row + 1] = (both % _LEVELS + 0.5) / _LEVELS
+    add_atoms(errors, mixture, 1)
+    _label(errors, mixture, sigma2)
+    gammas = squares = 0.0
+    for j in range(mixture.atoms.size):
+        count, total = _tally(errors, mixture.labels, j)
+        weight = 1 / (count + sigma2 / learned.atom)
+        mixture.atoms[j] = weight * total + math.sqrt(sigma2 * weight) * rng.standard_normal()
+        squares += mixture.atoms[j] ** 2
+        if j < mixture.atoms.size - 1:
+            mixture.weights[j] = rng.standard_gamma(1 + count)
+            gammas += mixture.weights[j]
+    for j in range(mixture.atoms.size - 1):
+        mixture.weights[j] /= gammas
+    add_atoms(errors, mixture, -1)
+    learned.atom = draw_variance(learned.atom, hyper.shared, mixture.atoms.size, squares, rng)

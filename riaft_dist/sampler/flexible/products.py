@@ -1,0 +1,84 @@
+"""A few products of two trends, each in one arm or in all. Their factors are sampled too."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from riaft_dist.sampler.flexible.state import Cells, Flexible, Hyperprior
+from riaft_dist.sampler.flexible.terms import draw_variance
+from riaft_dist.sampler.jit import inline, kernel, vectorised
+from riaft_dist.sampler.state import Array, State
+
+_PROPOSALS = 6
+
+
+@vectorised
+def _sums(residual: Array, first: Array, second: Array, third: Array) -> tuple[float, float]:
+    product = squares = np.float32(0)
+    for row in range(first.size):
+        value = first[row] * second[row] * third[row]
+        product += value * residual[row]
+        squares += value * value
+    return np.float64(product), np.float64(squares)
+
+
+@vectorised
+def _add(residual: Array, amount: float, first: Array, second: Array, third: Array) -> None:
+    for row in range(first.size):
+        residual[row] += np.float32(amount) * first[row] * second[row] * third[row]
+
+
+@inline
+def _add_product(cells: Cells, flexible: Flexible, slot: int, sign: int, residual: Array) -> None:
+    chosen, trends = flexible.factors[slot], cells.trends
+    amount = sign * flexible.products[slot]
+    if amount:
+        _add(residual, amount, trends[chosen[0]], trends[chosen[1]], cells.groups[chosen[2]])
+
+
+@kernel
+def subtract_products(cells: Cells, flexible: Flexible, residual: Array) -> None:
+    for slot in range(flexible.products.size):
+        _add_product(cells, flexible, slot, -1, residual)
+
+
+@kernel
+def draw_product(
+    cells: Cells, hyper: Hyperprior, state: State, flexible: Flexible, slot: int, rng: Generator
+) -> None:
+    """Metropolis steps for the factors, with the coefficient integrated out; then that is drawn.
+
+    Factors are uniform a priori, and each is proposed afresh with a chance of 3/4. A coefficient
+    is zero, or else normal. The share of zeros is integrated out, under a beta prior.
+    """
+    _add_product(cells, flexible, slot, 1, state.residual)
+    chosen, trends, sigma2 = flexible.factors[slot], cells.trends, state.variances[0].sigma2
+    learned, count, others = flexible.learned[0], 0, 0.0
+    flexible.products[slot] = 0
+    for other in range(flexible.products.size):
+        count += flexible.products[other] != 0
+        others += flexible.products[other] ** 2
+    prior_odds = (hyper.product_share + count) / (flexible.products.size - count)
+    ridge, current, log_odds, mean, weight = sigma2 / learned.product, 0.0, 0.0, 0.0, 0.0
+    for attempt in range(1 + _PROPOSALS):
+        j, k, group, change = chosen[0], chosen[1], chosen[2], 0.75 if attempt else 0.0
+        if rng.random() < change:
+            j = int(rng.random() * len(trends))
+        if rng.random() < change:
+            k = int(rng.random() * len(trends))
+        if rng.random() < change:
+            group = int(rng.random() * len(cells.groups))
+        product, squares = _sums(state.residual, trends[j], trends[k], cells.groups[group])
+        inverse = 1 / (squares + ridge)
+        odds = (math.log(prior_odds**2 * ridge * inverse) + inverse * product**2 / sigma2) / 2
+        value = max(odds, 0) + math.log1p(math.exp(-abs(odds)))
+        if attempt == 0 or rng.standard_exponential() > current - value:
+            chosen[0], chosen[1], chosen[2] = j, k, group
+            current, log_odds, mean, weight = value, odds, inverse * product, inverse
+    if rng.random() < math.exp(log_odds - current):
+        flexible.products[slot] = mean + math.sqrt(sigma2 * weight) * rng.standard_normal()
+        count += 1
+    _add_product(cells, flexible, slot, -1, state.residual)
+    squares = others + flexible.products[slot] ** 2
+    learned.product = draw_variance(learned.product, hyper.by_arm, count, squares, rng)

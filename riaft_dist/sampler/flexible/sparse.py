@@ -1,0 +1,60 @@
+"""Proposals for a coefficient that is zero, or else normal."""
+
+import math
+
+from numpy.random import Generator
+
+from riaft_dist.sampler.flexible.basis import BEND, LEVEL
+from riaft_dist.sampler.flexible.state import Cells
+from riaft_dist.sampler.jit import inline, kernel
+from riaft_dist.sampler.state import Array
+
+
+@inline
+def _log_normal(x: float, variance: float) -> float:
+    return -(x * x / variance + math.log(variance)) / 2
+
+
+@kernel
+def propose(
+    now: float, jump: bool, reach: float, variance: float, prior_odds: float, rng: Generator
+) -> tuple[float, float]:
+    """A value, and its acceptance ratio but for the likelihood. Steps have variance `reach`."""
+    proposed = now + math.sqrt(reach) * rng.standard_normal()
+    if not jump:
+        return proposed, math.exp((now**2 - proposed**2) / (2 * variance))
+    size = now if now else proposed
+    odds = prior_odds * math.exp(_log_normal(size, variance) - _log_normal(size, reach))
+    return (0.0, 1 / odds) if now else (proposed, odds)
+
+
+@inline
+def any_active(coefficients: Array, uniform: float) -> int:
+    """One of those that are not zero, at random, or -1."""
+    count = 0
+    for c in range(coefficients.size):
+        count += coefficients[c] != 0
+    chosen = int(uniform * count)
+    for c in range(coefficients.size):
+        chosen -= coefficients[c] != 0
+        if chosen < 0:
+            return c
+    return -1
+
+
+@inline
+def next_candidate(cells: Cells, c: int) -> int:
+    """The trend or contrast after column c, in a circle; -1 if there is none."""
+    for step in range(1, cells.kinds.size + 1):
+        other = (c + step) % cells.kinds.size
+        if cells.kinds[other] != BEND and cells.kinds[other] != LEVEL:
+            return other
+    return -1
+
+
+@inline
+def owner(cells: Cells, c: int) -> int:
+    variable = 0
+    while cells.first[variable + 1] <= c:
+        variable += 1
+    return variable

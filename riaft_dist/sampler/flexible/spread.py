@@ -1,0 +1,103 @@
+"""The log spread u, a sparse sum of trends and contrasts. The rest of the model sees y exp(-u)."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from riaft_dist.sampler.flexible.basis import MAX_CODES
+from riaft_dist.sampler.flexible.sparse import owner, propose
+from riaft_dist.sampler.flexible.state import Cells, Flexible, Hyperprior
+from riaft_dist.sampler.flexible.terms import clear, dot, prior_variance
+from riaft_dist.sampler.jit import inline, kernel
+from riaft_dist.sampler.state import Array, State
+
+_CODE = MAX_CODES - 1  # the bits of a cell that hold the code
+_WALKS = 2
+
+
+@inline
+def _gain(column: Array, sums: Array, n: int, step: float, product: float) -> tuple[float, float]:
+    """After y becomes y exp(-step × column): the fall in Σr², and the column's product with r."""
+    fall = 0.0
+    for code in range(n):
+        stretch = math.expm1(-step * column[code])
+        fall -= stretch * (2 * sums[1, code] + stretch * sums[2, code])
+        product += column[code] * stretch * sums[0, code]
+    return fall, product
+
+
+@kernel
+def draw_spread(
+    cells: Cells,
+    hyper: Hyperprior,
+    state: State,
+    flexible: Flexible,
+    c: int,
+    may_vanish: bool,
+    rng: Generator,
+) -> None:
+    """Metropolis-Hastings steps for column c's coefficient in u: to or from zero, then a walk.
+
+    The column's shared term would pin it down, so that is integrated out and drawn afterwards.
+    A censored time keeps its excess over its bound, and so only events have a Jacobian.
+    """
+    variable = owner(cells, c)
+    of_row, n, column = cells.of_row[variable], cells.n_codes[variable], cells.table[c]
+    residual, scaled, sums = state.residual, flexible.scaled, flexible.work
+    for k in range(4):
+        clear(sums[k, :n])
+    for row in range(of_row.size):
+        code, y, r = of_row[row] & _CODE, scaled[row], residual[row]
+        sums[0, code] += y
+        sums[1, code] += y * r
+        sums[2, code] += y * y
+        sums[3, code] += r
+
+    sigma2, beta, squares = state.variances[0].sigma2, flexible.coefficients[c, 0], 0.0
+    for a in range(cells.squares.shape[1]):
+        squares += cells.squares[c, a]
+    weight = 1 / (squares + sigma2 / prior_variance(cells, hyper, flexible, variable, c, 0))
+    first_product = product = dot(column, sums[3], n) + squares * beta
+    start = gamma = flexible.spread[c]
+    current = weight * product**2 / (2 * sigma2)
+    reach = 6 / (flexible.raw_squares[c] / sigma2 + squares + 1 / hyper.spread_variance)
+    for attempt in range(0 if may_vanish else 1, 1 + _WALKS):
+        if attempt and gamma == 0:
+            break
+        proposed, odds = propose(
+            gamma, attempt == 0, reach, hyper.spread_variance, hyper.spread_odds, rng
+        )
+        fall, moved = _gain(column, sums, n, proposed - start, first_product)
+        fall -= 2 * beta * (moved - first_product)  # of the residual that leaves the term out
+        value = (fall + weight * moved**2) / (2 * sigma2) - (proposed - start) * flexible.events[c]
+        if rng.random() < odds * math.exp(value - current):
+            gamma, current, product = proposed, value, moved
+    if gamma == start:
+        return
+
+    drawn = weight * product + math.sqrt(sigma2 * weight) * rng.standard_normal()
+    flexible.spread[c], flexible.coefficients[c, 0] = gamma, drawn
+    for code in range(n):
+        sums[0, code] = math.expm1((start - gamma) * column[code])
+        sums[1, code] = (drawn - beta) * column[code]
+    for row in range(of_row.size):
+        code = of_row[row] & _CODE
+        stretch = np.float32(scaled[row] * sums[0, code])
+        scaled[row] += stretch
+        residual[row] += stretch - np.float32(sums[1, code])
+
+
+@kernel
+def rescale(cells: Cells, flexible: Flexible, log_time: Array) -> None:
+    """Work out y exp(-u) afresh."""
+    for row in range(log_time.size):
+        flexible.scaled[row] = log_time[row]
+    factors = flexible.work[0]
+    for variable in range(cells.n_codes.size):
+        for c in range(cells.first[variable], cells.first[variable + 1]):
+            if flexible.spread[c]:
+                for code in range(cells.n_codes[variable]):
+                    factors[code] = math.exp(-flexible.spread[c] * cells.table[c, code])
+                for row in range(log_time.size):
+                    flexible.scaled[row] *= factors[cells.of_row[variable, row] & _CODE]
