@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks install
+.PHONY: demo test test-cluster lint benchmarks install
 
 demo: install
 	$(BIN)/riaft demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest
+
+test-cluster: $(VENV)/.cluster
+	$(BIN)/pytest -m cluster
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -32,6 +35,10 @@ $(VENV)/.installed: pyproject.toml | $(VENV)/.created
 $(VENV)/.dev: pyproject.toml | $(VENV)/.created
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.installed
+
+$(VENV)/.cluster: pyproject.toml | $(VENV)/.created
+	$(BIN)/python -m pip install --quiet --editable '.[dev,cluster]'
+	touch $@ $(VENV)/.installed $(VENV)/.dev
 
 $(VENV)/.benchmarks: pyproject.toml | $(VENV)/.created
 	$(BIN)/python -m pip install --quiet --editable '.[benchmarks,peers]'
