@@ -9,7 +9,6 @@ import pandas as pd
 
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.data.reading import read_table
 from riaft_dist.sampler.chain import Chain, make_design, make_outcome
 from riaft_dist.sampler.priors import default_prior
 from riaft_dist.sampler.rules import Rules, make_rules
@@ -35,7 +34,7 @@ def paper_frame(rows: int = 2000, predictors: int = 28, incomplete: bool = False
 
 
 def cohort_of(frame: pd.DataFrame) -> Cohort:
-    return prepare_cohort(read_table(frame), make_settings(ROLES), [])
+    return prepare_cohort(frame, make_settings(ROLES), []).cohort
 
 
 def paper_problem(rows: int = 2000, predictors: int = 28) -> Problem:

@@ -5,7 +5,7 @@ from typing import Any
 
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.data.reading import Source, read_table
+from riaft_dist.data.reading import Source
 from riaft_dist.diagnostics.survival import kaplan_meier, time_grid
 from riaft_dist.errors import InputError
 from riaft_dist.execution import Execution, executing
@@ -25,8 +25,8 @@ from riaft_dist.timing import Timings
 def analyze(data: Source, **options: Any) -> Result:
     """Select variables, estimate each treatment's effects, and look for subgroups.
 
-    `data` is a DataFrame, or the path or URI of a CSV or Parquet file. The keywords are the flags
-    of `riaft analyze`, with underscores: `time`, `event` and `treatment` are required, and
+    `data` is a DataFrame, or the path or URI of a file. The keywords are the flags of
+    `riaft analyze`, with underscores: `time`, `event` and `treatment` are required, and
     `cluster` gives the model its random intercept. Files are written only if `out` names a folder,
     and the same call then continues an interrupted run. Wrong data or options raise `InputError`.
     """
@@ -53,12 +53,10 @@ def prepare(
             "For variable selection alone, use `riaft select` or select_variables."
         )
     warnings: list[str] = []
-    table = read_table(data)
-    cohort = prepare_cohort(table, settings, warnings)
-    plan = make_plan(command, settings, cohort, warnings)
-    name = name or table.name
-    summary = open_summary(command, name, plan, cohort, len(table.frame), warnings)
-    return plan, cohort, summary, name
+    prepared = prepare_cohort(data, settings, warnings)
+    plan = make_plan(command, prepared.settings, prepared.cohort, warnings)
+    name = name or prepared.table.name
+    return plan, prepared.cohort, open_summary(command, name, plan, prepared, warnings), name
 
 
 def run(
@@ -88,6 +86,7 @@ def run(
 
 def announce(settings: Settings, plan: Plan, summary: dict[str, Any]) -> None:
     progress = Progress(settings.quiet)
+    progress.say(" ".join(summary["reading"]))
     for warning in summary["warnings"]:
         progress.warn(warning)
     progress.say(describe_cohort(summary))

@@ -4,14 +4,19 @@ import argparse
 from collections.abc import Collection
 from typing import Any, get_args
 
+from pydantic import BaseModel
+
 from riaft_dist import __version__
 from riaft_dist.errors import flag
 from riaft_dist.settings import (
     DATA,
     EFFECTS,
+    FILE,
     RUN,
     SELECTION,
-    RunOptions,
+    SIZE,
+    VALIDATION,
+    FileOptions,
     Settings,
     StudySettings,
     option_notes,
@@ -23,6 +28,8 @@ _ANALYSES = {
     "effects": "estimate treatment effects and find subgroups",
     "validate": "cross-validate the selection, by its concordance in held-out patients",
 }
+_PLACES = {DATA: 0, FILE: 1, RUN: 3}  # of the groups in --help
+_FILES = "a row for each patient: CSV, Excel, SPSS, Stata, SAS, rds, Parquet or Feather"
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -39,13 +46,18 @@ def make_parser() -> argparse.ArgumentParser:
             name, help=text, description=text[0].upper() + text[1:], allow_abbrev=False
         )
 
-    _add_options(add(commands, "demo", "run the whole analysis on built-in simulated data"), [DATA])
+    _add_options(
+        add(commands, "demo", "run the whole analysis on built-in simulated data"), [DATA, FILE]
+    )
     for name, text in _ANALYSES.items():
         command = add(commands, name, text)
-        command.add_argument(
-            "data", metavar="DATA", help="a CSV or Parquet file or URI, a patient a row"
-        )
+        command.add_argument("data", metavar="DATA", help=_FILES)
         _add_options(command, hidden=[EFFECTS] if name in ("select", "validate") else [])
+
+    inspect = add(commands, "inspect", "show how a file is read, without fitting")
+    inspect.add_argument("data", metavar="DATA", help=_FILES)
+    inspect.add_argument("--json", action="store_true", help="print it as JSON")
+    _add_options(inspect, hidden=[SIZE, SELECTION, VALIDATION, EFFECTS, RUN])
 
     study = add(commands, "study", "repeat one of the paper's simulation studies")
     study.add_argument("kind", choices=(SELECTION, EFFECTS))
@@ -53,10 +65,11 @@ def make_parser() -> argparse.ArgumentParser:
 
     predict = add(commands, "predict", "predict outcomes and effects for new patients")
     predict.add_argument("run", metavar="RUN_DIR", help="the results of analyze or effects")
-    predict.add_argument("data", metavar="DATA", help="a CSV or Parquet file with the covariates")
+    predict.add_argument("data", metavar="DATA", help="a file with the covariates")
     predict.add_argument("--out", required=True, metavar="FILE", help=".csv or .parquet")
     predict.add_argument("--horizon", type=float, metavar="T", help="default: the run's")
     predict.add_argument("--overwrite", action="store_true", help="replace a different file")
+    _add_options(predict, options=FileOptions)
 
     log = add(commands, "log", "log a finished run to MLflow, after the store was down")
     log.add_argument("run", metavar="RUN_DIR", help="the run's results")
@@ -88,19 +101,22 @@ def _add_options(
     parser: argparse.ArgumentParser,
     omitted: Collection[str] = (),
     hidden: Collection[str] = (),
-    options: type[RunOptions] = Settings,
+    options: type[BaseModel] = Settings,
 ) -> None:
     """A flag for each setting. Values stay text, and `Settings` checks them."""
-    parser.add_argument("--config", metavar="FILE", help="options from a YAML file; flags win")
+    if options is not FileOptions:
+        parser.add_argument("--config", metavar="FILE", help="options from a YAML file; flags win")
     groups: dict[str, Any] = {}
     fields = options.model_fields.items()
-    for name, field in sorted(fields, key=lambda item: option_notes(item[1])["group"] == RUN):
+    for name, field in sorted(
+        fields, key=lambda item: _PLACES.get(option_notes(item[1])["group"], 2)
+    ):
         notes = option_notes(field)
         title = notes["group"]
         if title in omitted:
             continue
         if title not in groups:
-            groups[title] = parser.add_argument_group(title)
+            groups[title] = parser if title in hidden else parser.add_argument_group(title)
         text = argparse.SUPPRESS if title in hidden else field.description
         if field.annotation is bool:
             kind: dict[str, Any] = {"action": argparse.BooleanOptionalAction}

@@ -51,6 +51,10 @@ def _run(command: str, options: dict[str, Any]) -> object:
         from riaft_dist.studies.interface import run_study
 
         return run_study(options.pop("kind"), options, parent)
+    if command == "inspect":
+        from riaft_dist.inspection import inspect_data
+
+        return inspect_data(options.pop("data"), options.pop("json"), options)
     if command == "log":
         from riaft_dist.results.late_logging import log_run
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.table import find_name
 from riaft_dist.errors import InputError, counted, listing, suggestion
 from riaft_dist.selection.permutations import check_permutable
 from riaft_dist.settings import Settings, choose
@@ -166,6 +167,8 @@ def _reference(settings: Settings, cohort: Cohort) -> str:
     for arm in arms:
         if named in (arm, f"{arm}.0") or arm == f"{named}.0":
             return arm
+    if found := find_name(named, arms):
+        return found
     raise InputError(
         f"--reference names {named!r}, but the arms in column {settings.treatment!r} are "
         f"{listing(arms, 20)}.{suggestion(named, arms)}"

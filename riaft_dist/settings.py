@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
 import yaml
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic.fields import FieldInfo
 
 from riaft_dist.errors import InputError, cause, flag, listing, suggestion
@@ -25,11 +25,20 @@ def _as_names(value: object) -> object:
     return tuple(map(_as_text, value)) if isinstance(value, Iterable) else (str(value),)
 
 
+def _text_encoding(name: str) -> str:
+    try:
+        b"ab".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise ValueError("it should be an encoding, such as utf-8 or windows-1250") from None
+    return name
+
+
 Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 Rows = Literal["original", "resampled"]
 
 # Groups of options, as --help shows them.
+FILE = "reading the file"
 DATA, SIZE, SELECTION, EFFECTS, RUN = "data", "model and graph", "selection", "effects", "run"
 VALIDATION, STUDY = "cross-validation, for validate and --pi cv", "study"
 
@@ -68,11 +77,36 @@ class RunOptions(BaseModel):
     quiet: bool = _option(RUN, None, "print no progress; warnings are still printed", False)
 
 
-class Settings(RunOptions):
+class FileOptions(BaseModel):
+    """What a file cannot say of itself."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    sheet: Text | None = _option(FILE, "NAME", "of a workbook: its name, or its number from 1")
+    missing: Names = _option(
+        FILE, "A,B", "missing codes, such as 999, or bmi=999 for one column", ()
+    )
+    decimal: Literal["point", "comma"] | None = _option(
+        FILE, None, "the decimal mark, where 1,250 could be read either way"
+    )
+    encoding: Annotated[Text, AfterValidator(_text_encoding)] | None = _option(
+        FILE, "NAME", "for text other than UTF-8, UTF-16 and Windows-1252"
+    )
+    as_written: Names = _option(
+        FILE, "A,B", "columns of labels in which letter case counts, and NA is a label", ()
+    )
+
+
+class Settings(FileOptions, RunOptions):
     """None leaves the choice to the preset or the data: see `plan`."""
 
-    time: Text = _option(DATA, "COL", "time to the event or to censoring (required)", ...)
-    event: Text = _option(DATA, "COL", "whether the event happened (required)", ...)
+    time: Text | None = _option(DATA, "COL", "time to the event or to censoring")
+    start: Text | None = _option(DATA, "COL", "in place of --time: the date of entry")
+    end: Text | None = _option(DATA, "COL", "and the date of the event or of the last contact")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = _option(
+        DATA, None, "of day, month and year, where the dates do not show it"
+    )
+    event: Text | None = _option(DATA, "COL", "whether the event happened (required)")
     event_value: Text | None = _option(
         DATA, "V", "the value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive"
     )
@@ -169,7 +203,7 @@ class StudySettings(RunOptions):
     seed: int = _as_in_an_analysis("seed")
 
 
-Options = TypeVar("Options", bound=RunOptions)
+Options = TypeVar("Options", bound=BaseModel)
 
 
 def option_notes(field: FieldInfo) -> dict[str, Any]:
@@ -179,7 +213,23 @@ def option_notes(field: FieldInfo) -> dict[str, Any]:
 
 
 def make_settings(options: Mapping[str, Any], defaults: Mapping[str, Any] = {}) -> Settings:
-    return make_options(Settings, options, defaults)
+    return check_outcome(make_options(Settings, options, defaults))
+
+
+def check_outcome(settings: Settings) -> Settings:
+    problems, dates = [], (settings.start, settings.end)
+    if settings.time and any(dates):
+        problems.append("Give either --time, or --start and --end.")
+    elif not settings.time and not all(dates):
+        problems.append(
+            "--time is required: name the column that holds the time. "
+            "For dates, give both --start and --end."
+        )
+    if not settings.event:
+        problems.append("--event is required: name the column that holds the event.")
+    if problems:
+        raise InputError("\n".join(problems))
+    return settings
 
 
 def make_options(
@@ -208,13 +258,11 @@ def choose(option: str, given: Iterable[str] | None, choices: Iterable[str]) -> 
     return tuple(choice for name, choice in known.items() if {name, "all"} & named)
 
 
-def _explain(problem: Mapping[str, Any], kind: type[RunOptions]) -> str:
+def _explain(problem: Mapping[str, Any], kind: type[BaseModel]) -> str:
     name = str(problem["loc"][0])
     if problem["type"] == "extra_forbidden":
         return f"There is no option {name!r}.{suggestion(name, kind.model_fields)}"
-    if problem["type"] == "missing":
-        return f"{flag(name)} is required: name the column that holds the {name}."
-    rule = problem["msg"].replace("Input should", "it should", 1)
+    rule = problem["msg"].replace("Input should", "it should", 1).removeprefix("Value error, ")
     return f"{flag(name)} cannot be {problem['input']!r}: {rule}."
 
 

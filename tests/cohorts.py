@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.data.reading import read_table
 from riaft_dist.plan import make_plan
 from riaft_dist.settings import make_settings
 
@@ -46,10 +45,21 @@ def trial(n=600, gaps=False, seed=0):
 def prepared(data, **options):
     """The cohort and the warnings."""
     warnings = []
-    return prepare_cohort(read_table(data), make_settings(ROLES | options), warnings), warnings
+    return prepare_cohort(data, make_settings(ROLES | options), warnings).cohort, warnings
 
 
 def planned(data, command="analyze", **options):
     """The plan, the cohort and the warnings."""
-    cohort, warnings = prepared(data, **options)
-    return make_plan(command, make_settings(ROLES | options), cohort, warnings), cohort, warnings
+    warnings = []
+    cohort, settings, *_ = prepare_cohort(data, make_settings(ROLES | options), warnings)
+    return make_plan(command, settings, cohort, warnings), cohort, warnings
+
+
+def assert_same_cohort(data, clean, **options):
+    """The options are for reading `data`."""
+    found, expected = vars(prepared(data, **options)[0]), vars(prepared(clean)[0])
+    for name, value in expected.items():
+        if isinstance(value, tuple):
+            assert found[name] == value
+        else:
+            np.testing.assert_allclose(found[name], value, rtol=1e-6, err_msg=name)

@@ -70,7 +70,7 @@ def test_warnings(frame, options, message):
     [
         ({"permutations": 18}, "--permutations 19 or more"),
         ({"alpha": 0.001}, "--permutations 999 or more"),
-        ({"reference": "Placebo"}, "Did you mean 'placebo'"),
+        ({"reference": "plazebo"}, "Did you mean 'placebo'"),
         ({"exclude": "age,sex,stage,noise,coin"}, "no covariate"),
     ],
 )

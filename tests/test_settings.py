@@ -22,6 +22,7 @@ def test_options_win_over_the_file_whose_labels_stay_text():
     [
         ({"time": None}, "--time is required"),
         ({"bootstrap": 5}, "no option 'bootstrap'. Did you mean 'bootstraps'"),
+        ({"encoding": "base64"}, "--encoding cannot be 'base64': it should be an encoding"),
         ({"trees": 0}, "--trees cannot be 0"),
         ({"burn_in": "many"}, "--burn-in cannot be 'many'"),
         ({"horizon": "nan"}, "--horizon cannot be 'nan'"),

@@ -8,12 +8,18 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
+from riaft_dist.data.numerals import is_numeral
 from riaft_dist.errors import InputError, counted, listing
 from riaft_dist.sampler.state import Array
 
 # "None" is not among them: in clinical tables it is usually an answer.
-MISSING_TEXT = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", ".")
+MISSING_TEXT = (
+    *("", "NA", "na", "N/A", "n/a", "<NA>", "NaN", "nan", "NAN", "NaT", "NULL", "null", "."),
+    *("#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!"),
+)
 MAX_LEVELS = 100  # of a text covariate, unless the user calls it categorical
+MAX_CATEGORIES = np.iinfo(np.uint16).max  # even then
+_MANY_NUMBERS = 10  # different ones, which make a column numeric whatever else it holds
 _NUMBER_LIKE = r"[<>≤≥]?\s*[-+]?\d[\d,.' ]*%?"  # also 1,5 and <0.1 and 40%
 
 
@@ -22,11 +28,35 @@ class Column(NamedTuple):
     levels: tuple[str, ...] = ()
 
 
+class NoCovariate(InputError):
+    """The column holds something else than measurements or categories."""
+
+
+def is_text(column: pd.Series) -> bool:
+    return not isinstance(column.dtype, pd.CategoricalDtype) and types.is_string_dtype(column.dtype)
+
+
 def tidy(column: pd.Series, from_text: bool) -> pd.Series:
-    """Text without the spaces round it, and with its gaps marked. Other types stay as they are."""
+    """In one of pandas' ordinary types. Text loses the spaces round it, and its gaps are marked."""
+    kind = column.dtype
+    if isinstance(kind, pd.SparseDtype):
+        column = pd.Series(column.to_numpy(), column.index, name=column.name)
+    elif isinstance(kind, pd.ArrowDtype) and not types.is_integer_dtype(kind):
+        column = (
+            pa.chunked_array(pa.array(column))
+            .to_pandas()
+            .set_axis(column.index)
+            .rename(column.name)
+        )
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        if not is_text(categories := pd.Series(column.cat.categories)):
+            return column
+        places, levels = pd.factorize(tidy(categories, from_text))
+        codes = np.append(places, -1)[column.cat.codes]
+        return pd.Series(pd.Categorical.from_codes(codes, levels), column.index, name=column.name)
     if types.is_object_dtype(column):
-        column = column.infer_objects()
-    if isinstance(column.dtype, pd.CategoricalDtype) or not types.is_string_dtype(column.dtype):
+        column = column.where(column.notna(), np.nan).infer_objects()
+    if not is_text(column):
         return column
     text = column.astype("str").where(column.notna()).str.strip()
     return text.mask(text.isin(MISSING_TEXT if from_text else [""]))
@@ -46,7 +76,7 @@ def describe_cells(column: pd.Series, chosen: Array) -> str:
     """The chosen cells in words. Data rows count from 1, below the header."""
     cells = column[chosen]
     where = f"in {counted(len(cells), 'row')}, first in data row {cells.index[0] + 1}"
-    return f"{listing(cells.unique(), 4)} {where}"
+    return f"{listing(map(label_of, cells.unique()), 4)} {where}"
 
 
 def as_numbers(column: pd.Series, remedy: str) -> Array:
@@ -91,31 +121,47 @@ def as_covariate(column: pd.Series, categorical: bool) -> Column:
     name = column.name
     if categorical or isinstance(column.dtype, pd.CategoricalDtype) or types.is_bool_dtype(column):
         labelled = as_labels(column)
-        if len(labelled.levels) > np.iinfo(np.uint16).max:
-            raise InputError(f"Column {name!r} has too many levels. Leave it out with --exclude.")
+        if len(labelled.levels) > MAX_CATEGORIES:
+            raise InputError(
+                f"Column {name!r} has more than {MAX_CATEGORIES:,} levels, which is the limit. "
+                "Leave it out with --exclude."
+            )
         return labelled
     if types.is_numeric_dtype(column):
         return Column(as_numbers(column, "Correct those cells or leave them empty."))
-    if not types.is_string_dtype(column.dtype):
+    if not is_text(column):
         raise InputError(
             f"Column {name!r} holds {column.dtype}, not numbers or labels. "
             "Turn it into a number, such as days since entry, or leave it out with --exclude."
         )
-    present = int(column.notna().sum())
-    numbers = ~np.isnan(parse_numbers(column))
-    if numbers.sum() < present:
-        numbers |= column.str.fullmatch(_NUMBER_LIKE, na=False).to_numpy(bool)
-    if 2 * numbers.sum() >= present:
-        remedy = (
-            "Write plain numbers with a decimal point and leave missing cells empty, "
-            "or name the column in --categorical or --exclude."
-        )
-        return Column(as_numbers(column, remedy))
+    present, numbers = int(column.notna().sum()), ~np.isnan(parse_numbers(column))
+    if numbers.sum() == present or _meant_as_numbers(column, numbers):
+        return Column(_numbers_or_strays(column))
     labelled = as_labels(column)
     if len(labelled.levels) > min(MAX_LEVELS, max(20, present // 2)):
-        raise InputError(
+        raise NoCovariate(
             f"Column {name!r} has {len(labelled.levels):,} different labels in {present:,} rows, "
             "like an identifier, a date or free text. Leave it out with --exclude, "
             "or name it in --categorical if the labels are categories."
         )
     return labelled
+
+
+def _meant_as_numbers(column: pd.Series, numbers: Array) -> bool:
+    """Though not all its cells are. Bands such as <65 and >=65 are labels."""
+    numbers = numbers | is_numeral(column).to_numpy(bool)
+    like = numbers | column.str.fullmatch(_NUMBER_LIKE, na=False).to_numpy(bool)
+    distinct = column[like].nunique()
+    if distinct >= _MANY_NUMBERS and 2 * distinct >= column.nunique():
+        return True
+    return bool(numbers.any() and 2 * like.sum() >= column.count())
+
+
+def _numbers_or_strays(column: pd.Series) -> Array:
+    remedy = (
+        "Correct those cells, give missing codes in --missing, "
+        "or name the column in --categorical or --exclude."
+    )
+    if (strays := column.notna() & ~is_numeral(column)).any():
+        as_numbers(column[strays], remedy)  # so that the message does not blame decimal commas
+    return as_numbers(column, "Write all its numbers with a decimal point, or all with a comma.")

@@ -1,41 +1,65 @@
 """From a table and its columns' roles to a cohort. Whatever is changed adds a warning."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
+from pandas.api import types
 
+from riaft_dist.data.cells import Cells
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.columns import Column, as_covariate, as_labels, tidy
-from riaft_dist.data.outcome import read_events, read_times
-from riaft_dist.data.reading import Table
-from riaft_dist.errors import InputError, counted, flag, listing, suggestion
+from riaft_dist.data.columns import Column, as_labels, label_of, tidy
+from riaft_dist.data.covariates import read_covariates
+from riaft_dist.data.dates import days_between, looks_like_dates
+from riaft_dist.data.doubts import doubts
+from riaft_dist.data.outcome import describe_events, read_events, read_times
+from riaft_dist.data.reading import Source, read_table
+from riaft_dist.data.roles import covariate_names, roles_of, spelt_as_in
+from riaft_dist.data.table import Table
+from riaft_dist.errors import InputError, counted, flag, listing
 from riaft_dist.sampler.state import Array
 from riaft_dist.settings import Settings
 
 MIN_PATIENTS = 10
 MAX_ARMS = 20
-_ROLES = ("time", "event", "cluster", "treatment")
 
 
-def prepare_cohort(table: Table, settings: Settings, warnings: list[str]) -> Cohort:
-    roles = {role: name for role in _ROLES if (name := getattr(settings, role)) is not None}
-    names = _covariate_names(list(table.frame.columns), roles, settings, warnings)
-    columns = {role: tidy(table.frame[name], table.from_text) for role, name in roles.items()}
-    usable = _usable_rows(columns, warnings)
+class Prepared(NamedTuple):
+    cohort: Cohort
+    settings: Settings  # with names and labels as the table has them
+    table: Table
+    rows_read: int
+    reading: list[str]  # how the file and the outcome were read, in sentences
+
+
+def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> Prepared:
+    table = read_table(source, settings, roles_of(settings).values())
+    settings = spelt_as_in(table, settings)
+    warnings += table.warnings
+    cells, filled = Cells(table, settings), filled_rows(table, warnings)
+    names = covariate_names(table, settings, warnings)
+    readers = {"time": cells.numbers, "start": cells.values, "end": cells.values}
+    columns = {
+        role: cells.events(name) if role == "event" else readers.get(role, cells.labels)(name, True)
+        for role, name in roles_of(settings).items()
+    }
+    usable = _usable_rows(columns, filled, warnings)
     columns = {role: column[usable] for role, column in columns.items()}
 
-    time = read_times(columns["time"], warnings)
-    event = read_events(columns["event"], settings.event_value, warnings)
+    reading: list[str] = []
+    time = read_times(_follow_up(columns, settings, reading), warnings)
+    marker = cells.label_for(settings.event, settings.event_value)
+    event = read_events(columns["event"], marker, warnings)
     absent = Column(np.zeros(time.size))
-    cluster = _read_clusters(columns["cluster"], warnings) if "cluster" in roles else absent
-    arm = _read_arms(columns["treatment"], event, warnings) if "treatment" in roles else absent
-    covariates = _read_covariates(table, names, usable, settings, warnings)
+    cluster = _read_clusters(columns["cluster"], warnings) if "cluster" in columns else absent
+    arm = _read_arms(columns["treatment"]) if "treatment" in columns else absent
+    covariates = read_covariates(cells, names, usable, settings, warnings)
 
     order = np.argsort(cluster.values, kind="stable")
     values = np.empty((time.size, len(covariates)))
     for j, covariate in enumerate(covariates.values()):
         values[:, j] = covariate.values[order]
-    return Cohort(
+    cohort = Cohort(
         rows=np.flatnonzero(usable)[order],
         time=time[order],
         event=event[order],
@@ -47,50 +71,42 @@ def prepare_cohort(table: Table, settings: Settings, warnings: list[str]) -> Coh
         names=tuple(covariates),
         levels=tuple(covariate.levels for covariate in covariates.values()),
     )
+    warnings += [*cells.warnings(), *doubts(cohort, settings)]
+    reading = [cells.describe(), *reading, describe_events(columns["event"], event)]
+    reference = cells.label_for(settings.treatment, settings.reference)
+    settings = settings.model_copy(update={"reference": reference})
+    return Prepared(cohort, settings, table, int(filled.sum()), reading)
 
 
-def _covariate_names(
-    available: list[str], roles: dict[str, str], settings: Settings, warnings: list[str]
-) -> list[str]:
-    """Check every column that the settings name, and list the covariates in the table's order."""
-    named = list(roles.items())
-    for option in ("covariates", "exclude", "categorical"):
-        named += [(option, name) for name in getattr(settings, option) or ()]
-    role_of: dict[str, str] = {}
-    for option, name in named:
-        if not name or name not in available:
-            raise InputError(
-                f"{flag(option)} names {name!r}, but there is no such column."
-                f"{suggestion(name, available)} The columns are {listing(available, 30)}."
-            )
-        if option in ("exclude", "categorical"):
-            continue
-        if role_of.setdefault(name, option) != option:
-            raise InputError(
-                f"Column {name!r} is given as both {flag(role_of[name])} and {flag(option)}. "
-                "Give each column one role."
-            )
-    if settings.covariates is None and "" in available:
-        warnings.append(f"{counted(available.count(''), 'column')} without a name: left out.")
-    wanted = set(available if settings.covariates is None else settings.covariates)
-    wanted -= {"", *roles.values(), *settings.exclude}
-    return [name for name in available if name in wanted]
+def filled_rows(table: Table, warnings: list[str]) -> Array:
+    """A spreadsheet's empty rows are no patients. They keep their numbers."""
+    empty = np.full(len(table.frame), table.kind != "typed")
+    for _, column in table.frame.items():
+        if empty.any():
+            empty[empty] = tidy(column[empty], False).isna().to_numpy()
+    if empty.all():
+        raise InputError("The table has no rows. It needs a header and one row for each patient.")
+    if empty.any():
+        warnings.append(f"{counted(empty.sum(), 'empty row')}: skipped.")
+    return ~empty
 
 
-def _usable_rows(columns: dict[str, pd.Series], warnings: list[str]) -> Array:
+def _usable_rows(columns: dict[str, pd.Series], filled: Array, warnings: list[str]) -> Array:
     """Only covariates are imputed: a row that lacks anything else is dropped."""
-    usable = np.ones(len(columns["time"]), bool)
+    usable = filled.copy()
     for role, column in columns.items():
         lacking = usable & column.isna().to_numpy()
         if column.isna().all():
             raise InputError(f"Column {column.name!r} is empty. Check {flag(role)}.")
         if lacking.any():
             rows = ", ".join(str(row + 1) for row in np.flatnonzero(lacking)[:5])
+            hint = " Censored patients need the date of their last contact there." * (role == "end")
             warnings.append(
                 f"{counted(lacking.sum(), 'row')} with no {role} in {column.name!r}: dropped "
-                f"(data row {rows}{', ...' if lacking.sum() > 5 else ''})."
+                f"(data row {rows}{', ...' if lacking.sum() > 5 else ''}).{hint}"
             )
         usable &= ~lacking
+    _check_censored_remain(columns, usable)
     if usable.sum() < MIN_PATIENTS:
         raise InputError(
             f"Only {counted(usable.sum(), 'row')} can be used, and at least {MIN_PATIENTS} are "
@@ -99,8 +115,35 @@ def _usable_rows(columns: dict[str, pd.Series], warnings: list[str]) -> Array:
     return usable
 
 
+def _check_censored_remain(columns: dict[str, pd.Series], usable: Array) -> None:
+    """A date of death alone would leave the dead, and a result that looks plausible."""
+    event, last = columns["event"], columns.get("end", columns.get("time"))
+    assert last is not None
+    lost = event[last.isna() & event.notna()]
+    if event[usable].nunique() == 1 and len(lost := lost[~lost.isin(event[usable])]):
+        raise InputError(
+            f"Column {last.name!r} is empty wherever {event.name!r} is "
+            f"{listing(map(label_of, lost.unique()))} ({counted(len(lost), 'row')}, first data row "
+            f"{lost.index[0] + 1}). Censored patients need their last contact there."
+        )
+
+
+def _follow_up(columns: dict[str, pd.Series], settings: Settings, reading: list[str]) -> pd.Series:
+    if "time" not in columns:
+        days, order = days_between(columns["start"], columns["end"], settings.date_order)
+        reading.append(f"Time is in days from {settings.start!r} to {settings.end!r}{order}.")
+        return days.rename(f"{settings.end} - {settings.start}")
+    time = columns["time"]
+    if types.is_timedelta64_dtype(time):
+        reading.append(f"The durations in {time.name!r} are taken in days.")
+        return time.dt.total_seconds() / 86400
+    if looks_like_dates(time):
+        raise InputError(f"Column {time.name!r} holds dates. Give --start and --end for --time.")
+    return time
+
+
 def _read_clusters(column: pd.Series, warnings: list[str]) -> Column:
-    cluster = _read_labels(column, warnings)
+    cluster = as_labels(column)
     if len(cluster.levels) == len(column):
         raise InputError(
             f"Column {column.name!r} differs in every row, so it identifies patients. "
@@ -112,72 +155,12 @@ def _read_clusters(column: pd.Series, warnings: list[str]) -> Column:
     return cluster
 
 
-def _read_arms(column: pd.Series, event: Array, warnings: list[str]) -> Column:
-    arm = _read_labels(column, warnings)
+def _read_arms(column: pd.Series) -> Column:
+    arm = as_labels(column)
     if not 2 <= len(arm.levels) <= MAX_ARMS:
         raise InputError(
             f"Column {column.name!r} has {counted(len(arm.levels), 'arm')} "
             f"({listing(arm.levels, 4)}), and --treatment needs 2 to {MAX_ARMS}. "
             "Name another column, or group its values."
         )
-    for index, label in enumerate(arm.levels):
-        given = event[arm.values == index]
-        if given.size < MIN_PATIENTS or not given.any():
-            warnings.append(
-                f"Arm {label!r} has {counted(given.size, 'patient')} and "
-                f"{counted(given.sum(), 'event')}: its effects rest mostly on the prior."
-            )
     return arm
-
-
-def _read_labels(column: pd.Series, warnings: list[str]) -> Column:
-    labelled = as_labels(column)
-    _warn_of_lookalikes(str(column.name), labelled.levels, warnings)
-    return labelled
-
-
-def _warn_of_lookalikes(name: str, levels: tuple[str, ...], warnings: list[str]) -> None:
-    labels = pd.Series(levels, dtype="str")
-    plain = labels.str.normalize("NFKC").str.lower().str.replace(r"\s|\.$", "", regex=True)
-    alike = labels[plain.duplicated(keep=False)]
-    if len(alike):
-        warnings.append(
-            f"{name!r} has labels that look alike ({listing(alike)}): "
-            "they are kept apart. Correct the data if they mean the same."
-        )
-
-
-def _read_covariates(
-    table: Table, names: list[str], usable: Array, settings: Settings, warnings: list[str]
-) -> dict[str, Column]:
-    covariates, constant, retyped, gaps = {}, [], [], []
-    for name in names:
-        column = tidy(table.frame[name], table.from_text)[usable]
-        covariate = as_covariate(column, name in settings.categorical)
-        observed = covariate.values[~np.isnan(covariate.values)]
-        distinct = np.unique(observed)
-        if distinct.size < 2:
-            constant.append(name)
-            continue
-        covariates[name] = covariate
-        _warn_of_lookalikes(name, covariate.levels, warnings)
-        if not (covariate.levels or table.from_text or is_numeric_dtype(column)):
-            retyped.append(name)
-        if observed.size < len(column):
-            gaps.append(f"{len(column) - observed.size:,} in {name!r}")
-        if distinct.size == len(column) and np.median(np.diff(distinct)) == 1:
-            warnings.append(
-                f"{name!r} looks like a row number or an identifier, yet is used as a covariate. "
-                "If it is one, leave it out with --exclude."
-            )
-    if constant:
-        which = listing(constant, len(constant))
-        warnings.append(f"{counted(len(constant), 'column')} constant or empty: dropped ({which}).")
-    if retyped:
-        warnings.append(
-            f"{counted(len(retyped), 'text column')} read as numbers ({listing(retyped)}). "
-            "Name codes in --categorical."
-        )
-    if gaps:
-        warnings.append(f"Missing values are imputed: {', '.join(gaps)}.")
-    return covariates

@@ -1,103 +1,97 @@
-"""Reading a table. The cells of a CSV file stay text until a column's role is known."""
+"""Reading a table. A file's kind is told by its contents, since names mislead."""
 
-import csv
-import io
 import os
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from pathlib import PurePath
+from typing import TypeAlias
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
-import pyarrow.parquet
 
+from riaft_dist.data.files import columnar, packages
+from riaft_dist.data.files.compression import unpack
+from riaft_dist.data.files.delimited import read_delimited
+from riaft_dist.data.files.rds import read_rds
+from riaft_dist.data.files.workbooks import read_workbook
+from riaft_dist.data.table import Table, check_size, find_name
 from riaft_dist.errors import InputError, cause, listing
-from riaft_dist.storage.places import Place, place_of
+from riaft_dist.settings import FileOptions
+from riaft_dist.storage.places import LocalPlace, Place, place_of
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
-_SIGNATURES = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "compressed",
-    b"\xff\xfe": "UTF-16 text",
-    b"\xfe\xff": "UTF-16 text",
-}
-_REMEDY = "Save it as CSV in UTF-8, or as Parquet."
+_SAS = bytes(12) + b"\xc2\xea\x81\x60"
 
 
-class Table(NamedTuple):
-    frame: pd.DataFrame  # rows numbered from 0; names are text, and unique unless empty
-    from_text: bool  # whether the source had no types of its own
-    name: str
-
-
-def read_table(source: Source) -> Table:
+def read_table(
+    source: Source, options: FileOptions | None = None, wanted: Collection[str] = ()
+) -> Table:
+    """The `wanted` columns point to the header and the sheet. They need not all be there."""
+    options = options or FileOptions()
     if isinstance(source, pd.DataFrame):
-        table = Table(source, False, "data")
+        table = Table(source, "typed", "a DataFrame")
     elif isinstance(source, str | os.PathLike):
-        table = _read_file(place_of(source))
+        table = _read_file(place_of(source), options, wanted)
     else:
         raise InputError(f"The data must be a DataFrame or a path, not {type(source).__name__}.")
-    names = pd.Index([str(name).strip() if table.from_text else str(name) for name in table.frame])
+    if options.sheet is not None and table.kind != "workbook":
+        raise InputError(f"--sheet is for workbooks, but the data is {table.form}. Leave it out.")
+    frame = table.frame
+    check_size(*frame.shape)
+    names = pd.Index([str(name) for name in frame.columns], dtype="str")
     if repeated := [name for name in names[names.duplicated()].unique() if name]:
         raise InputError(f"More than one column is named {listing(repeated)}. Rename them.")
-    if not len(table.frame):
+    if not len(frame):
         raise InputError("The table has no rows. It needs a header and one row for each patient.")
-    return table._replace(frame=table.frame.set_axis(names, axis=1).reset_index(drop=True))
+    index, frame = frame.index, frame.set_axis(names, axis=1).reset_index(drop=True)
+    for level, name in enumerate(index.names):
+        if name is not None and find_name(str(name), wanted) and str(name) not in frame:
+            frame[str(name)] = index.get_level_values(level)
+    return replace(table, frame=frame)
 
 
-def _read_file(path: Place) -> Table:
+def _read_file(place: Place, options: FileOptions, wanted: Collection[str]) -> Table:
     try:
-        with path.open() as file:
-            start = file.read(4)
-        if start == b"PAR1":
-            return Table(_read_parquet(path), False, path.path.stem)
-        for signature, kind in _SIGNATURES.items():
-            if start.startswith(signature):
-                raise InputError(f"{path} is {kind}. {_REMEDY}")
-        return Table(_read_csv(path), True, path.path.stem)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {cause(error)}. Check the path.") from None
-
-
-def _read_parquet(path: Place) -> pd.DataFrame:
+        if isinstance(place, LocalPlace):
+            check_size(size=place.path.stat().st_size)
+        content = place.read()
+    except (OSError, ValueError) as error:
+        reason = cause(error) if isinstance(error, OSError) else error
+        raise InputError(f"Cannot read {place}: {reason}. Check the path.") from None
+    form, name = "compressed", PurePath(place.path.name)
     try:
-        with path.open() as file:
-            frame: pd.DataFrame = pyarrow.parquet.ParquetFile(file).read().to_pandas()
-    except pa.ArrowException as error:
-        raise InputError(f"{path} is a damaged Parquet file ({error}). Export it again.") from None
-    return frame
-
-
-def _read_csv(path: Place) -> pd.DataFrame:
-    try:
-        delimiter, names = _read_header(path)
-        slots = [str(number) for number in range(len(names))]
-        with path.open() as file:
-            table = pyarrow.csv.read_csv(
-                file,
-                pyarrow.csv.ReadOptions(column_names=slots, use_threads=False, block_size=2**24),
-                pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(slots, pa.string())),
-            )
-    except (UnicodeDecodeError, csv.Error, pa.ArrowInvalid) as error:
-        if isinstance(error, UnicodeDecodeError) or "UTF8" in str(error):
-            raise InputError(f"{path} is not UTF-8 text. {_REMEDY}") from None
+        content, name = unpack(content, name)
+        form, reader = _reader(content, name, place, options, wanted)
+        return replace(reader(), name=name.stem)
+    except InputError as error:
+        raise InputError(f"Cannot read {place}. {error}") from None
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # the libraries' errors share no class, and Rust's panics none
         raise InputError(
-            f"{path} is not a regular table: {error}\nThe header must come first, "
-            "and every row needs as many cells as it has."
+            f"{place} is a damaged {form} file, perhaps cut short "
+            f"({type(error).__name__}: {str(error)[:200]}). Export or copy it again."
         ) from None
-    frame: pd.DataFrame = table.slice(1).to_pandas()
-    return frame.set_axis(names, axis=1)
 
 
-def _read_header(path: Place) -> tuple[str, list[str]]:
-    """The delimiter that cuts the header into most names, and those names."""
-    headers = {}
-    for delimiter in ",;\t":
-        with io.TextIOWrapper(path.open(), encoding="utf-8-sig", newline="") as file:
-            headers[delimiter] = next(filter(None, csv.reader(file, delimiter=delimiter)), [])
-    delimiter = max(headers, key=lambda choice: len(headers[choice]))
-    if not headers[delimiter]:
-        raise InputError(f"{path} is empty. It needs a header and one row for each patient.")
-    return delimiter, headers[delimiter]
+def _reader(
+    content: bytes, name: PurePath, place: Place, options: FileOptions, wanted: Collection[str]
+) -> tuple[str, Callable[[], Table]]:
+    begins, encoding = content.startswith, options.encoding
+    if begins(b"PAR1"):
+        return "Parquet", lambda: columnar.read_parquet(content)
+    if begins((b"ARROW1", b"FEA1")):
+        return "Feather", lambda: columnar.read_feather(content)
+    if begins((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return "Excel", lambda: read_workbook(content, options.sheet, wanted)
+    if begins((b"$FL2", b"$FL3")):
+        return "SPSS", lambda: packages.read_spss(content, encoding)
+    if begins(b"<stata_dta>") or (name.suffix.lower() == ".dta" and b"\0" in content[:8]):
+        return "Stata", lambda: packages.read_stata(content, encoding)
+    if begins(_SAS):
+        return "SAS", lambda: packages.read_sas(content, encoding, place.parent, name.stem)
+    if begins(b"HEADER RECORD*******LIB"):
+        return "SAS transport", lambda: packages.read_transport(content, encoding)
+    if begins((b"X\n\0\0", b"A\n2\n", b"A\n3\n", b"RDX2\n", b"RDX3\n")):
+        return "R", lambda: read_rds(content, encoding)
+    return "text", lambda: read_delimited(content, encoding, wanted)

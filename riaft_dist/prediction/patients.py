@@ -1,15 +1,21 @@
 """New patients, read as the model's own were. Whatever is assumed about them adds a warning."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from riaft_dist.data.columns import as_labels, as_numbers, label_key, tidy
-from riaft_dist.data.reading import Table
+from riaft_dist.data.cells import Cells
+from riaft_dist.data.columns import as_labels, as_numbers, label_key
+from riaft_dist.data.gaps import applies_to
+from riaft_dist.data.preparation import filled_rows
+from riaft_dist.data.reading import Source, read_table
+from riaft_dist.data.table import Table, find_name
 from riaft_dist.errors import InputError, counted, listing, suggestion
 from riaft_dist.sampler.state import Array
+from riaft_dist.settings import FileOptions
 
 
 class Patients(NamedTuple):
@@ -18,9 +24,18 @@ class Patients(NamedTuple):
     notes: list[str]  # for each patient
 
 
-def read_patients(header: dict[str, Any], table: Table, warnings: list[str]) -> Patients:
-    frame, covariates = table.frame, header["covariates"]
-    if absent := [c["name"] for c in covariates if c["name"] not in frame]:
+def read_patients(
+    header: dict[str, Any], source: Source, options: FileOptions, warnings: list[str]
+) -> Patients:
+    covariates = header["covariates"]
+    wanted = [*(covariate["name"] for covariate in covariates), *filter(None, [header["cluster"]])]
+    table = read_table(source, options, wanted)
+    warnings += table.warnings
+    last = np.flatnonzero(filled_rows(table, []))[-1]  # empty rows above it keep their places
+    table = replace(table, frame=table.frame[: last + 1])
+    frame, cells = table.frame, Cells(table, _as_in_the_run(header, options, table))
+    spelt = {name: find_name(name, frame.columns) or "" for name in wanted}
+    if absent := [c["name"] for c in covariates if not spelt[c["name"]]]:
         raise InputError(
             f"The model needs the column {listing(absent)}.{suggestion(absent[0], frame.columns)} "
             "Add it; its cells may be empty where the value is unknown."
@@ -37,7 +52,7 @@ def read_patients(header: dict[str, Any], table: Table, warnings: list[str]) -> 
     averaged = "predictions are averaged over plausible values, given the other covariates."
     for j, covariate in enumerate(covariates):
         name = covariate["name"]
-        column = tidy(frame[name], table.from_text)
+        column = (cells.labels if covariate["levels"] else cells.numbers)(spelt[name])
         flag(column.isna().to_numpy(), f"missing {name}", f"with no {name!r}: {averaged}")
         if covariate["levels"]:
             values[:, j] = _places(column, covariate["levels"])
@@ -56,16 +71,26 @@ def read_patients(header: dict[str, Any], table: Table, warnings: list[str]) -> 
 
     cluster = np.full(len(frame), np.nan)
     if name := header["cluster"]:
-        if name in frame:
-            cluster = _places(tidy(frame[name], table.from_text), header["clusters"])
+        if spelt[name]:
+            cluster = _places(cells.labels(spelt[name], True), header["clusters"])
         flag(
             np.isnan(cluster),
             "new cluster",
             f"with a new or no cluster in {name!r}: its effect is drawn from the spread "
             "between clusters, which widens the intervals.",
         )
+    warnings += cells.warnings()
     return Patients(
         values, np.nan_to_num(cluster, nan=-1).astype(int), ["; ".join(n) for n in notes]
+    )
+
+
+def _as_in_the_run(header: dict[str, Any], options: FileOptions, table: Table) -> FileOptions:
+    """The run's missing codes and its verbatim columns hold for new patients too."""
+    codes = [code for code in header.get("missing", ()) if applies_to(code, table.frame.columns)]
+    verbatim = (*options.as_written, *header.get("as_written", ()))
+    return options.model_copy(
+        update={"missing": (*options.missing, *codes), "as_written": verbatim}
     )
 
 

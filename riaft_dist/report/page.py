@@ -9,7 +9,7 @@ from riaft_dist.report import prose
 from riaft_dist.report.figures import as_svg, draw
 from riaft_dist.report.selection_plots import MAX_VARIABLES
 from riaft_dist.results.result import Result
-from riaft_dist.results.text import describe_cohort, interval, scale_names
+from riaft_dist.results.text import describe_cohort, interval, scale_names, time_name
 
 
 def report_files(result: Result) -> dict[str, bytes]:
@@ -39,6 +39,7 @@ def _page(result: Result, figures: Mapping[str, bytes]) -> str:
         details=result._details,
         cohort=describe_cohort(summary),
         scales=scale_names(summary) if result.ate is not None else {},
+        time=time_name(summary["settings"]),
         prose=prose,
         max_variables=MAX_VARIABLES,
         figures={name: base64.b64encode(svg).decode() for name, svg in figures.items()},

@@ -9,7 +9,7 @@ import pandas as pd
 from riaft_dist.diagnostics.convergence import effects_mixed
 from riaft_dist.errors import counted
 from riaft_dist.results.result import Result
-from riaft_dist.results.text import interval, scale_names
+from riaft_dist.results.text import interval, scale_names, time_name
 
 CITATION = (
     "Hu L (2023). A new method for clustered survival data: Estimation of treatment effect "
@@ -113,7 +113,8 @@ def methods(summary: dict[str, Any]) -> str:
     intercept = f"a random intercept for {settings['cluster']}" if summary["clusters"] else ""
     errors = "" if settings.get("model") == "flexible" else ", normal errors"
     sentences = [
-        f"We modelled log {settings['time']}, with right censoring, by an accelerated failure time "
+        f"We modelled log {time_name(settings)}, with right censoring, "
+        "by an accelerated failure time "
         f"model with Bayesian additive regression trees{errors} and "
         f"{intercept or 'no random intercept'} (riAFT-BART; Hu 2023), using riaft-dist "
         f"{summary['versions']['riaft-dist']} with seed {settings['seed']}."

@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from riaft_dist.report import style
 from riaft_dist.results.result import Result
+from riaft_dist.results.text import time_name
 
 
 def kaplan_meier(result: Result) -> Figure:
@@ -25,7 +26,7 @@ def kaplan_meier(result: Result) -> Figure:
     axes.set(ylim=(0, 1.02), ylabel="share without the event")
     axes.tick_params(labelbottom=True)
     axes.set_xticks(curves.times[::20])
-    axes.set_xlabel(f"time ({style.label(settings['time'], 60, 1)})")
+    axes.set_xlabel(f"time ({style.label(time_name(settings), 60, 1)})")
     style.legend(figure, lines, names)
     if settings["treatment"]:
         figure.legends[0].set_title(style.label(settings["treatment"], 60, 1))
@@ -51,7 +52,7 @@ def fit(result: Result) -> Figure:
         lines = axes.step(curves.times, curves.survival[arm], where="post", color=style.INK, lw=1)
         lines += axes.plot(curves.times, fitted[arm], **style.series(1))
         axes.set_title(style.label(list(arms)[arm]))
-        axes.set_xlabel(f"time ({style.label(result.summary['settings']['time'], 24, 1)})")
+        axes.set_xlabel(f"time ({style.label(time_name(result.summary['settings']), 24, 1)})")
         axes.set_ylabel("" if arm % 3 else "share without the event")
     style.legend(figure, lines, ["Kaplan-Meier", "model"])
     return figure

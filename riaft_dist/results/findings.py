@@ -105,6 +105,7 @@ def _model_header(stage: Stage) -> dict[str, Any]:
         "horizon": settings.horizon,
         "follow_up": _rounded_range(cohort.time)[1],
         "seed": settings.seed,
+        **{name: given for name in ("missing", "as_written") if (given := getattr(settings, name))},
     }
 
 

@@ -11,15 +11,19 @@ from typing import Any
 import numpy as np
 
 from riaft_dist import __version__
-from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.preparation import Prepared
 from riaft_dist.errors import without_credentials
 from riaft_dist.plan import Plan
 from riaft_dist.results.files import FORMAT_VERSION
-from riaft_dist.settings import RunOptions
+from riaft_dist.settings import FileOptions, RunOptions
 
 _PACKAGES = (
     *("numpy", "scipy", "numba", "pandas", "pyarrow"),
     *("miceforest", "lightgbm", "ray", "mlflow"),
+)
+_OPTIONAL = (
+    *("replicates", "folds", "comparators", "start", "end", "date_order"),
+    *FileOptions.model_fields,
 )
 
 
@@ -58,20 +62,28 @@ def identity_of(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 def _deciding(settings: Mapping[str, Any]) -> dict[str, Any]:
     """An option that changes nothing is left out, so older folders keep their keys."""
-    unused = [name for name in ("replicates", "folds", "comparators") if not settings.get(name)]
+    unused = [name for name in _OPTIONAL if not settings.get(name)]
     unused += ["model"] * (settings.get("model") == "plain")
     incidental = {*RunOptions.model_fields, *unused}
     return {name: value for name, value in settings.items() if name not in incidental}
 
 
 def open_summary(
-    command: str, name: str, plan: Plan, cohort: Cohort, rows_read: int, warnings: list[str]
+    command: str, name: str, plan: Plan, prepared: Prepared, warnings: list[str]
 ) -> dict[str, Any]:
     stages = {"selection": plan.selection, "effects": plan.effects}
     fits = {name: asdict(stage) for name, stage in stages.items() if stage}
+    fingerprint = prepared.cohort.fingerprint()
+    record = run_record(command, f"{name}-{command}", plan.settings, fits, fingerprint)
+    return record | cohort_record(prepared) | {"selected": [], "warnings": warnings}
+
+
+def cohort_record(prepared: Prepared) -> dict[str, Any]:
+    cohort = prepared.cohort
     gaps = np.isnan(cohort.values).sum(axis=0)
-    return run_record(command, f"{name}-{command}", plan.settings, fits, cohort.fingerprint()) | {
-        "rows_read": rows_read,
+    return {
+        "reading": prepared.reading,
+        "rows_read": prepared.rows_read,
         "rows_used": cohort.size,
         "events": int(cohort.event.sum()),
         "clusters": len(cohort.cluster_labels),
@@ -81,6 +93,4 @@ def open_summary(
         },
         "missing": {name: n for name, n in zip(cohort.names, gaps.tolist(), strict=True) if n},
         "arms": dict(zip(cohort.arm_labels, np.bincount(cohort.arm).tolist(), strict=False)),
-        "selected": [],
-        "warnings": warnings,
     }

@@ -148,6 +148,10 @@ def _subgroups(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
+def time_name(settings: dict[str, Any]) -> str:
+    return settings["time"] or f"days from {settings['start']} to {settings['end']}"
+
+
 def scale_names(summary: dict[str, Any]) -> dict[str, str]:
     horizon = f"{summary['settings']['horizon']:g}"
     return {

@@ -2,7 +2,6 @@
 
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.data.reading import read_table
 from riaft_dist.plan import Plan, make_plan
 from riaft_dist.settings import StudySettings, make_settings
 from riaft_dist.studies.catalogue import PRESETS, ROLES, effects_data, selection_data
@@ -23,5 +22,5 @@ def plan_replicate(
     options = {"seed": seed, "preset": PRESETS.get(group), **study.model_dump(include=_SIZES)}
     # The paper's study of effects gives every method all covariates, and selects none.
     settings = make_settings(ROLES[kind] | options | {"adjust": "all"})
-    cohort = prepare_cohort(read_table(frame), settings, [])
+    cohort = prepare_cohort(frame, settings, []).cohort
     return make_plan("select" if kind == "selection" else "effects", settings, cohort, []), cohort

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 from riaft_dist.data.imputation import impute, nelson_aalen
-from tests.cohorts import prepared, trial
+from riaft_dist.local import effects_locally, select_locally
+from riaft_dist.streams import resample as resample_of
+from tests.cohorts import planned, prepared, trial
 
 
 def awkward(n=300):
@@ -62,6 +64,19 @@ def test_imputations_keep_relations_and_spread(resampled, extra_columns):
         assert values.std() == pytest.approx(truth.std(), rel=0.15)
         relations = np.corrcoef([frame.noise[source], values, truth])[0]
         assert relations[1] == pytest.approx(relations[2], abs=0.12)
+
+
+@pytest.mark.parametrize("rows_are", ["original", "resampled"])
+def test_a_resample_without_an_arm_a_level_or_any_value_of_a_column(rows_are):
+    frame = trial(150, gaps=True).assign(site="one", sparse=np.nan)
+    frame.loc[frame.drug == "low", "drug"] = "placebo"
+    absent = np.setdiff1d(np.arange(150), resample_of(1, 0, 150))
+    frame.loc[absent[:3], "drug"], frame.loc[absent[3:9], "stage"] = "rare", "unstaged"
+    frame.loc[absent[:25], "sparse"] = np.sin(np.arange(25))
+    sizes = {"bootstraps": 2, "permutations": 19, "chains": 1, "burn_in": 20, "draws": 20}
+    plan, cohort, _ = planned(frame, **sizes, selection_rows=rows_are, effects_rows=rows_are)
+    assert np.isfinite(select_locally(plan, cohort)["importance"]).all()
+    assert np.isfinite(effects_locally(plan, cohort).individual).all()
 
 
 def test_two_gaps_in_one_row_are_related():

@@ -47,12 +47,19 @@ def test_event_codings(censored, event, named):
     assert any("coded 1/2" in warning for warning in warnings) == (event == 2)
 
 
+def test_a_name_that_suggests_the_opposite_coding_is_pointed_out():
+    frame = FRAME.rename(columns={"died": "CNSR"})
+    assert "give --event-value 0" in prepared(frame, event="cnsr")[1][0]
+    assert "opposite" not in " ".join(prepared(frame, event="cnsr", event_value=0)[1])
+
+
 def test_competing_events_are_censored_only_when_asked():
     frame = with_cells("died", r0=2, r1=2)
     with pytest.raises(InputError, match=r"'died' holds '0', '1', '2'.*--event-value"):
         prepared(frame)
     cohort, warnings = prepared(frame, event_value=2)
     assert cohort.event.sum() == 2 and "78 rows with '0', '1'" in warnings[0]
+    assert prepared(frame, event_value="1,2")[0].event.sum() == (frame.died > 0).sum()
 
 
 def test_whatever_is_dropped_or_adjusted_is_counted():
@@ -79,7 +86,18 @@ def test_whatever_is_dropped_or_adjusted_is_counted():
     [
         (FRAME.assign(site="one"), "no random intercept"),
         (FRAME.assign(id=range(80)), "'id' looks like a row number"),
-        (with_cells("sex", r0="F"), "look alike ('F', 'f')"),
+        (FRAME.assign(patient_id=np.arange(80) // 2 * 17), "Its values repeat"),
+        (FRAME.assign(name=[f"P{i}" for i in range(80)]), "or free text: left out ('name')"),
+        (FRAME.assign(dose=[f"{i % 30} mg" for i in range(80)]), "'dose' has 30 labels"),
+        (FRAME.assign(seen=pd.date_range("2020", periods=80)), "of dates: left out ('seen')"),
+        (FRAME.reset_index(names="Unnamed: 0"), "numbers the rows: left out"),
+        (FRAME.assign(months=(FRAME.days / 30).round(1)), "'months' is ordered like the time"),
+        (FRAME.assign(state=FRAME.died.map({0: "well", 1: "gone"})), "'state' tells who had"),
+        (FRAME.assign(last=FRAME.age.where(FRAME.died == 1)), "'last' tells who had"),
+        (FRAME.assign(score=FRAME.noise - 9 * FRAME.died), "'score' tells who had"),
+        (FRAME.assign(rare=FRAME.age[:8]), "'rare' is nearly empty (90% missing)"),
+        (FRAME.assign(drug=FRAME.site > "p"), "'drug' is fixed by the cluster"),
+        (FRAME.assign(died=FRAME.died * (FRAME.drug != "new")), "and 0 events"),
         (with_cells("stage", r0="late."), "look alike ('late', 'late.')"),
         (FRAME.astype({"age": str}), "1 text column read as numbers"),
         (with_cells("drug", r0="rare"), "Arm 'rare' has 1 patient"),
@@ -97,7 +115,7 @@ def test_choosing_covariates():
 @pytest.mark.parametrize(
     ("frame", "options", "message"),
     [
-        (FRAME, {"time": "Days"}, "--time names 'Days'.*Did you mean 'days'"),
+        (FRAME, {"time": "day"}, "--time names 'day'.*Did you mean 'days'"),
         (FRAME, {"exclude": "id"}, "--exclude names 'id'"),
         (FRAME, {"cluster": "drug"}, "both --cluster and --treatment"),
         (FRAME, {"covariates": "age,days"}, "both --time and --covariates"),
@@ -110,14 +128,18 @@ def test_choosing_covariates():
         (FRAME.assign(days=np.nan), {}, "'days' is empty"),
         (FRAME.assign(site=range(80)), {}, "identifies patients"),
         (FRAME.head(9), {}, "Only 9 rows"),
-        (with_cells("days", r4=-9), {}, "negative times: '-9.0' in 1 row, first in data row 5"),
+        (with_cells("days", r4=-9), {}, "negative times: '-9' in 1 row, first in data row 5"),
         (with_cells("days", r4="3 weeks"), {}, "'days'.*'3 weeks'"),
-        (with_cells("age", r2="unknown"), {}, "'age'.*'unknown' in 1 row.*--categorical"),
+        (with_cells("age", r2="old"), {}, "'age'.*'old' in 1 row.*--categorical"),
         (with_cells("age", r2=np.inf), {}, "'age' should hold finite numbers"),
-        (FRAME.assign(dose=["1,5", "2,5"] * 40), {}, "'dose'.*decimal point"),
-        (FRAME.assign(name=[f"P{i}" for i in range(80)]), {}, "'name' has 80 different labels"),
-        (FRAME.assign(seen=pd.date_range("2020", periods=80)), {}, "'seen' holds datetime"),
-        (FRAME.assign(days=pd.date_range("2020", periods=80)), {}, "'days' should hold finite"),
+        (with_cells("days", r4=np.inf), {}, "'days' should hold finite numbers.*row 5"),
+        (FRAME.assign(name=[f"P{i}" for i in range(80)]), {"covariates": "name"}, "80 different"),
+        (
+            FRAME.assign(seen=pd.date_range("2020", periods=80)),
+            {"covariates": "seen"},
+            "'seen' holds datetime",
+        ),
+        (FRAME.assign(days=pd.date_range("2020", periods=80)), {}, "holds dates.*--start"),
     ],
 )
 def test_wrong_input_names_its_cause(frame, options, message):

@@ -1,70 +1,100 @@
+"""Text as people save it."""
+
+import csv
 from pathlib import Path
 
-import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from riaft_dist import InputError
-from tests.cohorts import prepared, trial
+from riaft_dist.cli import main
+from riaft_dist.data import table
+from tests.cohorts import assert_same_cohort, prepared, trial
 
-FRAME = trial(60, gaps=True)
+FRAME = trial(60, gaps=True).replace({"north": "Zürich, Nord", "east": 'St. "Mary"; east'})
+HEADER = b"days,died,site,drug\n"
 
 
-@pytest.mark.parametrize(
-    "how",
-    [
-        {},
-        {"sep": ";"},
-        {"sep": "\t"},
-        {"na_rep": "NA", "quoting": 2},
-        {"encoding": "utf-8-sig", "lineterminator": "\r\n"},
-        {"lineterminator": "\r"},
-        {"index": True},
-    ],
-    ids=str,
+@given(
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
+    dialect=st.fixed_dictionaries(
+        {
+            "sep": st.sampled_from(",;\t|"),
+            "decimal": st.sampled_from(".,"),
+            "lineterminator": st.sampled_from(["\n", "\r\n", "\r"]),
+            "quoting": st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+            "na_rep": st.sampled_from(["", "NA", ".", "#N/A", "NULL", " "]),
+            "index": st.booleans(),
+        }
+    ),
+    title=st.sampled_from(["", "Export of 1 May, final\n\n", "Trial 7{0}{0}{0}\n{0}{0}\n"]),
+    below=st.sampled_from(["", "\n\n", "{0}" * 8 + "\n"]),
+    untidy=st.booleans(),
 )
-def test_a_csv_file_gives_the_cohort_of_its_frame(how):
-    FRAME.to_csv("a.csv", **{"index": False} | how)
-    assert prepared("a.csv")[0].fingerprint() == prepared(FRAME)[0].fingerprint()
+def test_any_dialect_reads_as_the_clean_table(encoding, dialect, title, below, untidy):
+    frame = FRAME
+    if untidy:
+        frame = frame.assign(sex=frame.sex.mask(frame.index % 9 == 0, frame.sex.str.upper() + " "))
+        frame = frame.rename(columns={"days": " DAYS ", "drug": "Drug"}).assign(**{"": ""})
+    text = title.format(dialect["sep"]) + frame.to_csv(**dialect) + below.format(dialect["sep"])
+    Path("a.csv").write_bytes(text.encode(encoding))
+    assert_same_cohort("a.csv", FRAME)
 
 
-def test_so_do_parquet_and_other_dtypes():
-    FRAME.to_parquet("a.parquet")
-    sources = [Path("a.parquet"), FRAME.convert_dtypes(), FRAME.astype(object)]
-    sources += [FRAME.convert_dtypes(dtype_backend="pyarrow"), FRAME.set_axis([7] * 60)]
-    assert {prepared(s)[0].fingerprint() for s in sources} == {prepared(FRAME)[0].fingerprint()}
+@given(st.lists(st.sampled_from([*'0123,,,;.\n\n\r"- ', "1,1,a,b\n", "2,0,b,a\n", "NA", "é"])))
+def test_any_text_gives_exit_0_or_2(pieces):
+    Path("a.csv").write_bytes(HEADER + "".join(pieces).encode())
+    assert main(["inspect", "a.csv"]) in (0, 2)
 
 
-def test_labels_stay_as_written():
-    sites = FRAME.site.map({"north": "007", "east": "7", "south": "1e3", "west": "None"})
-    FRAME.assign(site=sites).to_csv("a.csv", index=False)
-    assert set(prepared("a.csv")[0].cluster_labels) == {"007", "7", "1e3", "None"}
+def test_empty_rows_are_not_counted_but_keep_their_numbers():
+    FRAME.reindex([0, -1, *range(1, 60)]).to_csv("a.csv", index=False)
+    cohort, warnings = prepared("a.csv")
+    assert sorted(cohort.rows) == [0, *range(2, 61)] and "1 empty row: skipped." in warnings
 
 
-def test_the_callers_frame_is_not_changed():
-    frame = FRAME.assign(days=FRAME.days.mask(FRAME.index == 3, 0))
-    before = frame.copy()
-    prepared(frame)
-    pd.testing.assert_frame_equal(frame, before)
+def test_another_code_page_is_pointed_out_and_can_be_named():
+    frame = FRAME.replace({"south": "Plzeň"})
+    frame.to_csv("a.csv", index=False, encoding="cp1250")
+    assert "give --encoding" in prepared("a.csv")[1][0]
+    assert_same_cohort("a.csv", frame, encoding="cp1250")
+
+
+def test_a_note_may_span_lines():
+    FRAME.assign(note="seen, twice\nat home").to_csv("a.csv", index=False)
+    assert_same_cohort("a.csv", FRAME)
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         (b"", "is empty"),
-        (b"days,died\n", "no rows"),
-        (b"days,died,days\n1,1,1\n", "More than one column is named 'days'"),
-        (b"days,died\n1,1\n2,1,9\n", "not a regular table"),
-        (b"days,died\n1,1\n2\n", "not a regular table"),
-        ("days,größe\n1,1\n".encode("cp1252"), "not UTF-8"),
-        ("days,died\n1,1\n".encode("utf-16"), "UTF-16"),
-        (b"PK\x03\x04....", "Excel"),
-        (b"PAR1 and no more", "damaged Parquet"),
+        (HEADER, "no rows"),
+        (HEADER + b",,,\n", "no rows"),
+        (b"days,died,days \n1,1,1\n", "More than one column is named 'days'"),
+        (HEADER + b"1,1,a,b\n2,1,a,b,9\n", "header has 4 cells, but line 3 has 5"),
+        (HEADER + b"1,1,a,b\n\n2,1", r"line 4 has 2 \('2 \| 1'\).*cut short"),
+        (HEADER + b'1,1,a,"b\n2,1,a,b\n', "quotation mark in line 2"),
+        (HEADER + b'1,1,a,"\n2,1,a,b\n3,1,a,"\n', "quotation mark in line 2"),
+        (HEADER + "1,1,é,é".encode()[:-1], "Line 2 is not UTF-8"),
+        (HEADER + b"1,1,a,b\n" + bytes(9), "damaged"),
     ],
 )
 def test_unreadable_files_are_refused(content, message):
     Path("a.csv").write_bytes(content)
     with pytest.raises(InputError, match=message):
         prepared("a.csv")
+
+
+@pytest.mark.parametrize(
+    ("limit", "name"), [("MAX_ROWS", "a.csv"), ("MAX_COLUMNS", "a.csv"), ("MAX_BYTES", "a.csv.gz")]
+)
+def test_limits(monkeypatch, limit, name):
+    FRAME.to_csv(name)
+    monkeypatch.setattr(table, limit, 2000 if limit == "MAX_BYTES" else 5)
+    with pytest.raises(InputError, match=f"{limit[4:].lower()}, which is the limit"):
+        prepared(name)
 
 
 @pytest.mark.parametrize("path", ["absent.csv", "."])

@@ -1,0 +1,165 @@
+"""A table's cells as their writer meant them: gaps, value labels, numerals and spellings."""
+
+from collections import Counter, defaultdict
+from functools import cached_property
+
+import pandas as pd
+from pandas.api import types
+
+from riaft_dist.data.columns import describe_cells, is_text, label_key, label_of, tidy
+from riaft_dist.data.gaps import GAP_WORDS, NO_NUMBER, Declared
+from riaft_dist.data.numerals import Mark, is_numeral, possible_marks, with_point
+from riaft_dist.data.spellings import one_spelling
+from riaft_dist.data.table import Table, find_name
+from riaft_dist.errors import InputError, listing
+from riaft_dist.settings import FileOptions
+
+_WARNINGS = {
+    "declared": "Read as missing, by --missing: {}.",
+    "spared": "Kept despite --missing, since real values lie on both sides: {}. "
+    "If these are missing too, add the column, as in --missing days=999.",
+    "words": "Read as missing, among numbers: {}.",
+    "levels": "Kept as labels, though they may mean a missing value: {}. If so, give --missing.",
+    "labelled": "Read as numbers, though some values have a label: {}. "
+    "Name missing codes in --missing, and categories in --categorical.",
+    "merged": "Labels that differ only in case or spacing are read as one: {}. "
+    "--as-written keeps a column's apart.",
+    "comma": "Read with a decimal comma, though other columns have a point: {}. "
+    "If the commas separate codes, give --categorical.",
+}
+
+
+class Cells:
+    """Gives each column as numbers or as labels, and remembers what it had to assume."""
+
+    def __init__(self, table: Table, options: FileOptions) -> None:
+        self.table, self.options = table, options
+        self.declared = Declared(options.missing, list(table.frame.columns))
+        self.verbatim = {find_name(name, table.frame.columns) for name in options.as_written}
+        self.decimal_commas: list[str] = []
+        self._assumed: dict[str, list[str]] = defaultdict(list)
+
+    def describe(self) -> str:
+        commas = f", and decimal commas in {listing(self.decimal_commas)}"
+        return f"Read {self.table.form}{commas if self.decimal_commas else ''}."
+
+    def warnings(self) -> list[str]:
+        return [
+            text.format("; ".join(found[:12]) + (f"; {len(found) - 12} more" * (len(found) > 12)))
+            for kind, text in _WARNINGS.items()
+            if (found := self._assumed[kind])
+        ]
+
+    def values(self, name: str, essential: bool = False) -> pd.Series:
+        """Stripped, and with its gaps marked. A gap in an `essential` column costs a row."""
+        column = tidy(
+            self.table.frame[name], self.table.kind != "typed" and name not in self.verbatim
+        )
+        missing, spared = self.declared.among(column, self.table.labels.get(name, {}), essential)
+        self._note("declared", column, missing)
+        self._note("spared", column, spared)
+        return tidy(column.mask(missing), False) if missing.any() else column
+
+    def numbers(self, name: str, essential: bool = False) -> pd.Series:
+        """As `values`, with plain numerals. Whatever is no numeral stays, for a message."""
+        return self._numerals(self.values(name, essential))
+
+    def labels(self, name: str, essential: bool = False) -> pd.Series:
+        return self._spelt(self._labelled(self.values(name, essential)))
+
+    def events(self, name: str) -> pd.Series:
+        return self._numerals(self._labelled(self.values(name, True)))
+
+    def covariate(self, name: str) -> pd.Series:
+        """Labels if every value has one, or if the column is text; otherwise numbers."""
+        column = self.values(name)
+        labelled = name in self.table.labels and column.dropna().isin(self.table.labels[name]).all()
+        if labelled:
+            return self._spelt(self._labelled(column))
+        numerals = self._numerals(column)
+        return self._spelt(column) if numerals is column else numerals
+
+    def label_for(self, name: str | None, value: str | None) -> str | None:
+        """An option may give a code in place of its label."""
+        labels = self.table.labels.get(name or "", {})
+        if value is None or label_key(value) in map(label_key, labels.values()):
+            return value
+        by_code = {label_key(label_of(code)): label.strip() for code, label in labels.items()}
+        return by_code.get(label_key(value), value)
+
+    def _note(self, kind: str, column: pd.Series, chosen: pd.Series) -> None:
+        if count := int(chosen.sum()):
+            found = listing(map(label_of, column[chosen].unique()), 3)
+            self._assumed[kind].append(f"{found} in {column.name!r} ({count:,})")
+
+    def _labelled(self, column: pd.Series) -> pd.Series:
+        if not (labels := self.table.labels.get(str(column.name))):
+            return column
+        codes, distinct = pd.factorize(column, sort=True)
+        texts = [labels.get(code, "").strip() or label_of(code) for code in distinct]
+        counts = Counter(texts)
+        levels = [
+            text if counts[text] == 1 else f"{text} ({label_of(code)})"
+            for text, code in zip(texts, distinct, strict=True)
+        ]
+        return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels)), name=column.name)
+
+    def _spelt(self, column: pd.Series) -> pd.Series:
+        textual = is_text(column) or isinstance(column.dtype, pd.CategoricalDtype)
+        if not textual or column.name in self.verbatim:
+            return column
+        column, merged = one_spelling(column)
+        self._assumed["merged"] += [f"{listing(group)} in {column.name!r}" for group in merged]
+        levels = {level for level in column.dropna().unique() if isinstance(level, str)}
+        doubtful = [level for level in levels if level.casefold() in GAP_WORDS]
+        if not levels & {"+", "++"}:
+            self._note("levels", column, column.isin(doubtful))
+        return column
+
+    def _numerals(self, column: pd.Series) -> pd.Series:
+        if types.is_numeric_dtype(column) and (labels := self.table.labels.get(str(column.name))):
+            seen = [f"{label_of(c)} = {t}" for c, t in labels.items() if (column == c).any()]
+            self._assumed["labelled"] += [f"{listing(seen, 3)} in {column.name!r}"] * bool(seen)
+        if not is_text(column):
+            return column
+        words = column.str.lower().str.fullmatch(NO_NUMBER, na=False)
+        rest = column.mask(words)
+        if rest.isna().all() or not (marks := possible_marks(rest)):
+            return column
+        self._note("words", column, words)
+        mark = marks.pop() if len(marks) == 1 else self._settle(rest)
+        if mark == "comma" and rest.str.contains(",", regex=False).any():
+            self.decimal_commas.append(str(column.name))
+            if "point" in self._marks_in_use and not self.options.decimal:
+                self._assumed["comma"].append(repr(column.name))
+        return with_point(rest, mark)
+
+    def _settle(self, column: pd.Series) -> Mark:
+        """The decimal mark of a column that fits both, such as 1,250 and 980."""
+        commas, points = (column.str.contains(sign, regex=False, na=False) for sign in ",.")
+        if not (commas | points).any() or self.options.decimal:
+            return self.options.decimal or "point"
+        if not commas.any() and self.table.delimiter in (None, ","):
+            return "point"
+        if len(self._marks_in_use) == 1:
+            return next(iter(self._marks_in_use))
+        hundreds = (column[~points].str.len() == 3).any()  # 980 beside 1.250 suggests thousands
+        if not (commas.any() or self._marks_in_use or hundreds):
+            return "point"
+        raise InputError(
+            f"Column {column.name!r} has {describe_cells(column, (commas | points).to_numpy())}, "
+            "where the mark may set off decimals or thousands. "
+            "Give --decimal comma or --decimal point."
+        )
+
+    @cached_property
+    def _marks_in_use(self) -> set[Mark]:
+        """By the columns that fit only one."""
+        found: set[Mark] = set()
+        for _, raw in self.table.frame.items():
+            if is_text(column := tidy(raw, True)):
+                numerals = is_numeral(column)
+                if 2 * numerals.sum() > column.count():
+                    marks = possible_marks(column[numerals])
+                    found |= marks if len(marks) == 1 else set()
+        return found

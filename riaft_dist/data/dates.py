@@ -1,0 +1,110 @@
+"""Follow-up from two columns of dates. The order of day and month is never guessed."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from riaft_dist.data.columns import describe_cells, is_text, label_of
+from riaft_dist.errors import InputError
+
+Order = Literal["dmy", "mdy", "ymd"]
+
+ORDERS: dict[Order, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_MONTH_NUMBERS = {name[:n]: i for i, name in enumerate(_MONTHS, 1) for n in (3, 4, 9)}
+_PART, _GAP = r"(\d{1,4}|[a-z]{3,9})", r"(?:[-/., ]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
+_CLOCK = r"(?:[t :,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?)?"
+_DATE = rf"^{_PART}{_GAP}{_PART}{_GAP}(\d{{1,4}})\.?{_CLOCK} ?(?:z|utc|([-+]\d\d):?(\d\d))?$"
+
+
+def looks_like_dates(column: pd.Series) -> bool:
+    if types.is_datetime64_any_dtype(column) or isinstance(column.dtype, pd.PeriodDtype):
+        return True
+    if not is_text(column):
+        return False
+    some = pd.Series(column.dropna().unique()[:50])
+    parts = _parts(some)
+    return len(some) > 0 and any(_in_order(parts, order).notna().mean() > 0.8 for order in ORDERS)
+
+
+def days_between(start: pd.Series, end: pd.Series, named: Order | None) -> tuple[pd.Series, str]:
+    """From columns without gaps. Also gives the order that text was read in, as a clause."""
+    first, last = (_readings(column, named) for column in (start, end))
+    # A column that fits one order alone settles the other, unless it begins with the year.
+    shared = [order for order in first if order in last]
+    readings = [{o: found[o] for o in shared} if shared else found for found in (first, last)]
+    chosen, said = [], ""
+    for column, found in zip((start, end), readings, strict=True):
+        order, dates = next(iter(found.items()))
+        for other, others in found.items():
+            if (differ := (others != dates).to_numpy()).any():
+                raise InputError(
+                    f"Column {column.name!r} has {describe_cells(column, differ)}, which may be "
+                    f"{ORDERS[order]} or {ORDERS[other]}. "
+                    f"Give --date-order {order} or --date-order {other}."
+                )
+        chosen.append(dates)
+        said = said or (f", {ORDERS[order]}" if len(found) == 1 else "")
+    days = pd.to_timedelta(chosen[1] - chosen[0]) / pd.Timedelta(days=1)
+    if (days < 0).any():
+        raise InputError(
+            f"Column {end.name!r} is earlier than {start.name!r}: "
+            f"{describe_cells(end, (days < 0).to_numpy())}. Correct the dates, or check --start "
+            "and --end."
+        )
+    return days, said
+
+
+def _readings(column: pd.Series, named: Order | None) -> dict[Order, pd.Series]:
+    """The dates under each order that fits them all."""
+    if types.is_datetime64_any_dtype(column):
+        return dict.fromkeys(ORDERS, pd.to_datetime(column, utc=True).dt.tz_localize(None))
+    codes, distinct = pd.factorize(column)
+    parts = _parts(pd.Series(map(label_of, distinct), dtype="str"))
+    found = {order: _in_order(parts, order) for order in ORDERS}
+    fitting = {order: dates for order, dates in found.items() if dates.notna().all()}
+    if "ymd" in fitting and (parts[0].str.len() == 4).all():
+        fitting = dict.fromkeys(ORDERS, fitting["ymd"])
+    elif named and not (len(fitting) == 1 and parts[[0, 1]].isin(_MONTH_NUMBERS).any(axis=None)):
+        fitting = {named: fitting[named]} if named in fitting else {}
+    if not fitting:
+        best = named or max(found, key=lambda order: found[order].count())
+        raise InputError(
+            f"Column {column.name!r} should hold dates, but has "
+            f"{describe_cells(column, found[best].isna().to_numpy()[codes])}"
+            + (f" (read {ORDERS[best]})" if found[best].count() else "")
+            + ". Write all dates in one way, best as 2020-12-31. For a duration, use --time."
+        )
+    return {order: dates.iloc[codes].set_axis(column.index) for order, dates in fitting.items()}
+
+
+def _parts(text: pd.Series) -> pd.DataFrame:
+    text = text.astype(object).str.lower()
+    text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
+    return text.str.extract(_DATE).astype("str").where(lambda parts: parts.notna())
+
+
+def _in_order(parts: pd.DataFrame, order: Order) -> pd.Series:
+    """NaT where the parts make no date in that order."""
+
+    def number(texts: pd.Series) -> pd.Series:
+        return pd.to_numeric(texts, errors="coerce").astype(float)
+
+    day, month, year = (parts[order.index(letter)] for letter in "dmy")
+    digits, years = year.str.len(), number(year)
+    years = years.where(digits == 4, years + np.where(years < 69, 2000, 1900))
+    fields = {
+        "year": years.where(digits.isin([2, 4]) & years.between(1800, 2200)),
+        "month": number(month).fillna(month.map(_MONTH_NUMBERS)).where(lambda m: m <= 12),
+        "day": number(day).where(day.str.len() <= 2),
+    }
+    dates = pd.to_datetime(pd.DataFrame(fields), errors="coerce")
+    hour, minute, second, zone, zone_minute = (number(parts[k]).fillna(0) for k in (3, 4, 5, 7, 8))
+    hour = hour.where(parts[6].isna(), hour % 12 + 12 * (parts[6] == "pm"))
+    seconds = 3600 * (hour - zone) + 60 * (minute - np.copysign(zone_minute, zone)) + second
+    return dates + pd.to_timedelta(seconds.where((hour <= 24) & (minute < 60)), unit="s")

@@ -1,0 +1,76 @@
+"""Which cells stand for a missing value, beyond the usual tokens."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+
+from riaft_dist.data.columns import MISSING_TEXT, label_key, label_of, parse_numbers
+from riaft_dist.data.table import find_name
+from riaft_dist.errors import InputError, suggestion
+
+# Among numbers these can only be gaps. Among labels they may be answers.
+GAP_WORDS = {token.casefold() for token in MISSING_TEXT} | {
+    *("-", "--", "–", "—", "?", "n.a.", "missing", "unknown", "unk", "not done", "not recorded")
+}
+NO_NUMBER = "|".join([*map(re.escape, sorted(GAP_WORDS)), r"\.[a-z]"])  # the last is Stata's
+
+
+class Declared:
+    """The codes of --missing: 999 holds in every column, and bmi=999 in one."""
+
+    def __init__(self, tokens: Collection[str], columns: list[str]) -> None:
+        self.everywhere: set[str] = set()
+        self.by_column: dict[str, set[str]] = defaultdict(set)
+        for token in tokens:
+            given, code = _split(token)
+            if not given:
+                self.everywhere.add(_key(code))
+            elif name := find_name(given, columns):
+                self.by_column[name].add(_key(code))
+            else:
+                raise InputError(
+                    f"--missing {token} names the column {given!r}, but there is no such column."
+                    f"{suggestion(given, columns)}"
+                )
+
+    def among(
+        self, column: pd.Series, labels: Mapping[object, str], essential: bool
+    ) -> tuple[pd.Series, pd.Series]:
+        """The cells that are missing, and those spared: day 999 of 2,000 is just a day."""
+        own = self.by_column.get(str(column.name), set())
+        if not (own or self.everywhere):
+            return (pd.Series(False, column.index),) * 2
+        codes, distinct = pd.factorize(column)
+        keys = [{_key(label_of(v)), _key(labels.get(v) or label_of(v))} for v in distinct]
+        named = np.array([bool(key & own) for key in keys], bool)
+        general = np.array([bool(key & self.everywhere) for key in keys], bool) & ~named
+        spared = np.zeros_like(general)
+        if essential:
+            numbers = parse_numbers(pd.Series(map(label_of, distinct), dtype="str"))
+            real = numbers[~general & ~named & ~np.isnan(numbers)]
+            spared = (
+                general & (numbers > real.min(initial=np.inf)) & (numbers < real.max(initial=0))
+            )
+        missing, kept = (
+            np.append(chosen, False)[codes] for chosen in (named | general ^ spared, spared)
+        )
+        return pd.Series(missing, column.index), pd.Series(kept, column.index)
+
+
+def applies_to(token: str, columns: Collection[str]) -> bool:
+    given, _ = _split(token)
+    return not given or bool(find_name(given, columns))
+
+
+def _split(token: str) -> tuple[str, str]:
+    """The column, if it names one, and the code. <=5 is a code."""
+    given, _, code = token.rpartition("=")
+    return (given, code) if re.search(r"\w", given) else ("", token)
+
+
+def _key(text: str) -> str:
+    """999, 999.0 and 999,0 are one code."""
+    return label_key(re.sub(r"(?<=\d),0{1,2}$", "", text))

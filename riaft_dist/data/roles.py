@@ -1,0 +1,67 @@
+"""The columns that the settings name, found in the table."""
+
+import re
+
+import pandas as pd
+
+from riaft_dist.data.columns import parse_numbers, tidy
+from riaft_dist.data.table import Table, find_name
+from riaft_dist.errors import InputError, counted, flag, listing, suggestion
+from riaft_dist.settings import Settings
+
+ROLES = ("time", "start", "end", "event", "cluster", "treatment")
+_LISTS = ("covariates", "exclude", "categorical", "as_written")
+_ROW_NUMBER = r"Unnamed: \d+|\.\.\.1|X1?|rownames"  # what pandas, readr and R call R's unnamed one
+
+
+def roles_of(settings: Settings) -> dict[str, str]:
+    return {role: name for role in ROLES if (name := getattr(settings, role)) is not None}
+
+
+def spelt_as_in(table: Table, settings: Settings) -> Settings:
+    """The settings with the table's own names. Each must be there, and have one role."""
+    available = list(table.frame.columns)
+
+    def found(option: str, given: str) -> str:
+        if name := find_name(given, available):
+            return name
+        raise InputError(
+            f"{flag(option)} names {given!r}, but there is no such column."
+            f"{suggestion(given, available)} The columns are {listing(available, 30)}."
+        )
+
+    roles = {role: found(role, name) for role, name in roles_of(settings).items()}
+    lists = {
+        option: tuple(found(option, name) for name in names)
+        for option in _LISTS
+        if (names := getattr(settings, option))
+    }
+    role_of: dict[str, str] = {}
+    for option, name in [*roles.items(), *(("covariates", n) for n in lists.get("covariates", ()))]:
+        if role_of.setdefault(name, option) != option:
+            raise InputError(
+                f"Column {name!r} is given as both {flag(role_of[name])} and {flag(option)}. "
+                "Give each column one role."
+            )
+    return settings.model_copy(update=roles | lists)
+
+
+def covariate_names(table: Table, settings: Settings, warnings: list[str]) -> list[str]:
+    """In the table's order."""
+    available = list(table.frame.columns)
+    wanted = set(available if settings.covariates is None else settings.covariates)
+    wanted -= {*roles_of(settings).values(), *settings.exclude}
+    if "" in wanted:
+        warnings.append(f"{counted(available.count(''), 'column')} without a name: left out.")
+    first = available[0]
+    if settings.covariates is None and first in wanted and _numbers_rows(first, table.frame):
+        warnings.append(f"{first!r} numbers the rows: left out.")
+        wanted.remove(first)
+    return [name for name in available if name and name in wanted]
+
+
+def _numbers_rows(name: str, frame: pd.DataFrame) -> bool:
+    if not re.fullmatch(_ROW_NUMBER, name):
+        return False
+    numbers = parse_numbers(tidy(frame[name], True).dropna())
+    return numbers.size > 0 and numbers[0] in (0, 1) and (numbers[1:] - numbers[:-1] == 1).all()

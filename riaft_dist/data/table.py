@@ -1,0 +1,52 @@
+"""A table as it was read, before any column has a role."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+from unicodedata import normalize
+
+import pandas as pd
+
+from riaft_dist.errors import InputError
+
+MAX_BYTES = 4 * 2**30  # after decompression
+MAX_ROWS = 10_000_000
+MAX_COLUMNS = 20_000
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pd.DataFrame  # rows numbered from 0; names are text, and unique unless empty
+    kind: Literal["text", "workbook", "typed"]  # the first two have no types and no missing value
+    form: str  # in words, such as "SPSS"
+    name: str = "data"
+    labels: Mapping[str, Mapping[object, str]] = field(default_factory=dict)  # by column and code
+    delimiter: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def check_size(rows: int = 0, columns: int = 0, size: int = 0) -> None:
+    for count, limit, noun in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (size, MAX_BYTES, "bytes"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"The table has more than {limit:,} {noun}, which is the limit. "
+                "Export only the patients and the columns of the analysis."
+            )
+
+
+def plain(text: str) -> str:
+    """The same for names and labels that differ in letter case or spacing alone."""
+    return " ".join(normalize("NFC", text).split()).casefold()
+
+
+def find_name(name: str, available: Collection[str]) -> str | None:
+    """The name as the table spells it, if only one fits."""
+    if name in available:
+        return name or None
+    key = plain(name)
+    fitting = [other for other in available if other and plain(other) == key]
+    return fitting[0] if len(fitting) == 1 else None
