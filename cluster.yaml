@@ -14,23 +14,25 @@ provider:
 auth:
   ssh_user: ubuntu
 
+docker:  # on Ray's default machine image for the region
+  image: rayproject/ray:2.61.0-py311-cpu
+  container_name: ray
+
 head_node_type: head
 available_node_types:
   head:  # on demand: it holds the driver and all finished work
     resources: {CPU: 0}  # the fits go to the workers
     node_config:
       InstanceType: m7a.xlarge
-      ImageId: &image resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
       BlockDeviceMappings: &disk
         - DeviceName: /dev/sda1
-          Ebs: {VolumeSize: 60, VolumeType: gp3, Encrypted: true}
+          Ebs: {VolumeSize: 256, VolumeType: gp3, Encrypted: true}
   worker:  # one kind of CPU, so that a seed always gives the same tables
     min_workers: 0
     max_workers: 16
     resources: {CPU: 16}
     node_config:
       InstanceType: c7a.4xlarge
-      ImageId: *image
       BlockDeviceMappings: *disk
       InstanceMarketOptions: {MarketType: spot}
 
@@ -42,10 +44,8 @@ file_mounts:  # the package alone, and no data
 rsync_exclude: ["**/__pycache__"]
 
 setup_commands:
-  - cloud-init status --wait || true
-  - sudo apt-get update -q && sudo apt-get install -qy python3-venv libgomp1
-  - python3 -m venv ~/venv && ~/venv/bin/pip install -q "$HOME/riaft-dist[cluster]"
-  - grep -q 'venv/bin' ~/.bashrc || echo 'export PATH="$HOME/venv/bin:$PATH"' >> ~/.bashrc
+  - sudo apt-get update -q && sudo apt-get install -qy libgomp1
+  - pip install -q "$HOME/riaft-dist[cluster]"
 head_setup_commands: []
 worker_setup_commands: []
 

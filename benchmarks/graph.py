@@ -22,14 +22,14 @@ _TWO = "--max-workers 2"
 _ARM = "--treatment x19"
 
 
-def _run(name: str, frame: pd.DataFrame, arguments: str) -> dict[str, Any]:
+def time_run(name: str, frame: pd.DataFrame, arguments: str) -> dict[str, Any]:
     """The run's wall time, from the start of Python to its exit, and its peaks of memory."""
     load_kernels()  # compiling happens once for an installation, and is left out
     command, *options = arguments.split()
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(Path(folder, "data.csv"), index=False)
         words = [command, "data.csv", *_ROLES.split(), "--out", "out", *options]
-        driver = worker = 0
+        driver = worker = driver_cpu = 0
         start = time.perf_counter()
         run = psutil.Popen(
             [sys.executable, "-m", "riaft_dist", *words], cwd=folder, stdout=subprocess.DEVNULL
@@ -37,6 +37,7 @@ def _run(name: str, frame: pd.DataFrame, arguments: str) -> dict[str, Any]:
         while run.poll() is None:
             with suppress(psutil.Error):
                 driver = max(driver, run.memory_info().rss)
+                driver_cpu = sum(run.cpu_times()[:2])
                 worker = max([worker, *(p.memory_info().rss for p in run.children(recursive=True))])
             time.sleep(0.1)
         wall = time.perf_counter() - start
@@ -48,7 +49,7 @@ def _run(name: str, frame: pd.DataFrame, arguments: str) -> dict[str, Any]:
         "driver MiB": driver / 2**20,
         "worker MiB": worker / 2**20,
     }
-    return found | {"_summary": summary}
+    return found | {"_summary": summary, "_driver_cpu": driver_cpu}
 
 
 def measure_runs(_folder: Path) -> list[dict[str, Any]]:
@@ -61,15 +62,15 @@ def measure_runs(_folder: Path) -> list[dict[str, Any]]:
         "effects": f"effects {_TWO} {_ARM}",
         "effects, B = 10": f"effects {_TWO} {_ARM} --bootstraps 10",
     }
-    return [_run(name, frame, arguments) for name, arguments in runs.items()]
+    return [time_run(name, frame, arguments) for name, arguments in runs.items()]
 
 
 def measure_large(_folder: Path) -> list[dict[str, Any]]:
     """A worker's memory depends on the data and the trees, not on how many fits it runs."""
     arguments = f"analyze {_TWO} {_ARM} --bootstraps 2 --permutations 19 --chains 1"
     return [
-        _run("200,000 rows", paper_frame(rows=200_000, incomplete=True), arguments),
-        _run("1,000 predictors", paper_frame(predictors=1000, incomplete=True), arguments),
+        time_run("200,000 rows", paper_frame(rows=200_000, incomplete=True), arguments),
+        time_run("1,000 predictors", paper_frame(predictors=1000, incomplete=True), arguments),
     ]
 
 

@@ -18,10 +18,13 @@ PARTS = {  # name: module, function, whether it is pinned to one core
     "runs": ("graph", "measure_runs", False),
     "shares": ("graph", "measure_shares", True),
     "large": ("graph", "measure_large", False),
+    "scaling": ("scaling", "measure", False),
+    "reading": ("reading", "measure", True),
+    "model-parts": ("model_parts", "measure", False),
     "chain-length": ("chain_length", "measure", False),
     "subgroups": ("subgroups", "measure", False),
 }
-STUDIES = {"chain-length", "subgroups"}  # of accuracy; they run only when named
+STUDIES = {"model-parts", "chain-length", "subgroups"}  # of accuracy; they run only when named
 
 
 def _measure(part: str, folder: Path) -> None:

@@ -92,7 +92,7 @@ def test_a_sound_fit_passes_its_checks_and_a_poor_one_is_warned_of(whole):
 
 def test_a_treatment_crowded_out_by_covariates_is_warned_of():
     frame = trial(200).join(pd.DataFrame(np.random.default_rng(0).normal(size=(200, 150))))
-    result = estimate_effects(frame, **SMALL | {"bootstraps": None})
+    result = estimate_effects(frame, **SMALL | {"bootstraps": None}, model="plain")
     assert any("raise --trees" in warning for warning in result.warnings)
 
 

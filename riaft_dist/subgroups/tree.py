@@ -10,6 +10,11 @@ from riaft_dist.sampler.state import Array
 EVERYONE = "all patients"
 
 
+def printed(bound: float) -> str:
+    """With as many digits as it takes to read the same number back."""
+    return repr(float(bound)).removesuffix(".0")
+
+
 class Criterion(NamedTuple):
     """above < value <= at_most, where a bound may be None; or, for a category, one of `levels`."""
 
@@ -25,9 +30,9 @@ class Criterion(NamedTuple):
                 f"= {self.levels[0]}" if one else f"in {{{', '.join(self.levels)}}}"
             )
         if self.at_most is None:
-            return f"{self.variable} > {self.above:.15g}"
-        lower = "" if self.above is None else f"{self.above:.15g} < "
-        return f"{lower}{self.variable} <= {self.at_most:.15g}"
+            return f"{self.variable} > {printed(self.above)}"
+        lower = "" if self.above is None else f"{printed(self.above)} < "
+        return f"{lower}{self.variable} <= {printed(self.at_most)}"
 
 
 class Node(NamedTuple):

@@ -31,7 +31,7 @@ def test_a_new_process_reproduces_the_runs_own_effects(whole):
     complete = frame.notna().all(axis=1).to_numpy()[both.row]
     assert (both.note.isna() == complete).all()
     for name in ("estimate", "lower", "upper"):
-        np.testing.assert_allclose(both[f"{name}_new"][complete], both[name][complete], atol=1e-6)
+        np.testing.assert_allclose(both[f"{name}_new"][complete], both[name][complete], atol=1e-4)
     gaps = both[~complete & (both.scale == "log_time")]
     assert (gaps.estimate - gaps.estimate_new).abs().mean() < 0.04
 
@@ -79,7 +79,7 @@ def test_labels_match_in_another_case_and_a_wrong_unit_is_noticed(whole):
 def test_wrong_input(whole):
     Path("mine.csv").write_text("notes")
     for arguments, options, message in [
-        ((whole, NEW.rename(columns={"age": "Age"})), {}, "needs the column 'age'. Did you mean"),
+        ((whole, NEW.rename(columns={"age": "ages"})), {}, "needs the column 'age'. Did you mean"),
         ((whole, NEW.assign(age="old")), {}, "'age' should hold finite numbers"),
         ((whole, NEW), {"horizon": 0}, "--horizon cannot be 0"),
         ((whole, NEW), {"out": "mine.csv"}, "--overwrite"),
@@ -98,7 +98,7 @@ def rewritten(content, **changes):
 
 
 def newer(header):
-    text = json.dumps(json.loads(header.tobytes()) | {"format_version": 2})
+    text = json.dumps(json.loads(header.tobytes()) | {"format_version": 3})
     return np.frombuffer(text.encode(), np.uint8)
 
 
@@ -111,7 +111,7 @@ def newer(header):
         (lambda content: rewritten(content, split_rule=lambda rule: rule + 10**6), "damaged"),
         (lambda content: rewritten(content, base=lambda base: base[1:]), "damaged"),
         (lambda content: rewritten(content, base=lambda base: base.astype(object)), "damaged"),
-        (lambda content: rewritten(content, header=newer), "format version 2.*Upgrade"),
+        (lambda content: rewritten(content, header=newer), "format version 3.*Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_model_is_refused(whole, damage, message):

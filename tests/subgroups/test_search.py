@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from riaft_dist.sampler.rules import make_rules
 from riaft_dist.subgroups.intrees import Condition, prune
 from riaft_dist.subgroups.search import search, shortest_between
-from riaft_dist.subgroups.tree import Criterion, Node, members, path_to, supported, wording
+from riaft_dist.subgroups.tree import Criterion, Node, members, path_to, printed, supported, wording
 from tests.cohorts import prepared, trial
 
 FRAME = trial(1500).assign(age=lambda frame: frame.age.round())
@@ -71,7 +71,7 @@ def test_a_rule_names_each_variable_once():
 
 @given(st.floats(-1e9, 1e9), st.floats(1e-6, 1e3))
 def test_a_printed_bound_divides_the_data_as_the_cutpoint_does(low, gap):
-    assert low <= float(f"{shortest_between(low, low + gap):.15g}") < low + gap
+    assert low <= float(printed(shortest_between(low, low + gap))) < low + gap
 
 
 def test_bounds_are_short():
