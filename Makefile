@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/riaft demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 test-cluster: $(VENV)/.cluster
 	$(BIN)/pytest -m cluster

@@ -150,7 +150,7 @@ def test_one_worker_and_two_give_identical_tables(preset):
 
 
 def test_stored_settings_repeat_a_run_and_another_seed_does_not():
-    first = select_variables(trial(), **SMALL | {"treatment": None, "bootstraps": None})
+    first = select_variables(trial(), **SMALL | {"treatment": None, "bootstraps": 1}, chains=1)
     Path("again.yaml").write_text(json.dumps(first.summary["settings"]))
     assert first.ate is None and "drug" in set(first.selection.variable)
     assert select_variables(trial(), config="again.yaml").selection.equals(first.selection)

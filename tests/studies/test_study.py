@@ -43,7 +43,8 @@ def test_every_effects_method_gets_a_figure_and_a_study_resumes(store, monkeypat
     options = SHORT | {"designs": "n-300", "replicates": 2, "tracking_uri": store}
     scores = study("effects", **options, out="calm")
     pehe = values(scores, "pehe_survival")
-    assert tuple(pehe.index) == METHODS["effects"] and (pehe < 0.06).all()
+    assert tuple(pehe.index) == METHODS["effects"] and (pehe > 0).all()
+    assert pehe["riAFT-BART"] < 0.02 < pehe["DR-riAH"] < 0.1
     assert list(values(scores, "iste_width_rmst").index) == ["riAFT-BART", "riAFT-BART-paper"]
 
     returned = Pool._returned

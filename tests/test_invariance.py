@@ -1,0 +1,48 @@
+"""The same patients, written down in another way, give the same conclusions."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from riaft_dist import analyze, estimate_effects, predict
+from tests.cohorts import ROLES, trial
+
+FRAME = trial(800)
+SIZES = {"permutations": 19, "chains": 2, "burn_in": 300, "draws": 500}
+
+
+@pytest.fixture(scope="module")
+def in_days(store):
+    return analyze(FRAME, **ROLES, **SIZES, horizon=60, tracking_uri=store)
+
+
+def own_effects(result):
+    chosen = "scale == 'log_time' and treatment == 'new' and reference == 'placebo'"
+    return result.iste.query(chosen).set_index("row").estimate.sort_index().to_numpy()
+
+
+def test_shuffled_rows_in_months(in_days, store):
+    shuffled = FRAME.sample(frac=1, random_state=0)
+    months = shuffled.assign(days=shuffled.days / 30)
+    other = analyze(months, **ROLES, **SIZES, horizon=2, tracking_uri=store)
+    assert set(other.selected) == set(in_days.selected) == {"age", "stage", "sex"}
+    rescaled = other.ate.estimate * np.where(other.ate.scale == "rmst", 30, 1)
+    width = in_days.ate.upper - in_days.ate.lower
+    assert ((rescaled - in_days.ate.estimate).abs() < width / 8).all()
+    # Women gain 1 and men nothing, so a wrong `row` would be out by about 0.5.
+    assert np.abs(own_effects(other) - own_effects(in_days)[shuffled.index]).mean() < 0.05
+
+
+def test_dates_and_missing_codes_from_the_file_to_a_prediction(store):
+    frame, entry = trial(300, gaps=True), pd.Timestamp("2020-03-25")
+    last = entry + pd.to_timedelta(np.ceil(frame.days), unit="D")
+    table = frame.assign(entry="25.03.2020", last=last.dt.strftime("%d.%m.%Y"))
+    table.drop(columns="days").fillna({"age": 999}).to_excel("trial.xlsx", index=False)
+    options = ROLES | SIZES | {"time": None, "start": "entry", "end": "last", "missing": "age=999"}
+    result = estimate_effects("trial.xlsx", **options, bootstraps=2, out="out", tracking_uri=store)
+    assert result.summary["missing"]["age"] == frame.age.isna().sum()
+    assert "in days from" in Path("out/report.html").read_text()
+    new = frame.dropna().head(1)
+    assert predict("out", new.assign(age=999)).equals(predict("out", new.assign(age=np.nan)))
