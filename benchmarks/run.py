@@ -23,8 +23,9 @@ PARTS = {  # name: module, function, whether it is pinned to one core
     "model-parts": ("model_parts", "measure", False),
     "chain-length": ("chain_length", "measure", False),
     "subgroups": ("subgroups", "measure", False),
+    "hospitals": ("hospitals", "measure", False),
 }
-STUDIES = {"model-parts", "chain-length", "subgroups"}  # of accuracy; they run only when named
+STUDIES = {"model-parts", "chain-length", "subgroups", "hospitals"}  # they run only when named
 
 
 def _measure(part: str, folder: Path) -> None:

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from riaft_dist.analysis import analyze, estimate_effects, select_variables
+    from riaft_dist.analysis import analyze, estimate_effects, select_variables, sensitivity
     from riaft_dist.errors import InputError
     from riaft_dist.estimator import RiAFTBART
     from riaft_dist.prediction.interface import predict
@@ -29,6 +29,7 @@ __all__ = [
     "log_run",
     "predict",
     "select_variables",
+    "sensitivity",
     "study",
     "validate",
 ]

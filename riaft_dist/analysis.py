@@ -1,4 +1,4 @@
-"""The three analyses. Their input is checked, and their plan made, before anything starts."""
+"""The analyses. Their input is checked, and their plan made, before anything starts."""
 
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,15 @@ def select_variables(data: Source, **options: Any) -> Result:
 def estimate_effects(data: Source, **options: Any) -> Result:
     """Estimate individual and average treatment effects. The arguments are those of `analyze`."""
     return run("effects", data, make_settings(options))
+
+
+def sensitivity(data: Source, **options: Any) -> Result:
+    """As `estimate_effects`, and find how much hidden confounding would change each conclusion.
+
+    `confounding` adds scenarios of your own, as the flag's text or as a mapping such as
+    `{"A": 0.2, ("B", "placebo"): (0, 0.4), "C": [0, 0.2]}`: a value, a range and a grid.
+    """
+    return run("sensitivity", data, make_settings(options))
 
 
 def prepare(

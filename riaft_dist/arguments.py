@@ -14,6 +14,7 @@ from riaft_dist.settings import (
     FILE,
     RUN,
     SELECTION,
+    SENSITIVITY,
     SIZE,
     VALIDATION,
     FileOptions,
@@ -26,6 +27,7 @@ _ANALYSES = {
     "analyze": "select variables, estimate effects, find subgroups, write a report",
     "select": "find the variables that predict survival",
     "effects": "estimate treatment effects and find subgroups",
+    "sensitivity": "effects, and how strong hidden confounding would have to be to change them",
     "validate": "cross-validate the selection, by its concordance in held-out patients",
 }
 _PLACES = {DATA: 0, FILE: 1, RUN: 3}  # of the groups in --help
@@ -46,18 +48,18 @@ def make_parser() -> argparse.ArgumentParser:
             name, help=text, description=text[0].upper() + text[1:], allow_abbrev=False
         )
 
-    _add_options(
-        add(commands, "demo", "run the whole analysis on built-in simulated data"), [DATA, FILE]
-    )
+    demo = add(commands, "demo", "run the whole analysis on built-in simulated data")
+    _add_options(demo, [DATA, FILE, SENSITIVITY])
     for name, text in _ANALYSES.items():
         command = add(commands, name, text)
         command.add_argument("data", metavar="DATA", help=_FILES)
-        _add_options(command, hidden=[EFFECTS] if name in ("select", "validate") else [])
+        hidden = [EFFECTS] * (name in ("select", "validate"))
+        _add_options(command, hidden=hidden + [SENSITIVITY] * (name != "sensitivity"))
 
     inspect = add(commands, "inspect", "show how a file is read, without fitting")
     inspect.add_argument("data", metavar="DATA", help=_FILES)
     inspect.add_argument("--json", action="store_true", help="print it as JSON")
-    _add_options(inspect, hidden=[SIZE, SELECTION, VALIDATION, EFFECTS, RUN])
+    _add_options(inspect, hidden=[SIZE, SELECTION, VALIDATION, EFFECTS, SENSITIVITY, RUN])
 
     study = add(commands, "study", "repeat one of the paper's simulation studies")
     study.add_argument("kind", choices=(SELECTION, EFFECTS))
@@ -122,6 +124,8 @@ def _add_options(
             kind: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         elif notes["metavar"] == "A,B":
             kind = {"metavar": "A,B", "action": _Joined}
+        elif title == SENSITIVITY:
+            kind = {"metavar": notes["metavar"], "action": "append"}
         else:
             kind = {"metavar": notes["metavar"] or "{" + ",".join(_choices(field.annotation)) + "}"}
         groups[title].add_argument(flag(name), help=text, **kind)

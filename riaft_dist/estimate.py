@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from riaft_dist.confounding.scenarios import grid_for
+from riaft_dist.confounding.schedule import given_scenarios, refit_size
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.fitting import Fitter
 from riaft_dist.plan import Plan
@@ -37,6 +39,8 @@ def estimate(plan: Plan, cohort: Cohort) -> dict[str, Any]:
             worker = max(worker, _working_bytes(stage))
             if name == "effects":
                 driver += _BYTES_PER_ISTE_ROW * 3 * len(stage.pairs) * cohort.size
+    if plan.sensitivity:
+        stages["sensitivity"] = _refits(stage, stages["effects"])
     return {"stages": stages, "worker_bytes": _WORKER_BYTES + worker, "driver_bytes": driver}
 
 
@@ -86,6 +90,21 @@ def _try_stage(stage: Stage) -> dict[str, float]:
         "chains": chains,
         "sweeps": total,
         "core_seconds": plan.imputations * imputing + total * per_sweep + pooling,
+    }
+
+
+def _refits(stage: Stage, effects: dict[str, float]) -> dict[str, float]:
+    """At the effects stage's cost for a sweep, which has its imputation in it and so errs high."""
+    arms, count = stage.cohort.arm_labels, stage.plan.imputations
+    scenarios = [*given_scenarios(stage), *grid_for(0, arms, 1) * (len(arms) - 1)]
+    sizes = [refit_size(stage, scenario) for scenario in scenarios if scenario.limits.any()]
+    sweeps = count * sum(fits.chains * (fits.burn_in + fits.draws) for fits in sizes)
+    return {
+        "data_sets": count,
+        "fits": count * len(sizes),
+        "chains": count * sum(fits.chains for fits in sizes),
+        "sweeps": sweeps,
+        "core_seconds": sweeps * effects["core_seconds"] / effects["sweeps"],
     }
 
 

@@ -73,7 +73,7 @@ class Execution:
             with writing(self.out):
                 self.check_lock()
                 check_folder(self.out, self.summary, self.options.overwrite)
-                write_results(files, self.out, self.summary["command"])
+                write_results(files, self.out, self.summary)
 
     def log(self, files: dict[str, bytes]) -> None:
         assert self.tracker

@@ -7,8 +7,10 @@ from functools import cache
 import numpy as np
 from numba.core.registry import cpu_target
 
+from riaft_dist.effects.scales import SCALES
 from riaft_dist.plan import Fits
 from riaft_dist.sampler.chain import Chain, make_design, make_outcome
+from riaft_dist.sampler.cluster_terms import cluster_shifts
 from riaft_dist.sampler.draws import Draws, Schedule, pooled_schedule, take_draws
 from riaft_dist.sampler.evaluation import mean_of_forests
 from riaft_dist.sampler.flexible.basis import Basis, make_basis
@@ -19,6 +21,7 @@ from riaft_dist.sampler.predictive import laws_by_arm
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
 from riaft_dist.sampler.state import Array, Design, Outcome
+from riaft_dist.selection.between_clusters import BetweenClusters
 from riaft_dist.stages import DataSet, Sample, Stage
 from riaft_dist.timing import Timings
 
@@ -38,17 +41,24 @@ def load_kernels(flexible: bool = False) -> None:
     codes, basis = rules.encode(values), make_basis([np.ones(2)], [False], 0) if flexible else None
     outcome = make_outcome(values[:, 0], np.array([True, False]), prior)
     with compilation_lock():
-        chain = _new_chain(make_design(rules, codes, np.array([2])), prior, 1, basis, codes, 2)
+        design = make_design(rules, codes, np.array([2]))
+        chain = _new_chain(design, prior, 1, basis, codes, 2, np.ones(1))
         draws = chain.posterior(outcome, Schedule(0, 1, 1), np.random.default_rng(0))
-        laws_by_arm(draws, rules, basis, codes, 0, 1)[0].on_scales(1)
+        laws_by_arm(draws, rules, basis, codes, [0])[0].on_scales(1)
 
 
 def _new_chain(
-    design: Design, prior: Prior, n_trees: int, basis: Basis | None, codes: Array, n_arms: int
+    design: Design,
+    prior: Prior,
+    n_trees: int,
+    basis: Basis | None,
+    codes: Array,
+    n_arms: int,
+    event_times: Array,
 ) -> Chain:
     if basis is None:
         return Chain(design, prior, n_trees)
-    cells, hyper = make_cells(basis, codes, n_arms), default_hyperprior(prior, basis)
+    cells, hyper = make_cells(basis, codes, n_arms), default_hyperprior(prior, basis, event_times)
     return FlexibleChain(design, prior, n_trees, cells, hyper)
 
 
@@ -65,6 +75,7 @@ class Fitter:
         self.timings = Timings()
         self._log_time = np.log(stage.cohort.time)
         self._loaded: tuple[DataSet, Chain] | None = None
+        self._between: BetweenClusters | None = None
         with self.timings.measure("kernels"):
             load_kernels(stage.basis is not None)
 
@@ -81,8 +92,14 @@ class Fitter:
             for permutation in permutations:
                 outcome = self._outcome(stage.outcome_rows(data, permutation))
                 rngs = (stage.chain_stream(data, permutation, c) for c in range(fits.chains))
-                results.append(chain.importance(outcome, schedule, rngs))
-        return np.array(results)[..., : len(stage.cohort.names)]
+                found = chain.importance(outcome, schedule, rngs)[:, : len(stage.cohort.names)]
+                if stage.between.any():
+                    if not self._between or self._between.data is not data:
+                        observed = self._outcome(data.rows)
+                        self._between = BetweenClusters(stage, data, observed, schedule)
+                    found[0, stage.between] = self._between.contributions(permutation)
+                results.append(found)
+        return np.array(results)
 
     def posterior(self, number: int, filled: Array, chains: Iterable[int]) -> list[Sample]:
         return [self._sample(*self._load(number, filled), chain) for chain in chains]
@@ -101,25 +118,32 @@ class Fitter:
         return Sample(kept, np.array(trace))
 
     def _arm_means(self, data: DataSet, draws: Draws) -> Array:
-        """Each arm's mean log time, but for a part that they share; if flexible, then survival."""
+        """Each arm's mean log time; then survival, unless the forests alone give the contrasts."""
         assert data.cohort_codes is not None
         stage, codes = self.stage, data.cohort_codes.copy()
+        if stage.basis or stage.slopes:
+            return np.concatenate(self._mean_outcomes(data, draws).transpose(1, 0, 2)[:2])
         means = np.zeros((len(stage.cohort.arm_labels), draws.sigma.size))
-        if stage.basis is None:
-            for arm, mean in enumerate(means):
-                codes[-1] = arm
-                mean += mean_of_forests(draws, stage.rules, codes)
-            return means
-        survival, horizon = np.zeros_like(means), stage.plan.settings.horizon or 0
-        for block in stage.blocks:
-            shift = draws.intercepts[:, stage.cohort.cluster[block]] if draws.intercepts.size else 0
-            laws = laws_by_arm(draws, stage.rules, stage.basis, codes[:, block], shift, len(means))
-            means += [law.mean.sum(axis=0) for law in laws]
-            survival += [law.survival(horizon).sum(axis=0) for law in laws]
-        return np.vstack([means, survival]) / stage.cohort.size
+        for arm, mean in enumerate(means):
+            codes[-1] = arm
+            mean += mean_of_forests(draws, stage.rules, codes)
+        return means
 
-    def _outcome(self, rows: Array) -> Outcome:
-        return make_outcome(self._log_time[rows], self.stage.cohort.event[rows], self.stage.prior)
+    def _mean_outcomes(self, data: DataSet, draws: Draws) -> Array:
+        """(arms, scales, draws), over the cohort."""
+        assert data.cohort_codes is not None
+        stage, cohort, horizon = self.stage, self.stage.cohort, self.stage.plan.settings.horizon
+        sums = np.zeros((len(cohort.arm_labels), len(SCALES), draws.sigma.size))
+        for block in stage.blocks:
+            codes = data.cohort_codes[:, block]
+            shifts = cluster_shifts(draws, stage.slopes, codes, cohort.cluster[block], len(sums))
+            laws = laws_by_arm(draws, stage.rules, stage.basis, codes, shifts)
+            sums += [law.on_scales(horizon or 0).sum(axis=1) for law in laws]
+        return sums / cohort.size
+
+    def _outcome(self, rows: Array, bias: Array | float = 0.0) -> Outcome:
+        stage = self.stage
+        return make_outcome(self._log_time[rows] - bias, stage.cohort.event[rows], stage.prior)
 
     def _load(self, number: int, filled: Array) -> tuple[DataSet, Chain]:
         if self._loaded is None or self._loaded[0].number != number:
@@ -128,6 +152,9 @@ class Fitter:
                 data = stage.data_set(number, filled)
                 design = make_design(stage.rules, data.codes, stage.cohort.cluster_sizes(data.rows))
                 model = stage.prior, stage.fits.trees, stage.basis
-                n_arms = len(stage.cohort.arm_labels)
-                self._loaded = data, _new_chain(design, *model, data.codes, n_arms)
+                n_arms, times = len(stage.cohort.arm_labels), stage.cohort.time[stage.cohort.event]
+                chain = _new_chain(design, *model, data.codes, n_arms, times)
+                if stage.slopes:
+                    chain.add_slopes(stage.slopes.at(data.codes))
+                self._loaded = data, chain
         return self._loaded

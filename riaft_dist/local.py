@@ -25,6 +25,11 @@ def select_locally(plan: Plan, cohort: Cohort) -> dict[str, Array]:
 
 
 def effects_locally(plan: Plan, cohort: Cohort) -> Block:
+    reducer = pool_locally(plan, cohort)
+    return join_blocks(*map(reducer.effects, reducer.stage.blocks))
+
+
+def pool_locally(plan: Plan, cohort: Cohort) -> Reducer:
     """Adjusted for all of the cohort's covariates."""
     assert plan.effects
     stage = make_stage(Purpose.EFFECTS_CHAIN, plan, plan.effects, cohort)
@@ -33,4 +38,4 @@ def effects_locally(plan: Plan, cohort: Cohort) -> Block:
         filled.append(fitter.impute(number))
         samples = fitter.posterior(number, filled[-1], range(plan.effects.chains))
         draws.append(join_draws([sample.draws for sample in samples]))
-    return join_blocks(*map(Reducer(stage, filled, draws).effects, stage.blocks))
+    return Reducer(stage, filled, draws)

@@ -6,13 +6,15 @@ from typing import Any, Literal
 
 import numpy as np
 
+from riaft_dist.confounding.scenarios import read_scenarios
+from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.table import find_name
 from riaft_dist.errors import InputError, counted, listing, suggestion
 from riaft_dist.selection.permutations import check_permutable
 from riaft_dist.settings import Settings, choose
 
-Command = Literal["analyze", "select", "effects", "validate"]
+Command = Literal["analyze", "select", "effects", "sensitivity", "validate"]
 
 _STEPS = {  # option: default, paper
     "importance": ("contribution", "vip"),
@@ -25,7 +27,7 @@ _STEPS = {  # option: default, paper
     "adjust": ("all", "selected"),
     "effects_rows": ("original", "resampled"),
 }
-WITH_EFFECTS = ("analyze", "effects")
+WITH_EFFECTS = ("analyze", "effects", "sensitivity")
 _BOOTSTRAPS, _BOOTSTRAPS_IN_A_FOLD = 100, 20
 _CONTROL_LABELS = (
     *("placebo", "control", "ctrl", "obs", "observation", "standard", "usual care"),
@@ -38,6 +40,7 @@ PAPER_PI = {  # each selection comparator's best in the paper, with and without 
     "FrailtyHL": {"ph": 0.6, "nph": 0.7},
     "riCox": {"ph": 0.8, "nph": 0.7},
 }
+_MAX_SLOPE_LEVELS, _FEW_CLUSTERS = 20, 10
 _AT_RISK = 0.1  # of every arm, at the default horizon
 
 
@@ -57,6 +60,7 @@ class Plan:
     imputations: int
     selection: Fits | None  # None where the stage does not run
     effects: Fits | None
+    sensitivity: bool = False
 
     @property
     def width(self) -> int:
@@ -82,17 +86,22 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
     if command in WITH_EFFECTS:
         filled["reference"] = _reference(settings, cohort)
         filled["horizon"] = _horizon(settings, cohort, warnings)
+        filled["random_slopes"] = _wants_slopes(settings, cohort, warnings)
     else:
-        filled["model"] = "plain"
+        filled |= {"model": "plain", "random_slopes": False, "slope_covariates": ()}
+    if settings.confounding and command != "sensitivity":
+        raise InputError("--confounding is for `riaft sensitivity`. Use that, or leave it out.")
+    read_scenarios(settings.confounding, cohort.arm_labels, warnings)
     settings = settings.model_copy(update=filled)
 
     selection = effects = None
     if command in WITH_EFFECTS:
         effects = _overridden(_effects_fits(settings, imputations), settings)
-    if command != "effects" or (settings.adjust == "selected" and cohort.names):
+    selects = command not in ("effects", "sensitivity")
+    if selects or (settings.adjust == "selected" and cohort.names):
         _check_selection(settings, cohort, warnings)
         selection = _overridden(_selection_fits(paper, imputations, len(cohort.names)), settings)
-    return Plan(settings, imputations, selection, effects)
+    return Plan(settings, imputations, selection, effects, command == "sensitivity")
 
 
 def _validation(
@@ -154,8 +163,33 @@ def _check_selection(settings: Settings, cohort: Cohort, warnings: list[str]) ->
             f"1/{settings.permutations + 1}, so none can reach --alpha {settings.alpha:g}. "
             f"Give --permutations {needed} or more."
         )
-    if settings.permute == "within-cluster":
-        check_permutable(cohort, warnings)
+    check_permutable(cohort, settings, warnings)
+
+
+def _wants_slopes(settings: Settings, cohort: Cohort, warnings: list[str]) -> bool:
+    if not (settings.random_slopes or settings.slope_covariates):
+        return False
+    if not (count := len(cohort.cluster_labels)):
+        raise InputError("Random slopes need two clusters or more. Name them in --cluster.")
+    if np.unique(cohort.cluster * len(cohort.arm_labels) + cohort.arm).size == count:
+        raise InputError(
+            "No cluster has two arms, so none has an effect of its own. Leave out --random-slopes."
+        )
+    shared = dict(zip(cohort.names, cluster_level(cohort), strict=True))
+    for name in settings.slope_covariates:
+        if name not in shared or shared[name]:
+            why = "is constant within clusters" if name in shared else "is no covariate"
+            raise InputError(f"--slope-covariates names {name!r}, which {why}. Leave it out.")
+        if len(cohort.levels[cohort.names.index(name)]) > _MAX_SLOPE_LEVELS:
+            raise InputError(
+                f"--slope-covariates names {name!r}, which has more than {_MAX_SLOPE_LEVELS} "
+                "levels. Group them."
+            )
+    if count < _FEW_CLUSTERS:
+        warnings.append(
+            f"With {count} clusters, the spread of effects between them rests largely on the prior."
+        )
+    return True
 
 
 def _reference(settings: Settings, cohort: Cohort) -> str:

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from riaft_dist.diagnostics.overlap import Overlap, common_support, propensity_scores
+from riaft_dist.data.cluster_level import cluster_level
+from riaft_dist.diagnostics.overlap import Overlap, common_support
 from riaft_dist.diagnostics.survival import time_grid
 from riaft_dist.effects.pooling import Block, NodeSums, contrast_block, node_sums
 from riaft_dist.effects.scales import SCALES
 from riaft_dist.prediction.gaps import Copula, fit_copula
+from riaft_dist.propensity import propensity_scores
+from riaft_dist.sampler.cluster_terms import cluster_shifts
 from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.predictive import Law, join_laws, laws_by_arm
 from riaft_dist.sampler.state import Array
@@ -53,7 +56,10 @@ class Reducer:
     def subgroups(self, effects: Block, pair: int) -> Candidate:
         effect = effects.individual[pair, SCALES.index(self.settings.subgroup_scale), 0]
         rng = stream(self.settings.seed, Purpose.SUBGROUPS)
-        return search(self.cohort, self.stage.rules, self._consensus, effect, rng)
+        codes = self._consensus
+        if self.stage.slopes:  # any label of the clusters would seem to explain their own slopes
+            codes = codes * ~np.append(cluster_level(self.cohort), False)[:, None]
+        return search(self.cohort, self.stage.rules, codes, effect, rng)
 
     def nodes(self, patients: slice, trees: Sequence[Sequence[Node]]) -> list[NodeSums]:
         """A patient with a gap is in whichever nodes the draw's own imputation says."""
@@ -61,6 +67,22 @@ class Reducer:
         inside = [[members(tree, codes) for codes in completed] for tree in trees]
         outcomes = [law.on_scales(self.horizon) for law in self._laws(patients)]
         return node_sums(outcomes, self.stage.pairs, inside, self._sizes)
+
+    def slope_sums(self, patients: slice) -> Array:
+        """(arms, 2 + columns, draws), summed over the patients: log time in a typical cluster,
+        then how far a cluster's intercept and each of its slopes would move it."""
+        stage, n_arms, parts = self.stage, len(self.cohort.arm_labels), []
+        assert stage.slopes
+        for imputation, draws in enumerate(self.draws):
+            codes, sums = self._codes(imputation, patients), []
+            laws = laws_by_arm(draws, stage.rules, stage.basis, codes, [0.0] * n_arms)
+            for arm, law in enumerate(laws):
+                codes[-1] = arm
+                columns = np.vstack([np.ones(len(law.mean)), stage.slopes.at(codes)])
+                stretch = law.stretch if len(law.stretch) else np.ones(law.mean.shape)
+                sums.append([law.mean.sum(axis=0), *(columns @ stretch)])
+            parts.append(sums)
+        return np.concatenate(parts, axis=-1)
 
     def overlap(self) -> Overlap:
         rng = stream(self.settings.seed, Purpose.OVERLAP)
@@ -84,10 +106,8 @@ class Reducer:
         cluster, n_arms, parts = self.cohort.cluster[patients], len(self.cohort.arm_labels), []
         for imputation, draws in enumerate(self.draws):
             codes = self._codes(imputation, patients)
-            shift = draws.intercepts[:, cluster] if draws.intercepts.size else 0.0
-            parts.append(
-                laws_by_arm(draws, self.stage.rules, self.stage.basis, codes, shift, n_arms)
-            )
+            shifts = cluster_shifts(draws, self.stage.slopes, codes, cluster, n_arms)
+            parts.append(laws_by_arm(draws, self.stage.rules, self.stage.basis, codes, shifts))
         return list(map(join_laws, zip(*parts, strict=True)))
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 import yaml
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -25,6 +25,21 @@ def _as_names(value: object) -> object:
     return tuple(map(_as_text, value)) if isinstance(value, Iterable) else (str(value),)
 
 
+def _as_clauses(value: object) -> object:
+    """Python may give {"A": 0.2, ("A", "B"): (0, 0.4), "B": [0, 0.2]}: a tuple is a range."""
+
+    def written(values: object) -> str:
+        if isinstance(values, tuple):
+            return "..".join(map(str, values))
+        several = isinstance(values, Iterable) and not isinstance(values, str)
+        return ",".join(map(written, cast(Any, values))) if several else str(values)
+
+    if isinstance(value, Mapping):
+        names = (":".join(map(str, key)) if isinstance(key, tuple) else key for key in value)
+        return tuple(f"{n}={written(v)}" for n, v in zip(names, value.values(), strict=True))
+    return (value,) if isinstance(value, str) else value
+
+
 def _text_encoding(name: str) -> str:
     try:
         b"ab".decode(name, "ignore")
@@ -41,6 +56,7 @@ Rows = Literal["original", "resampled"]
 FILE = "reading the file"
 DATA, SIZE, SELECTION, EFFECTS, RUN = "data", "model and graph", "selection", "effects", "run"
 VALIDATION, STUDY = "cross-validation, for validate and --pi cv", "study"
+SENSITIVITY = "sensitivity"
 
 
 def _option(group: str, metavar: str | None, text: str, default: Any = None, **limits: Any) -> Any:
@@ -177,6 +193,18 @@ class Settings(FileOptions, RunOptions):
 
     subgroup_scale: Literal["log_time", "survival", "rmst"] = _option(
         EFFECTS, None, "the scale on which subgroups are sought (default: log_time)", "log_time"
+    )
+    random_slopes: bool = _option(EFFECTS, None, "let the arms' effects differ by cluster", False)
+    slope_covariates: Names = _option(
+        EFFECTS, "A,B", "covariates whose effects may differ too; implies --random-slopes", ()
+    )
+
+    confounding: Annotated[tuple[str, ...], BeforeValidator(_as_clauses)] = _option(
+        SENSITIVITY,
+        "ARM=C",
+        "ARM=0.2: its patients' log times would anyway be 0.2 longer; ARM:OTHER=0.2 sets c(ARM, "
+        "OTHER) alone; 0..0.4 is a range and 0,0.2,0.4 a grid; repeat the flag for more arms",
+        (),
     )
 
 

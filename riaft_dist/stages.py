@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.imputation import impute
 from riaft_dist.effects.pooling import Pair, arm_pairs
 from riaft_dist.plan import Fits, Plan
+from riaft_dist.sampler.cluster_terms import SlopeBasis, make_slope_basis
 from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.flexible.basis import Basis, make_basis
 from riaft_dist.sampler.priors import Prior, default_prior
 from riaft_dist.sampler.rules import ORDERED, Rules, make_rules
 from riaft_dist.sampler.state import Array
-from riaft_dist.selection.permutations import permutation_strata, permute_within
+from riaft_dist.selection.permutations import permutation_strata, permute_within, tests_between
 from riaft_dist.streams import Purpose, resample, stream
 
 _BATCH_COST = 4e9  # sweeps × trees × rows: about half a second
@@ -91,9 +93,23 @@ class Stage:
         """The flexible model's. Selection always uses the plain one."""
         if not self._for_effects or self.plan.settings.model == "plain":
             return None
-        seen = zip(self.observed_codes, ~self.gaps.T, strict=True)
-        counts = [np.bincount(codes[known]) for codes, known in seen]
+        counts = list(map(self._counts, range(self.rules.kinds.size)))
         return make_basis(counts, list(self.rules.kinds == ORDERED), self.prior.centre)
+
+    @cached_property
+    def slopes(self) -> SlopeBasis | None:
+        settings, cohort = self.plan.settings, self.cohort
+        if not (self._for_effects and settings.random_slopes):
+            return None
+        named = [j for j, name in enumerate(cohort.names) if name in settings.slope_covariates]
+        n_levels = {j: len(cohort.levels[j]) for j in named}
+        n_levels[len(cohort.names)] = len(cohort.arm_labels)
+        return make_slope_basis({j: self._counts(j) for j in n_levels}, n_levels)
+
+    @cached_property
+    def between(self) -> Array:
+        """Which covariates are tested by permuting whole clusters."""
+        return cluster_level(self.cohort) & tests_between(self.plan.settings)
 
     def impute(self, number: int) -> Array:
         """The codes that fill the gaps of a data set, row by row. They are all that travels."""
@@ -130,6 +146,9 @@ class Stage:
 
     def chain_stream(self, data: DataSet, permutation: int, chain: int) -> Generator:
         return stream(self.plan.settings.seed, self.purpose, data.number, permutation, chain)
+
+    def _counts(self, variable: int) -> Array:
+        return np.bincount(self.observed_codes[variable][~self.gaps[:, variable]])
 
     @property
     def _for_effects(self) -> bool:

@@ -20,6 +20,9 @@ class Purpose(IntEnum):
     OVERLAP = 6
     PREDICT = 7
     FOLDS = 8
+    PERMUTE_CLUSTERS = 9
+    CLUSTER_CHAIN = 10
+    CONFOUNDING = 11
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

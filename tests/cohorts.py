@@ -63,3 +63,26 @@ def assert_same_cohort(data, clean, **options):
             assert found[name] == value
         else:
             np.testing.assert_allclose(found[name], value, rtol=1e-6, err_msg=name)
+
+
+def hospitals(count=24, size=30, slope_sd=0.0, seed=0):
+    """`beds` matters and `teaching` does not. Also each hospital's effect of `new`."""
+    rng, n = np.random.default_rng(seed), count * size
+    site, labels = np.repeat(np.arange(count), size), np.array([f"H{k}" for k in range(count)])
+    beds, effects = rng.normal(size=count).round(2), rng.normal(0.5, slope_sd, count)
+    frame = pd.DataFrame(
+        {
+            "site": labels[site],
+            "beds": beds[site],
+            "teaching": rng.choice(["yes", "no"], count)[site],
+            "age": rng.normal(size=n).round(2),
+            "sex": rng.choice(["f", "m"], n),
+        }
+    )
+    new = rng.random(n) < np.where(frame.age > 0, 0.65, 0.35)
+    own = (0.6 * beds + rng.normal(0, 0.25, count))[site] + new * effects[site]
+    time = np.exp(rng.normal(3 - 0.4 * frame.age + own, SIGMA))
+    limit = rng.uniform(20, 150, n)
+    frame["drug"] = np.where(new, "new", "placebo")
+    frame["days"], frame["died"] = np.minimum(time, limit).round(3), (time <= limit).astype(int)
+    return frame, pd.Series(effects, labels)

@@ -4,10 +4,13 @@ miceforest sees plain names and integer groups, never the user's own columns: it
 punctuation, text, rare levels and nearly empty columns. Every imputed value is an observed one.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from riaft_dist.data.cluster_level import as_rows, cluster_level
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.sampler.state import Array
 
@@ -25,6 +28,7 @@ def impute(
     Either may repeat a patient, as a bootstrap resample does.
     """
     learned = rows[training]
+    cohort = _clusters_completed(cohort, learned, see_outcome, rng)
     columns = zip(cohort.values.T, cohort.levels, strict=True)
     groups = np.column_stack([_groups(column, learned, bool(levels)) for column, levels in columns])
     targets = []
@@ -44,6 +48,27 @@ def impute(
         predictors = _predictors(list(frame.columns), groups[learned], targets)
         filled[:, targets] = complete(frame, training, predictors, int(rng.integers(2**31)))
     return _restore(cohort, groups, rows, filled, rng)
+
+
+def _clusters_completed(
+    cohort: Cohort, learned: Array, see_outcome: bool, rng: Generator
+) -> Cohort:
+    """A cluster-level covariate gets one value for a cluster: its own, or else one imputed.
+
+    That is predicted from the others of its kind, and from the means of the patients' numbers.
+    """
+    shared = cluster_level(cohort)
+    if not np.isnan(cohort.values[:, shared]).any():
+        return cohort
+    numeric = ~shared & np.array([not levels for levels in cohort.levels])
+    more = list(cohort.values.T[numeric])
+    if see_outcome:
+        more.append(cohort.event - nelson_aalen(cohort.time, cohort.event))
+    clusters, place = as_rows(cohort, shared, more)
+    filled = impute(clusters, np.arange(clusters.size), np.unique(place[learned]), False, rng)
+    values = cohort.values.copy()
+    values[:, shared] = filled[place, : shared.sum()]
+    return replace(cohort, values=values)
 
 
 def nelson_aalen(time: Array, event: Array) -> Array:

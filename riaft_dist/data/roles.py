@@ -10,7 +10,7 @@ from riaft_dist.errors import InputError, counted, flag, listing, suggestion
 from riaft_dist.settings import Settings
 
 ROLES = ("time", "start", "end", "event", "cluster", "treatment")
-_LISTS = ("covariates", "exclude", "categorical", "as_written")
+_LISTS = ("covariates", "exclude", "categorical", "as_written", "slope_covariates")
 _ROW_NUMBER = r"Unnamed: \d+|\.\.\.1|X1?|rownames"  # what pandas, readr and R call R's unnamed one
 
 

@@ -1,54 +1,20 @@
 """Whether every kind of patient could have received every arm."""
 
 from typing import Any, NamedTuple
-from warnings import catch_warnings
 
 import numpy as np
-from numpy.random import Generator
 
-from riaft_dist.data.cohort import Cohort
 from riaft_dist.errors import counted
 from riaft_dist.sampler.state import Array
 
 BINS = np.linspace(0, 1, 41)
-_FOLDS = 4
 _TOLERATED = 0.05  # share outside common support, beyond what chance leaves there
-_MAX_TRAINING = 20_000
 
 
 class Overlap(NamedTuple):
     histograms: Array  # (arm scored, arm received, bins) counts of patients
     support: Array  # (arm scored, 2) the range of that score which all arms reach
     outside: Array  # (arm received,) counts of patients
-
-
-def propensity_scores(cohort: Cohort, codes: Array, rng: Generator) -> Array:
-    """(patients, arms), by a cross-fitted multinomial logistic model of covariates and cluster."""
-    from scipy import sparse
-    from sklearn.linear_model import LogisticRegression
-    from sklearn.preprocessing import OneHotEncoder
-
-    labelled = np.array([bool(levels) for levels in cohort.levels], bool)
-    covariates = codes[: labelled.size]
-    ranks = covariates[~labelled].T.astype(np.float32)
-    ranks = (ranks - ranks.mean(axis=0)) / ranks.std(axis=0).clip(1e-6)
-    indicators = OneHotEncoder().fit_transform(np.vstack([covariates[labelled], cohort.cluster]).T)
-    x = sparse.hstack([indicators, ranks, (ranks**2 - 1) / 2], "csr", np.float32)
-
-    scores = np.zeros((cohort.size, len(cohort.arm_labels)))
-    order = rng.permutation(cohort.size)
-    for fold in range(_FOLDS):
-        held = order[fold::_FOLDS]
-        rest = np.delete(order, np.s_[fold::_FOLDS])[:_MAX_TRAINING]
-        seen = np.unique(cohort.arm[rest])
-        if seen.size == 1:
-            scores[held, seen[0]] = 1
-            continue
-        with catch_warnings(action="ignore"):  # separated arms never converge
-            # More covariates get a tighter prior, which keeps noise out of the scores.
-            model = LogisticRegression(C=min(1, 2 / max(labelled.size, 1)), max_iter=200)
-            scores[np.ix_(held, seen)] = model.fit(x[rest], cohort.arm[rest]).predict_proba(x[held])
-    return scores
 
 
 def common_support(scores: Array, received: Array) -> Overlap:

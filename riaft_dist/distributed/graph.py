@@ -44,7 +44,8 @@ def run_effects(pool: Pool, stage: Stage) -> Pooled:
     samples = ledger.samples()
     traces = np.moveaxis(np.array([[sample.trace for sample in some] for some in samples]), 2, 0)
     draws = [join_draws([sample.draws for sample in some]) for some in samples]
-    role = Role(_REDUCER, (stage, [ledger.imputed[b] for b in range(len(draws))], draws))
+    filled = [ledger.imputed[b] for b in range(len(draws))]
+    role = Role(_REDUCER, (stage, filled, draws))
 
     # A chain that is redone on another CPU gives other draws, and so outdates the saved blocks.
     prefix = f"pooling/{hashlib.sha256(traces.tobytes()).hexdigest()[:16]}/"
@@ -67,7 +68,12 @@ def run_effects(pool: Pool, stage: Stage) -> Pooled:
     steps = {span: ("nodes", block, trees) for span, block in spans.items()}
     sums = reducer(join_node_sums).remote(*_reduce(pool, role, "Intervals", steps).values())
     copula, effects, overlap, sums = ray.get([parts["copula"], effects, parts["overlap"], sums])
-    return Pooled(join_draws(draws), copula, effects, traces, overlap, sums, candidates)
+    slopes = None
+    if stage.slopes:
+        steps = {span: ("slope_sums", block) for span, block in spans.items()}
+        slopes = np.sum(ray.get(list(_reduce(pool, role, "Slopes", steps).values())), axis=0)
+    found = copula, effects, traces, overlap, sums, candidates, slopes
+    return Pooled(filled, join_draws(draws), *found)
 
 
 def _reduce(

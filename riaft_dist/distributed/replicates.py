@@ -1,4 +1,4 @@
-"""Studies and cross-validation as graphs: independent calls, each saved when it is done."""
+"""Studies, cross-validation and refits as graphs: independent calls, each saved when it is done."""
 
 import json
 from collections.abc import Sequence
@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riaft_dist.confounding.scenarios import Scenario
+from riaft_dist.confounding.schedule import refits
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.distributed.pool import Call, Independent, Pool
 from riaft_dist.distributed.worker import Role
 from riaft_dist.plan import Plan
 from riaft_dist.results.scores import report_failures
+from riaft_dist.sampler.state import Array
+from riaft_dist.stages import Stage
 
 
 def run_units(
@@ -53,3 +57,11 @@ def run_folds(pool: Pool, plan: Plan, cohort: Cohort, warnings: list[str]) -> pd
     report_failures(records, warnings)
     columns = ["replicate", "fold", "method", "pi", "concordance", "n_selected", "selected"]
     return pd.DataFrame(records, columns=columns).astype({"pi": float, "concordance": float})
+
+
+def run_refits(
+    pool: Pool, stage: Stage, filled: Sequence[Array], scenarios: dict[str, Scenario]
+) -> list[dict[str, Any]]:
+    """A record for each chain of each scenario, on the effects stage's own imputations."""
+    role = Role("riaft_dist.confounding.refitting:Refitter", (stage, filled, scenarios))
+    return run_units(pool, role, "Sensitivity", refits(stage, scenarios))

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
+from riaft_dist.confounding.schedule import given_scenarios, tipping_grids
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.distributed.crew import Crew
 from riaft_dist.distributed.graph import run_effects, run_selection
 from riaft_dist.distributed.pool import Pool
-from riaft_dist.distributed.replicates import run_folds
+from riaft_dist.distributed.replicates import run_folds, run_refits
 from riaft_dist.distributed.runtime import ray_session
 from riaft_dist.plan import Plan
 from riaft_dist.progress import Progress
@@ -50,8 +51,16 @@ def run_plan(pool: Pool, plan: Plan, cohort: Cohort, timings: Timings, found: Fi
             stage = make_stage(Purpose.SELECTION_CHAIN, plan, plan.selection, cohort)
             found.add_selection(stage, run_selection(pool, stage))
         if plan.settings.adjust == "selected":
-            cohort = cohort.keeping(found.summary["selected"])
+            cohort = cohort.keeping([*found.summary["selected"], *plan.settings.slope_covariates])
     if plan.effects:
         with timings.measure("effects"):
             stage = make_stage(Purpose.EFFECTS_CHAIN, plan, plan.effects, cohort)
-            found.add_effects(stage, run_effects(pool, stage))
+            found.add_effects(stage, pooled := run_effects(pool, stage))
+    if plan.sensitivity:
+        with timings.measure("sensitivity"):
+            grids = tipping_grids(stage, found.tables["ate"])
+            scenarios = {
+                s.name: s for some in (given_scenarios(stage), *grids.values()) for s in some
+            }
+            records = run_refits(pool, stage, pooled.filled, scenarios)
+            found.add_sensitivity(stage, grids, scenarios, records)

@@ -11,13 +11,21 @@ import numpy as np
 
 from riaft_dist.errors import InputError, cause
 from riaft_dist.prediction.gaps import Copula, feature_count
-from riaft_dist.sampler.draws import PLAIN_FIELDS, SPLIT, Draws, plain_draws
+from riaft_dist.sampler.cluster_terms import SlopeBasis
+from riaft_dist.sampler.draws import (
+    FLEXIBLE_FIELDS,
+    PLAIN_FIELDS,
+    SLOPE_FIELDS,
+    SPLIT,
+    Draws,
+    plain_draws,
+)
 from riaft_dist.sampler.flexible.basis import MAX_CODES, TREND, Basis
 from riaft_dist.sampler.rules import Rules, rule_layout
 from riaft_dist.sampler.state import MAX_NODES, Array
 from riaft_dist.storage.places import Place
 
-FORMAT_VERSION = 2  # adds the flexible model. A plain one is written as version 1
+FORMAT_VERSION = 2  # adds `parts`. A model without any is written as version 1
 MODEL_FILE = "model.npz"
 
 
@@ -29,17 +37,25 @@ class Model:
     rules: Rules
     draws: Draws
     copula: Copula
-    basis: Basis | None
+    basis: Basis | None = None
+    slopes: SlopeBasis | None = None
 
 
 def model_bytes(model: Model) -> bytes:
-    header = json.dumps({"format_version": FORMAT_VERSION if model.basis else 1} | model.header)
+    extras = [name for name, part in (("flexible", model.basis), ("slopes", model.slopes)) if part]
+    version = {"format_version": FORMAT_VERSION, "parts": extras} if extras else {}
+    header = json.dumps({"format_version": 1} | version | model.header)
     arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
     arrays |= {f"split_{field}": model.draws.splits[field] for field in SPLIT.names or ()}
-    fields = Draws._fields if model.basis else PLAIN_FIELDS
-    arrays |= {name: getattr(model.draws, name) for name in fields[1:]}
-    if model.basis:
-        arrays |= {f"basis_{name}": part for name, part in model.basis._asdict().items()}
+    fields: tuple[str, ...] = PLAIN_FIELDS[1:]
+    for prefix, basis, more in (
+        ("basis", model.basis, FLEXIBLE_FIELDS),
+        ("slope", model.slopes, SLOPE_FIELDS),
+    ):
+        if basis:
+            arrays |= {f"{prefix}_{name}": part for name, part in basis._asdict().items()}
+            fields += more
+    arrays |= {name: getattr(model.draws, name) for name in fields}
     for name, parts in (
         ("cutpoints", model.rules.cutpoints),
         ("frequencies", model.copula.frequencies),
@@ -71,9 +87,13 @@ def load_model(place: Place) -> Model:
                     f"{path} has format version {version}, and this release reads up to "
                     f"{FORMAT_VERSION}. Upgrade riaft-dist."
                 )
-            arrays = dict(stored)
+            arrays, extras = dict(stored), header.pop("parts") if version > 1 else []
             model = _assemble(header, arrays)
-            return model if version == 1 else _with_flexible_parts(model, arrays)
+            for name in extras:
+                model = {"flexible": _with_flexible_parts, "slopes": _with_slopes}[name](
+                    model, arrays
+                )
+            return model
     except InputError:
         raise
     except (
@@ -120,7 +140,7 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Model:
     )
     if not all(sound):
         raise ValueError("its parts do not fit together")
-    return Model(header, rules, draws, copula, None)
+    return Model(header, rules, draws, copula)
 
 
 def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
@@ -141,3 +161,19 @@ def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
         raise ValueError("its parts do not fit together")
     draws = model.draws._replace(terms=terms, products=products, errors=errors)
     return replace(model, draws=draws, basis=Basis(table, kinds, first.astype(int), float(centre)))
+
+
+def _with_slopes(model: Model, arrays: dict[str, Array]) -> Model:
+    variables, table = (arrays[f"slope_{name}"] for name in SlopeBasis._fields)
+    slopes, sds = (arrays[name] for name in SLOPE_FIELDS)
+    sound = (
+        variables.size >= len(model.header["arms"]) and table.shape == (variables.size, MAX_CODES),
+        ((variables >= 0) & (variables < model.rules.kinds.size)).all(),
+        slopes.shape == (*model.draws.intercepts.shape, variables.size),
+        sds.shape == slopes.shape[::2],
+        all(np.isfinite(array).all() for array in (table, slopes, sds)),
+    )
+    if not all(sound):
+        raise ValueError("its parts do not fit together")
+    draws = model.draws._replace(slopes=slopes, slope_sd=sds)
+    return replace(model, draws=draws, slopes=SlopeBasis(variables.astype(int), table))

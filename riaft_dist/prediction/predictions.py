@@ -10,6 +10,7 @@ from riaft_dist.effects.scales import SCALES
 from riaft_dist.prediction.gaps import fill_gaps
 from riaft_dist.prediction.model import Model
 from riaft_dist.prediction.patients import Patients
+from riaft_dist.sampler.cluster_terms import cluster_shifts
 from riaft_dist.sampler.draws import Draws, take_draws
 from riaft_dist.sampler.predictive import Law, join_laws, laws_by_arm
 from riaft_dist.sampler.state import Array
@@ -24,15 +25,13 @@ def predictions(model: Model, patients: Patients, horizon: float) -> pd.DataFram
     arms = header["arms"]
     pairs = arm_pairs(len(arms), arms.index(header["reference"]))
     count = min(_COMPLETIONS, model.draws.base.size)
-    shares = [np.arange(k, model.draws.base.size, count) for k in range(count)]
-    parts = [take_draws(model.draws, share) for share in shares]
-    intercepts = _intercepts(model)
+    draws = _with_new_cluster(model)
+    parts = [take_draws(draws, np.arange(k, draws.base.size, count)) for k in range(count)]
 
     found = np.empty((size, len(arms) + len(pairs), len(SCALES), 3))
     for start in range(0, size, _BLOCK):
         rows = slice(start, start + _BLOCK)
-        shifts = [intercepts[np.ix_(share, patients.cluster[rows])] for share in shares]
-        laws = _laws(model, parts, shifts, patients.values[rows])
+        laws = _laws(model, parts, patients.cluster[rows], patients.values[rows])
         outcomes = [law.on_scales(horizon) for law in laws]
         for k, outcome in enumerate(outcomes):
             found[rows, k] = summarise(outcome).T
@@ -61,24 +60,28 @@ def predictions(model: Model, patients: Patients, horizon: float) -> pd.DataFram
     )
 
 
-def _intercepts(model: Model) -> Array:
-    """(draws, clusters + 1). The last is a new cluster's, from N(0, α τ²), centred exactly."""
-    normals = stream(model.header["seed"], Purpose.PREDICT, 0).normal(size=model.draws.base.size)
-    new = normals * model.draws.cluster_sd
-    return np.column_stack([model.draws.intercepts, new - new.mean()])
+def _with_new_cluster(model: Model) -> Draws:
+    """The last cluster is a new one, from the spread between clusters, and centred exactly."""
+    draws, rng = model.draws, stream(model.header["seed"], Purpose.PREDICT, 0)
+    new = rng.normal(size=draws.base.size) * draws.cluster_sd
+    draws = draws._replace(intercepts=np.column_stack([draws.intercepts, new - new.mean()]))
+    if not model.slopes:
+        return draws
+    new = (rng.normal(size=draws.slope_sd.shape) * draws.slope_sd)[:, None]
+    return draws._replace(slopes=np.concatenate([draws.slopes, new - new.mean(axis=0)], axis=1))
 
 
-def _laws(model: Model, parts: list[Draws], shifts: list[Array], values: Array) -> list[Law]:
+def _laws(model: Model, parts: list[Draws], cluster: Array, values: Array) -> list[Law]:
     """Under each arm, with the draws in the order of the parts."""
     categorical = [bool(covariate["levels"]) for covariate in model.header["covariates"]]
     codes = model.rules.encode(np.column_stack([np.nan_to_num(values), np.zeros(len(values))]))
     rng = stream(model.header["seed"], Purpose.PREDICT, 1)
     filled = fill_gaps(model.copula, categorical, codes[:-1], np.isnan(values).T, len(parts), rng)
-    n_arms = len(model.header["arms"])
-    pieces = [
-        laws_by_arm(part, model.rules, model.basis, np.vstack([whole, codes[-1:]]), shift, n_arms)
-        for part, whole, shift in zip(parts, filled, shifts, strict=True)
-    ]
+    pieces = []
+    for part, covariates in zip(parts, filled, strict=True):
+        whole = np.vstack([covariates, codes[-1:]])
+        shifts = cluster_shifts(part, model.slopes, whole, cluster, len(model.header["arms"]))
+        pieces.append(laws_by_arm(part, model.rules, model.basis, whole, shifts))
     return list(map(join_laws, zip(*pieces, strict=True)))
 
 

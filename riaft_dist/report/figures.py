@@ -9,7 +9,14 @@ from functools import partial
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from riaft_dist.report import check_plots, effect_plots, selection_plots, style, survival_plots
+from riaft_dist.report import (
+    check_plots,
+    effect_plots,
+    robustness_plots,
+    selection_plots,
+    style,
+    survival_plots,
+)
 from riaft_dist.results.result import Result
 
 
@@ -29,6 +36,10 @@ def available(result: Result) -> dict[str, Callable[[Result], Figure]]:
                 )
         if result.summary["clusters"]:
             figures["clusters"] = effect_plots.clusters
+        if result.cluster_effects is not None:
+            figures["cluster_effects"] = robustness_plots.cluster_effects
+        if result.sensitivity is not None:
+            figures["sensitivity"] = robustness_plots.sensitivity
         figures["fit"] = survival_plots.fit
         figures |= {"overlap": check_plots.overlap, "traces": check_plots.traces}
     return figures

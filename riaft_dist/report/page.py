@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from riaft_dist.report import prose
 from riaft_dist.report.figures import as_svg, draw
 from riaft_dist.report.selection_plots import MAX_VARIABLES
+from riaft_dist.results import robustness
 from riaft_dist.results.result import Result
 from riaft_dist.results.text import describe_cohort, interval, scale_names, time_name
 
@@ -41,6 +42,7 @@ def _page(result: Result, figures: Mapping[str, bytes]) -> str:
         scales=scale_names(summary) if result.ate is not None else {},
         time=time_name(summary["settings"]),
         prose=prose,
+        robustness=robustness,
         max_variables=MAX_VARIABLES,
         figures={name: base64.b64encode(svg).decode() for name, svg in figures.items()},
     )

@@ -1,14 +1,12 @@
 """The report's sentences: the findings in plain words, and the methods that were really used."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
-
-import pandas as pd
 
 from riaft_dist.diagnostics.convergence import effects_mixed
 from riaft_dist.errors import counted
 from riaft_dist.results.result import Result
+from riaft_dist.results.robustness import ratios
 from riaft_dist.results.text import interval, scale_names, time_name
 
 CITATION = (
@@ -52,7 +50,7 @@ def effect_finding(result: Result, pair: dict[str, Any]) -> str:
         )
     settings = result.summary["settings"]
     return (
-        f"{verdict} With {treatment}, the time to the event is {_ratio(*log_time)} times as long "
+        f"{verdict} With {treatment}, the time to the event is {ratios(*log_time)} times as long "
         f"as with {reference}, and the share of patients still without it at "
         f"time {settings['horizon']:g} differs by "
         f"{interval(*(100 * survival))} percentage points."
@@ -67,7 +65,7 @@ def subgroup_finding(result: Result, pair: dict[str, Any]) -> str:
 
     def effect(node: dict[str, Any]) -> str:
         limits = node["estimate"], node["lower"], node["upper"]
-        size = f"{_ratio(*limits)} times as long"
+        size = f"{ratios(*limits)} times as long"
         size = size if pair["scale"] == "log_time" else f"{interval(*limits)} in {scale}"
         return f"where {node['rule']} ({counted(node['n'], 'patient')}): {size}"
 
@@ -76,11 +74,6 @@ def subgroup_finding(result: Result, pair: dict[str, Any]) -> str:
         f"The effect appears to vary. It is most favourable {effect(leaves[-1])}; and least "
         f"{effect(leaves[0])}. These subgroups are exploratory."
     )
-
-
-def _ratio(*log_times: float) -> str:
-    ratios = [math.exp(min(value, 700)) for value in log_times]
-    return "{} ({} to {})".format(*(f"{r:.2f}" if 0.1 < r < 100 else f"{r:.2g}" for r in ratios))
 
 
 def cautions(summary: dict[str, Any]) -> str:
@@ -100,7 +93,8 @@ def cautions(summary: dict[str, Any]) -> str:
 
 
 def cluster_finding(result: Result) -> str:
-    table = result.clusters if result.clusters is not None else pd.DataFrame()
+    table = result.clusters
+    assert table is not None
     return (
         f"Of {counted(len(table), 'cluster')} in {result.summary['settings']['cluster']}, "
         f"{(table.lower > 0).sum()} clearly did better than a typical one and "
@@ -128,6 +122,13 @@ def methods(summary: dict[str, Any]) -> str:
         sentences += _selection_methods(summary)
     if "effects" in fits:
         sentences += _effects_methods(summary)
+    if "tipping_points" in summary:
+        sentences.append(
+            "For sensitivity to unmeasured confounding, we subtracted from each log time the bias "
+            "that a confounding function and the propensity scores imply, and refitted (Hu, Ji, "
+            "Ennis and Hogan 2022). Each chain had its own Bayesian-bootstrap draw of a "
+            "multinomial logistic propensity model. Tipping points were interpolated on a grid."
+        )
     return " ".join(sentences)
 
 
@@ -149,6 +150,12 @@ def _selection_methods(summary: dict[str, Any]) -> list[str]:
         f"{_THRESHOLDS[settings['threshold']]}, at level {settings['alpha']:g}; each fit had "
         f"normal errors, {_size(summary['fits']['selection'])}."
     ]
+    if summary["tested_between_clusters"]:
+        sentences.append(
+            "Covariates that are constant within clusters "
+            f"({in_words(summary['tested_between_clusters'])}) were tested by how far they explain "
+            "the clusters' effects, against permutations between whole clusters."
+        )
     if summary["missing"]:
         sees = "with" if settings["selection_imputer"] == "outcome" else "without"
         resampled = settings["selection_rows"] == "resampled" and settings["bootstraps"] > 1
@@ -176,6 +183,12 @@ def _effects_methods(summary: dict[str, Any]) -> list[str]:
             "Beside the trees, this model had shrunken smooth terms for each covariate, shared and "
             "by arm, and products of two covariates. Its errors were a mixture of normals, whose "
             "spread and whose chance of a late event could vary with the covariates and the arm."
+        )
+    if "slopes" in summary:
+        varying = in_words([settings["treatment"], *settings["slope_covariates"]])
+        sentences.append(
+            f"The effects of {varying} had normal random slopes by cluster, each standard "
+            "deviation being zero or half-t a priori."
         )
     if summary["missing"] and settings["bootstraps"] > 1:
         rows = (

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from riaft_dist.confounding.scenarios import Scenario
+from riaft_dist.confounding.tables import sensitivity_table, tipping_table
 from riaft_dist.diagnostics.convergence import ON_SURVIVAL, convergence
 from riaft_dist.diagnostics.crowding import crowding
 from riaft_dist.diagnostics.overlap import Overlap, judge_overlap
@@ -16,6 +18,7 @@ from riaft_dist.prediction.gaps import Copula
 from riaft_dist.prediction.model import Model
 from riaft_dist.results import tables
 from riaft_dist.results.details import Details
+from riaft_dist.results.heterogeneity import describe_slopes
 from riaft_dist.results.subgroups import describe_subgroups
 from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.state import Array
@@ -27,6 +30,7 @@ from riaft_dist.subgroups.search import Candidate
 class Pooled(NamedTuple):
     """What the driver receives of the effects stage."""
 
+    filled: list[Array]  # each imputation's
     draws: Draws
     copula: Copula
     effects: Block
@@ -34,6 +38,7 @@ class Pooled(NamedTuple):
     overlap: Overlap
     node_sums: list[NodeSums]  # for each pair
     candidates: list[Candidate]
+    slope_sums: Array | None
 
 
 @dataclass
@@ -46,6 +51,8 @@ class Findings:
         rule = rule_of(stage.plan.settings)
         table = self.tables["selection"] = tables.selection_table(stage.cohort, decide(rule, null))
         self.summary["selected"] = list(table.variable[table.selected])
+        names = np.array(stage.cohort.names)
+        self.summary["tested_between_clusters"] = names[stage.between].tolist()
         self.details.null_bands = dict(zip(stage.cohort.names, band_of(rule, null).T, strict=True))
 
     def add_effects(self, stage: Stage, pooled: Pooled) -> None:
@@ -63,9 +70,32 @@ class Findings:
             "sigma": float(draws.sigma.mean()),
             "cluster_sd": float(draws.cluster_sd.mean()) if cohort.cluster_labels else None,
         }
+        if pooled.slope_sums is not None:
+            more, self.summary["slopes"] = describe_slopes(stage, draws, pooled.slope_sums)
+            self.tables |= more
         self._diagnose(stage, pooled)
         header = _model_header(stage) | {"subgroups": [pair["tree"] for pair in subgroups]}
-        self.details.model = Model(header, stage.rules, draws, pooled.copula, stage.basis)
+        parts = draws, pooled.copula, stage.basis, stage.slopes
+        self.details.model = Model(header, stage.rules, *parts)
+
+    def add_sensitivity(
+        self,
+        stage: Stage,
+        grids: dict[str, list[Scenario]],
+        scenarios: dict[str, Scenario],
+        records: list[dict[str, Any]],
+    ) -> None:
+        names = {arm: [scenario.name for scenario in grid] for arm, grid in grids.items()}
+        table = sensitivity_table(stage, self.tables["ate"], scenarios, records)
+        points = tipping_table(table, names)
+        self.tables |= {"sensitivity": table, "tipping_points": points}
+        keys = ["treatment", "reference", "conclusion"]
+        self.summary["tipping_points"] = [
+            dict(zip(keys, key, strict=True))
+            | {r.limit: None if pd.isna(r.strength) else r.strength for r in rows.itertuples()}
+            | {"grid": names[str(key[0])]}
+            for key, rows in points.groupby(keys, sort=False)
+        ]
 
     def _diagnose(self, stage: Stage, pooled: Pooled) -> None:
         arms, details = stage.cohort.arm_labels, self.details

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 _MAX_PARAM = 6000  # characters; summary.json has the whole value
+_MAX_NAME = 220
 
 
 def params_of(summary: Mapping[str, Any]) -> dict[str, str]:
@@ -38,13 +39,14 @@ def metrics_of(summary: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[s
             metrics["smallest_ess"] = min(row["ess"] for row in checks["convergence"])
     for row in _rows(files, "ate.csv"):
         if row["estimand"] == "ate":
-            # MLflow allows few characters in a name, so two pairs may come to share one.
-            pair = re.sub(r"\W", "_", f"{row['treatment'][:80]}_vs_{row['reference'][:80]}")
-            name = f"ate.{row['scale']}.{pair}"
-            while name in metrics:
-                name += "_"
-            metrics[name] = row["estimate"]
-            metrics |= {f"{name}.{limit}": row[limit] for limit in ("lower", "upper")}
+            _add_interval(metrics, f"ate.{row['scale']}.{_pair(row)}", row)
+    for row in _rows(files, "heterogeneity.csv"):
+        term = _safe(row["variable"]) + f".{_pair(row)}" * bool(row["treatment"])
+        _add_interval(metrics, f"slopes.{row['quantity']}.{term}", row)
+    for row in _rows(files, "tipping_points.csv"):
+        if row["time_ratio"]:
+            name = _unused(metrics, f"tipping_point.{row['limit']}.{_pair(row)}")
+            metrics[name] = row["time_ratio"]
     for row in _rows(files, "study.csv"):
         if row["value"]:
             metrics[f"{row['design']}.{row['method']}.{row['metric']}"] = row["value"]
@@ -53,6 +55,27 @@ def metrics_of(summary: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[s
             pi = f".pi_{row['pi']}" if row["pi"] else ""
             metrics[f"concordance.{row['method']}{pi}"] = row["concordance"]
     return {name: float(value) for name, value in metrics.items()}
+
+
+def _safe(label: str) -> str:
+    return re.sub(r"\W", "_", label[:80])
+
+
+def _pair(row: Mapping[str, str]) -> str:
+    return f"{_safe(row['treatment'])}_vs_{_safe(row['reference'])}"
+
+
+def _unused(metrics: Mapping[str, Any], name: str) -> str:
+    """MLflow allows few characters in a name, so two pairs may come to share one."""
+    while name in metrics:
+        name += "_"
+    return name
+
+
+def _add_interval(metrics: dict[str, Any], name: str, row: Mapping[str, str]) -> None:
+    name = _unused(metrics, name[:_MAX_NAME])
+    metrics[name] = row["estimate"]
+    metrics |= {f"{name}.{limit}": row[limit] for limit in ("lower", "upper")}
 
 
 def _rows(files: Mapping[str, bytes], name: str) -> Iterator[dict[str, str]]:

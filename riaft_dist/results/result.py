@@ -30,6 +30,10 @@ class Result:
     subgroups: pd.DataFrame | None = None
     draws: pd.DataFrame | None = None
     out: Path | str | None = None  # text only for a URI
+    cluster_effects: pd.DataFrame | None = None
+    heterogeneity: pd.DataFrame | None = None
+    sensitivity: pd.DataFrame | None = None
+    tipping_points: pd.DataFrame | None = None
     _details: Details = field(default_factory=Details)
 
     @property

@@ -23,6 +23,7 @@ _PACKAGES = (
 )
 _OPTIONAL = (
     *("replicates", "folds", "comparators", "start", "end", "date_order"),
+    *("random_slopes", "slope_covariates", "confounding"),
     *FileOptions.model_fields,
 )
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.effects.pooling import Block, Pair, summarise
 from riaft_dist.effects.scales import SCALES
@@ -14,7 +15,8 @@ _INTERVAL = ("estimate", "lower", "upper")
 
 
 def selection_table(cohort: Cohort, columns: dict[str, Array]) -> pd.DataFrame:
-    table = pd.DataFrame({"variable": cohort.names, **columns})
+    level = np.where(cluster_level(cohort), "cluster", "patient")
+    table = pd.DataFrame({"variable": cohort.names, **columns, "level": level})
     return table.sort_values(["selected", "importance"], ascending=False, ignore_index=True)
 
 

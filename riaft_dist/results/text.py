@@ -1,7 +1,8 @@
 """The closing summary."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from riaft_dist.errors import counted
+from riaft_dist.results.robustness import slope_sentence, term_name, tipping_sentence
 
 if TYPE_CHECKING:
     from riaft_dist.results.result import Result
 
 _MAX_UNSELECTED = 3  # shown below the selected variables, as the nearest misses
+_MAX_SCENARIO_ROWS = 30
 
 
 def describe(result: "Result") -> str:
@@ -23,6 +26,11 @@ def describe(result: "Result") -> str:
         parts.append(_selection(result.selection, summary["settings"]))
     if result.ate is not None:
         parts += [_effects(result.ate, summary), _subgroups(summary)]
+    if "slopes" in summary:
+        sentences = (f"{term_name(term)}. {slope_sentence(term)}" for term in summary["slopes"])
+        parts.append(["Differences between clusters", *_wrapped(sentences)])
+    if result.sensitivity is not None:
+        parts.append(_sensitivity(result.sensitivity, summary))
     parts.append(
         describe_estimate(summary) if "estimate" in summary else closing(summary, result.out)
     )
@@ -30,7 +38,7 @@ def describe(result: "Result") -> str:
 
 
 def closing(summary: dict[str, Any], out: Path | str | None) -> list[str]:
-    lines, analysis = [], summary["command"] in ("analyze", "select", "effects")
+    lines, analysis = [], summary["command"] in ("analyze", "select", "effects", "sensitivity")
     if summary["warnings"]:
         where = "the report" if analysis else "summary.json"
         lines.append(f"{counted(len(summary['warnings']), 'warning')}: see above, or {where}.")
@@ -88,7 +96,7 @@ def _selection(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
     shown = pd.concat([table[table.selected], misses.head(_MAX_UNSELECTED)])
     rows = [
         [
-            row["variable"],
+            row["variable"] + " (cluster)" * (row["level"] == "cluster"),
             f"{row['importance']:.3g}",
             f"{row['p_value']:.3f}",
             f"{row['p_adjusted']:.3f}",
@@ -146,6 +154,28 @@ def _subgroups(summary: dict[str, Any]) -> list[str]:
         else:
             lines.append(f"{name} no evidence that the effect varies")
     return lines
+
+
+def _sensitivity(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
+    points = summary["tipping_points"]
+    sentences = (f"{p['treatment']} vs {p['reference']}. {tipping_sentence(p)}" for p in points)
+    lines = ["Tipping points for hidden confounding", *_wrapped(sentences)]
+    if not summary["settings"]["confounding"]:
+        return lines
+    rows = [["", "", *scale_names(summary).values()]]
+    groups = table.groupby(["scenario", "treatment", "reference"], sort=False)
+    for (scenario, treatment, reference), pair in groups:
+        intervals = pair[["estimate", "lower", "upper"]].to_numpy()
+        rows.append(
+            [str(scenario), f"{treatment} vs {reference}", *(interval(*i) for i in intervals)]
+        )
+    rest = len(rows) - 1 - _MAX_SCENARIO_ROWS
+    more = [f"  and {rest} more in sensitivity.csv"] * (rest > 0)
+    return [*lines, "", "Corrected effects", *columns(rows[: 1 + _MAX_SCENARIO_ROWS]), *more]
+
+
+def _wrapped(sentences: Iterable[str]) -> list[str]:
+    return [textwrap.fill(s, 96, initial_indent="  ", subsequent_indent="    ") for s in sentences]
 
 
 def time_name(settings: dict[str, Any]) -> str:

@@ -11,6 +11,7 @@ from riaft_dist.sampler.masks import all_rows, rule_masks
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.recording import Credit
 from riaft_dist.sampler.rules import Rules
+from riaft_dist.sampler.slopes import new_slopes
 from riaft_dist.sampler.state import LEAF, Array, Design, Outcome, aligned_zeros, new_state
 
 
@@ -40,8 +41,13 @@ class Chain:
         self.prior = prior
         self.n_trees = n_trees
         self.state = new_state(design, n_trees)
+        self.slopes = new_slopes(design)
         self._no_credit = _zero_credit()
         self._no_draws = empty_draws(0, 0, 0)
+
+    def add_slopes(self, columns: Array) -> None:
+        """Give each cluster a slope on each of the columns (columns, rows)."""
+        self.slopes = new_slopes(self.design, columns, self.prior.scale / 4)
 
     def restart(self) -> None:
         """Trees of one leaf at zero, no cluster effects, and latent times at their bounds."""
@@ -52,14 +58,13 @@ class Chain:
         roots["value"], roots["rows"], roots["left"] = 0, self.design.n_rows, LEAF
         state.forest.masks[: self.n_trees] = self.design.all_rows
         state.intercepts[:] = state.latent.excess[:] = 0
+        self.slopes.values[:] = self.slopes.sds[:] = 0
         state.variances[0] = (self.prior.scale**2, 1, 1)
 
     def advance(self, outcome: Outcome, schedule: Schedule, rng: Generator) -> Draws:
         """Go on from the present state, and return the kept draws."""
-        draws = empty_draws(schedule.kept, self.n_trees, self.state.intercepts.size)
-        run_sweeps(
-            self.design, outcome, self.prior, schedule, self.state, self._no_credit, draws, rng
-        )
+        draws = empty_draws(schedule.kept, self.n_trees, *self.slopes.values.shape)
+        self._run(outcome, schedule, self._no_credit, draws, rng)
         return trimmed(draws)
 
     def posterior(self, outcome: Outcome, schedule: Schedule, rng: Generator) -> Draws:
@@ -75,11 +80,15 @@ class Chain:
         n_draws = 0
         for rng in rngs:
             self.restart()
-            run_sweeps(
-                self.design, outcome, self.prior, schedule, self.state, credit, self._no_draws, rng
-            )
+            self._run(outcome, schedule, credit, self._no_draws, rng)
             n_draws += schedule.kept
         parts = credit.by_row[:, : self.design.n_rows]
         parts += credit.shared[:, None].astype(np.float32)
         squares = np.square(parts, out=parts).sum(axis=1, dtype=np.float64)
         return np.array([squares / self.design.n_rows / n_draws**2, credit.inclusion / n_draws])
+
+    def _run(
+        self, outcome: Outcome, schedule: Schedule, credit: Credit, draws: Draws, rng: Generator
+    ) -> None:
+        model = self.design, outcome, self.prior
+        run_sweeps(*model, schedule, self.state, self.slopes, credit, draws, rng)

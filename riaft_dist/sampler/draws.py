@@ -23,19 +23,27 @@ class Draws(NamedTuple):
     sigma: Array  # (draws,) the standard deviation of the errors
     cluster_sd: Array  # (draws,) √(α τ²), or 0 without clusters
     intercepts: Array  # (draws, clusters)
-    # The rest belongs to the flexible model, and is (draws, 0, 0) for the plain one.
+    # The next three belong to the flexible model, and are (draws, 0, 0) for the plain one.
     terms: Array  # float32 (draws, 2 arms + 1, columns): in each arm's mean, in each one's v, in u
     products: Array  # float32 (draws, products, 4): two trends, 0 or 1 + an arm, the coefficient
     errors: Array  # (draws, components, 3): weight, mean and standard deviation
+    # Without random slopes these have no columns.
+    slopes: Array  # float32 (draws, clusters, columns)
+    slope_sd: Array  # (draws, columns)
 
 
-PLAIN_FIELDS = Draws._fields[:6]
+PLAIN_FIELDS, FLEXIBLE_FIELDS, SLOPE_FIELDS = (
+    Draws._fields[:6],
+    Draws._fields[6:9],
+    Draws._fields[9:],
+)
 
 
 def plain_draws(*arrays: Array) -> Draws:
     """From the arrays of PLAIN_FIELDS."""
     shape = arrays[2].size, 0, 0
-    return Draws._make([*arrays, *(np.zeros(shape, kind) for kind in ("f4", "f4", "f8"))])
+    absent = [np.zeros(shape, kind) for kind in ("f4", "f4", "f8", "f4")]
+    return Draws._make([*arrays, *absent, np.zeros(shape[:2])])
 
 
 class Schedule(NamedTuple):
@@ -51,7 +59,7 @@ def pooled_schedule(burn_in: int, draws: int, n_chains: int) -> Schedule:
     return Schedule(burn_in, draws, min(draws, -(-POOL_SIZE // n_chains)))
 
 
-def empty_draws(n_draws: int, n_trees: int, n_clusters: int) -> Draws:
+def empty_draws(n_draws: int, n_trees: int, n_clusters: int, n_slopes: int = 0) -> Draws:
     """Room for the largest forests. Pages that are never written take no memory."""
     return plain_draws(
         np.zeros(n_draws * n_trees * (MAX_LEAVES - 1), SPLIT),
@@ -60,6 +68,9 @@ def empty_draws(n_draws: int, n_trees: int, n_clusters: int) -> Draws:
         np.zeros(n_draws),
         np.zeros(n_draws),
         np.zeros((n_draws, n_clusters)),
+    )._replace(
+        slopes=np.zeros((n_draws, n_clusters, n_slopes), np.float32),
+        slope_sd=np.zeros((n_draws, n_slopes)),
     )
 
 

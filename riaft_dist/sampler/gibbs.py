@@ -13,6 +13,7 @@ from riaft_dist.sampler.masks import add_then_sum
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.recording import Credit, credit_variables, store_draw
 from riaft_dist.sampler.rows import add_to_rows, sum_squares
+from riaft_dist.sampler.slopes import Slopes, draw_slopes, store_slopes, subtract_slopes
 from riaft_dist.sampler.state import Design, Outcome, State
 from riaft_dist.sampler.trees import mask_id
 
@@ -20,7 +21,7 @@ REFRESH_EVERY = 128  # sweeps
 
 
 @inline
-def refresh_residual(design: Design, outcome: Outcome, state: State) -> None:
+def refresh_residual(design: Design, outcome: Outcome, state: State, slopes: Slopes) -> None:
     """Work out log time - f - b afresh, so that float32 rounding cannot build up."""
     forest, queue, residual = state.forest, state.queue, state.residual
     for row in range(design.n_rows):
@@ -30,6 +31,7 @@ def refresh_residual(design: Design, outcome: Outcome, state: State) -> None:
     starts = design.cluster_starts
     for k in range(state.intercepts.size):
         add_to_rows(residual[starts[k] : starts[k + 1]], -state.intercepts[k])
+    subtract_slopes(starts, slopes, residual)
     for tree in range(forest.trees.size):
         lists = forest.trees[tree]
         for j in range(lists.n_leaves):
@@ -57,6 +59,7 @@ def run_sweeps(
     prior: Prior,
     schedule: Schedule,
     state: State,
+    slopes: Slopes,
     credit: Credit,
     draws: Draws,
     rng: Generator,
@@ -65,11 +68,13 @@ def run_sweeps(
     recorded = 0
     for sweep in range(schedule.burn_in + schedule.draws):
         if sweep % REFRESH_EVERY == 0:
-            refresh_residual(design, outcome, state)
+            refresh_residual(design, outcome, state, slopes)
         if state.intercepts.size:
             draw_intercepts(design.cluster_starts, state, rng)
             shift_level(state, prior.leaf_variance, rng)
             draw_intercept_variance(state, rng)
+        if slopes.sds.size:
+            draw_slopes(design.cluster_starts, state, slopes, rng)
         backfit(design, state, prior.leaf_variance, rng)
         draw_noise_variance(design.n_rows, prior, state, rng)
         sigma = math.sqrt(state.variances[0].sigma2)
@@ -80,4 +85,5 @@ def run_sweeps(
                 credit_variables(state, credit)
             if draws.base.size:
                 store_draw(design, state, prior.centre, draws, recorded)
+                store_slopes(slopes, draws, recorded)
             recorded += 1

@@ -53,12 +53,12 @@ def join_laws(parts: Sequence[Law]) -> Law:
 
 
 def laws_by_arm(
-    draws: Draws, rules: Rules, basis: Basis | None, codes: Array, shift: Array | float, n_arms: int
+    draws: Draws, rules: Rules, basis: Basis | None, codes: Array, shifts: Sequence[Array | float]
 ) -> list[Law]:
-    """`codes` are (variables, rows), the arm last. `shift` is (draws, rows): the intercepts."""
+    """`codes` are (variables, rows), the arm last. `shifts` are as `cluster_shifts` gives them."""
     codes, laws, sigma = codes.copy(), [], draws.sigma
     components = np.array([[np.ones_like(sigma), np.zeros_like(sigma), sigma]])
-    for arm in range(n_arms):
+    for arm, shift in enumerate(shifts):
         codes[-1] = arm
         mean = evaluate_forests(draws, rules, codes) + np.asarray(shift, float)
         stretch = late = np.empty((sigma.size, 0))

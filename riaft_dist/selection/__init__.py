@@ -1,1 +1,1 @@
-"""Variable selection: permutations, thresholds and the null distribution. No Ray, no numba."""
+"""Variable selection: permutations, thresholds and the null distribution."""

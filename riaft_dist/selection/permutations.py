@@ -3,11 +3,14 @@
 import numpy as np
 from numpy.random import Generator
 
+from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.errors import counted, listing
 from riaft_dist.sampler.state import Array
+from riaft_dist.settings import Settings
 
 _ENOUGH_FREEDOM = 0.75
+_ENOUGH_CLUSTERS = 20
 
 
 def freedom(strata: Array) -> int:
@@ -35,19 +38,31 @@ def permute_within(strata: Array, rng: Generator) -> Array:
     return permutation
 
 
-def check_permutable(cohort: Cohort, warnings: list[str]) -> None:
-    """Say what a permutation within clusters cannot test."""
-    if not cohort.cluster_labels:
-        return
-    starts = np.flatnonzero(np.diff(cohort.cluster, prepend=-1))
-    varies = np.fmax.reduceat(cohort.values, starts) > np.fmin.reduceat(cohort.values, starts)
-    if fixed := [cohort.names[j] for j in np.flatnonzero(~varies.any(axis=0))]:
-        warnings.append(
-            f"{counted(len(fixed), 'covariate')} constant within every cluster ({listing(fixed)}): "
-            "a permutation within clusters cannot test these, so not being selected says nothing."
+def tests_between(settings: Settings) -> bool:
+    """Whether cluster-level covariates have their own test. Shares of splits cannot serve in it."""
+    return settings.permute == "within-cluster" and settings.importance == "contribution"
+
+
+def check_permutable(cohort: Cohort, settings: Settings, warnings: list[str]) -> None:
+    """Say what the permutations cannot test."""
+    count = len(cohort.cluster_labels)
+    if fixed := [cohort.names[j] for j in np.flatnonzero(cluster_level(cohort))]:
+        found = (
+            f"{counted(len(fixed), 'covariate')} constant within every cluster ({listing(fixed)})"
         )
-    if freedom(cohort.cluster) < _ENOUGH_FREEDOM * cohort.size:
+        if not tests_between(settings):
+            warnings.append(
+                f"{found}: only --permute within-cluster with --importance contribution tests "
+                "these properly, so here neither selection nor its absence says much."
+            )
+        elif count < _ENOUGH_CLUSTERS:
+            warnings.append(
+                f"{found}: these are tested between clusters, and {count} are too few to tell, "
+                "so not being selected says little."
+            )
+    within = count and settings.permute == "within-cluster"
+    if within and freedom(cohort.cluster) < _ENOUGH_FREEDOM * cohort.size:
         warnings.append(
-            f"Clusters hold {cohort.size / starts.size:.1f} patients on average, which leaves "
+            f"Clusters hold {cohort.size / count:.1f} patients on average, which leaves "
             "little to permute within them: the selection has less power."
         )

@@ -30,6 +30,7 @@ class Criterion(NamedTuple):
                 f"= {self.levels[0]}" if one else f"in {{{', '.join(self.levels)}}}"
             )
         if self.at_most is None:
+            assert self.above is not None
             return f"{self.variable} > {printed(self.above)}"
         lower = "" if self.above is None else f"{printed(self.above)} < "
         return f"{lower}{self.variable} <= {printed(self.at_most)}"

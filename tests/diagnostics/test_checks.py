@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from riaft_dist.diagnostics.convergence import convergence
-from riaft_dist.diagnostics.overlap import common_support, judge_overlap, propensity_scores
+from riaft_dist.diagnostics.overlap import common_support, judge_overlap
 from riaft_dist.diagnostics.survival import calibration, kaplan_meier, time_grid
+from riaft_dist.propensity import propensity_scores
 from riaft_dist.sampler.rules import make_rules
 from tests.cohorts import prepared, trial
 

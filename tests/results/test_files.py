@@ -19,7 +19,7 @@ def run(key):
 
 def store(key, **tables):
     OUT.mkdir(exist_ok=True)
-    write_results(result_files(Result({}, **tables)) | summary_file(run(key)), PLACE, "select")
+    write_results(result_files(Result({}, **tables)) | summary_file(run(key)), PLACE, run(key))
 
 
 def test_another_runs_results_are_kept_unless_asked():
@@ -46,7 +46,7 @@ def test_a_failed_write_leaves_the_older_results_whole():
     before = {path: path.read_bytes() for path in OUT.iterdir()}
     with pytest.raises(TypeError):
         write_results(
-            {"ate.csv": b"new", "clusters.csv": None, "summary.json": b""}, PLACE, "select"
+            {"ate.csv": b"new", "clusters.csv": None, "summary.json": b""}, PLACE, run("second")
         )
     assert {path: path.read_bytes() for path in OUT.iterdir()} == before
 

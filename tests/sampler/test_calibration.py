@@ -10,10 +10,12 @@ import pytest
 from scipy import stats
 
 from riaft_dist.sampler.chain import Chain, make_design, make_outcome
+from riaft_dist.sampler.cluster_terms import make_slope_basis
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
+from riaft_dist.sampler.slopes import new_slopes
 from tests.sampler.reference import all_trees, plant
 
 N_TREES = 3
@@ -24,7 +26,33 @@ RULES = make_rules(VALUES, [0, 2])
 CODES = RULES.encode(VALUES)
 TREES, WEIGHTS, LEAVES = zip(*all_trees(RULES, CODES), strict=True)
 CHANCES = np.array(WEIGHTS) / sum(WEIGHTS)
+CLUSTER = np.repeat(np.arange(SIZES.size), SIZES)
+SLOPES = make_slope_basis(dict(enumerate(map(np.bincount, CODES))), {0: 0, 1: 2})
+SLOPE_SCALE = 0.8
 LEVEL = 1e-4
+
+
+def slopes_from_the_prior(slopes, rng):
+    """Set them, and return what they add to each row."""
+    count = slopes.sds.size
+    slopes.sds[:] = np.abs(SLOPE_SCALE * rng.standard_t(3, count)) * (rng.random(count) < 0.5)
+    slopes.values[:] = rng.normal(0, slopes.sds, slopes.values.shape)
+    return from_slopes(slopes)
+
+
+def from_slopes(slopes):
+    return (slopes.values[CLUSTER] * slopes.columns.T).sum(axis=1) if slopes.sds.size else 0
+
+
+def slopes_as_normals(slopes, rng):
+    """A zero takes its share of the distribution at random."""
+    sds, random = slopes.sds, rng.normal(size=slopes.values.shape)
+    assert not slopes.values[:, sds == 0].any()
+    quantiles = np.where(sds > 0, stats.t.cdf(sds / SLOPE_SCALE, 3), rng.random(sds.size) / 2)
+    standard = np.divide(slopes.values, sds, out=random, where=sds > 0)
+    return {f"omega {j}": z for j, z in enumerate(stats.norm.ppf(quantiles))} | {
+        f"slope {place}": z for place, z in np.ndenumerate(standard)
+    }
 
 
 def replicate(chain, rng, sweeps, alpha_shape):
@@ -34,7 +62,7 @@ def replicate(chain, rng, sweeps, alpha_shape):
     tau2, alpha = 1 / rng.gamma(1, size=2)
     state.variances[0] = sigma2, tau2, alpha
     state.intercepts[:] = rng.normal(0, np.sqrt(alpha * tau2), SIZES.size)
-    mean = PRIOR.centre + np.repeat(state.intercepts, SIZES)
+    mean = PRIOR.centre + state.intercepts[CLUSTER] + slopes_from_the_prior(chain.slopes, rng)
     for index, choice in enumerate(rng.choice(len(TREES), N_TREES, p=CHANCES)):
         leaves = rng.normal(0, np.sqrt(PRIOR.leaf_variance), 6)
         mean += plant(state.forest, index, TREES[choice], RULES, CODES, leaves)
@@ -57,10 +85,11 @@ def replicate(chain, rng, sweeps, alpha_shape):
     sigma2, tau2, alpha = state.variances[0].tolist()
     f = evaluate_forests(draws, RULES, CODES)[0] - PRIOR.centre
     log_time[censored] += state.latent.excess[: censored.sum()]
-    noise = (log_time - PRIOR.centre - f - np.repeat(state.intercepts, SIZES)) / np.sqrt(sigma2)
+    shift = state.intercepts[CLUSTER] + from_slopes(chain.slopes)
+    noise = (log_time - PRIOR.centre - f - shift) / np.sqrt(sigma2)
     b = state.intercepts / np.sqrt(alpha * tau2)
     f = f / np.sqrt(N_TREES * PRIOR.leaf_variance)
-    return {
+    return slopes_as_normals(chain.slopes, rng) | {
         "sigma2": PRIOR.noise_df * PRIOR.noise_scale / sigma2,
         "tau2": 1 / tau2,
         "alpha": 1 / alpha,
@@ -77,9 +106,11 @@ def replicate(chain, rng, sweeps, alpha_shape):
     }
 
 
-def p_values(replicates, sweeps, alpha_shape=None):
+def p_values(replicates, sweeps, alpha_shape=None, slope_scale=None):
     rng = np.random.default_rng(11)
     chain = Chain(make_design(RULES, CODES, SIZES), PRIOR, N_TREES)
+    if slope_scale:
+        chain.slopes = new_slopes(chain.design, SLOPES.at(CODES), slope_scale)
     runs = [replicate(chain, rng, sweeps, alpha_shape) for _ in range(replicates)]
     found = {name: np.array([run[name] for run in runs]) for name in runs[0]}
     assert found.pop("moved").all()
@@ -100,6 +131,16 @@ def p_values(replicates, sweeps, alpha_shape=None):
 def test_the_sweep_keeps_the_joint_distribution(sweeps):
     found = p_values(8000, sweeps)
     assert min(found.values()) > LEVEL, found
+
+
+@pytest.mark.parametrize("sweeps", [1, 150])
+def test_so_does_the_sweep_with_random_slopes(sweeps):
+    found = p_values(4000, sweeps, slope_scale=SLOPE_SCALE)
+    assert min(found.values()) > LEVEL, found
+
+
+def test_it_fails_where_the_slopes_have_another_prior():
+    assert p_values(1000, 20, slope_scale=SLOPE_SCALE / 2)["omega 0"] < 1e-5
 
 
 def test_it_fails_with_the_shape_that_the_paper_prints():

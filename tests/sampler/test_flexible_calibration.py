@@ -10,11 +10,13 @@ from scipy import stats
 from scipy.special import expit, ndtr
 
 from riaft_dist.sampler.chain import make_design, make_outcome
+from riaft_dist.sampler.cluster_terms import cluster_shifts
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.flexible.basis import ARM, LEVEL, TREND, make_basis
 from riaft_dist.sampler.flexible.chain import FlexibleChain
 from riaft_dist.sampler.flexible.state import Hyperprior, make_cells, new_flexible, new_mixture
 from riaft_dist.sampler.predictive import laws_by_arm
+from riaft_dist.sampler.slopes import new_slopes
 from tests.sampler import test_calibration as plain
 from tests.sampler.reference import plant
 from tests.sampler.test_calibration import CHANCES, CODES, N_TREES, PRIOR, RULES, SIZES, TREES
@@ -27,12 +29,15 @@ LEARNED_SCALES = np.array([HYPER.leaf, HYPER.by_arm, HYPER.shared])
 
 
 class Model:
-    def __init__(self, ordered, sampled=HYPER):
+    def __init__(self, ordered, sampled=HYPER, slopes=None):
         self.basis = make_basis(list(map(np.bincount, CODES)), [ordered, False], PRIOR.centre)
         self.columns, kinds = self.basis.at(CODES), self.basis.kinds
         self.cells = make_cells(self.basis, CODES, 2)
         design = make_design(RULES, CODES, SIZES)
         self.chain = FlexibleChain(design, PRIOR, N_TREES, self.cells, sampled)
+        self.slopes = slopes
+        if slopes:
+            self.chain.slopes = new_slopes(design, slopes.at(CODES), plain.SLOPE_SCALE)
         # The chance that each coefficient is not zero, and its standard deviation then.
         spread, late = (odds / (1 + odds) for odds in (HYPER.spread_odds, HYPER.late_odds))
         self.spread = spread * np.isin(kinds, [TREND, ARM]), HYPER.spread_variance**0.5
@@ -76,6 +81,7 @@ class Model:
         state.variances[0] = sigma2, tau2, alpha
         state.intercepts[:] = rng.normal(0, np.sqrt(alpha * tau2), SIZES.size)
         mean = np.repeat(state.intercepts, SIZES) + mixture.atoms[mixture.labels]
+        mean += plain.slopes_from_the_prior(self.chain.slopes, rng)
         mean += (new.coefficients.T @ self.columns * GROUPS).sum(axis=0)
         first, second, group = new.factors.T
         mean += new.products @ (
@@ -119,7 +125,8 @@ class Model:
         )
         n_trends, chance = len(self.cells.trends), HYPER.product_share / (1 + HYPER.product_share)
         first_leaf = state.forest.nodes[0, state.forest.trees[0]["leaves"][0]]["value"]
-        return {
+        slopes = plain.slopes_as_normals(self.chain.slopes, rng)
+        return {name: ndtr(z) for name, z in slopes.items()} | {
             "sigma2": stats.chi2.cdf(PRIOR.noise_df * PRIOR.noise_scale / sigma2, PRIOR.noise_df),
             "tau2 and alpha": np.exp([-1 / tau2, -1 / alpha]),
             "intercepts": ndtr(state.intercepts / np.sqrt(alpha * tau2)),
@@ -138,8 +145,8 @@ class Model:
         }
 
     def fit(self, draws, log_time):
-        shift = np.repeat(draws.intercepts, SIZES, axis=1)
-        laws = laws_by_arm(draws, RULES, self.basis, CODES, shift, 2)
+        shifts = cluster_shifts(draws, self.slopes, CODES, plain.CLUSTER, 2)
+        laws = laws_by_arm(draws, RULES, self.basis, CODES, shifts)
         rows = (0, 4, 17)
         times = np.exp(log_time.clip(-600, 600))
         return {"survival": [laws[ARMS[row]].survival(times[row])[row, 0] for row in rows]}
@@ -152,9 +159,12 @@ def p_values(model, replicates, sweeps):
     return {name: stats.kstest(x, "uniform").pvalue.min() for name, x in values.items()}
 
 
-@pytest.mark.parametrize(("ordered", "sweeps"), [(True, 2), (True, 150), (False, 150)])
-def test_the_sweep_keeps_the_joint_distribution(ordered, sweeps):
-    found = p_values(Model(ordered), 2000, sweeps)
+@pytest.mark.parametrize(
+    ("ordered", "sweeps", "slopes"),
+    [(True, 2, None), (True, 150, plain.SLOPES), (False, 150, None)],
+)
+def test_the_sweep_keeps_the_joint_distribution(ordered, sweeps, slopes):
+    found = p_values(Model(ordered, slopes=slopes), 2000, sweeps)
     assert min(found.values()) > plain.LEVEL / 10, found
 
 

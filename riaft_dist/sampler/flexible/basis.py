@@ -57,13 +57,21 @@ def make_basis(counts: Sequence[Array], ordered: Sequence[bool], centre: float) 
     return Basis(np.array(columns), np.array(kinds), np.cumsum([0, *map(len, parts)]), centre)
 
 
+def normal_trend(shares: Array) -> Array:
+    """Each code's normal score, standardised over the patients."""
+    trend = _normal_scores(shares) - shares @ _normal_scores(shares)
+    return trend / (np.sqrt(shares @ trend**2) or 1)
+
+
+def _normal_scores(shares: Array) -> Array:
+    return ndtri((np.cumsum(shares) - shares / 2).clip(1e-3, 1 - 1e-3))
+
+
 def _curves(shares: Array, limit: int) -> list[tuple[int, Array]]:
     """The normal score; then the main directions of a Matérn process that a line cannot take."""
     if np.count_nonzero(shares) < 2:
         return []
-    score = ndtri((np.cumsum(shares) - shares / 2).clip(1e-3, 1 - 1e-3))
-    trend = score - shares @ score
-    trend /= np.sqrt(shares @ trend**2)
+    score, trend = _normal_scores(shares), normal_trend(shares)
     distance = np.sqrt(3) * np.abs(score[:, None] - score) / _BEND_LENGTH
     kernel = (1 + distance) * np.exp(-distance)
     bends = _directions(kernel, shares, np.array([np.ones(MAX_CODES), trend]), limit - 1)

@@ -10,7 +10,6 @@ from riaft_dist.sampler.flexible.state import (
     Cells,
     Flexible,
     Hyperprior,
-    n_components,
     new_flexible,
     new_mixture,
 )
@@ -33,7 +32,7 @@ class FlexibleChain(Chain):
         self.flexible = new_flexible(self.cells, self.hyper, *outcome)
         early = schedule.burn_in // 5
         self.advance(outcome, Schedule(early, 0, 0), rng)
-        if (count := n_components(np.delete(outcome.log_time, outcome.censored))) > 1:
+        if (count := self.hyper.components) > 1:
             errors = self.state.residual[: self.design.n_rows].astype(float)
             atoms = 0.8 * np.quantile(errors, (np.arange(count) + 0.5) / count)
             self.flexible = self.flexible._replace(mixture=new_mixture(atoms, errors.size))
@@ -44,11 +43,11 @@ class FlexibleChain(Chain):
 
     def advance(self, outcome: Outcome, schedule: Schedule, rng: Generator) -> Draws:
         (n_columns, n_arms), kept, flexible = self.cells.squares.shape, schedule.kept, self.flexible
-        draws = empty_draws(kept, self.n_trees, self.state.intercepts.size)._replace(
+        draws = empty_draws(kept, self.n_trees, *self.slopes.values.shape)._replace(
             terms=np.zeros((kept, 2 * n_arms + 1, n_columns), np.float32),
             products=np.zeros((kept, flexible.products.size, 4), np.float32),
             errors=np.zeros((kept, flexible.mixture.atoms.size, 3)),
         )
         model = self.design, self.cells, outcome, self.prior, self.hyper
-        run_flexible_sweeps(*model, schedule, self.state, flexible, draws, rng)
+        run_flexible_sweeps(*model, schedule, self.state, self.slopes, flexible, draws, rng)
         return trimmed(draws)

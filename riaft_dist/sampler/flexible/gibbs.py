@@ -26,6 +26,7 @@ from riaft_dist.sampler.intercepts import draw_intercept_variance, draw_intercep
 from riaft_dist.sampler.jit import entry, inline, kernel
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.recording import store_draw
+from riaft_dist.sampler.slopes import Slopes, draw_slopes, store_slopes
 from riaft_dist.sampler.state import Array, Design, Outcome, State
 
 _VARIABLES_PER_SWEEP = 8  # they take turns, so a sweep's cost does not grow with their number
@@ -97,6 +98,7 @@ def run_flexible_sweeps(
     hyper: Hyperprior,
     schedule: Schedule,
     state: State,
+    slopes: Slopes,
     flexible: Flexible,
     draws: Draws,
     rng: Generator,
@@ -107,7 +109,7 @@ def run_flexible_sweeps(
     for sweep in range(schedule.burn_in + schedule.draws):
         if sweep % REFRESH_EVERY == 0:
             rescale(cells, flexible, outcome.log_time)
-            refresh_residual(design, scaled, state)
+            refresh_residual(design, scaled, state, slopes)
             subtract_terms(cells, flexible, state.residual)
             subtract_products(cells, flexible, state.residual)
             add_atoms(state.residual, mixture, -1)
@@ -120,6 +122,8 @@ def run_flexible_sweeps(
             draw_intercepts(design.cluster_starts, state, rng)
             _shift_level(hyper, flexible, state.intercepts, variances.alpha * variances.tau2, rng)
             draw_intercept_variance(state, rng)
+        if slopes.sds.size:
+            draw_slopes(design.cluster_starts, state, slopes, rng)
 
         draw_terms(cells, hyper, state, flexible, n_covariates, rng)
         for _ in range(min(n_covariates, _VARIABLES_PER_SWEEP)):
@@ -147,5 +151,6 @@ def run_flexible_sweeps(
 
         if is_kept(schedule, sweep, recorded):
             store_draw(design, state, prior.centre, draws, recorded)
+            store_slopes(slopes, draws, recorded)
             _store_rest(flexible, draws, recorded)
             recorded += 1

@@ -29,9 +29,10 @@ class Hyperprior(NamedTuple):
     late_variance: float  # these two are as for the spread
     late_odds: float  # but for the arms' contrasts, whose odds are even
     product_share: float  # the share of the products that are not zero is Beta(this, 1)
+    components: int = MAX_COMPONENTS  # of the errors
 
 
-def default_hyperprior(prior: Prior, basis: Basis) -> Hyperprior:
+def default_hyperprior(prior: Prior, basis: Basis, event_times: Array) -> Hyperprior:
     """About one column is expected to change the spread, and fewer the odds of a late event."""
     candidates = max(2, int(np.isin(basis.kinds, [TREND, ARM]).sum()))
     scale, leaf = prior.scale, prior.leaf_variance**0.5
@@ -46,6 +47,7 @@ def default_hyperprior(prior: Prior, basis: Basis) -> Hyperprior:
         late_variance=0.7**2,
         late_odds=1 / (4 * candidates),
         product_share=0.2,
+        components=n_components(event_times),
     )
 
 

@@ -1,0 +1,159 @@
+"""Accuracy under hidden confounding, with random slopes, and for hospital-level predictors."""
+
+import json
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, ndtr
+
+from riaft_dist.confounding.refitting import Refitter
+from riaft_dist.confounding.schedule import given_scenarios
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.preparation import prepare_cohort
+from riaft_dist.local import effects_locally, pool_locally, select_locally
+from riaft_dist.plan import Command, Plan, make_plan
+from riaft_dist.results.heterogeneity import describe_slopes
+from riaft_dist.sampler.draws import join_draws
+from riaft_dist.sampler.state import Array
+from riaft_dist.settings import make_settings
+
+FIRST_SEED = 9000
+_ROLES = {"time": "time", "event": "event", "cluster": "site", "treatment": "arm"}
+_SIGMA, _INTERCEPT_SD, _HORIZON = 0.8, 0.4, 1.0
+_SIZES = {"chains": 2, "horizon": _HORIZON}
+
+Metrics = dict[str, float]
+
+
+class _Trial:
+    """Two arms, confounded by x0. x0 to x2 predict, x1 modifies the effect, and x3 to x5 idle."""
+
+    def __init__(self, seed: int, clusters: int, size: int, hidden: float = 0.0) -> None:
+        self.seed, self.rng, n = seed, np.random.default_rng(seed), clusters * size
+        self.site, x = np.repeat(np.arange(clusters), size), self.rng.normal(size=(6, n))
+        self.frame = pd.DataFrame(x.T).add_prefix("x").assign(site=self.site)
+        self.unseen = self.rng.normal(size=n)
+        self.arm = self.rng.random(n) < expit(0.7 * x[0] + hidden * self.unseen)
+        self.mean = 0.6 * x[0] + 0.5 * np.sin(2 * x[1]) + 0.4 * x[2] * (x[0] > 0)
+        self.mean += self.rng.normal(0, _INTERCEPT_SD, clusters)[self.site]
+        self.effect = 0.3 + 0.2 * x[1]
+        self.noise, self.limit = self.rng.normal(0, _SIGMA, n), self.rng.normal(1, 1, n)
+
+    def plan(self, command: Command, **options: Any) -> tuple[Plan, Cohort]:
+        latent = self.mean + self.effect * self.arm + self.noise
+        time, event = np.exp(np.minimum(latent, self.limit)), latent <= self.limit
+        frame = self.frame.assign(arm=self.arm * 1, time=time, event=event)
+        settings = make_settings(_ROLES | {"seed": self.seed} | options)
+        cohort, settings, *_ = prepare_cohort(frame, settings, [])
+        return make_plan(command, settings, cohort, []), cohort
+
+
+def _confounding(seed: int) -> Metrics:
+    """c is the unseen variable's effect times its mean difference between like patients."""
+    trial = _Trial(seed, 20, 75, hidden=1.0)
+    trial.mean += 0.5 * trial.unseen
+    u, weights = np.polynomial.hermite_e.hermegauss(40)
+    treated = expit(0.7 * trial.frame.x0.to_numpy()[:, None] + u)
+    given_1, given_0 = ((p * u) @ weights / (p @ weights) for p in (treated, 1 - treated))
+    c = 0.5 * (given_1 - given_0).mean()
+    pooled = pool_locally(*trial.plan("sensitivity", confounding={"1": c}, **_SIZES))
+    stage, truth = pooled.stage, trial.effect.mean()
+    totals = sum(pooled.effects(block).totals[0, 0, 0] for block in stage.blocks)
+    (scenario,) = given_scenarios(stage)
+    refitter = Refitter(stage, [stage.impute(0)], {"true": scenario})
+    means = np.dstack([refitter.run(0, "true", k)[0]["means"] for k in range(_SIZES["chains"])])
+    found = {"plain": totals / stage.cohort.size, "true c": means[1, 0] - means[0, 0]}
+    return {f"bias, {name}": draws.mean() - truth for name, draws in found.items()} | {
+        f"coverage, {name}": _covers(*np.quantile(draws, [0.025, 0.975]), truth)
+        for name, draws in found.items()
+    }
+
+
+def _slopes(seed: int, sd: float) -> Metrics:
+    trial = _Trial(seed, 30, 50)
+    slopes, typical = trial.rng.normal(0, sd, 30), trial.effect.mean()
+    trial.effect += slopes[trial.site]
+    pooled = pool_locally(*trial.plan("effects", random_slopes=True, **_SIZES))
+    stage, blocks = pooled.stage, pooled.stage.blocks
+    sums = np.sum([pooled.slope_sums(block) for block in blocks], axis=0)
+    tables, (entry,) = describe_slopes(stage, join_draws(pooled.draws), sums)
+    own, (_, low, high) = tables["cluster_effects"], entry["new_cluster"]
+    truth = typical + slopes[own.cluster.astype(int)]
+
+    survival = ndtr((trial.mean + trial.effect) / _SIGMA) - ndtr(trial.mean / _SIGMA)
+    true = np.array([trial.effect, survival])[:, stage.cohort.rows]
+    with_slopes = np.concatenate([pooled.effects(block).individual for block in blocks], axis=-1)
+    without = effects_locally(*trial.plan("effects", **_SIZES)).individual
+    pehe, plain = (((e[0, :2, 0] - true) ** 2).mean(axis=1) for e in (with_slopes, without))
+    return {
+        "coverage, own cluster": _covers(own.lower.to_numpy(), own.upper.to_numpy(), truth),
+        "coverage, new cluster": _covers(low, high, trial.rng.normal(typical, sd, 1000)),
+        "says that they differ": entry["probability"] >= 0.95,
+        "PEHE of log time, with": pehe[0],
+        "PEHE of log time, without": plain[0],
+        "PEHE of log time, difference": pehe[0] - plain[0],
+        "PEHE of survival, with": pehe[1],
+        "PEHE of survival, without": plain[1],
+        "PEHE of survival, difference": pehe[1] - plain[1],
+    }
+
+
+def _levels(seed: int, predictor: str | None) -> Metrics:
+    """Without a predictor nothing matters, at either level, but the intercepts and the arm."""
+    trial = _Trial(seed, 50, 30)
+    normal = trial.rng.normal(size=(4, 50))[:, trial.site]
+    shared = {"z0": normal[0], "z1": normal[1], "z2": normal[2] > 0, "z3": normal[3] > 0}
+    trial.frame = trial.frame.assign(**shared)
+    if predictor:
+        trial.mean += _INTERCEPT_SD * shared[predictor]
+    else:
+        trial.mean, trial.effect = trial.rng.normal(0, _INTERCEPT_SD, 50)[trial.site], 0.3
+    plan, cohort = trial.plan("select", bootstraps=1, permutations=39)
+    selected = pd.Series(select_locally(plan, cohort)["selected"], cohort.names)
+    noise = selected[[name for name in shared if name != predictor]]
+    found = {"each hospital-level noise": noise.mean(), "any hospital-level noise": noise.any()}
+    if not predictor:
+        return found | {"any variable": selected.any()}
+    return found | {"power": selected[predictor], "power, x0": selected["x0"]}
+
+
+def _covers(lower: Array | float, upper: Array | float, truth: Array | float) -> float:
+    return float(np.mean((lower <= truth) & (truth <= upper)))
+
+
+_CELLS: dict[str, tuple[Callable[[int], Metrics], int]] = {
+    "hidden confounder": (_confounding, 40),
+    "no slopes": (partial(_slopes, sd=0.0), 60),
+    "slopes of sd 0.15": (partial(_slopes, sd=0.15), 40),
+    "slopes of sd 0.3": (partial(_slopes, sd=0.3), 40),
+    "continuous predictor": (partial(_levels, predictor="z0"), 100),
+    "binary predictor": (partial(_levels, predictor="z2"), 100),
+    "no predictor": (partial(_levels, predictor=None), 100),
+}
+
+
+def _replicate(folder: Path, cell: str, seed: int) -> Metrics:
+    stored = folder / f"{cell} {seed}.json"
+    if not stored.exists():
+        stored.write_text(json.dumps({k: float(v) for k, v in _CELLS[cell][0](seed).items()}))
+    return json.loads(stored.read_text())
+
+
+def measure(folder: Path) -> list[dict[str, Any]]:
+    folder, rows = folder / "replicates", []
+    folder.mkdir(exist_ok=True)
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for cell, (_, count) in _CELLS.items():
+            seeds = range(FIRST_SEED, FIRST_SEED + count)
+            runs = pd.DataFrame(pool.map(partial(_replicate, folder, cell), seeds))
+            rows += [
+                {"design": cell, "replicates": count, "what": name, "mean": x.mean(), "se": x.sem()}
+                for name, x in runs.items()
+            ]
+    return rows

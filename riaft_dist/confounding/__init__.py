@@ -1,0 +1,1 @@
+"""Sensitivity to unmeasured confounding, by confounding functions (Hu and others 2022)."""

@@ -1,0 +1,44 @@
+"""What a cluster adds to log time: its intercept, and its slopes times their columns."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from riaft_dist.sampler.draws import Draws
+from riaft_dist.sampler.flexible.basis import MAX_CODES, normal_trend
+from riaft_dist.sampler.state import Array
+
+
+class SlopeBasis(NamedTuple):
+    """A number has one column, its normal score. The arm and a category have one for each level."""
+
+    variables: Array  # (columns,) whose code each column reads; the arm is the last variable
+    table: Array  # (columns, MAX_CODES)
+
+    def at(self, codes: Array) -> Array:
+        """(columns, rows), from codes of shape (variables, rows)."""
+        return np.take_along_axis(self.table, codes[self.variables].clip(max=MAX_CODES - 1), 1)
+
+
+def make_slope_basis(counts: Mapping[int, Array], n_levels: Mapping[int, int]) -> SlopeBasis:
+    """By variable: how many patients have each code, and its levels, which are 0 for a number."""
+    parts = [
+        np.eye(levels, MAX_CODES)
+        if (levels := n_levels[variable])
+        else normal_trend(np.pad(count, (0, MAX_CODES - count.size)) / count.sum())[None]
+        for variable, count in counts.items()
+    ]
+    return SlopeBasis(np.repeat(list(counts), list(map(len, parts))), np.vstack(parts))
+
+
+def cluster_shifts(
+    draws: Draws, basis: SlopeBasis | None, codes: Array, cluster: Array, n_arms: int
+) -> list[Array | float]:
+    """Under each arm, (draws, rows); or 0 without clusters."""
+    shared = draws.intercepts[:, cluster] if draws.intercepts.size else 0.0
+    if basis is None:
+        return [shared] * n_arms
+    for j, column in enumerate(basis.at(codes)[:-n_arms]):
+        shared += draws.slopes[:, cluster, j] * column
+    return [shared + draws.slopes[:, cluster, arm - n_arms] for arm in range(n_arms)]

@@ -1,0 +1,72 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from riaft_dist import estimate_effects, sensitivity
+from tests.cohorts import ROLES, trial
+from tests.runs import mlflow_client, tables
+
+LIMITS = ["estimate", "lower", "upper"]
+SMALL = ROLES | {"burn_in": 200, "draws": 250, "chains": 2}
+C = 0.5
+
+
+def confounded():
+    """Patients given `new` would have lasted longer by C under any arm, and nothing shows it."""
+    frame = trial(700).query("drug != 'low'")
+    return frame.assign(days=frame.days * np.exp(C * (frame.drug == "new")))
+
+
+@pytest.fixture(scope="module")
+def options(store):
+    return SMALL | {"tracking_uri": store}
+
+
+@pytest.fixture(scope="module")
+def result(options, tmp_path_factory):
+    out = tmp_path_factory.mktemp("sensitivity")
+    return sensitivity(confounded(), **options, confounding={"new": [0, C, (0, 2 * C)]}, out=out)
+
+
+def log_time(result, scenario):
+    return result.sensitivity.query("scenario == @scenario and scale == 'log_time'").iloc[0]
+
+
+def test_no_confounding_gives_the_plain_analysis(result, options):
+    plain = estimate_effects(confounded(), **options).ate
+    pd.testing.assert_frame_equal(result.ate, plain)
+    zero = result.sensitivity.query("scenario == 'new=0'")
+    np.testing.assert_array_equal(zero[LIMITS], plain.query("estimand == 'ate'")[LIMITS])
+
+
+def test_the_true_function_removes_the_bias(result):
+    truth, corrected = (confounded().sex == "f").mean(), log_time(result, f"new={C}")
+    assert log_time(result, "none").lower > truth + C / 2
+    assert corrected.lower < truth < corrected.upper and corrected.strength == C
+    assert log_time(result, "none").estimate - corrected.estimate == pytest.approx(C, abs=0.04)
+
+
+def test_a_range_widens_the_interval_by_its_own_spread(result):
+    fixed, ranged = log_time(result, f"new={C}"), log_time(result, "new=0..1")
+    assert ranged.estimate == pytest.approx(fixed.estimate, abs=0.04)
+    assert 1.85 * C < ranged.upper - ranged.lower < 2 * C + fixed.upper - fixed.lower
+
+
+def test_tipping_points_reach_the_files_the_report_and_mlflow(result, store):
+    points = pd.read_csv(result.out / "tipping_points.csv").set_index("limit")
+    np.testing.assert_allclose(
+        points.strength[LIMITS], log_time(result, "none")[LIMITS].astype(float), atol=0.05
+    )
+    said = f"would anyway have lasted {points.time_ratio['lower']:.2f} times as long"
+    assert said in (result.out / "report.html").read_text("utf-8")
+    assert said in " ".join(str(result).split())
+    assert (result.out / "figures/sensitivity.svg").exists()
+    metrics = mlflow_client(store).get_run(result.summary["mlflow_run_id"]).data.metrics
+    assert metrics["tipping_point.lower.new_vs_placebo"] == pytest.approx(points.time_ratio.lower)
+
+
+def test_the_refits_do_not_depend_on_the_number_of_workers(options):
+    quick = options | {"model": "plain", "burn_in": 20, "draws": 20, "bootstraps": 2}
+    for count in (1, 2):
+        sensitivity(trial(200, gaps=True), **quick, max_workers=count, out=f"with {count}")
+    assert tables("with 1") == tables("with 2") and "sensitivity.csv" in tables("with 1")
