@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-cluster lint benchmarks install
+.PHONY: demo test test-slow test-cluster lint benchmarks install
 
 demo: install
 	$(BIN)/riaft demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -m slow
 
 test-cluster: $(VENV)/.cluster
 	$(BIN)/pytest -m cluster

@@ -114,7 +114,7 @@ def _levels(seed: int, predictor: str | None) -> Metrics:
         trial.mean += _INTERCEPT_SD * shared[predictor]
     else:
         trial.mean, trial.effect = trial.rng.normal(0, _INTERCEPT_SD, 50)[trial.site], 0.3
-    plan, cohort = trial.plan("select", bootstraps=1, permutations=39)
+    plan, cohort = trial.plan("select", bootstraps=1, permutations=39, chains=4)
     selected = pd.Series(select_locally(plan, cohort)["selected"], cohort.names)
     noise = selected[[name for name in shared if name != predictor]]
     found = {"each hospital-level noise": noise.mean(), "any hospital-level noise": noise.any()}
@@ -128,12 +128,12 @@ def _covers(lower: Array | float, upper: Array | float, truth: Array | float) ->
 
 
 _CELLS: dict[str, tuple[Callable[[int], Metrics], int]] = {
-    "hidden confounder": (_confounding, 40),
+    "hidden confounder": (_confounding, 30),
     "no slopes": (partial(_slopes, sd=0.0), 60),
-    "slopes of sd 0.15": (partial(_slopes, sd=0.15), 40),
-    "slopes of sd 0.3": (partial(_slopes, sd=0.3), 40),
+    "slopes of sd 0.15": (partial(_slopes, sd=0.15), 30),
+    "slopes of sd 0.3": (partial(_slopes, sd=0.3), 30),
     "continuous predictor": (partial(_levels, predictor="z0"), 100),
-    "binary predictor": (partial(_levels, predictor="z2"), 100),
+    "binary predictor": (partial(_levels, predictor="z2"), 40),
     "no predictor": (partial(_levels, predictor=None), 100),
 }
 

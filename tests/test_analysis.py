@@ -90,6 +90,7 @@ def test_a_sound_fit_passes_its_checks_and_a_poor_one_is_warned_of(whole):
         assert part in " ".join(poor.warnings)
 
 
+@pytest.mark.slow
 def test_a_treatment_crowded_out_by_covariates_is_warned_of():
     frame = trial(200).join(pd.DataFrame(np.random.default_rng(0).normal(size=(200, 150))))
     result = estimate_effects(frame, **SMALL | {"bootstraps": None}, model="plain")
@@ -136,7 +137,7 @@ def test_mlflow_has_the_run_but_no_patient(whole, store):
     assert len(client.list_artifacts(run.info.run_id, "figures")) == len(whole.figures)
 
 
-@pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.parametrize("preset", ["default", pytest.param("paper", marks=pytest.mark.slow)])
 def test_one_worker_and_two_give_identical_tables(preset):
     frame = trial(900, gaps=True)
     one, two = (analyze(frame, **SMALL, preset=preset, max_workers=n) for n in (1, 2))

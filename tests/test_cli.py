@@ -53,6 +53,7 @@ def test_a_cluster_that_is_not_there_is_wrong_usage():
     assert done.returncode == 2 and "Cannot reach Ray" in done.stderr
 
 
+@pytest.mark.slow
 def test_simulate_and_then_the_command_that_it_prints():
     done = riaft("simulate", "effects", "--out", "sim data.parquet", "--hazards", "nph")
     command = shlex.split(done.stdout.splitlines()[-1])[1:]
@@ -86,7 +87,9 @@ def test_help_and_refusals_load_nothing_slow(arguments, status, message):
     assert "Traceback" not in done.stderr and list(Path().iterdir()) == [Path("a.csv")]
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
+)
 def test_a_run_stays_on_loopback_and_stops_cleanly_when_interrupted(stop):
     trial().to_csv("a.csv", index=False)
     command = [*RIAFT, "select", "a.csv", *OUTCOME, "--permutations", "50000", "--out", "out"]

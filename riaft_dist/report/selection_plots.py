@@ -29,7 +29,7 @@ def _marks(axes: Any, values: pd.Series, selected: pd.Series) -> list[Line2D]:
 
 def importance(result: Result) -> Figure:
     table, names = _shown(result)
-    low, _, high, limit = np.array([result._details.null_bands[name] for name in table.variable]).T
+    low, high, limit = np.array([result._details.null_bands[name] for name in table.variable]).T
     figure = style.new_figure(style.rows_height(names))
     axes, rows = figure.subplots(), np.arange(len(table))
     band = axes.hlines(rows, low, high, color=style.PALE, linewidth=6)

@@ -41,7 +41,7 @@ def assess(importance: Array, threshold: str, alpha: float) -> tuple[Array, Arra
 
 
 def null_band(importance: Array, threshold: str, alpha: float) -> Array:
-    """(4, variables): each null's 5%, 50% and 95% points, and the value to exceed."""
+    """(3, variables): each null's 5% and 95% points, and the value to exceed."""
     null, size = importance[1:], len(importance)
     place = size - 1 - int(alpha * size + 1e-9)  # the largest sorted null that must be exceeded
     if threshold == "local":
@@ -52,4 +52,4 @@ def null_band(importance: Array, threshold: str, alpha: float) -> Array:
             critical *= np.sqrt(size / max(size - 1 - critical**2, 1e-9))
         spread = null.mean(axis=0) + critical * null.std(axis=0)
         limit = np.full(null.shape[1], critical) if threshold == "global-max" else spread
-    return np.array([*np.quantile(null, [0.05, 0.5, 0.95], axis=0), limit])
+    return np.array([*np.quantile(null, [0.05, 0.95], axis=0), limit])

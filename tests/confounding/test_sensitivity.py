@@ -65,6 +65,7 @@ def test_tipping_points_reach_the_files_the_report_and_mlflow(result, store):
     assert metrics["tipping_point.lower.new_vs_placebo"] == pytest.approx(points.time_ratio.lower)
 
 
+@pytest.mark.slow
 def test_the_refits_do_not_depend_on_the_number_of_workers(options):
     quick = options | {"model": "plain", "burn_in": 20, "draws": 20, "bootstraps": 2}
     for count in (1, 2):

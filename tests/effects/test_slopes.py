@@ -22,7 +22,8 @@ def test_each_clusters_effect_and_their_spread_are_recovered(result, store):
     assert TRUTH.between(own.lower, own.upper).mean() > 0.8
     spread = result.heterogeneity.set_index(["variable", "quantity"]).sort_index()
     assert spread.lower["drug", "sd"] < TRUTH.std() < spread.upper["drug", "sd"]
-    assert spread.estimate["age", "sd"] < 0.05
+    assert spread.lower["age", "sd"] == 0
+    assert spread.upper["age", "sd"] < spread.lower["drug", "sd"]
     assert spread.lower["drug", "new_cluster"] < TRUTH.quantile(0.1)
     assert spread.upper["drug", "new_cluster"] > TRUTH.quantile(0.9)
 

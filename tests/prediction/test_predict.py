@@ -139,9 +139,10 @@ def test_the_model_holds_no_patients(whole):
     assert stored["cutpoints"].size <= 201 and stored["header"].size < 5000
 
 
-def test_a_model_of_format_version_1_predicts_as_it_did():
-    """Both files were written by release 0.1.0, and must never be made again."""
-    folder = Path(__file__).with_name("format_1")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_model_predicts_as_it_did(version):
+    """The files are as each format was first written, and must never be made again."""
+    folder = Path(__file__).with_name(f"format_{version}")
     found = predict(folder, trial(4, seed=5))
     expected = pd.read_csv(folder / "predictions.csv", dtype={"note": "str"})
     pd.testing.assert_frame_equal(found, expected, atol=1e-4)

@@ -52,7 +52,7 @@ def browser():
 
 
 @pytest.mark.parametrize("name", ["whole", "hostile", "selection_only"])
-def test_the_page_opens_offline_with_every_figure(name, request, browser):
+def test_the_page_opens_offline_with_every_figure(name, request, browser, store):
     result = request.getfixturevalue(name)
     alone = shutil.copy(result.out / "report.html", Path.cwd())
     page, trouble, requests = browser.new_page(viewport={"width": 800, "height": 600}), [], []

@@ -11,6 +11,8 @@ import pytest
 
 import riaft_dist
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 TARGETS = {
     "avx2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+popcnt"},

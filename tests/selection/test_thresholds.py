@@ -43,7 +43,7 @@ def test_the_plotted_threshold_gives_the_decision(threshold):
     importance = np.random.default_rng(2).gamma(2, size=(101, 300))
     importance[0] = np.linspace(0, 25, 300)
     passed = assess(importance, threshold, 0.05)[2]
-    np.testing.assert_array_equal(importance[0] > null_band(importance, threshold, 0.05)[3], passed)
+    np.testing.assert_array_equal(importance[0] > null_band(importance, threshold, 0.05)[2], passed)
     assert 0 < passed.sum() < 300
 
 

@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -60,3 +61,9 @@ def test_a_newer_format_is_refused_and_kept(monkeypatch):
     with pytest.raises(InputError, match="format 99, which needs a newer release"):
         opened()
     assert file.exists()
+
+
+def test_a_checkpoint_of_format_version_1_opens():
+    """The file is as the format was first written, and must never be made again."""
+    shutil.copytree(Path(__file__).with_name("format_1"), "out/checkpoints")
+    assert np.array_equal(opened().take("a/")["first"], [WORK])
