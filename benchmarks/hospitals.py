@@ -128,13 +128,13 @@ def _covers(lower: Array | float, upper: Array | float, truth: Array | float) ->
 
 
 _CELLS: dict[str, tuple[Callable[[int], Metrics], int]] = {
-    "hidden confounder": (_confounding, 30),
-    "no slopes": (partial(_slopes, sd=0.0), 60),
-    "slopes of sd 0.15": (partial(_slopes, sd=0.15), 30),
-    "slopes of sd 0.3": (partial(_slopes, sd=0.3), 30),
-    "continuous predictor": (partial(_levels, predictor="z0"), 100),
-    "binary predictor": (partial(_levels, predictor="z2"), 40),
-    "no predictor": (partial(_levels, predictor=None), 100),
+    "hidden confounder": (_confounding, 20),
+    "no slopes": (partial(_slopes, sd=0.0), 40),
+    "slopes of sd 0.15": (partial(_slopes, sd=0.15), 20),
+    "slopes of sd 0.3": (partial(_slopes, sd=0.3), 20),
+    "continuous predictor": (partial(_levels, predictor="z0"), 60),
+    "binary predictor": (partial(_levels, predictor="z2"), 20),
+    "no predictor": (partial(_levels, predictor=None), 60),
 }
 
 

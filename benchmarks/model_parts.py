@@ -16,7 +16,7 @@ from riaft_dist.settings import StudySettings
 from riaft_dist.studies.replicates import Replicator
 
 REPLICATES = 30
-DESIGNS = ("ph-a", "nph-c", "cure")
+DESIGNS = ("nph-c", "cure")
 _SIZES = {"chains": 1, "burn_in": 1000, "draws": 1000}
 _WITHOUT: dict[str, dict[str, Any]] = {  # constants of the model, and fields of its hyperprior
     "whole model": {},

@@ -71,7 +71,7 @@ def _terms(stage: Stage, means: Array) -> Iterator[tuple[tuple[Any, ...], Array,
         yield names, difference[0], difference[1:], np.array([a, b]) - len(arms)
     for variable in np.unique(variables[: -len(arms)]):
         name, levels = cohort.names[variable], cohort.levels[variable]
-        first, *later = np.flatnonzero(variables == variable)
+        first, *later = np.flatnonzero(variables == variable).tolist()
         contrasts: list[tuple[tuple[str | None, ...], list[int]]]
         contrasts = [((name, levels[j - first], levels[0]), [j, first]) for j in later]
         for term, columns in contrasts or [((name, None, None), [first])]:

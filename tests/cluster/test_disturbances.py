@@ -50,8 +50,8 @@ def wait_for_share(share, out="out"):
     wait_for(lambda: time.sleep(0.5) or saved_fits(out) >= share * FITS, 300)
 
 
-def assert_all_gone(processes):
-    _, alive = psutil.wait_procs(processes, timeout=20)
+def assert_all_gone(processes, seconds=20):
+    _, alive = psutil.wait_procs(processes, timeout=seconds)
     assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
 
 
@@ -140,9 +140,9 @@ def test_a_driver_killed_at_60_percent_redoes_little(undisturbed, s3, remote):
         assert second.returncode == 2 and "Another run is writing" in second.stderr
         wait_for_share(0.6, out)
         time.sleep(1.5)  # most of the way to the next checkpoint
-        processes = family(run)
+        processes, actors = family(run), titled(run, "ray::Worker")
         run.kill()
-        assert_all_gone(processes)
+        assert_all_gone(actors)
     reported = re.findall(r"Selection: ([\d,]+)/", Path("run.log").read_text())[-1]
     assert saved_fits(out) >= int(reported.replace(",", "")) - 0.05 * FITS
     done = riaft(*ANALYSIS, "--out", out)
@@ -154,6 +154,7 @@ def test_a_driver_killed_at_60_percent_redoes_little(undisturbed, s3, remote):
     assert summary["calls"] - effects <= 0.42 * (undisturbed.summary["calls"] - effects)
     logged = only_run(f"sqlite:///{Path.cwd()}/mlflow.db")
     assert (logged.run_id, logged.status) == (summary["mlflow_run_id"], "FINISHED")
+    assert_all_gone(processes, 90)  # Ray's two idle agents outlive a SIGKILL by a minute
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
