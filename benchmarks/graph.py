@@ -59,15 +59,15 @@ def measure_runs(_folder: Path) -> list[dict[str, Any]]:
         "select, one worker": "select --max-workers 1",
         "select, B = 10": f"select {_TWO} --bootstraps 10",
         "select, paper preset": f"select {_TWO} --preset paper",
-        "effects": f"effects {_TWO} {_ARM}",
-        "effects, B = 10": f"effects {_TWO} {_ARM} --bootstraps 10",
+        "effects": f"effects {_TWO} {_ARM} --model plain",
+        "effects, B = 10": f"effects {_TWO} {_ARM} --model plain --bootstraps 10",
     }
     return [time_run(name, frame, arguments) for name, arguments in runs.items()]
 
 
 def measure_large(_folder: Path) -> list[dict[str, Any]]:
     """A worker's memory depends on the data and the trees, not on how many fits it runs."""
-    arguments = f"analyze {_TWO} {_ARM} --bootstraps 2 --permutations 19 --chains 1"
+    arguments = f"analyze {_TWO} {_ARM} --model plain --bootstraps 2 --permutations 19 --chains 1"
     return [
         time_run("200,000 rows", paper_frame(rows=200_000, incomplete=True), arguments),
         time_run("1,000 predictors", paper_frame(predictors=1000, incomplete=True), arguments),
