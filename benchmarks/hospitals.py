@@ -128,12 +128,12 @@ def _covers(lower: Array | float, upper: Array | float, truth: Array | float) ->
 
 
 _CELLS: dict[str, tuple[Callable[[int], Metrics], int]] = {
-    "hidden confounder": (_confounding, 20),
-    "no slopes": (partial(_slopes, sd=0.0), 40),
-    "slopes of sd 0.15": (partial(_slopes, sd=0.15), 20),
-    "slopes of sd 0.3": (partial(_slopes, sd=0.3), 20),
+    "hidden confounder": (_confounding, 60),
+    "no slopes": (partial(_slopes, sd=0.0), 60),
+    "slopes of sd 0.15": (partial(_slopes, sd=0.15), 60),
+    "slopes of sd 0.3": (partial(_slopes, sd=0.3), 60),
     "continuous predictor": (partial(_levels, predictor="z0"), 60),
-    "binary predictor": (partial(_levels, predictor="z2"), 20),
+    "binary predictor": (partial(_levels, predictor="z2"), 60),
     "no predictor": (partial(_levels, predictor=None), 60),
 }
 

@@ -6,20 +6,21 @@ from typing import Any
 from benchmarks.graph import time_run
 from benchmarks.problems import paper_frame
 
-_FEW, _MANY, _FULL = 5, 45, 100  # data sets
+_FEW, _MANY = 5, 100  # data sets
 
 
 def measure(_folder: Path) -> list[dict[str, Any]]:
-    """Two runs differ only in their number of data sets, which gives the cost of one."""
+    """Two runs differ only in their number of data sets, which gives the cost of a call."""
     frame = paper_frame(incomplete=True)
-    few, many = (
+    _, few, many = (  # the first run also fills caches
         time_run(f"B = {b}", frame, f"select --max-workers 2 --bootstraps {b}")
-        for b in (_FEW, _MANY)
+        for b in (_FEW, _FEW, _MANY)
     )
     summary = many["_summary"]
     seconds, calls = summary["worker_seconds"], summary["calls"] / _MANY
     imputing, fitting = seconds["imputation"] / _MANY, seconds["chains"] / _MANY
-    driving = (many["_driver_cpu"] - few["_driver_cpu"]) / (_MANY - _FEW)
+    more_calls = summary["calls"] - few["_summary"]["calls"]
+    driving = calls * (many["_driver_cpu"] - few["_driver_cpu"]) / more_calls
     batch = fitting / (calls - 1)
     fixed = many["seconds"] - _MANY * (imputing + fitting) / 2
     rows = {
@@ -27,11 +28,12 @@ def measure(_folder: Path) -> list[dict[str, Any]]:
         "one data set's 101 fits": fitting,
         "one batch of fits": batch,
         "the driver's work for one call": driving / calls,
-        "the driver's work for all calls": _FULL * driving,
+        "the driver's work for all calls": _MANY * driving,
         "outside the tasks": fixed,
+        "measured run on 2 cores": many["seconds"],
     }
-    for cores in (2, 100, 1000):
-        workers = max(_FULL * (imputing + fitting) / cores, imputing + batch)
+    for cores in (100, 1000):
+        workers = max(_MANY * (imputing + fitting) / cores, imputing + batch)
         rows[f"predicted tasks on {cores} cores"] = workers
-        rows[f"predicted run on {cores} cores"] = fixed + max(workers, _FULL * driving)
+        rows[f"predicted run on {cores} cores"] = fixed + max(workers, _MANY * driving)
     return [{"what": name, "seconds": value} for name, value in rows.items()]

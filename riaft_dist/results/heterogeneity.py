@@ -14,6 +14,7 @@ from riaft_dist.streams import Purpose, stream
 
 _TERM, _INTERVAL = ["variable", "treatment", "reference"], ["estimate", "lower", "upper"]
 _NEW_CLUSTERS = 10  # for each draw
+_FEW_DRAWS = 100
 
 
 def describe_slopes(
@@ -22,7 +23,8 @@ def describe_slopes(
     """The tables, and the summary's `slopes`. `sums` are as `Reducer.slope_sums` gives them.
 
     A cluster's effect is that for the whole cohort, were it treated there. Clusters then differ
-    by what they do, and not by whom they treat.
+    by what they do, and not by whom they treat. Its interval, and a new cluster's, suppose that
+    clusters do differ: the draws in which they are all alike would hide a small spread.
     """
     cohort, by_cluster, spreads, entries = stage.cohort, [], [], []
     own = np.concatenate([draws.intercepts[..., None], draws.slopes], axis=2)
@@ -30,7 +32,9 @@ def describe_slopes(
     rng = stream(stage.plan.settings.seed, Purpose.PREDICT, 2)
     normals = rng.normal(size=(_NEW_CLUSTERS // 2, len(sds)))
     for term, typical, weights, slopes in _terms(stage, sums / cohort.size):
-        effects = summarise(typical + np.einsum("dkj,jd->kd", own, weights)).T
+        differ = draws.slope_sd[:, slopes].any(axis=1)
+        given = differ if differ.sum() >= _FEW_DRAWS else np.ones_like(differ)
+        effects = summarise((typical + np.einsum("dkj,jd->kd", own, weights))[:, given]).T
         by_cluster += [
             (*term, label, n, *effect)
             for label, n, effect in zip(
@@ -39,13 +43,13 @@ def describe_slopes(
         ]
         sd = np.sqrt(((weights.T * sds) ** 2).sum(axis=1))
         found = {"typical": typical, "sd": sd}
-        found["new_cluster"] = (typical + sd * np.vstack([normals, -normals])).ravel()
+        found["new_cluster"] = (typical + sd * np.vstack([normals, -normals]))[:, given].ravel()
         if term[0] != stage.plan.settings.treatment:
             del found["typical"]
         spreads += [(*term, name, *summarise(values)) for name, values in found.items()]
         entries.append(
             dict(zip(_TERM, term, strict=True))
-            | {"probability": float(draws.slope_sd[:, slopes].any(axis=1).mean())}
+            | {"probability": float(differ.mean())}
             | {name: summarise(values).tolist() for name, values in found.items()}
         )
     text = dict.fromkeys(_TERM, "str")

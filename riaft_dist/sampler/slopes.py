@@ -1,7 +1,7 @@
 """Random slopes: cluster k adds s_kj × column j, where s_kj ~ N(0, ω_j²).
 
-Each ω_j is zero with even odds, and otherwise half-t. Without the spike at zero, slopes that do
-not exist would add noise to every patient's effect.
+Each ω_j is either zero or half-t. Without the spike at zero, slopes that do not exist would add
+noise to every patient's effect.
 """
 
 import math
@@ -15,6 +15,7 @@ from riaft_dist.sampler.jit import inline, kernel, vectorised
 from riaft_dist.sampler.state import Array, Design, State
 
 _DF = 3.0
+_CHANCE = 0.25  # of ω > 0: a contrast of two columns then varies with about even odds
 _WALK = 0.35  # the step of log ω
 
 
@@ -66,7 +67,7 @@ def _draw_sd(slopes: Slopes, sd: float, sigma2: float, rng: Generator) -> float:
     """Two Metropolis-Hastings steps: a proposal from the prior, then a walk on log ω."""
     current = _log_likelihood(slopes.work, sigma2, sd)
     half_t = abs(rng.standard_normal()) / math.sqrt(2 * rng.standard_gamma(_DF / 2) / _DF)
-    proposed = slopes.scale * half_t if rng.random() < 0.5 else 0.0
+    proposed = slopes.scale * half_t if rng.random() < _CHANCE else 0.0
     value = _log_likelihood(slopes.work, sigma2, proposed)
     if rng.standard_exponential() > current - value:
         sd, current = proposed, value

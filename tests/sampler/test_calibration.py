@@ -35,7 +35,7 @@ LEVEL = 1e-4
 def slopes_from_the_prior(slopes, rng):
     """Set them, and return what they add to each row."""
     count = slopes.sds.size
-    slopes.sds[:] = np.abs(SLOPE_SCALE * rng.standard_t(3, count)) * (rng.random(count) < 0.5)
+    slopes.sds[:] = np.abs(SLOPE_SCALE * rng.standard_t(3, count)) * (rng.random(count) < 0.25)
     slopes.values[:] = rng.normal(0, slopes.sds, slopes.values.shape)
     return from_slopes(slopes)
 
@@ -48,7 +48,8 @@ def slopes_as_normals(slopes, rng):
     """A zero takes its share of the distribution at random."""
     sds, random = slopes.sds, rng.normal(size=slopes.values.shape)
     assert not slopes.values[:, sds == 0].any()
-    quantiles = np.where(sds > 0, stats.t.cdf(sds / SLOPE_SCALE, 3), rng.random(sds.size) / 2)
+    above = 0.25 * 2 * stats.t.sf(sds / SLOPE_SCALE, 3)
+    quantiles = np.where(sds > 0, 1 - above, 0.75 * rng.random(sds.size))
     standard = np.divide(slopes.values, sds, out=random, where=sds > 0)
     return {f"omega {j}": z for j, z in enumerate(stats.norm.ppf(quantiles))} | {
         f"slope {place}": z for place, z in np.ndenumerate(standard)
