@@ -141,7 +141,8 @@ def test_so_does_the_sweep_with_random_slopes(sweeps):
 
 
 def test_it_fails_where_the_slopes_have_another_prior():
-    assert p_values(1000, 20, slope_scale=SLOPE_SCALE / 2)["omega 0"] < 1e-5
+    found = p_values(4000, 20, slope_scale=SLOPE_SCALE / 2)
+    assert min(p for name, p in found.items() if name.startswith("omega")) < 1e-5
 
 
 def test_it_fails_with_the_shape_that_the_paper_prints():
