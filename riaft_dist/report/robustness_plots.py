@@ -46,11 +46,12 @@ def sensitivity(result: Result) -> Figure:
         marks = axes.plot(tips, [0] * len(tips), "D", color=style.INK, markersize=4.5)
         axes.set(
             title=style.versus(point["treatment"], point["reference"]),
-            xlabel="how many times as long the first arm's\npatients would have lasted anyway",
             ylabel="adjusted ratio of times",
         )
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5))
             axis.set_major_formatter(_AS_RATIO)
+    label = "how many times as long the first arm's patients would have lasted anyway"
+    figure.supxlabel(label, fontsize="medium")
     style.legend(figure, [*line, band, *marks], ["estimate", "95% interval", "tipping point"])
     return figure
