@@ -63,11 +63,12 @@ def describe_estimate(summary: dict[str, Any]) -> list[str]:
         rows.append([name, *sizes, _rough(stage["core_seconds"] / 3600)])
     seconds = sum(stage["core_seconds"] for stage in estimate["stages"].values())
     worker, driver = (estimate[f"{name}_bytes"] / 2**30 for name in ("worker", "driver"))
+    minutes = f", or {_rough(seconds / 60)} minutes on one core" if seconds < 3600 else ""
     return [
         "Dry run: nothing was written or logged. Times come from a brief trial on this machine.",
         *columns(rows),
-        f"About {_rough(seconds / 3600)} core-hours, or {_rough(seconds / 60)} minutes on one "
-        "core. Starting, subgroups and the report come on top.",
+        f"About {_rough(seconds / 3600)} core-hours{minutes}. Starting, subgroups and the report "
+        "come on top.",
         f"Memory: about {worker:.1f} GiB for each worker, and {driver:.1f} GiB for the driver.",
     ]
 
