@@ -28,14 +28,15 @@ TREES, WEIGHTS, LEAVES = zip(*all_trees(RULES, CODES), strict=True)
 CHANCES = np.array(WEIGHTS) / sum(WEIGHTS)
 CLUSTER = np.repeat(np.arange(SIZES.size), SIZES)
 SLOPES = make_slope_basis(dict(enumerate(map(np.bincount, CODES))), {0: 0, 1: 2})
-SLOPE_SCALE = 0.8
+SLOPE_SCALE, SLOPE_CHANCE = 0.8, 0.25
 LEVEL = 1e-4
 
 
 def slopes_from_the_prior(slopes, rng):
     """Set them, and return what they add to each row."""
     count = slopes.sds.size
-    slopes.sds[:] = np.abs(SLOPE_SCALE * rng.standard_t(3, count)) * (rng.random(count) < 0.25)
+    slopes.sds[:] = np.abs(SLOPE_SCALE * rng.standard_t(3, count))
+    slopes.sds[:] *= rng.random(count) < SLOPE_CHANCE
     slopes.values[:] = rng.normal(0, slopes.sds, slopes.values.shape)
     return from_slopes(slopes)
 
@@ -48,8 +49,8 @@ def slopes_as_normals(slopes, rng):
     """A zero takes its share of the distribution at random."""
     sds, random = slopes.sds, rng.normal(size=slopes.values.shape)
     assert not slopes.values[:, sds == 0].any()
-    above = 0.25 * 2 * stats.t.sf(sds / SLOPE_SCALE, 3)
-    quantiles = np.where(sds > 0, 1 - above, 0.75 * rng.random(sds.size))
+    above = SLOPE_CHANCE * 2 * stats.t.sf(sds / SLOPE_SCALE, 3)
+    quantiles = np.where(sds > 0, 1 - above, (1 - SLOPE_CHANCE) * rng.random(sds.size))
     standard = np.divide(slopes.values, sds, out=random, where=sds > 0)
     return {f"omega {j}": z for j, z in enumerate(stats.norm.ppf(quantiles))} | {
         f"slope {place}": z for place, z in np.ndenumerate(standard)
@@ -141,8 +142,7 @@ def test_so_does_the_sweep_with_random_slopes(sweeps):
 
 
 def test_it_fails_where_the_slopes_have_another_prior():
-    found = p_values(4000, 20, slope_scale=SLOPE_SCALE / 2)
-    assert min(p for name, p in found.items() if name.startswith("omega")) < 1e-5
+    assert p_values(12000, 20, slope_scale=SLOPE_SCALE / 2)["omega 0"] < 1e-5
 
 
 def test_it_fails_with_the_shape_that_the_paper_prints():
