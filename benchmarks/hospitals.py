@@ -23,6 +23,7 @@ from riaft_dist.sampler.draws import join_draws
 from riaft_dist.sampler.state import Array
 from riaft_dist.settings import make_settings
 
+REPLICATES = 60
 FIRST_SEED = 9000
 _ROLES = {"time": "time", "event": "event", "cluster": "site", "treatment": "arm"}
 _SIGMA, _INTERCEPT_SD, _HORIZON = 0.8, 0.4, 1.0
@@ -127,33 +128,34 @@ def _covers(lower: Array | float, upper: Array | float, truth: Array | float) ->
     return float(np.mean((lower <= truth) & (truth <= upper)))
 
 
-_CELLS: dict[str, tuple[Callable[[int], Metrics], int]] = {
-    "hidden confounder": (_confounding, 60),
-    "no slopes": (partial(_slopes, sd=0.0), 60),
-    "slopes of sd 0.15": (partial(_slopes, sd=0.15), 60),
-    "slopes of sd 0.3": (partial(_slopes, sd=0.3), 60),
-    "continuous predictor": (partial(_levels, predictor="z0"), 60),
-    "binary predictor": (partial(_levels, predictor="z2"), 60),
-    "no predictor": (partial(_levels, predictor=None), 60),
+_CELLS: dict[str, Callable[[int], Metrics]] = {
+    "hidden confounder": _confounding,
+    "no slopes": partial(_slopes, sd=0.0),
+    "slopes of sd 0.15": partial(_slopes, sd=0.15),
+    "slopes of sd 0.3": partial(_slopes, sd=0.3),
+    "continuous predictor": partial(_levels, predictor="z0"),
+    "binary predictor": partial(_levels, predictor="z2"),
+    "no predictor": partial(_levels, predictor=None),
 }
 
 
 def _replicate(folder: Path, cell: str, seed: int) -> Metrics:
     stored = folder / f"{cell} {seed}.json"
     if not stored.exists():
-        stored.write_text(json.dumps({k: float(v) for k, v in _CELLS[cell][0](seed).items()}))
+        stored.write_text(json.dumps({k: float(v) for k, v in _CELLS[cell](seed).items()}))
     return json.loads(stored.read_text())
 
 
 def measure(folder: Path) -> list[dict[str, Any]]:
     folder, rows = folder / "replicates", []
     folder.mkdir(exist_ok=True)
+    seeds = range(FIRST_SEED, FIRST_SEED + REPLICATES)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for cell, (_, count) in _CELLS.items():
-            seeds = range(FIRST_SEED, FIRST_SEED + count)
+        for cell in _CELLS:
             runs = pd.DataFrame(pool.map(partial(_replicate, folder, cell), seeds))
             rows += [
-                {"design": cell, "replicates": count, "what": name, "mean": x.mean(), "se": x.sem()}
+                {"design": cell, "replicates": REPLICATES, "what": name}
+                | {"mean": x.mean(), "se": x.sem()}
                 for name, x in runs.items()
             ]
     return rows

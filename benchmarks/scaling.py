@@ -17,23 +17,23 @@ def measure(_folder: Path) -> list[dict[str, Any]]:
         for b in (_FEW, _FEW, _MANY)
     )
     summary = many["_summary"]
-    seconds, calls = summary["worker_seconds"], summary["calls"] / _MANY
+    seconds, calls = summary["worker_seconds"], summary["calls"]
     imputing, fitting = seconds["imputation"] / _MANY, seconds["chains"] / _MANY
-    more_calls = summary["calls"] - few["_summary"]["calls"]
-    driving = calls * (many["_driver_cpu"] - few["_driver_cpu"]) / more_calls
-    batch = fitting / (calls - 1)
+    per_call = (many["_driver_cpu"] - few["_driver_cpu"]) / (calls - few["_summary"]["calls"])
+    driving = calls * per_call
+    batch = seconds["chains"] / (calls - _MANY)  # one call of each data set is its imputation
     fixed = many["seconds"] - _MANY * (imputing + fitting) / 2
     rows = {
         "one imputation": imputing,
         "one data set's 101 fits": fitting,
         "one batch of fits": batch,
-        "the driver's work for one call": driving / calls,
-        "the driver's work for all calls": _MANY * driving,
+        "the driver's work for one call": per_call,
+        "the driver's work for all calls": driving,
         "outside the tasks": fixed,
         "measured run on 2 cores": many["seconds"],
     }
     for cores in (100, 1000):
         workers = max(_MANY * (imputing + fitting) / cores, imputing + batch)
         rows[f"predicted tasks on {cores} cores"] = workers
-        rows[f"predicted run on {cores} cores"] = fixed + max(workers, _MANY * driving)
+        rows[f"predicted run on {cores} cores"] = fixed + max(workers, driving)
     return [{"what": name, "seconds": value} for name, value in rows.items()]

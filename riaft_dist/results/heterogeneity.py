@@ -46,11 +46,12 @@ def describe_slopes(
         found["new_cluster"] = (typical + sd * np.vstack([normals, -normals]))[:, given].ravel()
         if term[0] != stage.plan.settings.treatment:
             del found["typical"]
-        spreads += [(*term, name, *summarise(values)) for name, values in found.items()]
+        intervals = {name: summarise(values) for name, values in found.items()}
+        spreads += [(*term, name, *interval) for name, interval in intervals.items()]
         entries.append(
             dict(zip(_TERM, term, strict=True))
             | {"probability": float(differ.mean())}
-            | {name: summarise(values).tolist() for name, values in found.items()}
+            | {name: interval.tolist() for name, interval in intervals.items()}
         )
     text = dict.fromkeys(_TERM, "str")
     tables = {
