@@ -16,13 +16,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.problems import ROLES, cohort_of
-from riaft_dist.fitting import Fitter, load_kernels
-from riaft_dist.plan import make_plan
-from riaft_dist.selection.null import decide, fold, rule_of
-from riaft_dist.selection.permutations import permute_within
-from riaft_dist.settings import make_settings
-from riaft_dist.stages import make_stage
-from riaft_dist.streams import Purpose
+from riaft_dist.base.configuration import make_settings
+from riaft_dist.base.streams import Purpose
+from riaft_dist.fitting.fitter import Fitter
+from riaft_dist.fitting.kernels import load_kernels
+from riaft_dist.fitting.plan import make_plan
+from riaft_dist.fitting.stage import make_stage
+from riaft_dist.methods.selection.null import accumulate, decide, procedure_of
+from riaft_dist.methods.selection.permutations import permute_within
 from riaft_dist.studies.designs import USEFUL, selection_design
 
 REPLICATES = {"complete": 30, "incomplete": 20, "no signal": 100}  # half of each under nPH
@@ -60,12 +61,14 @@ def _replicate(folder: Path, design: str, seed: int) -> dict[str, list[str]]:
         k: make_stage(Purpose.SELECTION_CHAIN, plan, fits, cohort) for k, fits in lengths.items()
     }
     imputed = [stages["default"].impute(b) for b in range(min(plan.imputations, IMPUTATIONS))]
-    rule, selected = rule_of(plan.settings), {}
+    procedure, selected = procedure_of(plan.settings), {}
     for name, stage in stages.items():
         fitter, null = Fitter(stage), None
         for number, filled in enumerate(imputed):
-            null = fold(rule, null, fitter.importance(number, filled, range(PERMUTATIONS + 1)))
-        selected[name] = np.array(cohort.names)[decide(rule, null)["selected"]].tolist()
+            null = accumulate(
+                procedure, null, fitter.importance(number, filled, range(PERMUTATIONS + 1))
+            )
+        selected[name] = np.array(cohort.names)[decide(procedure, null).selected].tolist()
     stored.with_suffix(".part").write_text(json.dumps(selected))
     stored.with_suffix(".part").replace(stored)
     return selected

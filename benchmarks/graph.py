@@ -14,8 +14,9 @@ import psutil
 
 from benchmarks.problems import paper_frame
 from benchmarks.sweep import importance_share
-from riaft_dist.fitting import credit_schedule, load_kernels
-from riaft_dist.plan import Fits
+from riaft_dist.fitting.fitter import credit_schedule
+from riaft_dist.fitting.kernels import load_kernels
+from riaft_dist.fitting.plan import Fits
 
 _ROLES = "--time time --event event --cluster cluster --quiet"
 _TWO = "--max-workers 2"

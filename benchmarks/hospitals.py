@@ -12,16 +12,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from riaft_dist.confounding.refitting import Refitter
-from riaft_dist.confounding.schedule import given_scenarios
+from riaft_dist.base.configuration import make_settings
+from riaft_dist.base.scales import LOG_TIME
+from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.local import effects_locally, pool_locally, select_locally
-from riaft_dist.plan import Command, Plan, make_plan
-from riaft_dist.results.heterogeneity import describe_slopes
-from riaft_dist.sampler.draws import join_draws
-from riaft_dist.sampler.state import Array
-from riaft_dist.settings import make_settings
+from riaft_dist.fitting.plan import Command, Plan, make_plan
+from riaft_dist.fitting.refits import given_scenarios
+from riaft_dist.fitting.refitter import Refitter
+from riaft_dist.methods.effects.pooling import ATE, LOWER, UPPER
+from riaft_dist.pipeline.context import in_this_process
+from riaft_dist.pipeline.effects import draw_posterior
+from riaft_dist.pipeline.pooling import Pooling
+from riaft_dist.pipeline.selection import run_selection
+from riaft_dist.results.slopes import slope_contrasts
 
 REPLICATES = 60
 FIRST_SEED = 9000
@@ -55,6 +59,11 @@ class _Trial:
         return make_plan(command, settings, cohort, []), cohort
 
 
+def _pooling(plan: Plan, cohort: Cohort) -> Pooling:
+    context = in_this_process()
+    return Pooling(context, draw_posterior(context, plan, cohort))
+
+
 def _confounding(seed: int) -> Metrics:
     """c is the unseen variable's effect times its mean difference between like patients."""
     trial = _Trial(seed, 20, 75, hidden=1.0)
@@ -63,9 +72,9 @@ def _confounding(seed: int) -> Metrics:
     treated = expit(0.7 * trial.frame.x0.to_numpy()[:, None] + u)
     given_1, given_0 = ((p * u) @ weights / (p @ weights) for p in (treated, 1 - treated))
     c = 0.5 * (given_1 - given_0).mean()
-    pooled = pool_locally(*trial.plan("sensitivity", confounding={"1": c}, **_SIZES))
-    stage, truth = pooled.stage, trial.effect.mean()
-    totals = sum(pooled.effects(block).totals[0, 0, 0] for block in stage.blocks)
+    pooling = _pooling(*trial.plan("sensitivity", confounding={"1": c}, **_SIZES))
+    stage, truth = pooling.posterior.stage, trial.effect.mean()
+    totals = pooling.effects().totals[0, ATE, LOG_TIME]
     (scenario,) = given_scenarios(stage)
     refitter = Refitter(stage, [stage.impute(0)], {"true": scenario})
     means = np.dstack([refitter.run(0, "true", k)[0]["means"] for k in range(_SIZES["chains"])])
@@ -80,22 +89,20 @@ def _slopes(seed: int, sd: float) -> Metrics:
     trial = _Trial(seed, 30, 50)
     slopes, typical = trial.rng.normal(0, sd, 30), trial.effect.mean()
     trial.effect += slopes[trial.site]
-    pooled = pool_locally(*trial.plan("effects", random_slopes=True, **_SIZES))
-    stage, blocks = pooled.stage, pooled.stage.blocks
-    sums = np.sum([pooled.slope_sums(block) for block in blocks], axis=0)
-    tables, (entry,) = describe_slopes(stage, join_draws(pooled.draws), sums)
-    own, (_, low, high) = tables["cluster_effects"], entry["new_cluster"]
-    truth = typical + slopes[own.cluster.astype(int)]
+    fit = _pooling(*trial.plan("effects", random_slopes=True, **_SIZES)).everything()
+    ((entry, own),), stage = slope_contrasts(fit), fit.stage
+    _, low, high = entry.new_cluster
+    truth = typical + slopes[list(map(int, stage.cohort.cluster_labels))]
 
     survival = ndtr((trial.mean + trial.effect) / _SIGMA) - ndtr(trial.mean / _SIGMA)
     true = np.array([trial.effect, survival])[:, stage.cohort.rows]
-    with_slopes = np.concatenate([pooled.effects(block).individual for block in blocks], axis=-1)
-    without = effects_locally(*trial.plan("effects", **_SIZES)).individual
+    with_slopes = fit.effects.individual
+    without = _pooling(*trial.plan("effects", **_SIZES)).effects().individual
     pehe, plain = (((e[0, :2, 0] - true) ** 2).mean(axis=1) for e in (with_slopes, without))
     return {
-        "coverage, own cluster": _covers(own.lower.to_numpy(), own.upper.to_numpy(), truth),
+        "coverage, own cluster": _covers(own[:, LOWER], own[:, UPPER], truth),
         "coverage, new cluster": _covers(low, high, trial.rng.normal(typical, sd, 1000)),
-        "says that they differ": entry["probability"] >= 0.95,
+        "says that they differ": entry.probability >= 0.95,
         "PEHE of log time, with": pehe[0],
         "PEHE of log time, without": plain[0],
         "PEHE of log time, difference": pehe[0] - plain[0],
@@ -116,7 +123,9 @@ def _levels(seed: int, predictor: str | None) -> Metrics:
     else:
         trial.mean, trial.effect = trial.rng.normal(0, _INTERCEPT_SD, 50)[trial.site], 0.3
     plan, cohort = trial.plan("select", bootstraps=1, permutations=39, chains=4)
-    selected = pd.Series(select_locally(plan, cohort)["selected"], cohort.names)
+    selected = pd.Series(
+        run_selection(in_this_process(), plan, cohort).decision.selected, cohort.names
+    )
     noise = selected[[name for name in shared if name != predictor]]
     found = {"each hospital-level noise": noise.mean(), "any hospital-level noise": noise.any()}
     if not predictor:

@@ -11,9 +11,9 @@ from unittest.mock import patch
 
 import pandas as pd
 
+from riaft_dist.base.settings import StudySettings
+from riaft_dist.pipeline.replicator import Replicator
 from riaft_dist.sampler.flexible.state import default_hyperprior
-from riaft_dist.settings import StudySettings
-from riaft_dist.studies.replicates import Replicator
 
 REPLICATES = 30
 DESIGNS = ("nph-c", "cure")
@@ -38,7 +38,7 @@ def _changed(changes: dict[str, Any]) -> Iterator[None]:
             stack.enter_context(patch(f"riaft_dist.sampler.flexible.{name}", changes[name]))
         stack.enter_context(
             patch(
-                "riaft_dist.fitting.default_hyperprior",
+                "riaft_dist.fitting.kernels.default_hyperprior",
                 lambda *model: default_hyperprior(*model)._replace(**fields),
             )
         )

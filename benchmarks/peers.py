@@ -15,9 +15,9 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 from benchmarks.problems import Problem, friedman, in_turns, our_chain, paper_problem, seconds
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
-from riaft_dist.sampler.state import Array
 
 TREES = (20, 50, 200)
 BURN_IN = DRAWS = 1000
@@ -27,9 +27,9 @@ Predictor = Callable[[Array], Array]  # from test rows to draws of f, (draws, ro
 
 
 def _ours(problem: Problem, trees: int, burn_in: int, draws: int, seed: int) -> Predictor:
-    chain, outcome, rules = our_chain(problem, trees)
+    chain, response, rules = our_chain(problem, trees)
     rng = np.random.Generator(np.random.SFC64(seed))
-    kept = chain.posterior(outcome, Schedule(burn_in, draws, draws), rng)
+    kept = chain.posterior(response, Schedule(burn_in, draws, draws), rng)
     return lambda x: evaluate_forests(kept, rules, rules.encode(x))
 
 

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from riaft_dist.base.configuration import make_settings
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.sampler.chain import Chain, make_design, make_outcome
+from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.priors import default_prior
 from riaft_dist.sampler.rules import Rules, make_rules
-from riaft_dist.sampler.state import Array, Outcome
-from riaft_dist.settings import make_settings
+from riaft_dist.sampler.state import Response
 from riaft_dist.studies.designs import selection_design
 
 ROLES = {"time": "time", "event": "event", "cluster": "cluster"}
@@ -39,7 +41,9 @@ def cohort_of(frame: pd.DataFrame) -> Cohort:
 
 def paper_problem(rows: int = 2000, predictors: int = 28) -> Problem:
     cohort = cohort_of(paper_frame(rows, predictors))
-    return Problem(cohort.values, np.log(cohort.time), cohort.event, cohort.cluster_sizes())
+    return Problem(
+        cohort.values, np.log(cohort.outcome.time), cohort.outcome.event, cohort.cluster_sizes()
+    )
 
 
 def friedman(seed: int, rows: int = 2000) -> tuple[Problem, Array, Array]:
@@ -51,11 +55,15 @@ def friedman(seed: int, rows: int = 2000) -> tuple[Problem, Array, Array]:
     return train, x[rows:], f[rows:]
 
 
-def our_chain(problem: Problem, trees: int) -> tuple[Chain, Outcome, Rules]:
+def our_chain(problem: Problem, trees: int) -> tuple[Chain, Response, Rules]:
     rules = make_rules(problem.x, [0] * problem.x.shape[1])
-    prior = default_prior(problem.log_time, problem.event, trees)
+    prior = default_prior(Outcome.from_log_times(problem.log_time, problem.event), trees)
     design = make_design(rules, rules.encode(problem.x), problem.cluster_sizes)
-    return Chain(design, prior, trees), make_outcome(problem.log_time, problem.event, prior), rules
+    return (
+        Chain(design, prior, trees),
+        make_response(Outcome.from_log_times(problem.log_time, problem.event), prior),
+        rules,
+    )
 
 
 def seconds(action: Callable[[], object]) -> float:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riaft_dist.base.configuration import make_settings
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.settings import make_settings
 
 _ROWS = 19_435  # with 25 columns, the size of the International Stroke Trial's table
 _ROLES = {"time": "days", "event": "died", "cluster": "site", "treatment": "arm"}

@@ -8,9 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from benchmarks.parts import PARTS
 from riaft_dist.sampler.vector import host_form
 
 Tables = dict[str, pd.DataFrame]
+
+
+class _NotRunError(Exception):
+    """A target's benchmark was not among the parts that ran."""
 
 
 def machine() -> str:
@@ -33,11 +38,20 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 def targets(tables: Tables) -> pd.DataFrame:
-    """Those targets whose benchmarks have run."""
+    """Judge the targets whose benchmarks have run. One that names no measurement is an error."""
 
     def pick(part: str, column: str, *key: Any) -> float:
+        if part not in PARTS:
+            raise LookupError(f"A target needs the part {part!r}, and there is none.")
+        if part not in tables:
+            raise _NotRunError
         table = tables[part]
-        return float(table.set_index(list(table)[: len(key)])[column].sort_index().loc[*key])
+        try:
+            return float(table.set_index(list(table)[: len(key)])[column].sort_index().loc[*key])
+        except KeyError:
+            raise LookupError(
+                f"A target needs {column!r} of {key}, but {part!r} lacks it."
+            ) from None
 
     def ratio(part: str, column: str, above: tuple[Any, ...], below: tuple[Any, ...]) -> float:
         return pick(part, column, *above) / pick(part, column, *below)
@@ -51,7 +65,7 @@ def targets(tables: Tables) -> pd.DataFrame:
     def add(
         what: str, sign: str, limit: float, function: Callable[..., float], *given: Any
     ) -> None:
-        with suppress(KeyError):
+        with suppress(_NotRunError):
             value = function(*given)
             met = value >= limit if sign == "≥" else value <= limit
             rows.append([what, f"{sign} {limit:g}", value, "met" if met else "missed"])

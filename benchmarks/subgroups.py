@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from riaft_dist import estimate_effects
-from riaft_dist.distributed.runtime import ray_session
+from riaft_dist.executors.on_ray.runtime import ray_session
 
 REPLICATES = 20
 FIRST_SEED = 7000

@@ -9,9 +9,10 @@ import numba
 import numpy as np
 
 from benchmarks.problems import in_turns, our_chain, paper_problem, seconds
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.masks import add_then_sum
-from riaft_dist.sampler.state import Array, Queue, aligned_zeros, new_queue, words_for
+from riaft_dist.sampler.state import Queue, aligned_zeros, new_queue, words_for
 
 BASE = {"rows": 2000, "predictors": 28, "trees": 50}
 SIZES = {"rows": (2000, 20_000, 200_000), "predictors": (28, 200, 1000), "trees": (20, 50, 200)}
@@ -19,11 +20,11 @@ SIZES = {"rows": (2000, 20_000, 200_000), "predictors": (28, 200, 1000), "trees"
 
 def _sweep_timer(rows: int, predictors: int, trees: int) -> tuple[Callable[[], float], float]:
     """A timer for sweeps after burn-in, and the mean number of leaves in a tree there."""
-    chain, outcome, _ = our_chain(paper_problem(rows, predictors), trees)
+    chain, response, _ = our_chain(paper_problem(rows, predictors), trees)
     rng = np.random.Generator(np.random.SFC64(1))
-    chain.posterior(outcome, Schedule(1000, 1, 1), rng)
+    chain.posterior(response, Schedule(1000, 1, 1), rng)
     sweeps = max(128, 500_000_000 // (rows * trees))
-    run = partial(chain.advance, outcome, Schedule(sweeps, 0, 0), rng)
+    run = partial(chain.advance, response, Schedule(sweeps, 0, 0), rng)
     return lambda: seconds(run) / sweeps, float(chain.state.forest.trees["n_leaves"].mean())
 
 
@@ -87,14 +88,14 @@ def importance_share(trees: int, schedule: Schedule) -> float:
     problem = paper_problem()
     donors = np.random.default_rng(0).permuted(np.arange(2000).reshape(10, 200), axis=1).ravel()
     permuted = problem._replace(log_time=problem.log_time[donors], event=problem.event[donors])
-    chain, outcome, _ = our_chain(permuted, trees)
+    chain, response, _ = our_chain(permuted, trees)
 
     def fit(with_importance: bool) -> None:
         rng = np.random.Generator(np.random.SFC64(1))
         if with_importance:
-            chain.importance(outcome, schedule, [rng])
+            chain.importance(response, schedule, [rng])
         else:
-            chain.posterior(outcome, Schedule(schedule.burn_in + schedule.draws, 0, 0), rng)
+            chain.posterior(response, Schedule(schedule.burn_in + schedule.draws, 0, 0), rng)
 
     found = in_turns({flag: partial(seconds, partial(fit, flag)) for flag in (True, False)}, 101)
     return 1 - found[False] / found[True]

@@ -7,18 +7,20 @@ Each is imported on first use, so that importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from riaft_dist.analysis import analyze, estimate_effects, select_variables, sensitivity
-    from riaft_dist.errors import InputError
-    from riaft_dist.estimator import RiAFTBART
-    from riaft_dist.prediction.interface import predict
-    from riaft_dist.results.late_logging import log_run
-    from riaft_dist.results.result import Result
-    from riaft_dist.results.scores import Scores
-    from riaft_dist.studies.interface import study
-    from riaft_dist.validation.interface import validate
+from riaft_dist.base.version import __version__ as __version__
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from riaft_dist.api.analyses import analyze, estimate_effects, select_variables, sensitivity
+    from riaft_dist.api.late_logging import log_run
+    from riaft_dist.api.loading import load_result
+    from riaft_dist.api.prediction import predict
+    from riaft_dist.api.result import Result
+    from riaft_dist.api.scores import Scores
+    from riaft_dist.api.studies import study
+    from riaft_dist.api.validation import validate
+    from riaft_dist.base.errors import InputError
+    from riaft_dist.estimator import RiAFTBART
+
 __all__ = [
     "InputError",
     "Result",
@@ -26,6 +28,7 @@ __all__ = [
     "Scores",
     "analyze",
     "estimate_effects",
+    "load_result",
     "log_run",
     "predict",
     "select_variables",
@@ -35,21 +38,26 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "errors",
-    "Result": "results.result",
+    "InputError": "base.errors",
+    "Result": "api.result",
     "RiAFTBART": "estimator",
-    "log_run": "results.late_logging",
-    "predict": "prediction.interface",
-    "Scores": "results.scores",
-    "study": "studies.interface",
-    "validate": "validation.interface",
+    "Scores": "api.scores",
+    "analyze": "api.analyses",
+    "estimate_effects": "api.analyses",
+    "load_result": "api.loading",
+    "log_run": "api.late_logging",
+    "predict": "api.prediction",
+    "select_variables": "api.analyses",
+    "sensitivity": "api.analyses",
+    "study": "api.studies",
+    "validate": "api.validation",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'analysis')}"), name)
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

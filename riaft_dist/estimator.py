@@ -10,16 +10,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from riaft_dist.concordance import concordance
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.keywords import checking_keywords
+from riaft_dist.base.streams import Purpose, stream
+from riaft_dist.base.types import Array
 from riaft_dist.data import arrays
-from riaft_dist.errors import InputError
-from riaft_dist.sampler.chain import Chain, make_design, make_outcome
+from riaft_dist.methods.concordance import concordance
+from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import PLAIN_FIELDS, join_draws, plain_draws, pooled_schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
 from riaft_dist.sampler.priors import default_prior
 from riaft_dist.sampler.rules import Rules, make_rules
-from riaft_dist.sampler.state import Array
-from riaft_dist.streams import Purpose, stream
 
 _FORMAT_VERSION = 1  # of `_model`, which holds plain arrays so that pickles outlive our modules
 _BLOCK_ROWS = 1024
@@ -43,6 +44,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
     cluster_effects_ : posterior mean of each cluster's b, by its label as text.
     """
 
+    @checking_keywords
     def __init__(
         self,
         n_trees: int = 200,
@@ -57,6 +59,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         self.chains = chains
         self.random_state = random_state
 
+    @checking_keywords
     def fit(self, X: Any, y: Any, cluster: Any = None) -> Self:
         """Draw from the posterior.
 
@@ -66,38 +69,40 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         """
         n_trees, burn_in, n_draws, chains = self._sizes()
         values, levels = arrays.read_predictors(X)
-        time, event = arrays.read_survival(y, len(values))
-        if not event.any():
+        outcome = arrays.read_survival(y, len(values))
+        if not outcome.n_events:
             raise InputError("y has no events, so there is nothing to model.")
-        log_time = np.log(arrays.positive_times(time))
+        outcome = arrays.with_positive_times(outcome)
         order, labels, sizes = _sort_by_cluster(cluster, len(values))
         validate_data(self, X, skip_check_array=True)
 
         rules = make_rules(values, [len(known) for known in levels])
-        prior = default_prior(log_time, event, n_trees)
+        prior = default_prior(outcome, n_trees)
         chain = Chain(make_design(rules, rules.encode(values[order]), sizes), prior, n_trees)
-        outcome = make_outcome(log_time[order], event[order], prior)
+        response = make_response(outcome.among(order), prior)
         schedule = pooled_schedule(burn_in, n_draws, chains)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         rngs = (stream(seed, Purpose.EFFECTS_CHAIN, number) for number in range(chains))
-        draws = join_draws([chain.posterior(outcome, schedule, rng) for rng in rngs])
+        draws = join_draws([chain.posterior(response, schedule, rng) for rng in rngs])
 
         self._model: dict[str, Any] = {
             "format_version": _FORMAT_VERSION,
             "levels": levels,
             "clusters": labels,
             "rules": rules._asdict(),
-            "draws": dict(zip(PLAIN_FIELDS, draws, strict=False)),
+            "draws": {name: getattr(draws, name) for name in PLAIN_FIELDS},
         }
         self.sigma_ = float(draws.sigma.mean())
         self.cluster_sd_ = float(draws.cluster_sd.mean())
         self.cluster_effects_ = dict(zip(labels, draws.intercepts.mean(0).tolist(), strict=True))
         return self
 
+    @checking_keywords
     def predict(self, X: Any, cluster: Any = None) -> Array:
         """Expected log time. A cluster that is new, or not given, has the prior's mean of 0."""
         return np.concatenate([mean.mean(axis=0) for mean, _ in self._predictive(X, cluster)])
 
+    @checking_keywords
     def predict_survival(self, X: Any, times: Any, cluster: Any = None) -> Array:
         """P(T > t): (rows, times). A new cluster's effect is integrated over its prior."""
         times = np.atleast_1d(np.asarray(times, float))
@@ -111,17 +116,18 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         ]
         return np.concatenate(blocks)
 
+    @checking_keywords
     def score(self, X: Any, y: Any, cluster: Any = None) -> float:
         """Harrell's concordance of the expected log times: 0.5 is chance, and 1 is perfect."""
         predicted = self.predict(X, cluster)
-        return concordance(*arrays.read_survival(y, predicted.size), predicted)
+        return concordance(arrays.read_survival(y, predicted.size), predicted)
 
     def _predictive(self, X: Any, cluster: Any) -> Iterator[tuple[Array, Array]]:
         """The mean and standard deviation of log time, (draws, rows), for each block of rows."""
         check_is_fitted(self, "sigma_")
         validate_data(self, X, skip_check_array=True, reset=False)
         rules = Rules(**self._model["rules"])
-        draws = plain_draws(*(self._model["draws"][name] for name in PLAIN_FIELDS))
+        draws = plain_draws(**self._model["draws"])
         codes = rules.encode(arrays.match_predictors(X, self._model["levels"]))
         place = np.full(codes.shape[1], -1)
         if cluster is not None:

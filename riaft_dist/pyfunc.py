@@ -4,9 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from riaft_dist.prediction.interface import predict_with
+from riaft_dist.base.settings import FileOptions
+from riaft_dist.base.storage.places import place_of
 from riaft_dist.prediction.model import load_model
-from riaft_dist.storage.places import place_of
+from riaft_dist.prediction.predicting import predict_with
 
 
 class _Predictor:
@@ -14,7 +15,7 @@ class _Predictor:
         self.model = load_model(place_of(path))
 
     def predict(self, model_input: Any) -> pd.DataFrame:
-        return predict_with(self.model, pd.DataFrame(model_input))
+        return predict_with(self.model, pd.DataFrame(model_input), FileOptions())
 
 
 def _load_pyfunc(path: str) -> _Predictor:

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from riaft_dist.base.configuration import make_settings
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.plan import make_plan
-from riaft_dist.settings import make_settings
+from riaft_dist.fitting.plan import make_plan
 
 ROLES = {"time": "days", "event": "died", "cluster": "site", "treatment": "drug"}
 SITE_EFFECTS = {"north": -0.8, "east": 0.0, "south": 0.2, "west": 0.6}
@@ -58,6 +58,8 @@ def planned(data, command="analyze", **options):
 def assert_same_cohort(data, clean, **options):
     """The options are for reading `data`."""
     found, expected = vars(prepared(data, **options)[0]), vars(prepared(clean)[0])
+    found, expected = ({**fields, **vars(fields["outcome"])} for fields in (found, expected))
+    del expected["outcome"], expected["log_time"]
     for name, value in expected.items():
         if isinstance(value, tuple):
             assert found[name] == value

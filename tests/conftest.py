@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 
 from riaft_dist import analyze
-from riaft_dist.distributed.runtime import ray_session
+from riaft_dist.executors.on_ray.runtime import ray_session
 from tests.cohorts import ROLES, trial
 from tests.services import s3_server
 

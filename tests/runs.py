@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from riaft_dist.storage.places import place_of
+from riaft_dist.base.storage.places import place_of
 
 RIAFT = [sys.executable, "-m", "riaft_dist"]
 
@@ -13,7 +13,7 @@ def riaft(*arguments):
 
 
 def mlflow_client(uri):
-    from riaft_dist.results.tracking import mlflow  # with telemetry off
+    from riaft_dist.pipeline.tracking import mlflow  # with telemetry off
 
     return mlflow.MlflowClient(uri)
 

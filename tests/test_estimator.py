@@ -14,7 +14,8 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from riaft_dist import InputError, RiAFTBART
-from riaft_dist.concordance import concordance
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.methods.concordance import concordance
 from tests.cohorts import SIGMA, SITE_EFFECTS, mean_log_time, trial
 
 COLUMNS = ["age", "sex", "stage", "noise", "drug"]
@@ -120,6 +121,6 @@ def test_concordance_against_all_pairs(n, distinct, seed):
     time[0], event[0] = 0, True
     later = (time > time[:, None]) | ((time == time[:, None]) & ~event)
     credit = (predicted > predicted[:, None]) + (predicted == predicted[:, None]) / 2
-    assert concordance(time, event, predicted) == pytest.approx(
+    assert concordance(Outcome.from_times(time, event), predicted) == pytest.approx(
         credit[later & event[:, None]].mean()
     )

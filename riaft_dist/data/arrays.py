@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riaft_dist.base.errors import InputError, listing
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
 from riaft_dist.data.columns import Column, as_covariate, as_labels, as_numbers, tidy
-from riaft_dist.data.outcome import read_times
-from riaft_dist.errors import InputError, listing
-from riaft_dist.sampler.state import Array
+from riaft_dist.data.outcome_columns import read_times
 
 
 def read_predictors(X: Any) -> tuple[Array, list[tuple[str, ...]]]:
@@ -48,8 +49,8 @@ def read_clusters(cluster: Any, n_rows: int) -> Column:
     return as_labels(tidy(pd.Series(cluster), False))
 
 
-def read_survival(y: Any, n_rows: int) -> tuple[Array, Array]:
-    """Times and events, as they are."""
+def read_survival(y: Any, n_rows: int) -> Outcome:
+    """Read scikit-survival's structured array. Its times need not be positive."""
     fields: list[str] = getattr(getattr(y, "dtype", None), "names", None) or []
     if len(fields) != 2 or y.dtype[0].kind != "b" or y.dtype[1].kind not in "iuf":
         raise InputError(
@@ -61,15 +62,16 @@ def read_survival(y: Any, n_rows: int) -> tuple[Array, Array]:
     time, event = np.array(y[fields[1]], np.float64), np.array(y[fields[0]])
     if not np.isfinite(time).all():
         raise InputError("y has times that are missing or infinite. Drop those rows.")
-    return time, event
+    return Outcome.from_times(time, event)
 
 
-def positive_times(time: Array) -> Array:
+def with_positive_times(outcome: Outcome) -> Outcome:
+    """Refuse negative times, and raise those of 0 with a warning, as the reader of files does."""
     notes: list[str] = []
-    time = read_times(pd.Series(time, name="time"), notes)
+    time = read_times(pd.Series(outcome.time, name="time"), notes)
     for note in notes:
         warnings.warn(note, stacklevel=3)
-    return time
+    return Outcome.from_times(time, outcome.event)
 
 
 def _complete_columns(X: Any) -> list[pd.Series]:

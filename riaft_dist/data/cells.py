@@ -6,13 +6,13 @@ from functools import cached_property
 import pandas as pd
 from pandas.api import types
 
+from riaft_dist.base.errors import InputError, listing
+from riaft_dist.base.settings import FileOptions
 from riaft_dist.data.columns import describe_cells, is_text, label_key, label_of, tidy
 from riaft_dist.data.gaps import GAP_WORDS, NO_NUMBER, Declared
 from riaft_dist.data.numerals import Mark, is_numeral, possible_marks, with_point
 from riaft_dist.data.spellings import one_spelling
 from riaft_dist.data.table import Table, find_name
-from riaft_dist.errors import InputError, listing
-from riaft_dist.settings import FileOptions
 
 _WARNINGS = {
     "declared": "Read as missing, by --missing: {}.",

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.sampler.state import Array
 
 _REPEATS = 5  # a column with fewer could agree within its clusters by chance
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riaft_dist.sampler.state import Array
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
 
 
 @dataclass(frozen=True)
@@ -15,8 +16,7 @@ class Cohort:
     """Patients are sorted by cluster. Without clusters or arms, all have index 0 and no label."""
 
     rows: Array  # (patients,) the data row of the input, from 0
-    time: Array
-    event: Array
+    outcome: Outcome
     cluster: Array  # index into cluster_labels
     cluster_labels: tuple[str, ...]
     arm: Array  # index into arm_labels
@@ -32,6 +32,11 @@ class Cohort:
     @property
     def incomplete(self) -> bool:
         return bool(np.isnan(self.values).any())
+
+    @property
+    def n_levels(self) -> list[int]:
+        """Each covariate's number of levels, which is 0 for a numeric one."""
+        return [len(levels) for levels in self.levels]
 
     def cluster_sizes(self, rows: Array | slice = slice(None)) -> Array:
         """How many of the given patients each cluster has; empty without clusters."""
@@ -50,13 +55,24 @@ class Cohort:
 
     def among(self, patients: Array) -> "Cohort":
         """The cohort with only those patients, who are in order. Labels and levels all stay."""
-        columns = ("rows", "time", "event", "cluster", "arm", "values")
-        return replace(self, **{name: getattr(self, name)[patients] for name in columns})
+        return replace(
+            self,
+            rows=self.rows[patients],
+            outcome=self.outcome.among(patients),
+            cluster=self.cluster[patients],
+            arm=self.arm[patients],
+            values=self.values[patients],
+        )
+
+    def outcomes_by_arm(self) -> list[Outcome]:
+        """Divide the outcomes by the arm that was given. Without arms there is one part."""
+        return [self.outcome.among(self.arm == arm) for arm in range(len(self.arm_labels) or 1)]
 
     def fingerprint(self) -> str:
         """A SHA-256 digest of everything that is analysed, whatever file it came from."""
         labels = [self.cluster_labels, self.arm_labels, self.names, self.levels]
         digest = hashlib.sha256(json.dumps(labels).encode())
-        for array in (self.rows, self.time, self.event, self.cluster, self.arm, *self.values.T):
+        outcome = self.outcome.identifying_arrays()
+        for array in (self.rows, *outcome, self.cluster, self.arm, *self.values.T):
             digest.update(np.nan_to_num(array.astype("<f8"), nan=np.inf).tobytes())
         return digest.hexdigest()

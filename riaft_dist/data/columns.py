@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
+from riaft_dist.base.errors import InputError, counted, listing
+from riaft_dist.base.types import Array
 from riaft_dist.data.numerals import is_numeral
-from riaft_dist.errors import InputError, counted, listing
-from riaft_dist.sampler.state import Array
 
 # "None" is not among them: in clinical tables it is usually an answer.
 MISSING_TEXT = (

@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 from pandas.api import types
 
+from riaft_dist.base.errors import counted, listing
+from riaft_dist.base.settings import Settings
+from riaft_dist.base.types import Array
 from riaft_dist.data.cells import Cells
 from riaft_dist.data.columns import Column, NoCovariate, as_covariate
 from riaft_dist.data.dates import looks_like_dates
-from riaft_dist.errors import counted, listing
-from riaft_dist.sampler.state import Array
-from riaft_dist.settings import Settings
 
 _LEFT_OUT = {
     "constant": "constant or empty: dropped ({})",

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from riaft_dist.base.errors import InputError
 from riaft_dist.data.columns import describe_cells, is_text, label_of
-from riaft_dist.errors import InputError
 
 Order = Literal["dmy", "mdy", "ymd"]
 

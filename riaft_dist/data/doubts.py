@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from riaft_dist.base.errors import counted, listing
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.settings import Settings
+from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.columns import label_key
-from riaft_dist.errors import counted, listing
-from riaft_dist.sampler.state import Array
-from riaft_dist.settings import Settings
 
 _TINY_ARM = 10
 _MANY_LEVELS = 25
@@ -36,7 +37,7 @@ def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
                 f"{name!r} is nearly empty ({gaps:.0%} missing): most of its values would be "
                 "imputed. Consider --exclude."
             )
-        if leak := _leak(values[some], bool(levels), cohort.time[some], cohort.event[some]):
+        if leak := _leak(values[some], bool(levels), cohort.outcome.among(some)):
             yield (
                 f"{name!r} {leak}, so it may leak the outcome. If it was recorded after "
                 "baseline, leave it out with --exclude."
@@ -54,12 +55,11 @@ def _lookalikes(name: str | None, levels: tuple[str, ...]) -> Iterator[str]:
 
 
 def _of_arms(cohort: Cohort, settings: Settings) -> Iterator[str]:
-    for index, label in enumerate(cohort.arm_labels):
-        given = cohort.event[cohort.arm == index]
-        if given.size < _TINY_ARM or not given.any():
+    for label, given in zip(cohort.arm_labels, cohort.outcomes_by_arm(), strict=False):
+        if given.size < _TINY_ARM or not given.n_events:
             yield (
                 f"Arm {label!r} has {counted(given.size, 'patient')} and "
-                f"{counted(given.sum(), 'event')}: its effects rest mostly on the prior."
+                f"{counted(given.n_events, 'event')}: its effects rest mostly on the prior."
             )
     mixed = (np.diff(cohort.cluster) == 0) & (np.diff(cohort.arm) != 0)
     if cohort.arm_labels and cohort.cluster_labels and not mixed.any():
@@ -100,8 +100,9 @@ def _of_values(name: str, levels: tuple[str, ...], seen: Array, size: int) -> It
                 )
 
 
-def _leak(values: Array, categorical: bool, time: Array, event: Array) -> str:
+def _leak(values: Array, categorical: bool, outcome: Outcome) -> str:
     """What the column gives away almost without error, or nothing."""
+    event = outcome.event
     seen, rarer = ~np.isnan(values), min(event.sum(), (~event).sum())
     if rarer >= _FEWEST_TO_JUDGE:
         errors = [min((seen != event).sum(), (seen == event).sum())]
@@ -115,7 +116,7 @@ def _leak(values: Array, categorical: bool, time: Array, event: Array) -> str:
         if min(errors) <= 0.05 * rarer:
             return "tells who had the event"
     for among in (seen, seen & event) if not categorical else ():
-        ranks = pd.DataFrame({"value": values[among], "time": time[among]}).rank()
+        ranks = pd.DataFrame({"value": values[among], "time": outcome.time[among]}).rank()
         if len(ranks) >= 2 * _FEWEST_TO_JUDGE and abs(ranks.corr().to_numpy()[0, 1]) > 0.97:
             return "is ordered like the time"
     return ""

@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
+from riaft_dist.base.errors import InputError, suggestion
 from riaft_dist.data.columns import MISSING_TEXT, label_key, label_of, parse_numbers
 from riaft_dist.data.table import find_name
-from riaft_dist.errors import InputError, suggestion
 
 # Among numbers these can only be gaps. Among labels they may be answers.
 GAP_WORDS = {token.casefold() for token in MISSING_TEXT} | {

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import as_rows, cluster_level
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.sampler.state import Array
 
 _MIN_OBSERVED = 20  # with fewer values there is nothing to learn, and gaps are drawn at random
 _MIN_GROUP = 5
@@ -63,7 +64,7 @@ def _clusters_completed(
     numeric = ~shared & np.array([not levels for levels in cohort.levels])
     more = list(cohort.values.T[numeric])
     if see_outcome:
-        more.append(cohort.event - nelson_aalen(cohort.time, cohort.event))
+        more.append(cohort.outcome.event - nelson_aalen(cohort.outcome))
     clusters, place = as_rows(cohort, shared, more)
     filled = impute(clusters, np.arange(clusters.size), np.unique(place[learned]), False, rng)
     values = cohort.values.copy()
@@ -71,11 +72,11 @@ def _clusters_completed(
     return replace(cohort, values=values)
 
 
-def nelson_aalen(time: Array, event: Array) -> Array:
+def nelson_aalen(outcome: Outcome) -> Array:
     """The cumulative hazard at each patient's own time."""
-    _, place, counts = np.unique(time, return_inverse=True, return_counts=True)
-    at_risk = time.size - np.cumsum(counts) + counts
-    return np.cumsum(np.bincount(place, weights=event) / at_risk)[place]
+    _, place, counts = np.unique(outcome.time, return_inverse=True, return_counts=True)
+    at_risk = outcome.size - np.cumsum(counts) + counts
+    return np.cumsum(np.bincount(place, weights=outcome.event) / at_risk)[place]
 
 
 def _groups(column: Array, rows: Array, categorical: bool) -> Array:
@@ -104,8 +105,8 @@ def _frame(
         if index.any():
             columns[name] = typed(_groups(index.astype(float), rows, True), True)
     if see_outcome:
-        columns["event"] = cohort.event.astype(float)
-        columns["hazard"] = nelson_aalen(cohort.time, cohort.event)
+        columns["event"] = cohort.outcome.event.astype(float)
+        columns["hazard"] = nelson_aalen(cohort.outcome)
     # Patients with equal predictors would otherwise all draw from the same few donors.
     columns["tiebreak1"], columns["tiebreak2"] = rng.random((2, cohort.size))
     return pd.DataFrame(columns)

@@ -6,19 +6,20 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from riaft_dist.base.errors import InputError, counted, flag, listing
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.settings import Settings
+from riaft_dist.base.types import Array
 from riaft_dist.data.cells import Cells
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.columns import Column, as_labels, label_of, tidy
 from riaft_dist.data.covariates import read_covariates
 from riaft_dist.data.dates import days_between, looks_like_dates
 from riaft_dist.data.doubts import doubts
-from riaft_dist.data.outcome import describe_events, read_events, read_times
+from riaft_dist.data.outcome_columns import describe_events, read_events, read_times
 from riaft_dist.data.reading import Source, read_table
 from riaft_dist.data.roles import covariate_names, roles_of, spelt_as_in
 from riaft_dist.data.table import Table
-from riaft_dist.errors import InputError, counted, flag, listing
-from riaft_dist.sampler.state import Array
-from riaft_dist.settings import Settings
 
 MIN_PATIENTS = 10
 MAX_ARMS = 20
@@ -61,8 +62,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
         values[:, j] = covariate.values[order]
     cohort = Cohort(
         rows=np.flatnonzero(usable)[order],
-        time=time[order],
-        event=event[order],
+        outcome=Outcome.from_times(time, event).among(order),
         cluster=cluster.values[order].astype(np.int64),
         cluster_labels=cluster.levels,
         arm=arm.values[order].astype(np.int64),

@@ -8,15 +8,15 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from riaft_dist.base.errors import InputError, cause, listing
+from riaft_dist.base.settings import FileOptions
+from riaft_dist.base.storage.places import LocalPlace, Place, place_of
 from riaft_dist.data.files import columnar, packages
 from riaft_dist.data.files.compression import unpack
 from riaft_dist.data.files.delimited import read_delimited
 from riaft_dist.data.files.rds import read_rds
 from riaft_dist.data.files.workbooks import read_workbook
 from riaft_dist.data.table import Table, check_size, find_name
-from riaft_dist.errors import InputError, cause, listing
-from riaft_dist.settings import FileOptions
-from riaft_dist.storage.places import LocalPlace, Place, place_of
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 

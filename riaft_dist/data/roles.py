@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
+from riaft_dist.base.errors import InputError, counted, flag, listing, suggestion
+from riaft_dist.base.settings import Settings
 from riaft_dist.data.columns import parse_numbers, tidy
 from riaft_dist.data.table import Table, find_name
-from riaft_dist.errors import InputError, counted, flag, listing, suggestion
-from riaft_dist.settings import Settings
 
 ROLES = ("time", "start", "end", "event", "cluster", "treatment")
 _LISTS = ("covariates", "exclude", "categorical", "as_written", "slope_covariates")

@@ -7,7 +7,7 @@ from unicodedata import normalize
 
 import pandas as pd
 
-from riaft_dist.errors import InputError
+from riaft_dist.base.errors import InputError
 
 MAX_BYTES = 4 * 2**30  # after decompression
 MAX_ROWS = 10_000_000

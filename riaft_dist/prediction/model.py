@@ -9,55 +9,64 @@ from typing import Any
 
 import numpy as np
 
-from riaft_dist.errors import InputError, cause
-from riaft_dist.prediction.gaps import Copula, feature_count
+from riaft_dist.base.errors import InputError, cause
+from riaft_dist.base.storage.places import Place
+from riaft_dist.base.types import Array
+from riaft_dist.methods.copula import Copula, feature_count
+from riaft_dist.prediction.header import ModelHeader
 from riaft_dist.sampler.cluster_terms import SlopeBasis
 from riaft_dist.sampler.draws import (
+    FIRST_TREND,
     FLEXIBLE_FIELDS,
+    GROUP,
     PLAIN_FIELDS,
+    SD,
+    SECOND_TREND,
     SLOPE_FIELDS,
     SPLIT,
+    WEIGHT,
     Draws,
     plain_draws,
 )
 from riaft_dist.sampler.flexible.basis import MAX_CODES, TREND, Basis
-from riaft_dist.sampler.rules import Rules, rule_layout
-from riaft_dist.sampler.state import MAX_NODES, Array
-from riaft_dist.storage.places import Place
+from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.rules import rule_layout
+from riaft_dist.sampler.state import MAX_NODES
 
 FORMAT_VERSION = 2  # adds `parts`. A model without any is written as version 1
 MODEL_FILE = "model.npz"
+_PLAIN_ARRAYS = [name for name in PLAIN_FIELDS if name != "splits"]  # splits are stored by field
 
 
 @dataclass(frozen=True)
 class Model:
-    """`header` holds the names and labels, `horizon`, `seed` and the subgroup trees."""
+    """All that predictions need. It holds no patient's row."""
 
-    header: dict[str, Any]
-    rules: Rules
+    header: ModelHeader
+    form: ModelForm
     draws: Draws
     copula: Copula
-    basis: Basis | None = None
-    slopes: SlopeBasis | None = None
 
 
 def model_bytes(model: Model) -> bytes:
-    extras = [name for name, part in (("flexible", model.basis), ("slopes", model.slopes)) if part]
-    version = {"format_version": FORMAT_VERSION, "parts": extras} if extras else {}
-    header = json.dumps({"format_version": 1} | version | model.header)
-    arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
-    arrays |= {f"split_{field}": model.draws.splits[field] for field in SPLIT.names or ()}
-    fields: tuple[str, ...] = PLAIN_FIELDS[1:]
-    for prefix, basis, more in (
-        ("basis", model.basis, FLEXIBLE_FIELDS),
-        ("slope", model.slopes, SLOPE_FIELDS),
+    """Write the model as the contents of model.npz."""
+    form, extras = model.form, []
+    arrays: dict[str, Any] = {f"split_{n}": model.draws.splits[n] for n in SPLIT.names or ()}
+    fields = list(_PLAIN_ARRAYS)
+    for extra, prefix, basis, more in (
+        ("flexible", "basis", form.basis, FLEXIBLE_FIELDS),
+        ("slopes", "slope", form.slopes, SLOPE_FIELDS),
     ):
         if basis:
+            extras.append(extra)
             arrays |= {f"{prefix}_{name}": part for name, part in basis._asdict().items()}
             fields += more
     arrays |= {name: getattr(model.draws, name) for name in fields}
+    version = {"format_version": 2, "parts": extras} if extras else {"format_version": 1}
+    header = json.dumps(version | model.header.to_json())
+    arrays["header"] = np.frombuffer(header.encode(), np.uint8)
     for name, parts in (
-        ("cutpoints", model.rules.cutpoints),
+        ("cutpoints", model.form.rules.cutpoints),
         ("frequencies", model.copula.frequencies),
     ):
         arrays[name] = np.concatenate([np.empty(0), *parts])
@@ -88,11 +97,10 @@ def load_model(place: Place) -> Model:
                     f"{FORMAT_VERSION}. Upgrade riaft-dist."
                 )
             arrays, extras = dict(stored), header.pop("parts") if version > 1 else []
-            model = _assemble(header, arrays)
+            model = _assemble(ModelHeader(**header), arrays)
             for name in extras:
-                model = {"flexible": _with_flexible_parts, "slopes": _with_slopes}[name](
-                    model, arrays
-                )
+                add_part = {"flexible": _with_flexible_parts, "slopes": _with_slopes}[name]
+                model = add_part(model, arrays)
             return model
     except InputError:
         raise
@@ -106,69 +114,64 @@ def load_model(place: Place) -> Model:
         ) from None
 
 
-def _assemble(header: dict[str, Any], arrays: dict[str, Array]) -> Model:
+def _assemble(header: ModelHeader, arrays: dict[str, Array]) -> Model:
     """Kernels check no index, so every one is checked here."""
 
     def parts(name: str) -> tuple[Array, ...]:
         return tuple(np.split(arrays[name], np.cumsum(arrays[f"{name}_sizes"]))[:-1])
 
-    n_levels = [len(covariate["levels"]) for covariate in header["covariates"]]
-    rules = rule_layout(parts("cutpoints"), [*n_levels, len(header["arms"])])
+    rules = rule_layout(parts("cutpoints"), [*header.n_levels, len(header.arms)])
     splits = np.zeros(arrays["split_rule"].size, SPLIT)
     for field in SPLIT.names or ():
         splits[field] = arrays[f"split_{field}"]
-    first, *numbers = (arrays[name] for name in PLAIN_FIELDS[1:])
-    draws = plain_draws(splits, first.astype(np.int64), *(array.astype(float) for array in numbers))
+    numbers = {name: arrays[name].astype(float) for name in _PLAIN_ARRAYS if name != "first_split"}
+    draws = plain_draws(splits, arrays["first_split"].astype(np.int64), **numbers)
     copula = Copula(parts("frequencies"), arrays["covariance"])
-    n_draws, n_features = (
-        draws.base.size,
-        feature_count(copula.frequencies, list(map(bool, n_levels))),
-    )
-    n_codes = [n or cuts.size + 1 for n, cuts in zip(n_levels, rules.cutpoints, strict=False)]
+    n_draws, n_features = draws.size, feature_count(copula.frequencies, header.categorical)
     sound = (
-        {"horizon", "seed", "reference", "cluster", "subgroups"} <= set(header),
         draws.first_split.shape == (n_draws + 1,) and draws.first_split[0] == 0,
         (np.diff(draws.first_split) >= 0).all() and draws.first_split[-1] == splits.size,
         ((splits["rule"] >= 0) & (splits["rule"] < rules.first[-1])).all(),
         ((splits["node"] < splits["left"]) & (splits["left"] < MAX_NODES - 1)).all(),
         n_draws > 0
         and draws.sigma.shape == draws.cluster_sd.shape == draws.base.shape == (n_draws,),
-        draws.intercepts.shape == (n_draws, len(header["clusters"])),
-        [shares.size for shares in copula.frequencies] == n_codes,
+        draws.intercepts.shape == (n_draws, len(header.clusters)),
+        [shares.size for shares in copula.frequencies] == rules.n_codes(header.n_levels),
         copula.covariance.shape == (n_features, n_features),
-        all(np.isfinite(array).all() for array in (splits["step"], *numbers)),
+        all(np.isfinite(array).all() for array in (splits["step"], *numbers.values())),
     )
     if not all(sound):
         raise ValueError("its parts do not fit together")
-    return Model(header, rules, draws, copula)
+    return Model(header, ModelForm(rules, len(header.arms)), draws, copula)
 
 
 def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
     table, kinds, first, centre = (arrays[f"basis_{name}"] for name in Basis._fields)
     terms, products, errors = arrays["terms"], arrays["products"], arrays["errors"].astype(float)
-    n_draws, n_arms = model.draws.base.size, len(model.header["arms"])
-    n_trends = (kinds == TREND).sum()
+    n_draws, n_arms = model.draws.size, len(model.header.arms)
+    n_trends, factors = (kinds == TREND).sum(), products[..., [FIRST_TREND, SECOND_TREND, GROUP]]
     sound = (
-        table.shape == (kinds.size, MAX_CODES) and first.shape == model.rules.first.shape,
+        table.shape == (kinds.size, MAX_CODES) and first.shape == model.form.rules.first.shape,
         first[0] == 0 and first[-1] == kinds.size and (np.diff(first) >= 0).all(),
         terms.shape == (n_draws, 2 * n_arms + 1, kinds.size),
         products.shape[::2] == (n_draws, 4) and errors.shape[::2] == (n_draws, 3),
-        products.ndim == errors.ndim == 3 and errors.size and (errors[..., ::2] > 0).all(),
-        ((products[..., :3] >= 0) & (products[..., :3] < (n_trends, n_trends, 1 + n_arms))).all(),
+        products.ndim == errors.ndim == 3 and errors.size and (errors[..., [WEIGHT, SD]] > 0).all(),
+        ((factors >= 0) & (factors < (n_trends, n_trends, 1 + n_arms))).all(),
         all(np.isfinite(array).all() for array in (table, centre, terms, products, errors)),
     )
     if not all(sound):
         raise ValueError("its parts do not fit together")
     draws = model.draws._replace(terms=terms, products=products, errors=errors)
-    return replace(model, draws=draws, basis=Basis(table, kinds, first.astype(int), float(centre)))
+    basis = Basis(table, kinds, first.astype(int), float(centre))
+    return replace(model, draws=draws, form=model.form._replace(basis=basis))
 
 
 def _with_slopes(model: Model, arrays: dict[str, Array]) -> Model:
     variables, table = (arrays[f"slope_{name}"] for name in SlopeBasis._fields)
     slopes, sds = (arrays[name] for name in SLOPE_FIELDS)
     sound = (
-        variables.size >= len(model.header["arms"]) and table.shape == (variables.size, MAX_CODES),
-        ((variables >= 0) & (variables < model.rules.kinds.size)).all(),
+        variables.size >= len(model.header.arms) and table.shape == (variables.size, MAX_CODES),
+        ((variables >= 0) & (variables < model.form.rules.kinds.size)).all(),
         slopes.shape == (*model.draws.intercepts.shape, variables.size),
         sds.shape == slopes.shape[::2],
         all(np.isfinite(array).all() for array in (table, slopes, sds)),
@@ -176,4 +179,5 @@ def _with_slopes(model: Model, arrays: dict[str, Array]) -> Model:
     if not all(sound):
         raise ValueError("its parts do not fit together")
     draws = model.draws._replace(slopes=slopes, slope_sd=sds)
-    return replace(model, draws=draws, slopes=SlopeBasis(variables.astype(int), table))
+    basis = SlopeBasis(variables.astype(int), table)
+    return replace(model, draws=draws, form=model.form._replace(slopes=basis))

@@ -5,28 +5,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riaft_dist.effects.pooling import arm_pairs, summarise
-from riaft_dist.effects.scales import SCALES
-from riaft_dist.prediction.gaps import fill_gaps
+from riaft_dist.base.scales import SCALES
+from riaft_dist.base.streams import Purpose, stream
+from riaft_dist.base.types import Array
+from riaft_dist.methods.copula import fill_gaps
+from riaft_dist.methods.effects.pooling import INTERVAL, arm_pairs, summarise
+from riaft_dist.methods.subgroups.records import Subgroup
+from riaft_dist.prediction.header import Covariate
 from riaft_dist.prediction.model import Model
-from riaft_dist.prediction.patients import Patients
-from riaft_dist.sampler.cluster_terms import cluster_shifts
+from riaft_dist.prediction.new_patients import NewPatients
 from riaft_dist.sampler.draws import Draws, take_draws
-from riaft_dist.sampler.predictive import Law, join_laws, laws_by_arm
-from riaft_dist.sampler.state import Array
-from riaft_dist.streams import Purpose, stream
+from riaft_dist.sampler.predictive import Law, pooled_laws
 
 _COMPLETIONS = 64  # of a patient with gaps; each serves its share of the draws
 _BLOCK = 512
 
 
-def predictions(model: Model, patients: Patients, horizon: float) -> pd.DataFrame:
+def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataFrame:
     header, size = model.header, len(patients.values)
-    arms = header["arms"]
-    pairs = arm_pairs(len(arms), arms.index(header["reference"]))
-    count = min(_COMPLETIONS, model.draws.base.size)
+    arms = header.arms
+    pairs = arm_pairs(len(arms), arms.index(header.reference))
+    count = min(_COMPLETIONS, model.draws.size)
     draws = _with_new_cluster(model)
-    parts = [take_draws(draws, np.arange(k, draws.base.size, count)) for k in range(count)]
+    parts = [take_draws(draws, np.arange(k, draws.size, count)) for k in range(count)]
 
     found = np.empty((size, len(arms) + len(pairs), len(SCALES), 3))
     for start in range(0, size, _BLOCK):
@@ -40,8 +41,8 @@ def predictions(model: Model, patients: Patients, horizon: float) -> pd.DataFram
 
     labels = [(arm, None) for arm in arms] + [(arms[a], arms[b]) for a, b in pairs]
     subgroup = np.full((size, len(labels)), None)
-    for k, tree in enumerate(header["subgroups"], len(arms)):
-        subgroup[:, k] = _place(tree, header["covariates"], patients.values)
+    for k, tree in enumerate(header.subgroups, len(arms)):
+        subgroup[:, k] = _place(tree, header.covariates, patients.values)
     row, label, scale = np.indices(found.shape[:3]).reshape(3, -1)
 
     def text(values: Any) -> Any:
@@ -53,7 +54,7 @@ def predictions(model: Model, patients: Patients, horizon: float) -> pd.DataFram
             "treatment": text([first for first, _ in labels])[label],
             "reference": text([second for _, second in labels])[label],
             "scale": text(SCALES)[scale],
-            **dict(zip(("estimate", "lower", "upper"), found.reshape(-1, 3).T, strict=True)),
+            **dict(zip(INTERVAL, found.reshape(-1, 3).T, strict=True)),
             "subgroup": text(subgroup[row, label]),
             "note": text([note or None for note in patients.notes])[row],
         }
@@ -62,10 +63,10 @@ def predictions(model: Model, patients: Patients, horizon: float) -> pd.DataFram
 
 def _with_new_cluster(model: Model) -> Draws:
     """The last cluster is a new one, from the spread between clusters, and centred exactly."""
-    draws, rng = model.draws, stream(model.header["seed"], Purpose.PREDICT, 0)
-    new = rng.normal(size=draws.base.size) * draws.cluster_sd
+    draws, rng = model.draws, stream(model.header.seed, Purpose.PREDICT, 0)
+    new = rng.normal(size=draws.size) * draws.cluster_sd
     draws = draws._replace(intercepts=np.column_stack([draws.intercepts, new - new.mean()]))
-    if not model.slopes:
+    if not model.form.slopes:
         return draws
     new = (rng.normal(size=draws.slope_sd.shape) * draws.slope_sd)[:, None]
     return draws._replace(slopes=np.concatenate([draws.slopes, new - new.mean(axis=0)], axis=1))
@@ -73,33 +74,27 @@ def _with_new_cluster(model: Model) -> Draws:
 
 def _laws(model: Model, parts: list[Draws], cluster: Array, values: Array) -> list[Law]:
     """Under each arm, with the draws in the order of the parts."""
-    categorical = [bool(covariate["levels"]) for covariate in model.header["covariates"]]
-    codes = model.rules.encode(np.column_stack([np.nan_to_num(values), np.zeros(len(values))]))
-    rng = stream(model.header["seed"], Purpose.PREDICT, 1)
-    filled = fill_gaps(model.copula, categorical, codes[:-1], np.isnan(values).T, len(parts), rng)
-    pieces = []
-    for part, covariates in zip(parts, filled, strict=True):
-        whole = np.vstack([covariates, codes[-1:]])
-        shifts = cluster_shifts(part, model.slopes, whole, cluster, len(model.header["arms"]))
-        pieces.append(laws_by_arm(part, model.rules, model.basis, whole, shifts))
-    return list(map(join_laws, zip(*pieces, strict=True)))
+    codes = model.form.rules.encode(np.column_stack([np.nan_to_num(values), np.zeros(len(values))]))
+    covariates, any_arm = codes[:-1], codes[-1:]
+    rng, gaps = stream(model.header.seed, Purpose.PREDICT, 1), np.isnan(values).T
+    filled = fill_gaps(model.copula, model.header.categorical, covariates, gaps, len(parts), rng)
+    completed = [np.vstack([completion, any_arm]) for completion in filled]
+    return pooled_laws(model.form, parts, completed, cluster)
 
 
-def _place(tree: list[dict[str, Any]], covariates: list[dict[str, Any]], values: Array) -> Array:
+def _place(tree: list[Subgroup], covariates: list[Covariate], values: Array) -> Array:
     """The rule of the deepest node that each patient is known to be in."""
-    columns = {covariate["name"]: j for j, covariate in enumerate(covariates)}
-    rule = np.full(len(values), tree[0]["rule"], object)
+    columns = {covariate.name: j for j, covariate in enumerate(covariates)}
+    rule = np.full(len(values), tree[0].rule, object)
     inside = [np.ones(len(values), bool)]
     for node in tree[1:]:
-        j = columns[node["variable"]]
-        if node["levels"] is not None:
-            meets = np.isin(
-                values[:, j], [covariates[j]["levels"].index(a) for a in node["levels"]]
-            )
-        elif node["above"] is not None:
-            meets = values[:, j] > node["above"]
+        j = columns[node.variable]
+        if node.levels is not None:
+            meets = np.isin(values[:, j], [covariates[j].levels.index(a) for a in node.levels])
+        elif node.above is not None:
+            meets = values[:, j] > node.above
         else:
-            meets = values[:, j] <= node["at_most"]
-        inside.append(inside[node["parent"]] & meets)
-        rule[inside[-1]] = node["rule"]
+            meets = values[:, j] <= node.at_most
+        inside.append(inside[node.parent] & meets)
+        rule[inside[-1]] = node.rule
     return rule

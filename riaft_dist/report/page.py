@@ -2,25 +2,34 @@
 
 import base64
 from collections.abc import Mapping
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from riaft_dist.report import prose
-from riaft_dist.report.figures import as_svg, draw
-from riaft_dist.report.selection_plots import MAX_VARIABLES
+from riaft_dist.methods.effects.pooling import INTERVAL
+from riaft_dist.report import methods_text, prose
+from riaft_dist.report.drawing import as_svg, draw
+from riaft_dist.report.figures import plots_of
+from riaft_dist.report.figures.rows import MAX_VARIABLES
 from riaft_dist.results import robustness
-from riaft_dist.results.result import Result
-from riaft_dist.results.text import describe_cohort, interval, scale_names, time_name
+from riaft_dist.results.files import REPORT_FILE, figure_file
+from riaft_dist.results.findings import Findings
+from riaft_dist.results.formatting import describe_cohort, interval, scale_names, time_name
 
 
-def report_files(result: Result) -> dict[str, bytes]:
-    """The page and its figures, by their paths in the result folder."""
-    figures = {name: as_svg(draw(result, name)) for name in result.figures}
-    files = {f"figures/{name}.svg": svg for name, svg in figures.items()}
-    return files | {"report.html": _page(result, figures).encode()}
+def report_files(findings: Findings) -> dict[str, bytes]:
+    """Make the page and its figures, by their paths in the result folder."""
+    drawn = {name: as_svg(draw(plot, findings)) for name, plot in plots_of(findings).items()}
+    figures = findings.stored_figures | drawn
+    files = {figure_file(name): svg for name, svg in figures.items()}
+    return files | {REPORT_FILE: _page(findings, figures).encode()}
 
 
-def _page(result: Result, figures: Mapping[str, bytes]) -> str:
+def _interval_of(row: Mapping[str, Any]) -> str:
+    return interval(*(row[name] for name in INTERVAL))
+
+
+def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
     environment = Environment(
         loader=PackageLoader("riaft_dist", "report"),
         autoescape=True,
@@ -28,20 +37,21 @@ def _page(result: Result, figures: Mapping[str, bytes]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["interval"] = lambda row: interval(
-        row["estimate"], row["lower"], row["upper"]
-    )
+    environment.filters["interval"] = _interval_of
     environment.filters["count"] = "{:,.0f}".format
-    summary = result.summary
+    summary = findings.summary
     return environment.get_template("report.html").render(
-        result=result,
+        findings=findings,
+        tables=findings.tables,
+        plots=plots_of(findings).values(),
         summary=summary,
-        settings=summary["settings"],
-        details=result._details,
+        settings=summary.settings,
+        details=findings.details,
         cohort=describe_cohort(summary),
-        scales=scale_names(summary) if result.ate is not None else {},
-        time=time_name(summary["settings"]),
+        scales=scale_names(summary.settings) if "ate" in findings.tables else {},
+        time=time_name(summary.settings),
         prose=prose,
+        methods_text=methods_text,
         robustness=robustness,
         max_variables=MAX_VARIABLES,
         figures={name: base64.b64encode(svg).decode() for name, svg in figures.items()},

@@ -8,6 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from riaft_dist.report import style
+from riaft_dist.report.drawing import as_svg, styled
+from riaft_dist.results.files import figure_file
 from riaft_dist.studies.designs import USEFUL
 from riaft_dist.studies.tables import CURVES
 
@@ -17,8 +19,18 @@ _NAMES = {"f1": "F1", "type_1_error": "type I error", "survival": "survival", "r
 Figures = Iterator[tuple[str, Figure]]
 
 
-def study_figures(kind: str, tables: Mapping[str, pd.DataFrame]) -> Figures:
-    """Those for which the study's designs give something to show."""
+def score_figure_files(command: str, tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
+    """Draw the figures of a study or a validation, by their paths in the result folder."""
+    if command == "validate":
+        figures = _validation_figures(tables["folds"])
+    else:
+        figures = _study_figures(command.removeprefix("study "), tables)
+    with styled():
+        return {figure_file(name): as_svg(figure) for name, figure in figures}
+
+
+def _study_figures(kind: str, tables: Mapping[str, pd.DataFrame]) -> Figures:
+    """Draw those figures for which the study's designs give something to show."""
     each, boxes = tables["replicates"], {}
     if kind == "selection":
         titles = {"f1": "F1", "useful_selected": "useful variables selected, of 8"}
@@ -41,7 +53,7 @@ def study_figures(kind: str, tables: Mapping[str, pd.DataFrame]) -> Figures:
             yield f"study_{name}", _boxes_by_design(values, title, "relative_bias" not in name)
 
 
-def validation_figures(folds: pd.DataFrame) -> Figures:
+def _validation_figures(folds: pd.DataFrame) -> Figures:
     shares = folds.pi.map(", π = {:g}".format).where(folds.pi.notna(), "")
     values = folds.assign(method=folds.method + shares.astype(str), value=folds.concordance)
     figure = style.new_figure(style.rows_height(list(values.method.unique())))

@@ -5,11 +5,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from riaft_dist.results.robustness import ratio
 
 WIDTH = 8.2  # inches: a printed page
 INK, MUTED, PALE, ACCENT = "#1c2733", "#66727f", "#c9d1d9", "#0b5fa5"
 _COLOURS = ("#0072b2", "#d55e00", "#1c2733", "#009e73", "#cc79a7")  # after Okabe and Ito
 _DASHES = ("solid", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)))
+
+MAX_PANELS = 21
+AS_RATIO = FuncFormatter(lambda value, _: ratio(value))  # for an axis of log time
 
 RC: Any = {
     "font.size": 9,

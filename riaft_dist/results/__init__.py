@@ -1,1 +1,1 @@
-"""The result of a run: its tables, files, closing summary and MLflow record."""
+"""What a run found, as plain data: its summary, its tables and their files."""

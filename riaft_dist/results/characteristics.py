@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.sampler.state import Array
 
 _MAX_ARMS = 4  # with more columns the table is unreadable
 _MAX_LEVELS = 6
@@ -19,8 +19,8 @@ def characteristics(cohort: Cohort) -> list[list[str]]:
     table = [
         ["", *(label for label, _ in groups), "missing"],
         ["patients", *(f"{rows.sum():,}" for _, rows in groups), ""],
-        ["events", *(_share(cohort.event[rows]) for _, rows in groups), ""],
-        ["time observed", *(_quartiles(cohort.time[rows]) for _, rows in groups), ""],
+        ["events", *(_share(cohort.outcome.event[rows]) for _, rows in groups), ""],
+        ["time observed", *(_quartiles(cohort.outcome.time[rows]) for _, rows in groups), ""],
     ]
     for name, levels, column in zip(cohort.names, cohort.levels, cohort.values.T, strict=True):
         seen = ~np.isnan(column)

@@ -1,22 +1,56 @@
-"""What a result carries for its figures, its report and its predictions. None of it is public."""
+"""details.json: what the report draws and no table holds. It has no patient's row."""
 
+import json
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any
 
-from riaft_dist.diagnostics.overlap import Overlap
-from riaft_dist.diagnostics.survival import Curves
-from riaft_dist.sampler.state import Array
+import numpy as np
 
-if TYPE_CHECKING:
-    from riaft_dist.prediction.model import Model
+from riaft_dist.base.types import Array
+from riaft_dist.methods.diagnostics.overlap import Overlap
+from riaft_dist.methods.diagnostics.survival import Curves
+from riaft_dist.methods.selection.thresholds import NullBand
+
+DETAILS_FILE = "details.json"
 
 
 @dataclass
 class Details:
+    """A field is None where its stage did not run, or where the folder has format 1."""
+
     name: str = "data"
     characteristics: list[list[str]] = field(default_factory=list)  # a header, then rows
     kaplan_meier: Curves | None = None
-    null_bands: dict[str, Array] = field(default_factory=dict)  # by variable: see `null_band`
-    fitted: Array | None = None  # (arms, times) survival
+    null_band: NullBand | None = None  # in the order of the covariates
+    fitted: Array | None = None  # (arms, times): survival, at the times of Kaplan-Meier's
     overlap: Overlap | None = None
-    model: "Model | None" = None
+
+
+def details_bytes(details: Details) -> bytes:
+    stored = {name: _as_json(value) for name, value in vars(details).items()}
+    return json.dumps(stored, ensure_ascii=False, allow_nan=False).encode()
+
+
+def parse_details(content: bytes) -> Details:
+    stored = json.loads(content)
+
+    def arrays(name: str, kind: Any) -> Any:
+        return stored[name] and kind(**{k: np.array(v, float) for k, v in stored[name].items()})
+
+    return Details(
+        name=stored["name"],
+        characteristics=stored["characteristics"],
+        kaplan_meier=arrays("kaplan_meier", Curves),
+        null_band=arrays("null_band", NullBand),
+        fitted=stored["fitted"] and np.array(stored["fitted"], float),
+        overlap=arrays("overlap", Overlap),
+    )
+
+
+def _as_json(value: Any) -> Any:
+    """Turn an array into lists with null for NaN, and a tuple of arrays into a dictionary."""
+    if isinstance(value, Curves | NullBand | Overlap):
+        return {name: _as_json(part) for name, part in value._asdict().items()}
+    if isinstance(value, np.ndarray):
+        return np.where(np.isnan(value), np.array(None), value).tolist()
+    return value

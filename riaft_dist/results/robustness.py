@@ -1,7 +1,8 @@
 """Sentences on whether an effect would hold in another cluster, or under hidden confounding."""
 
 import math
-from typing import Any
+
+from riaft_dist.results.summary import Slope, TippingPoint
 
 
 def ratio(log_time: float) -> str:
@@ -13,35 +14,35 @@ def ratios(*log_times: float) -> str:
     return "{} ({} to {})".format(*map(ratio, log_times))
 
 
-def term_name(term: dict[str, Any]) -> str:
-    levels = f": {term['treatment']} vs {term['reference']}" if term["treatment"] else ""
-    return f"{term['variable']}{levels}"
+def term_name(term: Slope) -> str:
+    levels = f": {term.treatment} vs {term.reference}" if term.treatment else ""
+    return f"{term.variable}{levels}"
 
 
-def slope_sentence(term: dict[str, Any]) -> str:
-    """From an entry of the summary's `slopes`."""
-    chance, (_, low, high) = term["probability"], term["new_cluster"]
+def slope_sentence(term: Slope) -> str:
+    """Say whether a contrast differs between clusters, and what to expect in a new one."""
+    chance, (_, low, high) = term.probability, term.new_cluster
     how = "differs" if chance >= 0.95 else "may or may not differ"
     said = f"The effect {how} between clusters (probability {min(chance, 0.99):.0%}"
     said += " or more)." if chance > 0.99 else ")."
-    if "typical" in term:
+    if term.typical:
         return (
-            f"{said} The ratio of times is {ratios(*term['typical'])} in a typical cluster, and "
+            f"{said} The ratio of times is {ratios(*term.typical)} in a typical cluster, and "
             f"would lie between {ratio(low)} and {ratio(high)} in a new one."
         )
-    unit = "" if term["treatment"] else " for one standard deviation"
+    unit = "" if term.treatment else " for one standard deviation"
     return (
         f"{said} In a new cluster, the ratio of times{unit} would be {ratio(low)} to {ratio(high)} "
         "times the common one."
     )
 
 
-def tipping_sentence(point: dict[str, Any]) -> str:
-    """From an entry of the summary's `tipping_points`."""
-    arm, other = point["treatment"], point["reference"]
-    if None in (point["lower"], point["estimate"], point["upper"]):
+def tipping_sentence(point: TippingPoint) -> str:
+    """Say how much hidden confounding would change a pair's conclusion."""
+    arm, other = point.treatment, point.reference
+    if point.lower is None or point.estimate is None or point.upper is None:
         return "Not every tipping point lies within the strengths that were tried."
-    lower, estimate, upper = (ratio(point[limit]) for limit in ("lower", "estimate", "upper"))
+    lower, estimate, upper = map(ratio, (point.lower, point.estimate, point.upper))
 
     def anyway(times: str) -> str:
         return (
@@ -49,12 +50,12 @@ def tipping_sentence(point: dict[str, Any]) -> str:
             f"lasted {times} times as long as like patients given {other}"
         )
 
-    if point["conclusion"] == "unclear":
+    if point.conclusion == "unclear":
         return (
             f"There is no clear difference. {arm} would be clearly better {anyway(lower)}, "
             f"and clearly worse at {upper} times."
         )
-    better = point["conclusion"] == "longer"
+    better = point.conclusion == "longer"
     first, last = (lower, upper) if better else (upper, lower)
     return (
         f"The {'benefit' if better else 'harm'} of {arm} would no longer be clear "

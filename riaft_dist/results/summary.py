@@ -1,97 +1,131 @@
-"""The part of summary.json that is known before anything is fitted."""
+"""summary.json, as typed records. docs/results.md explains each key."""
 
-import hashlib
-import json
-import platform
-from collections.abc import Mapping
-from dataclasses import asdict
-from importlib.metadata import version
 from typing import Any
 
-import numpy as np
+from pydantic import Field, field_serializer
 
-from riaft_dist import __version__
-from riaft_dist.data.preparation import Prepared
-from riaft_dist.errors import without_credentials
-from riaft_dist.plan import Plan
-from riaft_dist.results.files import FORMAT_VERSION
-from riaft_dist.settings import FileOptions, RunOptions
+from riaft_dist.base.records import Record
+from riaft_dist.base.settings import RunOptions, Settings, StudySettings
+from riaft_dist.base.storage.identity import Revisions
+from riaft_dist.fitting.cost import Cost
+from riaft_dist.fitting.plan import Fits
+from riaft_dist.methods.diagnostics.convergence import Mixing
+from riaft_dist.methods.diagnostics.crowding import Crowding
+from riaft_dist.methods.diagnostics.overlap import Support
+from riaft_dist.methods.diagnostics.survival import Calibration
+from riaft_dist.methods.subgroups.records import PairSubgroups
 
-_PACKAGES = (
-    *("numpy", "scipy", "numba", "pandas", "pyarrow"),
-    *("miceforest", "lightgbm", "ray", "mlflow"),
-)
-_OPTIONAL = (
-    *("replicates", "folds", "comparators", "start", "end", "date_order"),
-    *("random_slopes", "slope_covariates", "confounding"),
-    *FileOptions.model_fields,
-)
+FORMAT_VERSION = 2  # of the whole folder; adds details.json, `files` and `revisions`
+
+Interval = tuple[float, float, float]  # estimate, lower, upper
 
 
-def run_record(
-    command: str, name: str, options: RunOptions, fits: dict[str, Any], fingerprint: str
-) -> dict[str, Any]:
-    """What the summary of every kind of run has."""
-    settings = options.model_dump(mode="json")
-    for option in ("tracking_uri", "address", "out"):
-        settings[option] = settings[option] and without_credentials(settings[option])
-    versions = {"python": platform.python_version(), "riaft-dist": __version__}
-    versions |= {package: version(package) for package in _PACKAGES}
-    identity = [command, fingerprint, _deciding(settings), fits, __version__]
-    key = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
-    return {
-        "format_version": FORMAT_VERSION,
-        "command": command,
-        "name": f"{name}-{key[:8]}",
-        "settings": settings,
-        "fits": fits,
-        "versions": versions,
-        "data_fingerprint": fingerprint,
-        "run_key": key,
-    }
+class RunSummary(Record):
+    """What every kind of run records. The fields with defaults are filled in as it goes on."""
+
+    format_version: int
+    command: str
+    name: str
+    settings: RunOptions
+    fits: dict[str, Fits]
+    revisions: Revisions = Field(default_factory=dict)
+    versions: dict[str, str]
+    data_fingerprint: str
+    run_key: str
+    warnings: list[str]
+    cost: Cost | None = Field(None, validation_alias="estimate", serialization_alias="estimate")
+    workers: int = 0
+    worker_seconds: dict[str, float] = Field(default_factory=dict)
+    nodes: int = 0
+    cpus: list[str] = Field(default_factory=list)
+    calls: int = 0
+    calls_redone: int = 0
+    mlflow_run_id: str | None = None
+    mlflow_ui: str | None = None
+    seconds: dict[str, float] = Field(default_factory=dict)
+    files: list[str] = Field(default_factory=list)
+
+    @field_serializer("settings")
+    def _with_defaults(self, settings: RunOptions) -> dict[str, Any]:
+        return settings.model_dump(mode="json")
 
 
-def identity_of(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """All that decides the results. Work is carried over only between runs that agree on it."""
-    return {
-        "command": summary["command"],
-        "data": summary["data_fingerprint"],
-        "settings": _deciding(summary["settings"]),
-        "fits": summary["fits"],
-    }
+class StudySummary(RunSummary):
+    settings: StudySettings
+
+    @property
+    def kind(self) -> str:
+        return self.command.removeprefix("study ")
 
 
-def _deciding(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """An option that changes nothing is left out, so older folders keep their keys."""
-    unused = [name for name in _OPTIONAL if not settings.get(name)]
-    unused += ["model"] * (settings.get("model") == "plain")
-    incidental = {*RunOptions.model_fields, *unused}
-    return {name: value for name, value in settings.items() if name not in incidental}
+class CohortCounts(Record):
+    """Who was analysed, and how their file was read."""
+
+    reading: list[str]
+    rows_read: int
+    rows_used: int
+    events: int
+    clusters: int
+    covariates: dict[str, str]  # "numeric" or "categorical"
+    missing: dict[str, int]
+    arms: dict[str, int]
 
 
-def open_summary(
-    command: str, name: str, plan: Plan, prepared: Prepared, warnings: list[str]
-) -> dict[str, Any]:
-    stages = {"selection": plan.selection, "effects": plan.effects}
-    fits = {name: asdict(stage) for name, stage in stages.items() if stage}
-    fingerprint = prepared.cohort.fingerprint()
-    record = run_record(command, f"{name}-{command}", plan.settings, fits, fingerprint)
-    return record | cohort_record(prepared) | {"selected": [], "warnings": warnings}
+class PosteriorMeans(Record):
+    adjusted_for: list[str]
+    draws: int
+    sigma: float
+    cluster_sd: float | None
 
 
-def cohort_record(prepared: Prepared) -> dict[str, Any]:
-    cohort = prepared.cohort
-    gaps = np.isnan(cohort.values).sum(axis=0)
-    return {
-        "reading": prepared.reading,
-        "rows_read": prepared.rows_read,
-        "rows_used": cohort.size,
-        "events": int(cohort.event.sum()),
-        "clusters": len(cohort.cluster_labels),
-        "covariates": {
-            name: "categorical" if levels else "numeric"
-            for name, levels in zip(cohort.names, cohort.levels, strict=True)
-        },
-        "missing": {name: n for name, n in zip(cohort.names, gaps.tolist(), strict=True) if n},
-        "arms": dict(zip(cohort.arm_labels, np.bincount(cohort.arm).tolist(), strict=False)),
-    }
+class Diagnostics(Record):
+    convergence: list[Mixing]
+    calibration: list[Calibration]
+    overlap: Support
+    crowding: Crowding
+    warnings: list[str]
+
+
+class Slope(Record):
+    """How one contrast differs between clusters. A numeric covariate's has no levels."""
+
+    variable: str
+    treatment: str | None
+    reference: str | None
+    probability: float  # that clusters differ
+    typical: Interval | None = None  # only for the arms
+    sd: Interval
+    new_cluster: Interval
+
+
+class TippingPoint(Record):
+    """The strengths of confounding at which a pair's estimate and limits are 0, if in the grid."""
+
+    treatment: str
+    reference: str
+    conclusion: str
+    lower: float | None
+    estimate: float | None
+    upper: float | None
+    grid: list[str]
+
+
+class AnalysisSummary(CohortCounts, RunSummary):
+    """The summary of a run on a user's data. What its stages did not find keeps its default."""
+
+    settings: Settings
+    selected: list[str]
+    tested_between_clusters: list[str] = Field(default_factory=list)
+    pi: float | None = None
+    pi_concordance: dict[str, float] = Field(default_factory=dict)
+    subgroups: list[PairSubgroups] = Field(default_factory=list)
+    posterior: PosteriorMeans | None = None
+    slopes: list[Slope] = Field(default_factory=list)
+    diagnostics: Diagnostics | None = None
+    tipping_points: list[TippingPoint] = Field(default_factory=list)
+
+
+def parse_summary(stored: dict[str, Any]) -> AnalysisSummary | StudySummary:
+    """Check the contents of a summary.json. Raises ValueError if they are not one."""
+    is_study = str(stored.get("command")).startswith("study")
+    return StudySummary(**stored) if is_study else AnalysisSummary(**stored)

@@ -5,9 +5,10 @@ import math
 from numpy import float32, int32, int64
 from numpy.random import Generator
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.jit import inline, kernel, vectorised
 from riaft_dist.sampler.normal import MAX_DEVIATE, deviate_at, tail_radius, upper_tail
-from riaft_dist.sampler.state import LATENT_CHUNK, Array, Latent
+from riaft_dist.sampler.state import LATENT_CHUNK, Latent
 
 FAR_TAIL = 5.0  # standard deviations; beyond it, rejection replaces inversion
 _LEVELS = 2**26  # one 53-bit draw makes two uniforms, each finer than float32

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.random import Generator
 
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
 from riaft_dist.sampler.gibbs import run_sweeps
 from riaft_dist.sampler.masks import all_rows, rule_masks
@@ -12,7 +14,7 @@ from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.recording import Credit
 from riaft_dist.sampler.rules import Rules
 from riaft_dist.sampler.slopes import new_slopes
-from riaft_dist.sampler.state import LEAF, Array, Design, Outcome, aligned_zeros, new_state
+from riaft_dist.sampler.state import LEAF, Design, Response, aligned_zeros, new_state
 
 
 def make_design(rules: Rules, codes: Array, cluster_sizes: Array) -> Design:
@@ -23,9 +25,10 @@ def make_design(rules: Rules, codes: Array, cluster_sizes: Array) -> Design:
     return Design(n_rows, all_rows(n_rows), masks, rules.first.copy(), rules.kinds.copy(), starts)
 
 
-def make_outcome(log_time: Array, event: Array, prior: Prior) -> Outcome:
-    centred = (log_time - prior.centre).astype(np.float32)
-    return Outcome(centred, np.flatnonzero(~event).astype(np.uint32))
+def make_response(outcome: Outcome, prior: Prior) -> Response:
+    """Put the outcome in the form that the kernels read."""
+    centred = (outcome.log_time - prior.centre).astype(np.float32)
+    return Response(centred, np.flatnonzero(~outcome.event).astype(np.uint32))
 
 
 def _zero_credit(n_variables: int = 0, width: int = 0) -> Credit:
@@ -61,17 +64,19 @@ class Chain:
         self.slopes.values[:] = self.slopes.sds[:] = 0
         state.variances[0] = (self.prior.scale**2, 1, 1)
 
-    def advance(self, outcome: Outcome, schedule: Schedule, rng: Generator) -> Draws:
+    def advance(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
         """Go on from the present state, and return the kept draws."""
         draws = empty_draws(schedule.kept, self.n_trees, *self.slopes.values.shape)
-        self._run(outcome, schedule, self._no_credit, draws, rng)
+        self._run(response, schedule, self._no_credit, draws, rng)
         return trimmed(draws)
 
-    def posterior(self, outcome: Outcome, schedule: Schedule, rng: Generator) -> Draws:
+    def posterior(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
         self.restart()
-        return self.advance(outcome, schedule, rng)
+        return self.advance(response, schedule, rng)
 
-    def importance(self, outcome: Outcome, schedule: Schedule, rngs: Iterable[Generator]) -> Array:
+    def importance(
+        self, response: Response, schedule: Schedule, rngs: Iterable[Generator]
+    ) -> Array:
         """Each variable's contribution and inclusion proportion: (2, variables).
 
         There is one chain for each generator. Their credit is averaged before it is squared.
@@ -80,7 +85,7 @@ class Chain:
         n_draws = 0
         for rng in rngs:
             self.restart()
-            self._run(outcome, schedule, credit, self._no_draws, rng)
+            self._run(response, schedule, credit, self._no_draws, rng)
             n_draws += schedule.kept
         parts = credit.by_row[:, : self.design.n_rows]
         parts += credit.shared[:, None].astype(np.float32)
@@ -88,7 +93,7 @@ class Chain:
         return np.array([squares / self.design.n_rows / n_draws**2, credit.inclusion / n_draws])
 
     def _run(
-        self, outcome: Outcome, schedule: Schedule, credit: Credit, draws: Draws, rng: Generator
+        self, response: Response, schedule: Schedule, credit: Credit, draws: Draws, rng: Generator
     ) -> None:
-        model = self.design, outcome, self.prior
+        model = self.design, response, self.prior
         run_sweeps(*model, schedule, self.state, self.slopes, credit, draws, rng)

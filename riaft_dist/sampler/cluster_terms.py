@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.flexible.basis import MAX_CODES, normal_trend
-from riaft_dist.sampler.state import Array
 
 
 class SlopeBasis(NamedTuple):

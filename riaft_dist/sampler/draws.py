@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riaft_dist.sampler.state import MAX_LEAVES, Array
+from riaft_dist.base.types import Array
+from riaft_dist.sampler.state import MAX_LEAVES
 
 # A forest is its base plus, for each split, `step` on the rows of `node` that `rule` sends left.
 # Those rows become node `left`, and the others node `left + 1`. Node 0 holds all rows.
@@ -31,19 +32,56 @@ class Draws(NamedTuple):
     slopes: Array  # float32 (draws, clusters, columns)
     slope_sd: Array  # (draws, columns)
 
+    @property
+    def size(self) -> int:
+        return self.base.size
 
-PLAIN_FIELDS, FLEXIBLE_FIELDS, SLOPE_FIELDS = (
-    Draws._fields[:6],
-    Draws._fields[6:9],
-    Draws._fields[9:],
-)
+    def mean_terms(self, arm: int) -> Array:
+        """(draws, columns): the coefficients of the arm's smooth terms."""
+        return self.terms[:, arm]
+
+    def late_terms(self, arm: int) -> Array:
+        """(draws, columns): the coefficients of v, the arm's log odds of the last component."""
+        n_arms = self.terms.shape[1] // 2
+        return self.terms[:, n_arms + arm]
+
+    def spread_terms(self) -> Array:
+        """(draws, columns): the coefficients of u, the log spread."""
+        return self.terms[:, -1]
 
 
-def plain_draws(*arrays: Array) -> Draws:
-    """From the arrays of PLAIN_FIELDS."""
-    shape = arrays[2].size, 0, 0
-    absent = [np.zeros(shape, kind) for kind in ("f4", "f4", "f8", "f4")]
-    return Draws._make([*arrays, *absent, np.zeros(shape[:2])])
+# The last axis of `products`, and of `errors`.
+FIRST_TREND, SECOND_TREND, GROUP, COEFFICIENT = range(4)
+WEIGHT, MEAN, SD = range(3)
+
+PLAIN_FIELDS = ("splits", "first_split", "base", "sigma", "cluster_sd", "intercepts")
+FLEXIBLE_FIELDS = ("terms", "products", "errors")
+SLOPE_FIELDS = ("slopes", "slope_sd")
+_PER_DRAW = tuple(name for name in Draws._fields if name not in ("splits", "first_split"))
+
+
+def plain_draws(
+    splits: Array,
+    first_split: Array,
+    base: Array,
+    sigma: Array,
+    cluster_sd: Array,
+    intercepts: Array,
+) -> Draws:
+    """Make the draws of a plain model without slopes, whose other fields are empty."""
+    return Draws(
+        splits,
+        first_split,
+        base,
+        sigma,
+        cluster_sd,
+        intercepts,
+        terms=np.zeros((base.size, 0, 0), np.float32),
+        products=np.zeros((base.size, 0, 0), np.float32),
+        errors=np.zeros((base.size, 0, 0)),
+        slopes=np.zeros((base.size, 0, 0), np.float32),
+        slope_sd=np.zeros((base.size, 0)),
+    )
 
 
 class Schedule(NamedTuple):
@@ -62,12 +100,12 @@ def pooled_schedule(burn_in: int, draws: int, n_chains: int) -> Schedule:
 def empty_draws(n_draws: int, n_trees: int, n_clusters: int, n_slopes: int = 0) -> Draws:
     """Room for the largest forests. Pages that are never written take no memory."""
     return plain_draws(
-        np.zeros(n_draws * n_trees * (MAX_LEAVES - 1), SPLIT),
-        np.zeros(n_draws + 1, np.int64),
-        np.zeros(n_draws),
-        np.zeros(n_draws),
-        np.zeros(n_draws),
-        np.zeros((n_draws, n_clusters)),
+        splits=np.zeros(n_draws * n_trees * (MAX_LEAVES - 1), SPLIT),
+        first_split=np.zeros(n_draws + 1, np.int64),
+        base=np.zeros(n_draws),
+        sigma=np.zeros(n_draws),
+        cluster_sd=np.zeros(n_draws),
+        intercepts=np.zeros((n_draws, n_clusters)),
     )._replace(
         slopes=np.zeros((n_draws, n_clusters, n_slopes), np.float32),
         slope_sd=np.zeros((n_draws, n_slopes)),
@@ -84,7 +122,7 @@ def join_draws(parts: Sequence[Draws]) -> Draws:
     return Draws(
         np.concatenate([part.splits for part in parts], dtype=SPLIT),
         np.concatenate([[0], np.cumsum(sizes)]),
-        *map(np.concatenate, zip(*(part[2:] for part in parts), strict=True)),
+        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_DRAW},
     )
 
 
@@ -92,4 +130,4 @@ def take_draws(draws: Draws, chosen: Array) -> Draws:
     starts, sizes = draws.first_split[chosen], np.diff(draws.first_split)[chosen]
     first = np.concatenate([[0], np.cumsum(sizes)])
     splits = draws.splits[np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])]
-    return Draws(splits, first, *(per_draw[chosen] for per_draw in draws[2:]))
+    return Draws(splits, first, **{name: getattr(draws, name)[chosen] for name in _PER_DRAW})

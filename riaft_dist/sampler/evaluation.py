@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.jit import entry
 from riaft_dist.sampler.masks import add_then_sum, all_rows, count_shared, partition, rule_masks
 from riaft_dist.sampler.rules import Rules
-from riaft_dist.sampler.state import MAX_NODES, Array, Queue, new_queue, read_only, words_for
+from riaft_dist.sampler.state import MAX_NODES, Queue, new_queue, read_only, words_for
 
 
 def evaluate_forests(draws: Draws, rules: Rules, codes: Array) -> Array:

@@ -14,20 +14,20 @@ from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.recording import Credit, credit_variables, store_draw
 from riaft_dist.sampler.rows import add_to_rows, sum_squares
 from riaft_dist.sampler.slopes import Slopes, draw_slopes, store_slopes, subtract_slopes
-from riaft_dist.sampler.state import Design, Outcome, State
+from riaft_dist.sampler.state import Design, Response, State
 from riaft_dist.sampler.trees import mask_id
 
 REFRESH_EVERY = 128  # sweeps
 
 
 @inline
-def refresh_residual(design: Design, outcome: Outcome, state: State, slopes: Slopes) -> None:
+def refresh_residual(design: Design, response: Response, state: State, slopes: Slopes) -> None:
     """Work out log time - f - b afresh, so that float32 rounding cannot build up."""
     forest, queue, residual = state.forest, state.queue, state.residual
     for row in range(design.n_rows):
-        residual[row] = outcome.log_time[row]
-    for i in range(outcome.censored.size):
-        residual[outcome.censored[i]] += state.latent.excess[i]
+        residual[row] = response.log_time[row]
+    for i in range(response.censored.size):
+        residual[response.censored[i]] += state.latent.excess[i]
     starts = design.cluster_starts
     for k in range(state.intercepts.size):
         add_to_rows(residual[starts[k] : starts[k + 1]], -state.intercepts[k])
@@ -55,7 +55,7 @@ def is_kept(schedule: Schedule, sweep: int, recorded: int) -> bool:
 @entry
 def run_sweeps(
     design: Design,
-    outcome: Outcome,
+    response: Response,
     prior: Prior,
     schedule: Schedule,
     state: State,
@@ -68,7 +68,7 @@ def run_sweeps(
     recorded = 0
     for sweep in range(schedule.burn_in + schedule.draws):
         if sweep % REFRESH_EVERY == 0:
-            refresh_residual(design, outcome, state, slopes)
+            refresh_residual(design, response, state, slopes)
         if state.intercepts.size:
             draw_intercepts(design.cluster_starts, state, rng)
             shift_level(state, prior.leaf_variance, rng)
@@ -78,7 +78,7 @@ def run_sweeps(
         backfit(design, state, prior.leaf_variance, rng)
         draw_noise_variance(design.n_rows, prior, state, rng)
         sigma = math.sqrt(state.variances[0].sigma2)
-        draw_censored(state.residual, outcome.censored, state.latent, sigma, rng)
+        draw_censored(state.residual, response.censored, state.latent, sigma, rng)
 
         if is_kept(schedule, sweep, recorded):
             if credit.shared.size:

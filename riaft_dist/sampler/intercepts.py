@@ -4,9 +4,10 @@ import math
 
 from numpy.random import Generator
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.jit import kernel
 from riaft_dist.sampler.rows import add_to_rows, sum_rows
-from riaft_dist.sampler.state import Array, State
+from riaft_dist.sampler.state import State
 
 
 @kernel

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.jit import entry, inline, kernel
 from riaft_dist.sampler.rules import MAX_SUBSET_LEVELS, ORDERED, SUBSETS, Rules
-from riaft_dist.sampler.state import Array, Queue, aligned_zeros, read_only, words_for
+from riaft_dist.sampler.state import Queue, aligned_zeros, read_only, words_for
 from riaft_dist.sampler.vector import MAX_FUSED, fused_pass, popcount
 
 

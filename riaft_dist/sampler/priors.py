@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, log_ndtr
 
-from riaft_dist.sampler.state import Array
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
 
 SPLIT_BASE = 0.95  # a node splits with probability SPLIT_BASE / (1 + depth)²
 LEAF_K = 2.0
@@ -25,24 +26,25 @@ class Prior(NamedTuple):
     noise_scale: float
 
 
-def default_prior(log_time: Array, event: Array, n_trees: int) -> Prior:
+def default_prior(outcome: Outcome, n_trees: int) -> Prior:
     """f lies within two scales of the centre with k = 2, and P(σ < scale) = 0.9."""
-    centre, scale = fit_log_normal(log_time, event)
+    centre, scale = fit_log_normal(outcome)
     leaf_variance = (2 * scale / LEAF_K) ** 2 / n_trees
     noise_scale = scale**2 * float(chdtri(NOISE_DF, NOISE_QUANTILE)) / NOISE_DF
     return Prior(centre, scale, leaf_variance, NOISE_DF, noise_scale)
 
 
-def fit_log_normal(log_time: Array, event: Array) -> tuple[float, float]:
+def fit_log_normal(outcome: Outcome) -> tuple[float, float]:
     """Maximum-likelihood mean and standard deviation of right-censored normal values.
 
     Newton's method on (mean / sd, 1 / sd), in which the log likelihood is concave.
     """
+    log_time, event = outcome.log_time, outcome.event
     origin, unit = float(log_time.mean()), float(log_time.std())
     if unit < _MIN_SCALE or not event.any():
         return origin, max(unit, _MIN_SCALE)
     slopes = np.column_stack([-np.ones(log_time.size), (log_time - origin) / unit])
-    n_events = int(event.sum())
+    n_events = outcome.n_events
 
     def log_likelihood(theta: Array) -> float:
         if not 0 < theta[1] <= unit / _MIN_SCALE:

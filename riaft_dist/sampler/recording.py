@@ -3,10 +3,11 @@
 import math
 from typing import NamedTuple
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.jit import kernel
 from riaft_dist.sampler.masks import add_then_sum
-from riaft_dist.sampler.state import LEAF, Array, Design, State
+from riaft_dist.sampler.state import LEAF, Design, State
 from riaft_dist.sampler.trees import mask_id
 
 

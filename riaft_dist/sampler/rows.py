@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.jit import vectorised
-from riaft_dist.sampler.state import Array
 
 
 @vectorised

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riaft_dist.sampler.state import Array
+from riaft_dist.base.types import Array
 
 # Which codes rule number `cut` of a variable sends left:
 ORDERED = 0  # those up to `cut`
@@ -24,6 +24,10 @@ class Rules(NamedTuple):
     kinds: Array  # (variables,)
     first: Array  # (variables + 1,)
     cutpoints: tuple[Array, ...]  # ascending; empty for a categorical variable
+
+    def n_codes(self, n_levels: Sequence[int]) -> list[int]:
+        """Count the codes of the first variables, given their levels, which are 0 for a number."""
+        return [n or cuts.size + 1 for n, cuts in zip(n_levels, self.cutpoints, strict=False)]
 
     def encode(self, values: Array) -> Array:
         """Codes of shape (variables, rows) for complete values of shape (rows, variables)."""

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.jit import inline, kernel, vectorised
-from riaft_dist.sampler.state import Array, Design, State
+from riaft_dist.sampler.state import Design, State
 
 _DF = 3.0
 _CHANCE = 0.25  # of ω > 0: a contrast of two columns then varies with about even odds

@@ -4,9 +4,10 @@ import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-Array: TypeAlias = NDArray[Any]
+from riaft_dist.base.types import Array
+
 Record: TypeAlias = Any  # a structured scalar or array, whose fields kernels read as attributes
 
 MAX_LEAVES = 32
@@ -54,7 +55,9 @@ class Design(NamedTuple):
     cluster_starts: Array  # (clusters + 1,); just (1,) without a random intercept
 
 
-class Outcome(NamedTuple):
+class Response(NamedTuple):
+    """An `Outcome` as the kernels read it."""
+
     log_time: Array  # (rows,) centred; where censored, the lower bound
     censored: Array  # (censored rows,) their indices
 

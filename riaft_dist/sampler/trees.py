@@ -1,8 +1,9 @@
 """Edits to the structure of one tree."""
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.jit import inline, kernel
 from riaft_dist.sampler.masks import copy_mask, partition
-from riaft_dist.sampler.state import LEAF, Array, Forest, Record
+from riaft_dist.sampler.state import LEAF, Forest, Record
 
 
 @inline

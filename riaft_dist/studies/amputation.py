@@ -6,7 +6,7 @@ from numpy.random import Generator
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from riaft_dist.sampler.state import Array
+from riaft_dist.base.types import Array
 
 INCOMPLETE_SHARE = 0.4
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from riaft_dist.plan import PAPER_PI
+from riaft_dist.fitting.plan import PAPER_PI
 from riaft_dist.studies.designs import HORIZON, USEFUL, Truth, effects_design, selection_design
 from riaft_dist.studies.further import VARIATIONS, FurtherTruth, further_design
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.optimize import brentq
 from scipy.special import gammainc, gammaln, softmax
 
-from riaft_dist.sampler.state import Array
+from riaft_dist.base.types import Array
 from riaft_dist.studies.amputation import ampute
 
 Hazards = Literal["ph", "nph"]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riaft_dist.effects.scales import SCALES
-from riaft_dist.sampler.state import Array
+from riaft_dist.base.scales import SCALES
+from riaft_dist.base.types import Array
 
 PAIRS = ("2_vs_1", "3_vs_1", "3_vs_2")  # in the order of `arm_pairs`
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, softmax
 
-from riaft_dist.sampler.state import Array
+from riaft_dist.base.types import Array
 from riaft_dist.studies.designs import HORIZON, observed_table
 
 _QUANTILES = (np.arange(1000) + 0.5) / 1000

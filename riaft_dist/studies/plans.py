@@ -1,9 +1,10 @@
 """A replicate's data and plan: just what `riaft select` or `riaft effects` would make of them."""
 
+from riaft_dist.base.configuration import make_settings
+from riaft_dist.base.settings import StudySettings
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.plan import Plan, make_plan
-from riaft_dist.settings import StudySettings, make_settings
+from riaft_dist.fitting.plan import Plan, make_plan
 from riaft_dist.studies.catalogue import PRESETS, ROLES, effects_data, selection_data
 
 COMPARATORS = "comparators"

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from riaft_dist.plan import PI_GRID
+from riaft_dist.fitting.plan import PI_GRID
+from riaft_dist.methods.selection.vote import wins_vote
 from riaft_dist.studies.catalogue import DESIGNS
 from riaft_dist.studies.designs import USEFUL
 from riaft_dist.studies.effect_scores import subclass_tables
@@ -66,7 +68,9 @@ def _curves(records: Records) -> pd.DataFrame:
         for record in records
         if record["design"].endswith("incomplete") and "frequency" in record
         for pi in PI_GRID
-        for metric, value in _scores(record, [f >= pi - 1e-12 for f in record["frequency"]]).items()
+        for metric, value in _scores(
+            record, wins_vote(np.array(record["frequency"]), pi).tolist()
+        ).items()
         if metric in CURVES
     ]
     keys = [*_CELL, "pi", "metric"]

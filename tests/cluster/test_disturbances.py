@@ -14,8 +14,8 @@ import psutil
 import pytest
 from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID
 
-from riaft_dist.storage.checkpoints import _decode
-from riaft_dist.storage.places import place_of
+from riaft_dist.base.storage.checkpoints import _decode
+from riaft_dist.base.storage.places import place_of
 from tests.cluster.conftest import ANALYSIS
 from tests.runs import RIAFT, mlflow_client, riaft, tables
 from tests.services import family, free_port, kill, mlflow_server, titled, wait_for
@@ -42,7 +42,7 @@ def finish(run):
 def saved_fits(out="out"):
     folder = place_of(out) / "checkpoints"
     parts = [(folder / name).read() for name in folder.names() if name.startswith("part")]
-    units = [unit for part in parts for unit in _decode(part)[1].items()]
+    units = [unit for part in parts for unit in _decode(part).units.items()]
     return sum(unit[0].size for name, unit in units if re.match("selection/.*/fits/", name))
 
 

@@ -50,7 +50,7 @@ def test_an_undeclared_code_is_pointed_out():
 
 def test_day_999_is_a_day_unless_its_column_is_named():
     cohort, warnings = prepared(WHOLE, missing=999)
-    assert 999 in cohort.time and "'999' in 'days' (1)" in " ".join(warnings)
+    assert 999 in cohort.outcome.time and "'999' in 'days' (1)" in " ".join(warnings)
     assert prepared(WHOLE, missing="days=999")[0].size == 59
 
 

@@ -37,9 +37,9 @@ def test_an_order_that_the_dates_do_not_show_is_asked_for():
     frame = dated("01/01/2020", ["03/02/2020", "04/02/2020"] * 30)
     with pytest.raises(InputError, match=r"'03/02/2020'.*--date-order dmy or --date-order mdy"):
         prepared(frame, **DATES)
-    assert set(prepared(frame, **DATES, date_order="dmy")[0].time) == {33, 34}
-    assert set(prepared(frame, **DATES, date_order="mdy")[0].time) == {61, 92}
-    assert set(prepared(frame.assign(entry="31/12/2019"), **DATES)[0].time) == {34, 35}
+    assert set(prepared(frame, **DATES, date_order="dmy")[0].outcome.time) == {33, 34}
+    assert set(prepared(frame, **DATES, date_order="mdy")[0].outcome.time) == {61, 92}
+    assert set(prepared(frame.assign(entry="31/12/2019"), **DATES)[0].outcome.time) == {34, 35}
     with pytest.raises(InputError, match="--date-order"):
         prepared(frame.assign(entry="2019-12-31"), **DATES)
 

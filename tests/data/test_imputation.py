@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from riaft_dist.pipeline.in_process import effects_locally, select_locally
 
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.streams import resample as resample_of
 from riaft_dist.data.imputation import impute, nelson_aalen
-from riaft_dist.local import effects_locally, select_locally
-from riaft_dist.streams import resample as resample_of
 from tests.cohorts import planned, prepared, trial
 
 
@@ -106,5 +107,7 @@ def test_a_blind_imputer_does_not_see_the_outcome():
 
 
 def test_nelson_aalen_with_ties():
-    hazard = nelson_aalen(np.array([3, 1, 2, 2, 2.0]), np.array([1, 1, 1, 0, 1], bool))
+    hazard = nelson_aalen(
+        Outcome.from_times(np.array([3, 1, 2, 2, 2.0]), np.array([1, 1, 1, 0, 1], bool))
+    )
     np.testing.assert_allclose(hazard, [1.7, 0.2, 0.7, 0.7, 0.7])

@@ -21,7 +21,9 @@ def test_rows_are_sorted_by_cluster_and_remember_their_place():
     assert warnings == [] and (np.diff(cohort.cluster) >= 0).all()
     assert list(np.array(cohort.cluster_labels)[cohort.cluster]) == list(source.site)
     assert list(np.array(cohort.arm_labels)[cohort.arm]) == list(source.drug)
-    assert list(cohort.time) == list(source.days) and list(cohort.event) == list(source.died)
+    assert list(cohort.outcome.time) == list(source.days) and list(cohort.outcome.event) == list(
+        source.died
+    )
     assert cohort.names == ("age", "sex", "stage", "noise", "coin")
     assert list(cohort.values[:, 0]) == list(source.age)
     assert list(np.array(cohort.levels[2])[cohort.values[:, 2].astype(int)]) == list(source.stage)
@@ -43,7 +45,7 @@ def test_rows_are_sorted_by_cluster_and_remember_their_place():
 def test_event_codings(censored, event, named):
     frame = FRAME.assign(died=FRAME.died.map({0: censored, 1: event}))
     cohort, warnings = prepared(frame, event_value=named)
-    assert list(cohort.event) == list(FRAME.died[cohort.rows])
+    assert list(cohort.outcome.event) == list(FRAME.died[cohort.rows])
     assert any("coded 1/2" in warning for warning in warnings) == (event == 2)
 
 
@@ -58,8 +60,8 @@ def test_competing_events_are_censored_only_when_asked():
     with pytest.raises(InputError, match=r"'died' holds '0', '1', '2'.*--event-value"):
         prepared(frame)
     cohort, warnings = prepared(frame, event_value=2)
-    assert cohort.event.sum() == 2 and "78 rows with '0', '1'" in warnings[0]
-    assert prepared(frame, event_value="1,2")[0].event.sum() == (frame.died > 0).sum()
+    assert cohort.outcome.event.sum() == 2 and "78 rows with '0', '1'" in warnings[0]
+    assert prepared(frame, event_value="1,2")[0].outcome.event.sum() == (frame.died > 0).sum()
 
 
 def test_whatever_is_dropped_or_adjusted_is_counted():
@@ -68,7 +70,7 @@ def test_whatever_is_dropped_or_adjusted_is_counted():
     frame.loc[10:12, "age"] = np.nan
     cohort, warnings = prepared(frame)
     assert sorted(set(range(80)) - set(cohort.rows)) == [0, 1, 5, 6, 7]
-    assert cohort.time[cohort.rows == 2] == cohort.time[cohort.rows != 2].min() / 2
+    assert cohort.outcome.time[cohort.rows == 2] == cohort.outcome.time[cohort.rows != 2].min() / 2
     expected = [
         "2 rows with no time in 'days': dropped (data row 1, 2)",
         "1 row with no event",

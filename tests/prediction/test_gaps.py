@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from riaft_dist.prediction.gaps import fill_gaps, fit_copula
+from riaft_dist.methods.copula import fill_gaps, fit_copula
 
 
 @pytest.fixture(scope="module")

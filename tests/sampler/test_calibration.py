@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riaft_dist.sampler.chain import Chain, make_design, make_outcome
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.cluster_terms import make_slope_basis
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
@@ -74,12 +75,12 @@ def replicate(chain, rng, sweeps, alpha_shape):
     log_time = np.minimum(latent, limit)
     state.latent.excess[: censored.sum()] = (latent - limit)[censored]
 
-    outcome = make_outcome(log_time, ~censored, PRIOR)
+    response = make_response(Outcome.from_log_times(log_time, ~censored), PRIOR)
     if alpha_shape is None:
-        draws = chain.advance(outcome, Schedule(sweeps - 1, 1, 1), rng)
+        draws = chain.advance(response, Schedule(sweeps - 1, 1, 1), rng)
     for _ in range(0 if alpha_shape is None else sweeps):
         # Nothing later in a sweep reads α, so this is the sampler with another step for it.
-        draws = chain.advance(outcome, Schedule(0, 1, 1), rng)
+        draws = chain.advance(response, Schedule(0, 1, 1), rng)
         rate = 1 + (state.intercepts**2).sum() / (2 * state.variances["tau2"][0])
         state.variances["alpha"] = rate / rng.gamma(alpha_shape)
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from riaft_dist.sampler.chain import Chain, make_design, make_outcome
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule, join_draws
 from riaft_dist.sampler.evaluation import evaluate_forests
 from riaft_dist.sampler.priors import default_prior
@@ -25,9 +26,17 @@ def problem():
     x = covariates(rng, N)
     log_time = 3 + 2 * x[:, 0] * x[:, 1] + (x[:, 2] == 1) + (x[:, 3] == 4) + rng.normal(0, 0.3, N)
     event = rng.random(N) < 0.7
-    rules, prior = make_rules(x, [0, 0, 3, 9]), default_prior(log_time, event, 7)
+    rules, prior = (
+        make_rules(x, [0, 0, 3, 9]),
+        default_prior(Outcome.from_log_times(log_time, event), 7),
+    )
     chain = Chain(make_design(rules, rules.encode(x), SIZES), prior, 7)
-    return chain, make_outcome(log_time, event, prior), rules, rules.encode(x)
+    return (
+        chain,
+        make_response(Outcome.from_log_times(log_time, event), prior),
+        rules,
+        rules.encode(x),
+    )
 
 
 def walk_forest(chain, rules, codes):
@@ -38,53 +47,53 @@ def walk_forest(chain, rules, codes):
 
 
 def test_the_running_residual_is_the_true_one(problem):
-    chain, outcome, rules, codes = problem
+    chain, response, rules, codes = problem
     chain.posterior(
-        outcome, Schedule(1022, 1, 1), np.random.default_rng(1)
+        response, Schedule(1022, 1, 1), np.random.default_rng(1)
     )  # just before a refresh
-    latent = outcome.log_time.astype(float)
-    latent[outcome.censored] += chain.state.latent.excess[: outcome.censored.size]
+    latent = response.log_time.astype(float)
+    latent[response.censored] += chain.state.latent.excess[: response.censored.size]
     fit = walk_forest(chain, rules, codes)[0] + np.repeat(chain.state.intercepts, SIZES)
     np.testing.assert_allclose(chain.state.residual[:N], latent - fit, atol=2e-4)
     assert not chain.state.residual[N:].any()
 
 
 def test_a_stored_forest_gives_the_trees_fit_at_new_rows(problem):
-    chain, outcome, rules, _ = problem
+    chain, response, rules, _ = problem
     rng = np.random.default_rng(2)
-    draws = join_draws([chain.posterior(outcome, Schedule(300, 10, 3), rng) for _ in range(2)])
+    draws = join_draws([chain.posterior(response, Schedule(300, 10, 3), rng) for _ in range(2)])
     new = rules.encode(covariates(rng, 1001))
     fit = walk_forest(chain, rules, new)[0] + chain.prior.centre
     np.testing.assert_allclose(evaluate_forests(draws, rules, new)[5], fit, atol=1e-4)
 
 
 def test_importance_follows_its_definition(problem):
-    chain, outcome, rules, codes = problem
+    chain, response, rules, codes = problem
     credits, shares = [], []
     for seed in (3, 4):
         for sweeps in (105, 110):
-            chain.posterior(outcome, Schedule(sweeps - 1, 1, 1), np.random.default_rng(seed))
+            chain.posterior(response, Schedule(sweeps - 1, 1, 1), np.random.default_rng(seed))
             forest = chain.state.forest
             credit = walk_forest(chain, rules, codes)[1]
             credits.append(credit / np.sqrt(chain.state.variances["sigma2"]))
             live = np.arange(forest.nodes.shape[1]) < 2 * forest.trees["n_leaves"][:, None] - 1
             used = forest.nodes["variable"][live & (forest.nodes["left"] > 0)]
             shares.append(np.bincount(used, minlength=4) / used.size)
-    found = chain.importance(outcome, Schedule(100, 10, 2), map(np.random.default_rng, (3, 4)))
+    found = chain.importance(response, Schedule(100, 10, 2), map(np.random.default_rng, (3, 4)))
     np.testing.assert_allclose(found[0], (np.mean(credits, axis=0) ** 2).mean(axis=1), rtol=1e-4)
     np.testing.assert_allclose(found[1], np.mean(shares, axis=0))
 
 
 def test_a_fit_does_not_depend_on_the_one_before(problem):
-    chain, outcome, *_ = problem
+    chain, response, *_ = problem
     fresh = Chain(chain.design, chain.prior, chain.n_trees)
     chain.posterior(
-        outcome._replace(censored=outcome.censored[:9]),
+        response._replace(censored=response.censored[:9]),
         Schedule(50, 1, 1),
         np.random.default_rng(0),
     )
     fits = [
-        c.importance(outcome, Schedule(50, 50, 10), [np.random.default_rng(5)])
+        c.importance(response, Schedule(50, 50, 10), [np.random.default_rng(5)])
         for c in (chain, fresh)
     ]
     np.testing.assert_array_equal(*fits)
@@ -93,9 +102,9 @@ def test_a_fit_does_not_depend_on_the_one_before(problem):
 def test_a_tree_that_wants_to_grow_stops_at_the_limit():
     x = np.linspace(0, 1, 3000)[:, None]
     log_time, event = 10 * x[:, 0], np.ones(3000, bool)
-    rules, prior = make_rules(x, [0]), default_prior(log_time, event, 1)
+    rules, prior = make_rules(x, [0]), default_prior(Outcome.from_log_times(log_time, event), 1)
     chain = Chain(make_design(rules, rules.encode(x), np.zeros(0)), prior, 1)
-    outcome = make_outcome(log_time, event, prior)
-    draws = chain.posterior(outcome, Schedule(3000, 50, 50), np.random.default_rng(0))
+    response = make_response(Outcome.from_log_times(log_time, event), prior)
+    draws = chain.posterior(response, Schedule(3000, 50, 50), np.random.default_rng(0))
     assert np.diff(draws.first_split).max() == MAX_LEAVES - 1
     assert np.abs(evaluate_forests(draws, rules, rules.encode(x)) - log_time).mean() < 0.3

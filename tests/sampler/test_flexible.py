@@ -4,6 +4,7 @@ from scipy import integrate, stats
 
 from riaft_dist.sampler.flexible.basis import BEND, TREND, make_basis
 from riaft_dist.sampler.flexible.state import n_components
+from riaft_dist.sampler.flexible.survival import Components
 from riaft_dist.sampler.predictive import Law
 
 
@@ -16,7 +17,10 @@ def test_scales_match_numerical_integration(mean, stretch):
     def survival(t):
         return chances @ stats.norm.sf(np.log(t), means, stretch * 0.5)
 
-    law = Law(*(np.full((1, 1), float(x)) for x in (mean, stretch, late)), components[..., None])
+    law = Law(
+        *(np.full((1, 1), float(x)) for x in (mean, stretch, late)),
+        Components(*components.T[..., None]),
+    )
     expected = mean, survival(21), integrate.quad(survival, 0, 21, points=[0.1, 1])[0]
     np.testing.assert_allclose(law.on_scales(21)[:, 0, 0], expected, rtol=2e-5, atol=1e-9)
 

@@ -9,13 +9,14 @@ import pytest
 from scipy import stats
 from scipy.special import expit, ndtr
 
-from riaft_dist.sampler.chain import make_design, make_outcome
-from riaft_dist.sampler.cluster_terms import cluster_shifts
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.sampler.chain import make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.flexible.basis import ARM, LEVEL, TREND, make_basis
 from riaft_dist.sampler.flexible.chain import FlexibleChain
-from riaft_dist.sampler.flexible.state import Hyperprior, make_cells, new_flexible, new_mixture
-from riaft_dist.sampler.predictive import laws_by_arm
+from riaft_dist.sampler.flexible.state import Hyperprior, make_bins, new_flexible, new_mixture
+from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.predictive import laws_at
 from riaft_dist.sampler.slopes import new_slopes
 from tests.sampler import test_calibration as plain
 from tests.sampler.reference import plant
@@ -32,9 +33,9 @@ class Model:
     def __init__(self, ordered, sampled=HYPER, slopes=None):
         self.basis = make_basis(list(map(np.bincount, CODES)), [ordered, False], PRIOR.centre)
         self.columns, kinds = self.basis.at(CODES), self.basis.kinds
-        self.cells = make_cells(self.basis, CODES, 2)
+        self.bins = make_bins(self.basis, CODES, 2)
         design = make_design(RULES, CODES, SIZES)
-        self.chain = FlexibleChain(design, PRIOR, N_TREES, self.cells, sampled)
+        self.chain = FlexibleChain(design, PRIOR, N_TREES, self.bins, sampled)
         self.slopes = slopes
         if slopes:
             self.chain.slopes = new_slopes(design, slopes.at(CODES), plain.SLOPE_SCALE)
@@ -58,12 +59,12 @@ class Model:
         def sparse(chance, sd):
             return rng.normal(0, sd, chance.size) * (rng.random(chance.size) < chance)
 
-        new = new_flexible(self.cells, HYPER, np.zeros(ROWS.size, "f4"), [])
+        new = new_flexible(self.bins, HYPER, np.zeros(ROWS.size, "f4"), [])
         new.overall[:], new.local[:] = half_t(SCALES), half_t(np.ones(new.local.shape))
         new.learned[0] = leaf, product, atom = tuple(half_t(LEARNED_SCALES))
         new.coefficients[:] = rng.normal(0, self.term_sds(new))
         new.spread[:], new.late[:] = sparse(*self.spread), sparse(*self.late)
-        n_trends = len(self.cells.trends)
+        n_trends = len(self.bins.trends)
         new = new._replace(
             factors=rng.integers([n_trends, n_trends, 3], size=(PRODUCTS, 3)),
             products=sparse(np.full(PRODUCTS, rng.beta(HYPER.product_share, 1)), product**0.5),
@@ -84,9 +85,7 @@ class Model:
         mean += plain.slopes_from_the_prior(self.chain.slopes, rng)
         mean += (new.coefficients.T @ self.columns * GROUPS).sum(axis=0)
         first, second, group = new.factors.T
-        mean += new.products @ (
-            self.cells.trends[first] * self.cells.trends[second] * GROUPS[group]
-        )
+        mean += new.products @ (self.bins.trends[first] * self.bins.trends[second] * GROUPS[group])
         for index, choice in enumerate(rng.choice(len(TREES), N_TREES, p=CHANCES)):
             leaves = rng.normal(0, leaf**0.5, 6)
             mean += plant(state.forest, index, TREES[choice], RULES, CODES, leaves)
@@ -98,11 +97,11 @@ class Model:
         censored, observed = latent > limit, np.minimum(latent, limit)
         excess = chain.state.latent.excess[: censored.sum()]
         excess[:] = ((latent - limit) / np.exp(new.spread @ self.columns))[censored]
-        outcome = make_outcome(observed + PRIOR.centre, ~censored, PRIOR)
-        of_data = new_flexible(self.cells, HYPER, *outcome)
+        response = make_response(Outcome.from_log_times(observed + PRIOR.centre, ~censored), PRIOR)
+        of_data = new_flexible(self.bins, HYPER, *response)
         chain.flexible = new._replace(events=of_data.events, raw_squares=of_data.raw_squares)
         before = new.coefficients[-1, 0]
-        draws = chain.advance(outcome, Schedule(sweeps - 1, 1, 1), rng)
+        draws = chain.advance(response, Schedule(sweeps - 1, 1, 1), rng)
         assert new.coefficients[-1, 0] != before
         observed[censored] += excess * np.exp(new.spread @ self.columns)[censored]
         return self.uniforms(new, rng) | self.fit(draws, observed + PRIOR.centre)
@@ -123,7 +122,7 @@ class Model:
             np.count_nonzero(new.products),
             stats.betabinom(PRODUCTS, HYPER.product_share, 1),
         )
-        n_trends, chance = len(self.cells.trends), HYPER.product_share / (1 + HYPER.product_share)
+        n_trends, chance = len(self.bins.trends), HYPER.product_share / (1 + HYPER.product_share)
         first_leaf = state.forest.nodes[0, state.forest.trees[0]["leaves"][0]]["value"]
         slopes = plain.slopes_as_normals(self.chain.slopes, rng)
         return {name: ndtr(z) for name, z in slopes.items()} | {
@@ -145,8 +144,7 @@ class Model:
         }
 
     def fit(self, draws, log_time):
-        shifts = cluster_shifts(draws, self.slopes, CODES, plain.CLUSTER, 2)
-        laws = laws_by_arm(draws, RULES, self.basis, CODES, shifts)
+        laws = laws_at(ModelForm(RULES, 2, self.basis, self.slopes), draws, CODES, plain.CLUSTER)
         rows = (0, 4, 17)
         times = np.exp(log_time.clip(-600, 600))
         return {"survival": [laws[ARMS[row]].survival(times[row])[row, 0] for row in rows]}

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riaft_dist.sampler.chain import Chain, make_design, make_outcome
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
@@ -22,8 +23,8 @@ def sample_trees(values, n_levels, y, sigma2, every):
     codes = rules.encode(values)
     prior = Prior(0.0, np.sqrt(sigma2), LEAF_VARIANCE, 1e14, sigma2)
     chain = Chain(make_design(rules, codes, np.zeros(0)), prior, 1)
-    outcome = make_outcome(y, np.ones(y.size, bool), prior)
-    draws = chain.posterior(outcome, Schedule(100, KEPT * every, KEPT), np.random.default_rng(3))
+    response = make_response(Outcome.from_log_times(y, np.ones(y.size, bool)), prior)
+    draws = chain.posterior(response, Schedule(100, KEPT * every, KEPT), np.random.default_rng(3))
     return rules, codes, draws
 
 
@@ -41,7 +42,7 @@ def agreement(counts, weights):
 PROBLEMS = {
     "numeric": ([[a, b] for a in range(4) for b in range(2)] + [[0, 0], [3, 1]], [0, 0]),
     "categorical": ([[a, b] for a in range(3) for b in range(2)] + [[1, 1]], [3, 0]),
-    "empty cells": ([[0, 0], [1, 0], [1, 1], [2, 1], [2, 2], [2, 2]], [0, 0]),
+    "empty bins": ([[0, 0], [1, 0], [1, 1], [2, 1], [2, 2], [2, 2]], [0, 0]),
 }
 
 

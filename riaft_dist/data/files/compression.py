@@ -12,8 +12,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from riaft_dist.base.errors import InputError, listing
 from riaft_dist.data.table import check_size
-from riaft_dist.errors import InputError, listing
 
 _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from riaft_dist.errors import InputError
+from riaft_dist.base.errors import InputError
 
 _MARKS = {  # UTF-32's begin with UTF-16's
     codecs.BOM_UTF32_LE: "UTF-32",

@@ -11,10 +11,10 @@ from itertools import chain, islice
 import pandas as pd
 import pyarrow as pa
 
+from riaft_dist.base.errors import InputError, counted
 from riaft_dist.data.files.decoding import to_utf8
 from riaft_dist.data.files.header import SAMPLE_ROWS, Rows, clean_name, find_header, title_warnings
 from riaft_dist.data.table import Table, check_size
-from riaft_dist.errors import InputError, counted
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _END = "\0"  # a last line of our own: a quote that is never closed swallows it

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Sequence
 
+from riaft_dist.base.errors import counted
 from riaft_dist.data.table import plain
-from riaft_dist.errors import counted
 
 SAMPLE_ROWS = 200
 _MOST_ABOVE = 50

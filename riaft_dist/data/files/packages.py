@@ -4,9 +4,9 @@ import io
 from collections.abc import Mapping
 from typing import Any
 
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.storage.places import Place
 from riaft_dist.data.table import Table, check_size
-from riaft_dist.errors import InputError
-from riaft_dist.storage.places import Place
 
 _CARD = 80  # bytes; a transport file consists of whole ones
 

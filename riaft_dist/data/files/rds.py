@@ -7,8 +7,8 @@ from warnings import catch_warnings
 import numpy as np
 import pandas as pd
 
+from riaft_dist.base.errors import InputError
 from riaft_dist.data.table import Table
-from riaft_dist.errors import InputError
 
 _DAYS = {"secs": 1 / 86400, "mins": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}
 

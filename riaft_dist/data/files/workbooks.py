@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from riaft_dist.base.errors import InputError, listing, suggestion
 from riaft_dist.data.columns import label_of
 from riaft_dist.data.files.header import SAMPLE_ROWS, clean_name, find_header, title_warnings
 from riaft_dist.data.table import Table, check_size, find_name
-from riaft_dist.errors import InputError, listing, suggestion
 
 
 def read_workbook(content: bytes, named: str | None, wanted: Collection[str]) -> Table:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from riaft_dist.sampler.state import Array
+from riaft_dist.base.types import Array
 
 MAX_CODES = 128  # any further levels of a category count as the last
 TREND, BEND, ARM, LEVEL = range(4)  # the kinds of column

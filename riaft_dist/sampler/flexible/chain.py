@@ -7,47 +7,47 @@ from riaft_dist.sampler.chain import Chain
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
 from riaft_dist.sampler.flexible.gibbs import run_flexible_sweeps
 from riaft_dist.sampler.flexible.state import (
-    Cells,
+    Bins,
     Flexible,
     Hyperprior,
     new_flexible,
     new_mixture,
 )
 from riaft_dist.sampler.priors import Prior
-from riaft_dist.sampler.state import Design, Outcome
+from riaft_dist.sampler.state import Design, Response
 
 
 class FlexibleChain(Chain):
     flexible: Flexible
 
     def __init__(
-        self, design: Design, prior: Prior, n_trees: int, cells: Cells, hyper: Hyperprior
+        self, design: Design, prior: Prior, n_trees: int, bins: Bins, hyper: Hyperprior
     ) -> None:
         super().__init__(design, prior, n_trees)
-        self.cells, self.hyper = cells, hyper
+        self.bins, self.hyper = bins, hyper
 
-    def posterior(self, outcome: Outcome, schedule: Schedule, rng: Generator) -> Draws:
+    def posterior(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
         """Burn-in starts with normal errors, so that no component stands in for a covariate."""
         self.restart()
-        self.flexible = new_flexible(self.cells, self.hyper, *outcome)
+        self.flexible = new_flexible(self.bins, self.hyper, *response)
         early = schedule.burn_in // 5
-        self.advance(outcome, Schedule(early, 0, 0), rng)
+        self.advance(response, Schedule(early, 0, 0), rng)
         if (count := self.hyper.components) > 1:
             errors = self.state.residual[: self.design.n_rows].astype(float)
             atoms = 0.8 * np.quantile(errors, (np.arange(count) + 0.5) / count)
             self.flexible = self.flexible._replace(mixture=new_mixture(atoms, errors.size))
-            level = self.cells.kinds.size - 1
+            level = self.bins.kinds.size - 1
             self.flexible.late[level] = self.flexible.mixture.log_odds[:] = -np.log(count - 0.5)
             self.state.variances["sigma2"] /= 2
-        return self.advance(outcome, schedule._replace(burn_in=schedule.burn_in - early), rng)
+        return self.advance(response, schedule._replace(burn_in=schedule.burn_in - early), rng)
 
-    def advance(self, outcome: Outcome, schedule: Schedule, rng: Generator) -> Draws:
-        (n_columns, n_arms), kept, flexible = self.cells.squares.shape, schedule.kept, self.flexible
+    def advance(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
+        (n_columns, n_arms), kept, flexible = self.bins.squares.shape, schedule.kept, self.flexible
         draws = empty_draws(kept, self.n_trees, *self.slopes.values.shape)._replace(
             terms=np.zeros((kept, 2 * n_arms + 1, n_columns), np.float32),
             products=np.zeros((kept, flexible.products.size, 4), np.float32),
             errors=np.zeros((kept, flexible.mixture.atoms.size, 3)),
         )
-        model = self.design, self.cells, outcome, self.prior, self.hyper
+        model = self.design, self.bins, response, self.prior, self.hyper
         run_flexible_sweeps(*model, schedule, self.state, self.slopes, flexible, draws, rng)
         return trimmed(draws)

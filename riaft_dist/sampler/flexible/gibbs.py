@@ -4,15 +4,26 @@ import math
 
 from numpy.random import Generator
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.backfit import backfit
 from riaft_dist.sampler.censoring import draw_censored
-from riaft_dist.sampler.draws import Draws, Schedule
+from riaft_dist.sampler.draws import (
+    COEFFICIENT,
+    FIRST_TREND,
+    GROUP,
+    MEAN,
+    SD,
+    SECOND_TREND,
+    WEIGHT,
+    Draws,
+    Schedule,
+)
 from riaft_dist.sampler.flexible.late import draw_late
 from riaft_dist.sampler.flexible.mixture import add_atoms, draw_mixture
 from riaft_dist.sampler.flexible.products import draw_product, subtract_products
 from riaft_dist.sampler.flexible.sparse import any_active, next_candidate
 from riaft_dist.sampler.flexible.spread import draw_spread, rescale
-from riaft_dist.sampler.flexible.state import Cells, Flexible, Hyperprior
+from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
 from riaft_dist.sampler.flexible.terms import (
     dot,
     draw_local_variances,
@@ -27,7 +38,7 @@ from riaft_dist.sampler.jit import entry, inline, kernel
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.recording import store_draw
 from riaft_dist.sampler.slopes import Slopes, draw_slopes, store_slopes
-from riaft_dist.sampler.state import Array, Design, Outcome, State
+from riaft_dist.sampler.state import Design, Response, State
 
 _VARIABLES_PER_SWEEP = 8  # they take turns, so a sweep's cost does not grow with their number
 _JUMPS_PER_SWEEP = 2  # of the spread
@@ -74,26 +85,26 @@ def _store_rest(flexible: Flexible, draws: Draws, draw: int) -> None:
             terms[n_arms + a, c] = flexible.late[c] + flexible.late[(1 + a) * n_columns + c]
         terms[-1, c] = flexible.spread[c]
     for slot in range(len(products)):
-        for k in range(3):
+        for k in (FIRST_TREND, SECOND_TREND, GROUP):
             products[slot, k] = flexible.factors[slot, k]
-        products[slot, 3] = flexible.products[slot]
+        products[slot, COEFFICIENT] = flexible.products[slot]
     weights, atoms, sigma = flexible.mixture.weights, flexible.mixture.atoms, draws.sigma[draw]
     mean = dot(weights, atoms, max(atoms.size - 1, 1))
     for j in range(atoms.size):
-        errors[j, 0], errors[j, 1], errors[j, 2] = weights[j], atoms[j] - mean, sigma
+        errors[j, WEIGHT], errors[j, MEAN], errors[j, SD] = weights[j], atoms[j] - mean, sigma
     draws.base[draw] += mean
     late = 1 / (1 + math.exp(-flexible.late[n_columns - 1]))  # of a typical patient
-    variance = sigma**2 + late * (1 - late) * errors[-1, 1] ** 2
+    variance = sigma**2 + late * (1 - late) * errors[-1, MEAN] ** 2
     for j in range(atoms.size - 1):
-        variance += (1 - late) * weights[j] * errors[j, 1] ** 2
+        variance += (1 - late) * weights[j] * errors[j, MEAN] ** 2
     draws.sigma[draw] = math.sqrt(variance)
 
 
 @entry
 def run_flexible_sweeps(
     design: Design,
-    cells: Cells,
-    outcome: Outcome,
+    bins: Bins,
+    response: Response,
     prior: Prior,
     hyper: Hyperprior,
     schedule: Schedule,
@@ -105,19 +116,19 @@ def run_flexible_sweeps(
 ) -> None:
     recorded = variable = column = late_column = slot = 0
     mixture, learned, variances = flexible.mixture, flexible.learned[0], state.variances[0]
-    n_covariates, scaled = cells.n_codes.size - 1, Outcome(flexible.scaled, outcome.censored)
+    n_covariates, scaled = bins.n_codes.size - 1, Response(flexible.scaled, response.censored)
     for sweep in range(schedule.burn_in + schedule.draws):
         if sweep % REFRESH_EVERY == 0:
-            rescale(cells, flexible, outcome.log_time)
+            rescale(bins, flexible, response.log_time)
             refresh_residual(design, scaled, state, slopes)
-            subtract_terms(cells, flexible, state.residual)
-            subtract_products(cells, flexible, state.residual)
+            subtract_terms(bins, flexible, state.residual)
+            subtract_products(bins, flexible, state.residual)
             add_atoms(state.residual, mixture, -1)
         if mixture.atoms.size > 1:
             draw_mixture(hyper, state, mixture, learned, rng)
             _shift_level(hyper, flexible, mixture.atoms, learned.atom, rng)
-            late_column = next_candidate(cells, late_column)
-            draw_late(cells, hyper, flexible, late_column, rng)
+            late_column = next_candidate(bins, late_column)
+            draw_late(bins, hyper, flexible, late_column, rng)
         if state.intercepts.size:
             draw_intercepts(design.cluster_starts, state, rng)
             _shift_level(hyper, flexible, state.intercepts, variances.alpha * variances.tau2, rng)
@@ -125,29 +136,29 @@ def run_flexible_sweeps(
         if slopes.sds.size:
             draw_slopes(design.cluster_starts, state, slopes, rng)
 
-        draw_terms(cells, hyper, state, flexible, n_covariates, rng)
+        draw_terms(bins, hyper, state, flexible, n_covariates, rng)
         for _ in range(min(n_covariates, _VARIABLES_PER_SWEEP)):
-            draw_terms(cells, hyper, state, flexible, variable, rng)
-            draw_local_variances(cells, hyper, flexible, variable, rng)
+            draw_terms(bins, hyper, state, flexible, variable, rng)
+            draw_local_variances(bins, hyper, flexible, variable, rng)
             variable = (variable + 1) % n_covariates
-        draw_overall_variances(cells, hyper, flexible, rng)
+        draw_overall_variances(bins, hyper, flexible, rng)
         for _ in range(min(flexible.products.size, _PRODUCTS_PER_SWEEP)):
-            draw_product(cells, hyper, state, flexible, slot, rng)
+            draw_product(bins, hyper, state, flexible, slot, rng)
             slot = (slot + 1) % flexible.products.size
 
         for _ in range(_JUMPS_PER_SWEEP):
-            column = next_candidate(cells, column)
+            column = next_candidate(bins, column)
             if column >= 0:
-                draw_spread(cells, hyper, state, flexible, column, True, rng)
+                draw_spread(bins, hyper, state, flexible, column, True, rng)
         active = any_active(flexible.spread, rng.random())
         if active >= 0:
-            draw_spread(cells, hyper, state, flexible, active, False, rng)
+            draw_spread(bins, hyper, state, flexible, active, False, rng)
 
         backfit(design, state, learned.leaf, rng)
         _draw_leaf_variance(hyper, state, flexible, rng)
         draw_noise_variance(design.n_rows, prior, state, rng)
         sigma = math.sqrt(variances.sigma2)
-        draw_censored(state.residual, outcome.censored, state.latent, sigma, rng)
+        draw_censored(state.residual, response.censored, state.latent, sigma, rng)
 
         if is_kept(schedule, sweep, recorded):
             store_draw(design, state, prior.centre, draws, recorded)

@@ -8,12 +8,12 @@ import math
 from numpy import float32, float64
 from numpy.random import Generator
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import ARM, LEVEL, MAX_CODES, TREND
 from riaft_dist.sampler.flexible.sparse import any_active, owner, propose
-from riaft_dist.sampler.flexible.state import Cells, Flexible, Hyperprior, Mixture
+from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior, Mixture
 from riaft_dist.sampler.jit import kernel, vectorised
 from riaft_dist.sampler.normal import negative_exp, quick_log
-from riaft_dist.sampler.state import Array
 
 _INFORMATION = 0.15  # p (1 - p) of a typical row, which sizes the proposals
 
@@ -35,7 +35,7 @@ def _log_likelihood(mixture: Mixture, step: float, column: Array) -> float:
 
 @kernel
 def _step(
-    cells: Cells,
+    bins: Bins,
     hyper: Hyperprior,
     flexible: Flexible,
     place: int,
@@ -44,17 +44,17 @@ def _step(
     rng: Generator,
 ) -> float:
     """Metropolis-Hastings for one coefficient, to or from zero or a walk. The new likelihood."""
-    slot, c = divmod(place, cells.kinds.size)
-    mixture, of_row, squares = flexible.mixture, cells.of_row[owner(cells, c)], 0.0
-    for a in range(cells.squares.shape[1]):
-        squares += cells.squares[c, a] * (slot == 0 or slot == 1 + a)
-    variance = hyper.late_level if cells.kinds[c] == LEVEL else hyper.late_variance
+    slot, c = divmod(place, bins.kinds.size)
+    mixture, of_row, squares = flexible.mixture, bins.of_row[owner(bins, c)], 0.0
+    for a in range(bins.squares.shape[1]):
+        squares += bins.squares[c, a] * (slot == 0 or slot == 1 + a)
+    variance = hyper.late_level if bins.kinds[c] == LEVEL else hyper.late_variance
     reach, start = 6 / (_INFORMATION * squares + 1 / variance), flexible.late[place]
-    prior_odds = 1.0 if cells.kinds[c] == ARM else hyper.late_odds
+    prior_odds = 1.0 if bins.kinds[c] == ARM else hyper.late_odds
     proposed, odds = propose(start, jump, reach, variance, prior_odds, rng)
     column, step = mixture.work[0], proposed - start
     for row in range(of_row.size):
-        column[row] = cells.table[c, of_row[row] & (MAX_CODES - 1)] * cells.groups[slot, row]
+        column[row] = bins.table[c, of_row[row] & (MAX_CODES - 1)] * bins.groups[slot, row]
     value = _log_likelihood(mixture, step, column)
     if not rng.random() < odds * math.exp(value - current):
         return current
@@ -65,11 +65,11 @@ def _step(
 
 
 @kernel
-def draw_late(cells: Cells, hyper: Hyperprior, flexible: Flexible, c: int, rng: Generator) -> None:
+def draw_late(bins: Bins, hyper: Hyperprior, flexible: Flexible, c: int, rng: Generator) -> None:
     """A jump for column c, in all arms or in one; then a walk for a coefficient that is in use."""
     current = _log_likelihood(flexible.mixture, 0.0, flexible.mixture.work[0])
     if c >= 0:
-        slot = int(rng.random() * len(cells.groups)) if cells.kinds[c] == TREND else 0
-        current = _step(cells, hyper, flexible, slot * cells.kinds.size + c, True, current, rng)
+        slot = int(rng.random() * len(bins.groups)) if bins.kinds[c] == TREND else 0
+        current = _step(bins, hyper, flexible, slot * bins.kinds.size + c, True, current, rng)
     place = any_active(flexible.late, rng.random())
-    _step(cells, hyper, flexible, place, False, current, rng)
+    _step(bins, hyper, flexible, place, False, current, rng)

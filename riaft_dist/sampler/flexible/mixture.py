@@ -5,11 +5,12 @@ import math
 from numpy import float32, float64, int32
 from numpy.random import Generator
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.state import Hyperprior, Mixture
 from riaft_dist.sampler.flexible.terms import draw_variance
 from riaft_dist.sampler.jit import kernel, vectorised
 from riaft_dist.sampler.normal import negative_exp
-from riaft_dist.sampler.state import Array, Record, State
+from riaft_dist.sampler.state import Record, State
 
 _LEVELS = 2**23  # one 53-bit draw makes two uniforms, each as fine as float32
 

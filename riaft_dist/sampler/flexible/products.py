@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from riaft_dist.sampler.flexible.state import Cells, Flexible, Hyperprior
+from riaft_dist.base.types import Array
+from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
 from riaft_dist.sampler.flexible.terms import draw_variance
 from riaft_dist.sampler.jit import inline, kernel, vectorised
-from riaft_dist.sampler.state import Array, State
+from riaft_dist.sampler.state import State
 
 _PROPOSALS = 6
 
@@ -30,30 +31,30 @@ def _add(residual: Array, amount: float, first: Array, second: Array, third: Arr
 
 
 @inline
-def _add_product(cells: Cells, flexible: Flexible, slot: int, sign: int, residual: Array) -> None:
-    chosen, trends = flexible.factors[slot], cells.trends
+def _add_product(bins: Bins, flexible: Flexible, slot: int, sign: int, residual: Array) -> None:
+    chosen, trends = flexible.factors[slot], bins.trends
     amount = sign * flexible.products[slot]
     if amount:
-        _add(residual, amount, trends[chosen[0]], trends[chosen[1]], cells.groups[chosen[2]])
+        _add(residual, amount, trends[chosen[0]], trends[chosen[1]], bins.groups[chosen[2]])
 
 
 @kernel
-def subtract_products(cells: Cells, flexible: Flexible, residual: Array) -> None:
+def subtract_products(bins: Bins, flexible: Flexible, residual: Array) -> None:
     for slot in range(flexible.products.size):
-        _add_product(cells, flexible, slot, -1, residual)
+        _add_product(bins, flexible, slot, -1, residual)
 
 
 @kernel
 def draw_product(
-    cells: Cells, hyper: Hyperprior, state: State, flexible: Flexible, slot: int, rng: Generator
+    bins: Bins, hyper: Hyperprior, state: State, flexible: Flexible, slot: int, rng: Generator
 ) -> None:
     """Metropolis steps for the factors, with the coefficient integrated out; then that is drawn.
 
     Factors are uniform a priori, and each is proposed afresh with a chance of 3/4. A coefficient
     is zero, or else normal. The share of zeros is integrated out, under a beta prior.
     """
-    _add_product(cells, flexible, slot, 1, state.residual)
-    chosen, trends, sigma2 = flexible.factors[slot], cells.trends, state.variances[0].sigma2
+    _add_product(bins, flexible, slot, 1, state.residual)
+    chosen, trends, sigma2 = flexible.factors[slot], bins.trends, state.variances[0].sigma2
     learned, count, others = flexible.learned[0], 0, 0.0
     flexible.products[slot] = 0
     for other in range(flexible.products.size):
@@ -68,8 +69,8 @@ def draw_product(
         if rng.random() < change:
             k = int(rng.random() * len(trends))
         if rng.random() < change:
-            group = int(rng.random() * len(cells.groups))
-        product, squares = _sums(state.residual, trends[j], trends[k], cells.groups[group])
+            group = int(rng.random() * len(bins.groups))
+        product, squares = _sums(state.residual, trends[j], trends[k], bins.groups[group])
         inverse = 1 / (squares + ridge)
         odds = (math.log(prior_odds**2 * ridge * inverse) + inverse * product**2 / sigma2) / 2
         value = max(odds, 0) + math.log1p(math.exp(-abs(odds)))
@@ -79,6 +80,6 @@ def draw_product(
     if rng.random() < math.exp(log_odds - current):
         flexible.products[slot] = mean + math.sqrt(sigma2 * weight) * rng.standard_normal()
         count += 1
-    _add_product(cells, flexible, slot, -1, state.residual)
+    _add_product(bins, flexible, slot, -1, state.residual)
     squares = others + flexible.products[slot] ** 2
     learned.product = draw_variance(learned.product, hyper.by_arm, count, squares, rng)

@@ -4,10 +4,10 @@ import math
 
 from numpy.random import Generator
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import BEND, LEVEL
-from riaft_dist.sampler.flexible.state import Cells
+from riaft_dist.sampler.flexible.state import Bins
 from riaft_dist.sampler.jit import inline, kernel
-from riaft_dist.sampler.state import Array
 
 
 @inline
@@ -43,18 +43,18 @@ def any_active(coefficients: Array, uniform: float) -> int:
 
 
 @inline
-def next_candidate(cells: Cells, c: int) -> int:
+def next_candidate(bins: Bins, c: int) -> int:
     """The trend or contrast after column c, in a circle; -1 if there is none."""
-    for step in range(1, cells.kinds.size + 1):
-        other = (c + step) % cells.kinds.size
-        if cells.kinds[other] != BEND and cells.kinds[other] != LEVEL:
+    for step in range(1, bins.kinds.size + 1):
+        other = (c + step) % bins.kinds.size
+        if bins.kinds[other] != BEND and bins.kinds[other] != LEVEL:
             return other
     return -1
 
 
 @inline
-def owner(cells: Cells, c: int) -> int:
+def owner(bins: Bins, c: int) -> int:
     variable = 0
-    while cells.first[variable + 1] <= c:
+    while bins.first[variable + 1] <= c:
         variable += 1
     return variable

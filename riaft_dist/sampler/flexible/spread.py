@@ -5,14 +5,15 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import MAX_CODES
 from riaft_dist.sampler.flexible.sparse import owner, propose
-from riaft_dist.sampler.flexible.state import Cells, Flexible, Hyperprior
+from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
 from riaft_dist.sampler.flexible.terms import clear, dot, prior_variance
 from riaft_dist.sampler.jit import inline, kernel
-from riaft_dist.sampler.state import Array, State
+from riaft_dist.sampler.state import State
 
-_CODE = MAX_CODES - 1  # the bits of a cell that hold the code
+_CODE = MAX_CODES - 1  # the bits of a bin that hold the code
 _WALKS = 2
 
 
@@ -29,7 +30,7 @@ def _gain(column: Array, sums: Array, n: int, step: float, product: float) -> tu
 
 @kernel
 def draw_spread(
-    cells: Cells,
+    bins: Bins,
     hyper: Hyperprior,
     state: State,
     flexible: Flexible,
@@ -42,8 +43,8 @@ def draw_spread(
     The column's shared term would pin it down, so that is integrated out and drawn afterwards.
     A censored time keeps its excess over its bound, and so only events have a Jacobian.
     """
-    variable = owner(cells, c)
-    of_row, n, column = cells.of_row[variable], cells.n_codes[variable], cells.table[c]
+    variable = owner(bins, c)
+    of_row, n, column = bins.of_row[variable], bins.n_codes[variable], bins.table[c]
     residual, scaled, sums = state.residual, flexible.scaled, flexible.work
     for k in range(4):
         clear(sums[k, :n])
@@ -55,9 +56,9 @@ def draw_spread(
         sums[3, code] += r
 
     sigma2, beta, squares = state.variances[0].sigma2, flexible.coefficients[c, 0], 0.0
-    for a in range(cells.squares.shape[1]):
-        squares += cells.squares[c, a]
-    weight = 1 / (squares + sigma2 / prior_variance(cells, hyper, flexible, variable, c, 0))
+    for a in range(bins.squares.shape[1]):
+        squares += bins.squares[c, a]
+    weight = 1 / (squares + sigma2 / prior_variance(bins, hyper, flexible, variable, c, 0))
     first_product = product = dot(column, sums[3], n) + squares * beta
     start = gamma = flexible.spread[c]
     current = weight * product**2 / (2 * sigma2)
@@ -89,15 +90,15 @@ def draw_spread(
 
 
 @kernel
-def rescale(cells: Cells, flexible: Flexible, log_time: Array) -> None:
+def rescale(bins: Bins, flexible: Flexible, log_time: Array) -> None:
     """Work out y exp(-u) afresh."""
     for row in range(log_time.size):
         flexible.scaled[row] = log_time[row]
     factors = flexible.work[0]
-    for variable in range(cells.n_codes.size):
-        for c in range(cells.first[variable], cells.first[variable + 1]):
+    for variable in range(bins.n_codes.size):
+        for c in range(bins.first[variable], bins.first[variable + 1]):
             if flexible.spread[c]:
-                for code in range(cells.n_codes[variable]):
-                    factors[code] = math.exp(-flexible.spread[c] * cells.table[c, code])
+                for code in range(bins.n_codes[variable]):
+                    factors[code] = math.exp(-flexible.spread[c] * bins.table[c, code])
                 for row in range(log_time.size):
-                    flexible.scaled[row] *= factors[cells.of_row[variable, row] & _CODE]
+                    flexible.scaled[row] *= factors[bins.of_row[variable, row] & _CODE]

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import ARM, LEVEL, MAX_CODES, TREND, Basis
 from riaft_dist.sampler.priors import Prior
-from riaft_dist.sampler.state import Array, Record, aligned_zeros
+from riaft_dist.sampler.state import Record, aligned_zeros
 
 HALF_T_DF = 3.0  # of every standard deviation that is learned
 N_PRODUCTS = 16
@@ -32,7 +34,7 @@ class Hyperprior(NamedTuple):
     components: int = MAX_COMPONENTS  # of the errors
 
 
-def default_hyperprior(prior: Prior, basis: Basis, event_times: Array) -> Hyperprior:
+def default_hyperprior(prior: Prior, basis: Basis, outcome: Outcome) -> Hyperprior:
     """About one column is expected to change the spread, and fewer the odds of a late event."""
     candidates = max(2, int(np.isin(basis.kinds, [TREND, ARM]).sum()))
     scale, leaf = prior.scale, prior.leaf_variance**0.5
@@ -47,11 +49,11 @@ def default_hyperprior(prior: Prior, basis: Basis, event_times: Array) -> Hyperp
         late_variance=0.7**2,
         late_odds=1 / (4 * candidates),
         product_share=0.2,
-        components=n_components(event_times),
+        components=n_components(outcome.event_times),
     )
 
 
-class Cells(NamedTuple):
+class Bins(NamedTuple):
     """The rows by arm and code, for each variable."""
 
     table: Array  # as in `Basis`
@@ -92,10 +94,10 @@ class Flexible(NamedTuple):
     by_arm: Array  # (2, arms)
 
 
-def make_cells(basis: Basis, codes: Array, n_arms: int) -> Cells:
+def make_bins(basis: Basis, codes: Array, n_arms: int) -> Bins:
     clipped = np.minimum(codes, MAX_CODES - 1)
     of_row = (clipped + codes[-1] * MAX_CODES).astype(np.uint16)
-    counts = np.array([np.bincount(cells, minlength=n_arms * MAX_CODES) for cells in of_row], float)
+    counts = np.array([np.bincount(bins, minlength=n_arms * MAX_CODES) for bins in of_row], float)
     counts = counts.reshape(len(codes), n_arms, MAX_CODES)
     squares = np.einsum("ck,cak->ca", basis.table**2, counts[basis.owners])
     n_codes = clipped.max(axis=1).astype(np.int64) + 1
@@ -103,7 +105,7 @@ def make_cells(basis: Basis, codes: Array, n_arms: int) -> Cells:
     trend = basis.kinds == TREND
     trends = np.take_along_axis(basis.table[trend].astype("f4"), clipped[basis.owners[trend]], 1)
     groups = np.vstack([np.ones(codes.shape[1]), codes[-1] == np.arange(n_arms)[:, None]])
-    return Cells(*copies, of_row, n_codes, counts, squares, trends, groups.astype("f4"))
+    return Bins(*copies, of_row, n_codes, counts, squares, trends, groups.astype("f4"))
 
 
 def n_components(event_times: Array) -> int:
@@ -119,20 +121,20 @@ def new_mixture(atoms: Array, n_rows: int) -> Mixture:
     return Mixture(weights, atoms, np.zeros(n_rows, np.int32), np.zeros(n_rows, np.float32), work)
 
 
-def new_flexible(cells: Cells, hyper: Hyperprior, log_time: Array, censored: Array) -> Flexible:
+def new_flexible(bins: Bins, hyper: Hyperprior, log_time: Array, censored: Array) -> Flexible:
     """No terms, an even spread and normal errors, for centred log times."""
-    n_variables, n_arms, _ = cells.counts.shape
-    owners = np.repeat(np.arange(n_variables), np.diff(cells.first))
+    n_variables, n_arms, _ = bins.counts.shape
+    owners = np.repeat(np.arange(n_variables), np.diff(bins.first))
     happened = np.ones(log_time.size)
     happened[censored] = 0
 
     def by_column(weights: Array, power: int) -> Array:
-        sums = np.array([np.bincount(c % MAX_CODES, weights, MAX_CODES) for c in cells.of_row])
-        return (cells.table**power * sums[owners]).sum(axis=1) * (cells.kinds != LEVEL)
+        sums = np.array([np.bincount(c % MAX_CODES, weights, MAX_CODES) for c in bins.of_row])
+        return (bins.table**power * sums[owners]).sum(axis=1) * (bins.kinds != LEVEL)
 
     scaled = aligned_zeros(log_time.shape, np.float32)
     scaled[:] = log_time
-    n_products = N_PRODUCTS if len(cells.trends) else 0
+    n_products = N_PRODUCTS if len(bins.trends) else 0
     return Flexible(
         np.zeros((owners.size, 1 + n_arms)),
         np.ones((n_variables, 2, 1 + n_arms)),

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import ARM, MAX_CODES
-from riaft_dist.sampler.flexible.state import HALF_T_DF, Cells, Flexible, Hyperprior
+from riaft_dist.sampler.flexible.state import HALF_T_DF, Bins, Flexible, Hyperprior
 from riaft_dist.sampler.jit import inline, kernel, vectorised
-from riaft_dist.sampler.state import Array, State
+from riaft_dist.sampler.state import State
 
 
 @vectorised
@@ -34,16 +35,16 @@ def clear(values: Array) -> None:
 
 
 @kernel
-def subtract_by_cell(residual: Array, of_row: Array, amounts: Array) -> None:
+def subtract_by_bin(residual: Array, of_row: Array, amounts: Array) -> None:
     for row in range(of_row.size):
         residual[row] -= np.float32(amounts[of_row[row]])
 
 
 @inline
 def prior_variance(
-    cells: Cells, hyper: Hyperprior, flexible: Flexible, variable: int, column: int, slot: int
+    bins: Bins, hyper: Hyperprior, flexible: Flexible, variable: int, column: int, slot: int
 ) -> float:
-    kind = cells.kinds[column]
+    kind = bins.kinds[column]
     if kind >= ARM:
         return hyper.fixed_variance if slot == 0 else 0.0
     return float(flexible.overall[kind, slot] * flexible.local[variable, kind, slot])
@@ -51,7 +52,7 @@ def prior_variance(
 
 @kernel
 def draw_terms(
-    cells: Cells, hyper: Hyperprior, state: State, flexible: Flexible, variable: int, rng: Generator
+    bins: Bins, hyper: Hyperprior, state: State, flexible: Flexible, variable: int, rng: Generator
 ) -> None:
     """Each column's shared coefficient, with the arms' own integrated out, and then those.
 
@@ -59,20 +60,20 @@ def draw_terms(
     v_a the own coefficient's variance, the arm adds n_a / (σ² + n_a v_a) to the shared precision.
     """
     sums, change, sigma2 = flexible.work[0], flexible.work[1], state.variances[0].sigma2
-    of_row, n, n_arms = cells.of_row[variable], cells.n_codes[variable], cells.squares.shape[1]
+    of_row, n, n_arms = bins.of_row[variable], bins.n_codes[variable], bins.squares.shape[1]
     products, variances = flexible.by_arm[0], flexible.by_arm[1]
     clear(sums)
     clear(change)
     for row in range(of_row.size):
         sums[of_row[row]] += state.residual[row]
-    for c in range(cells.first[variable], cells.first[variable + 1]):
-        beta, column, squares = flexible.coefficients[c], cells.table[c], cells.squares[c]
-        precision, pull = 1 / prior_variance(cells, hyper, flexible, variable, c, 0), 0.0
+    for c in range(bins.first[variable], bins.first[variable + 1]):
+        beta, column, squares = flexible.coefficients[c], bins.table[c], bins.squares[c]
+        precision, pull = 1 / prior_variance(bins, hyper, flexible, variable, c, 0), 0.0
         for a in range(n_arms):
             products[a] = dot(column, sums[a * MAX_CODES :], n) + squares[a] * (
                 beta[0] + beta[1 + a]
             )
-            variances[a] = prior_variance(cells, hyper, flexible, variable, c, 1 + a)
+            variances[a] = prior_variance(bins, hyper, flexible, variable, c, 1 + a)
             precision += squares[a] / (sigma2 + squares[a] * variances[a])
             pull += products[a] / (sigma2 + squares[a] * variances[a])
         shared = pull / precision + rng.standard_normal() / math.sqrt(precision)
@@ -81,9 +82,9 @@ def draw_terms(
             own = weight * (products[a] - squares[a] * shared)
             own += math.sqrt(sigma2 * weight) * rng.standard_normal()
             step, beta[1 + a], start = shared + own - beta[0] - beta[1 + a], own, a * MAX_CODES
-            _move(step, column, cells.counts[variable, a], sums[start:], change[start:], n)
+            _move(step, column, bins.counts[variable, a], sums[start:], change[start:], n)
         beta[0] = shared
-    subtract_by_cell(state.residual, of_row, change)
+    subtract_by_bin(state.residual, of_row, change)
 
 
 @inline
@@ -98,51 +99,51 @@ def draw_variance(now: float, scale: float, count: int, squares: float, rng: Gen
 
 @inline
 def _standard_squares(
-    cells: Cells, hyper: Hyperprior, flexible: Flexible, variable: int, kind: int, slot: int
+    bins: Bins, hyper: Hyperprior, flexible: Flexible, variable: int, kind: int, slot: int
 ) -> tuple[int, float]:
     """The number of these coefficients, and the sum of their squares over their prior variance."""
     count, squares = 0, 0.0
-    for c in range(cells.first[variable], cells.first[variable + 1]):
-        if cells.kinds[c] == kind:
-            variance = prior_variance(cells, hyper, flexible, variable, c, slot)
+    for c in range(bins.first[variable], bins.first[variable + 1]):
+        if bins.kinds[c] == kind:
+            variance = prior_variance(bins, hyper, flexible, variable, c, slot)
             count, squares = count + 1, squares + flexible.coefficients[c, slot] ** 2 / variance
     return count, squares
 
 
 @kernel
 def draw_local_variances(
-    cells: Cells, hyper: Hyperprior, flexible: Flexible, variable: int, rng: Generator
+    bins: Bins, hyper: Hyperprior, flexible: Flexible, variable: int, rng: Generator
 ) -> None:
     for kind in range(2):
         local = flexible.local[variable, kind]
         for slot in range(local.size):
-            count, squares = _standard_squares(cells, hyper, flexible, variable, kind, slot)
+            count, squares = _standard_squares(bins, hyper, flexible, variable, kind, slot)
             if count:
                 local[slot] = draw_variance(local[slot], 1.0, count, squares * local[slot], rng)
 
 
 @kernel
 def draw_overall_variances(
-    cells: Cells, hyper: Hyperprior, flexible: Flexible, rng: Generator
+    bins: Bins, hyper: Hyperprior, flexible: Flexible, rng: Generator
 ) -> None:
     for kind in range(2):
         for slot in range(flexible.overall.shape[1]):
             n_all, all_squares, now = 0, 0.0, flexible.overall[kind, slot]
-            for variable in range(cells.n_codes.size):
-                count, squares = _standard_squares(cells, hyper, flexible, variable, kind, slot)
+            for variable in range(bins.n_codes.size):
+                count, squares = _standard_squares(bins, hyper, flexible, variable, kind, slot)
                 n_all, all_squares = n_all + count, all_squares + squares
             scale = hyper.by_arm if slot else hyper.shared
             flexible.overall[kind, slot] = draw_variance(now, scale, n_all, all_squares * now, rng)
 
 
 @kernel
-def subtract_terms(cells: Cells, flexible: Flexible, residual: Array) -> None:
+def subtract_terms(bins: Bins, flexible: Flexible, residual: Array) -> None:
     values = flexible.work[0]
-    for variable in range(cells.n_codes.size):
+    for variable in range(bins.n_codes.size):
         clear(values)
-        for c in range(cells.first[variable], cells.first[variable + 1]):
-            for a in range(cells.squares.shape[1]):
+        for c in range(bins.first[variable], bins.first[variable + 1]):
+            for a in range(bins.squares.shape[1]):
                 beta = flexible.coefficients[c, 0] + flexible.coefficients[c, 1 + a]
-                for code in range(cells.n_codes[variable]):
-                    values[a * MAX_CODES + code] += beta * cells.table[c, code]
-        subtract_by_cell(residual, cells.of_row[variable], values)
+                for code in range(bins.n_codes[variable]):
+                    values[a * MAX_CODES + code] += beta * bins.table[c, code]
+        subtract_by_bin(residual, bins.of_row[variable], values)

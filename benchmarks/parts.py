@@ -1,0 +1,19 @@
+"""The benchmarks, by the names that the command takes."""
+
+PARTS = {  # name: module, function, whether it is pinned to one core
+    "sweeps": ("peers", "measure_sweeps", True),
+    "accuracy": ("peers", "measure_accuracy", True),
+    "growth": ("sweep", "measure_growth", True),
+    "hot-loop": ("sweep", "measure_hot_loop", True),
+    "imputation": ("imputation", "measure", True),
+    "runs": ("graph", "measure_runs", False),
+    "shares": ("graph", "measure_shares", True),
+    "large": ("graph", "measure_large", False),
+    "scaling": ("scaling", "measure", False),
+    "reading": ("reading", "measure", True),
+    "model-parts": ("model_parts", "measure", False),
+    "chain-length": ("chain_length", "measure", False),
+    "subgroups": ("subgroups", "measure", False),
+    "hospitals": ("hospitals", "measure", False),
+}
+STUDIES = {"model-parts", "chain-length", "subgroups", "hospitals"}  # they run only when named

@@ -1,0 +1,163 @@
+"""The keywords of the public functions, typed and explained for editors and type checkers.
+
+`base.settings` checks their values and has their defaults. A test holds the two together.
+"""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
+
+Label: TypeAlias = str | int | float  # a column's name, or a value in it
+Names: TypeAlias = Label | Iterable[Label]  # text may list several, between commas
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+class _Columns(TypedDict, total=False):
+    time: Label | None
+    """The column of times to the event or to censoring."""
+    start: Label | None
+    """The column of dates of entry, where there is none of times."""
+    end: Label | None
+    """The column of dates of the event or of the last contact."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    """The order of day, month and year, where the dates do not show it."""
+    event: Label | None
+    """The column that says whether the event happened (required)."""
+    event_value: Label | None
+    """The value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive."""
+    cluster: Label | None
+    """The column of hospitals or sites; without it there is no random intercept."""
+    treatment: Label | None
+    """The column of each patient's arm (required for effects)."""
+    covariates: Names | None
+    """The columns to use as covariates (default: every other one)."""
+    exclude: Names | None
+    """Columns to leave out."""
+    categorical: Names | None
+    """Columns of numeric codes to treat as categories."""
+
+
+class _Method(TypedDict, total=False):
+    preset: Literal["default", "paper"] | None
+    """Which defaults to use: 'paper' follows Hu (2023), and other options override single steps."""
+    alpha: float | None
+    """Significance level of the selection and of the subgroups' splits (default: 0.05)."""
+    importance: Literal["contribution", "vip"] | None
+    """The statistic that is tested (paper: vip)."""
+    permute: Literal["within-cluster", "all"] | None
+    """Which patients exchange outcomes in a permutation (paper: all)."""
+    selection_rows: Literal["original", "resampled"] | None
+    """Select on the patients, or on bootstrap resamples (paper: resampled)."""
+    selection_imputer: Literal["blind", "outcome"] | None
+    """Whether the selection's imputer sees the outcome (paper: outcome)."""
+    threshold: Literal["max-t", "local", "global-max", "global-se"] | None
+    """What a variable's importance must exceed (paper: local)."""
+    decision: Literal["pooled", "vote"] | None
+    """Test the mean over imputations, or test each and let them vote (paper: vote)."""
+    pi: float | Literal["cv"] | None
+    """Share of the imputations that a vote needs (default: 0.1); 'cv' chooses it by concordance."""
+    replicates: int | None
+    """Random divisions of the patients into folds (default: 5)."""
+    folds: int | None
+    """Folds of each division (default: 2)."""
+    comparators: Names | None
+    """Methods to validate as well: all, or of PEAMM, FrailtyPenal, FrailtyHL, riCox."""
+    reference: Label | None
+    """The arm that the others are compared with."""
+    horizon: float | None
+    """Time for survival probability and RMST (default: from follow-up)."""
+    model: Literal["flexible", "plain"] | None
+    """The model for effects; 'plain' has trees and normal errors alone (paper: plain)."""
+    adjust: Literal["all", "selected"] | None
+    """Covariates to adjust for (paper: selected)."""
+    effects_rows: Literal["original", "resampled"] | None
+    """Fit effects to the patients, or to bootstrap resamples (paper: resampled)."""
+    subgroup_scale: Literal["log_time", "survival", "rmst"] | None
+    """The scale on which subgroups are sought (default: log_time)."""
+    random_slopes: bool | None
+    """Let the arms' effects differ by cluster."""
+    slope_covariates: Names | None
+    """Covariates whose effects may differ by cluster, as the arms' then do."""
+    confounding: str | Sequence[str] | Mapping[Any, Any] | None
+    """Scenarios of hidden confounding, one for each arm or pair: ARM=0.2 says that its patients'
+    log times would anyway be 0.2 longer, and ARM:OTHER=0.2 sets c(ARM, OTHER) alone; 0..0.4 is a
+    range, and 0,0.2,0.4 a grid."""
+
+
+class _Sizes(TypedDict, total=False):
+    bootstraps: int | None
+    """Imputed data sets (default: 100, for validate 20; 1 if complete)."""
+    permutations: int | None
+    """Permutations of the outcome that make the null (default: 100)."""
+    chains: int | None
+    """Gibbs chains for each fit (default: by the stage and the number of imputations)."""
+    trees: int | None
+    """Trees in the forest (default: by the stage and the model)."""
+    burn_in: int | None
+    """Sweeps discarded at the start of a chain."""
+    draws: int | None
+    """Sweeps that a chain runs after its burn-in."""
+    seed: int | None
+    """Random seed (default: 1)."""
+
+
+class _File(TypedDict, total=False):
+    sheet: Label | None
+    """The sheet of a workbook: its name, or its number from 1."""
+    missing: Names | None
+    """Missing codes, such as 999, or bmi=999 for one column."""
+    decimal: Literal["point", "comma"] | None
+    """The decimal mark, where 1,250 could be read either way."""
+    encoding: str | None
+    """The encoding of text that is not UTF-8, UTF-16 or Windows-1252."""
+    as_written: Names | None
+    """Columns of labels in which letter case counts, and NA is a label."""
+
+
+class _Run(TypedDict, total=False):
+    out: PathLike | None
+    """Folder or URI for results and checkpoints (default: in riaft-results/; in Python, none)."""
+    overwrite: bool | None
+    """Replace another run's results or checkpoints in that folder."""
+    address: str | None
+    """The address of a Ray cluster (default: RAY_ADDRESS, or a private local Ray)."""
+    max_workers: int | None
+    """Use at most this many cores."""
+    worker_timeout: float | None
+    """Give up after so many seconds without any worker (default: 600)."""
+    tracking_uri: str | None
+    """MLflow store (default: MLFLOW_TRACKING_URI, or ./mlflow.db)."""
+    experiment: str | None
+    """MLflow experiment (default: riaft-dist)."""
+    log_patient_rows: bool | None
+    """Also log iste.parquet to MLflow."""
+    dry_run: bool | None
+    """Print the size and the cost of the run, and stop."""
+    quiet: bool | None
+    """Print no progress; warnings are still printed."""
+
+
+class _Config(TypedDict, total=False):
+    config: PathLike | None
+    """A YAML file of options; those that are given directly win over it."""
+
+
+class _Study(TypedDict, total=False):
+    designs: Names | None
+    """The designs to simulate (default: the paper's); docs/accuracy.md lists all."""
+    methods: Names | None
+    """The methods to compare (default: all)."""
+    replicates: int | None
+    """Data sets of each design (default: 250)."""
+
+
+class AnalysisOptions(_Columns, _Method, _Sizes, _File, _Run, _Config):
+    """The keywords of the analyses, and of `validate`."""
+
+
+class StudyOptions(_Study, _Sizes, _Run, _Config):
+    """The keywords of `study`."""
+
+
+class ReadingOptions(_File, _Config):
+    """The keywords with which `predict` reads a file."""

@@ -1,0 +1,111 @@
+"""Carries out an analysis. Its input is checked, and its plan made, before anything starts."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from riaft_dist.api.result import Result, result_of
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.progress import Progress
+from riaft_dist.base.settings import Settings
+from riaft_dist.base.storage.places import as_given
+from riaft_dist.base.timing import Timings
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.preparation import prepare_cohort
+from riaft_dist.data.reading import Source
+from riaft_dist.fitting.cost import Cost
+from riaft_dist.fitting.plan import WITH_EFFECTS, Command, Plan, make_plan
+from riaft_dist.pipeline.execution import Execution, executing
+from riaft_dist.results.assembly import assemble, describe_data
+from riaft_dist.results.details import Details
+from riaft_dist.results.files import result_files
+from riaft_dist.results.findings import Findings
+from riaft_dist.results.formatting import describe_cohort
+from riaft_dist.results.opening import open_analysis
+from riaft_dist.results.summary import AnalysisSummary
+
+
+class Request(NamedTuple):
+    """An analysis whose input has been read and checked."""
+
+    plan: Plan
+    cohort: Cohort
+    summary: AnalysisSummary
+    name: str  # of the data
+
+
+def run(
+    command: Command,
+    data: Source,
+    settings: Settings,
+    parent: Path | None = None,
+    name: str | None = None,
+) -> Result:
+    """Run the command. Without `settings.out`, files go to a folder of its own in `parent`."""
+    timings = Timings()
+    with timings.measure("reading"):
+        request = prepare(command, data, settings, name)
+    if settings.dry_run:
+        announce(settings, request)
+        request.summary.cost = _cost(request)
+        return result_of(Findings(request.summary, {}, Details(request.name)))
+    with executing(settings, request.summary, parent, timings) as execution:
+        announce(settings, request)
+        return result_of(_carry_out(execution, request))
+
+
+def prepare(command: Command, data: Source, settings: Settings, name: str | None = None) -> Request:
+    """Read the data and make the plan. Without `name`, the data is named for its file."""
+    if command in WITH_EFFECTS and settings.treatment is None:
+        raise InputError(
+            "--treatment is required: name the column that holds each patient's arm. "
+            "For variable selection alone, use `riaft select` or select_variables."
+        )
+    warnings: list[str] = []
+    prepared = prepare_cohort(data, settings, warnings)
+    plan = make_plan(command, prepared.settings, prepared.cohort, warnings)
+    name = name or prepared.table.name
+    summary = open_analysis(command, name, plan, prepared, warnings)
+    return Request(plan, prepared.cohort, summary, name)
+
+
+def announce(given: Settings, request: Request) -> None:
+    """Say how the data was read, and what was chosen where the given settings were silent."""
+    progress, summary, settings = Progress(given.quiet), request.summary, request.plan.settings
+    progress.say(" ".join(summary.reading))
+    for warning in summary.warnings:
+        progress.warn(warning)
+    progress.say(describe_cohort(summary))
+    if request.plan.effects:
+        chosen = "" if given.horizon else " (from follow-up; --horizon sets it)"
+        progress.say(f"Reference arm {settings.reference!r}, horizon {settings.horizon:g}{chosen}.")
+
+
+def _cost(request: Request) -> Cost:
+    from riaft_dist.fitting.dry_run import cost_of
+    from riaft_dist.pipeline.validation import cost_of_folds
+
+    cost = cost_of(request.plan, request.cohort)
+    if request.plan.selection and request.plan.settings.pi == "cv":
+        cost.stages |= cost_of_folds(request.plan, request.cohort).stages
+    return cost
+
+
+def _carry_out(execution: Execution, request: Request) -> Findings:
+    plan, cohort, summary, name = request
+    with execution.workers(plan.width) as context:
+        from riaft_dist.pipeline.course import run_plan  # imports numba
+
+        with execution.timings.measure("report"):
+            details = describe_data(cohort, plan.settings.horizon, name)
+        fitted = run_plan(context, plan, cohort, summary, execution.timings)
+        with execution.timings.measure("report"):
+            findings = assemble(fitted, summary, details)
+    findings.out = as_given(execution.out) if execution.out else None
+
+    def draw() -> dict[str, bytes]:
+        from riaft_dist.report.page import report_files  # imports matplotlib
+
+        return report_files(findings)
+
+    execution.publish(result_files(findings), draw)
+    return findings

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, types, settings, random streams, progress and storage."""

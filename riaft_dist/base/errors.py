@@ -1,0 +1,66 @@
+"""The errors that are explained to users, and the wording that their messages share."""
+
+import difflib
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """The data or the settings are wrong. The message names the cause and the remedy."""
+
+
+class KeywordError(InputError, TypeError):
+    """A function was given a keyword that it does not have. Python raises TypeError for that."""
+
+
+class RunError(RuntimeError):
+    """The cluster or a fit failed. Finished work is in the checkpoints."""
+
+
+class WriteError(OSError):
+    """The disk or the object store failed."""
+
+
+@contextmanager
+def writing(place: object) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        explained = WriteError(
+            f"Cannot write to {place}: {cause(error)}. The work that was saved is intact: make "
+            "room or restore access, and the same command continues from it."
+        )
+        explained.errno = error.errno
+        raise explained from None
+
+
+def cause(error: OSError) -> str:
+    return without_credentials(error.strerror or str(error)).rstrip(".")
+
+
+def without_credentials(text: str) -> str:
+    """The text with no user name or password left in any URI."""
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+
+
+def listing(items: Iterable[object], limit: int = 8) -> str:
+    """'a', 'b' and so on, cut short where there are many."""
+    quoted = [repr(str(item)) for item in items]
+    rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
+    return ", ".join(quoted[:limit]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or nothing where none is near."""
+    by_case = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(name.casefold(), by_case, n=1)
+    return f" Did you mean {by_case[near[0]]!r}?" if near else ""
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")

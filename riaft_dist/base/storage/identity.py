@@ -1,0 +1,55 @@
+"""What decides a run's results, and so whether work that was saved earlier belongs to it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field
+
+from riaft_dist.base.errors import flag
+from riaft_dist.base.records import Record
+
+Revisions = dict[str, dict[str, int]]  # for each stage, the revision of each method that it uses
+
+
+class Identity(Record):
+    """The user's request, and how one release meets it.
+
+    Runs with the same command, data and settings are the same request, whichever release made
+    them. Releases may differ in the sizes of the fits and in the methods' revisions.
+    """
+
+    command: str
+    data: str  # the cohort's fingerprint
+    settings: dict[str, Any]  # those that can change a result
+    fits: dict[str, Any]  # their sizes, by stage
+    revisions: Revisions = Field(default_factory=dict)  # a method that is not named is at 1
+
+    def difference_from(self, other: "Identity") -> str:
+        """Say how the other run's request differs from this one, or nothing if it does not."""
+        if self.command != other.command:
+            return f"of `riaft {other.command}`"
+        if self.data != other.data:
+            return "on other data"
+        changed = [
+            f"no {flag(name)}" if value is None else f"{flag(name)} was {value}"
+            for name in other.settings | self.settings
+            if (value := other.settings.get(name)) != self.settings.get(name)
+        ]
+        return f"with other settings ({', '.join(changed)})" if changed else ""
+
+    def same_fits(self, other: "Identity", stage: str) -> bool:
+        """Tell whether both runs would compute that stage alike, given the same request."""
+        if revised(self.revisions.get(stage, {})) != revised(other.revisions.get(stage, {})):
+            return False
+        if stage in self.fits:
+            return bool(self.fits[stage] == other.fits.get(stage))
+        return self.fits == other.fits  # a stage without sizes of its own builds on the others'
+
+    def same_results(self, other: "Identity") -> bool:
+        stages = {*self.fits, *self.revisions, *other.fits, *other.revisions}
+        return not self.difference_from(other) and all(self.same_fits(other, s) for s in stages)
+
+
+def revised(revisions: Mapping[str, int]) -> dict[str, int]:
+    """Keep the methods that have changed since their first revision."""
+    return {method: number for method, number in revisions.items() if number > 1}

@@ -1,0 +1,5 @@
+"""The `riaft` command and its flags."""
+
+from riaft_dist.cli.commands import main
+
+__all__ = ["main"]

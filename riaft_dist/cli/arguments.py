@@ -1,0 +1,172 @@
+"""The commands and flags of `riaft`."""
+
+import argparse
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, get_args
+
+from pydantic import BaseModel
+
+from riaft_dist.base.errors import flag, suggestion
+from riaft_dist.base.settings import (
+    CONFIG_HELP,
+    DATA,
+    EFFECTS,
+    FILE,
+    RUN,
+    SELECTION,
+    SENSITIVITY,
+    SIZE,
+    VALIDATION,
+    FileOptions,
+    Settings,
+    StudySettings,
+    option_notes,
+)
+from riaft_dist.base.version import __version__
+
+_ANALYSES = {
+    "analyze": "select variables, estimate effects, find subgroups, write a report",
+    "select": "find the variables that predict survival",
+    "effects": "estimate treatment effects and find subgroups",
+    "sensitivity": "effects, and how strong hidden confounding would have to be to change them",
+    "validate": "cross-validate the selection, by its concordance in held-out patients",
+}
+_PLACES = {DATA: 0, FILE: 1, RUN: 3}  # of the groups in --help
+_FILES = "a row for each patient: CSV, Excel, SPSS, Stata, SAS, rds, Parquet or Feather"
+
+
+def parse_arguments(arguments: Sequence[str] | None) -> dict[str, Any]:
+    """Read the command and its options. An unknown flag ends the program with the nearest one."""
+    parser = make_parser()
+    options, unknown = parser.parse_known_args(arguments)
+    if unknown:
+        near = suggestion(unknown[0].partition("=")[0], flags_of(parser, options.command))
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}.{near}")
+    return vars(options)
+
+
+def flags_of(parser: argparse.ArgumentParser, command: str | None = None) -> Iterator[str]:
+    """List the flags of one command, or of all. argparse has no public way to ask."""
+    for action in parser._actions:
+        yield from action.option_strings
+        if isinstance(action.choices, dict):
+            for name, subparser in action.choices.items():
+                if command in (None, name):
+                    yield from flags_of(subparser)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="riaft",
+        description="Variable selection and treatment effects for clustered survival data.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"riaft-dist {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(group: Any, name: str, text: str) -> Any:
+        return group.add_parser(
+            name, help=text, description=text[0].upper() + text[1:], allow_abbrev=False
+        )
+
+    demo = add(commands, "demo", "run the whole analysis on built-in simulated data")
+    _add_options(demo, [DATA, FILE, SENSITIVITY])
+    for name, text in _ANALYSES.items():
+        command = add(commands, name, text)
+        command.add_argument("data", metavar="DATA", help=_FILES)
+        hidden = [] if name == "sensitivity" else [SENSITIVITY]
+        if name in ("select", "validate"):
+            hidden.append(EFFECTS)
+        _add_options(command, hidden=hidden)
+
+    inspect = add(commands, "inspect", "show how a file is read, without fitting")
+    inspect.add_argument("data", metavar="DATA", help=_FILES)
+    inspect.add_argument("--json", action="store_true", help="print it as JSON")
+    _add_options(inspect, hidden=[SIZE, SELECTION, VALIDATION, EFFECTS, SENSITIVITY, RUN])
+
+    study = add(commands, "study", "repeat one of the paper's simulation studies")
+    study.add_argument("kind", choices=(SELECTION, EFFECTS))
+    _add_options(study, options=StudySettings)
+
+    predict = add(commands, "predict", "predict outcomes and effects for new patients")
+    predict.add_argument("run", metavar="RUN_DIR", help="the results of analyze or effects")
+    predict.add_argument("data", metavar="DATA", help="a file with the covariates")
+    predict.add_argument("--out", required=True, metavar="FILE", help=".csv or .parquet")
+    predict.add_argument("--horizon", type=float, metavar="T", help="default: the run's")
+    predict.add_argument("--overwrite", action="store_true", help="replace a different file")
+    _add_options(predict, options=FileOptions)
+
+    report = add(commands, "report", "print a finished run's summary, and write its report again")
+    report.add_argument("run", metavar="RUN_DIR", help="the run's results")
+    report.add_argument("--out", metavar="FILE", help="an .html file (default: in RUN_DIR)")
+    report.add_argument("--overwrite", action="store_true", help="replace a different file")
+
+    log = add(commands, "log", "log a finished run to MLflow, after the store was down")
+    log.add_argument("run", metavar="RUN_DIR", help="the run's results")
+    log.add_argument(
+        "--tracking-uri", metavar="URI", help="default: MLflow's variable, or the run's"
+    )
+    log.add_argument("--experiment", metavar="NAME", help="default: the run's")
+
+    simulate = add(commands, "simulate", "write a data set from the paper's designs, or the demo's")
+    designs = simulate.add_subparsers(dest="kind", required=True, metavar="DESIGN")
+    selection = add(designs, SELECTION, "8 useful and 20 noise predictors")
+    selection.add_argument(
+        "--incomplete", action="store_true", default=None, help="gaps in 40%% of the rows"
+    )
+    effects = add(designs, EFFECTS, "three confounded arms whose effects vary")
+    effects.add_argument("--setting", choices=("a", "b", "c"), help="default: a")
+    for design in (selection, effects):
+        design.add_argument("--hazards", choices=("ph", "nph"), help="default: ph")
+        design.add_argument("--design", metavar="NAME", help="a design of riaft study, instead")
+        design.add_argument("--truth", metavar="FILE", help="also write the true values")
+        design.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+    for design in (selection, effects, add(designs, "demo", "the patients of riaft demo")):
+        design.add_argument("--out", required=True, metavar="FILE", help=".csv or .parquet")
+        design.add_argument("--overwrite", action="store_true", help="replace a different file")
+    return parser
+
+
+def _add_options(
+    parser: argparse.ArgumentParser,
+    omitted: Collection[str] = (),
+    hidden: Collection[str] = (),
+    options: type[BaseModel] = Settings,
+) -> None:
+    """A flag for each setting. Values stay text, and `Settings` checks them."""
+    if options is not FileOptions:
+        parser.add_argument("--config", metavar="FILE", help=CONFIG_HELP)
+    groups: dict[str, Any] = {}
+    fields = options.model_fields.items()
+    for name, field in sorted(
+        fields, key=lambda item: _PLACES.get(option_notes(item[1])["group"], 2)
+    ):
+        notes = option_notes(field)
+        title = notes["group"]
+        if title in omitted:
+            continue
+        if title not in groups:
+            groups[title] = parser if title in hidden else parser.add_argument_group(title)
+        text = argparse.SUPPRESS if title in hidden else field.description
+        if field.annotation is bool:
+            kind: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+        elif notes["metavar"] == "A,B":
+            kind = {"metavar": "A,B", "action": _Joined}
+        elif title == SENSITIVITY:
+            kind = {"metavar": notes["metavar"], "action": "append"}
+        else:
+            kind = {"metavar": notes["metavar"] or "{" + ",".join(_choices(field.annotation)) + "}"}
+        groups[title].add_argument(flag(name), help=text, **kind)
+
+
+class _Joined(argparse.Action):
+    """A repeated list flag adds to the list."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, f"{getattr(namespace, self.dest) or ''},{values}")
+
+
+def _choices(annotation: Any) -> list[str]:
+    if isinstance(annotation, str):
+        return [annotation]
+    return [choice for part in get_args(annotation) for choice in _choices(part)]

@@ -1,0 +1,73 @@
+"""A simulated data set and its true values, as files."""
+
+import shlex
+from typing import Any
+
+import pandas as pd
+
+from riaft_dist.base.configuration import choose
+from riaft_dist.base.errors import InputError, flag
+from riaft_dist.base.export import check_table_path, export_table
+from riaft_dist.base.scales import SCALES
+from riaft_dist.base.storage.places import place_of
+from riaft_dist.methods.effects.pooling import arm_pairs
+from riaft_dist.studies import demo
+from riaft_dist.studies.catalogue import DESIGNS, FURTHER, ROLES, effects_data, selection_data
+from riaft_dist.studies.designs import Truth, subclasses_of
+from riaft_dist.studies.further import FurtherTruth
+
+
+def export_design(
+    kind: str, out: str, overwrite: bool, seed: int = 1, truth: str | None = None, **choices: Any
+) -> str:
+    """Write the files, and say how to analyse the data."""
+    if seed < 0:
+        raise InputError(f"--seed cannot be {seed}: it should be 0 or more.")
+    places = [place_of(name) for name in (out, truth) if name]
+    for place in places:
+        check_table_path(place)
+    if out == truth:
+        raise InputError("--truth and --out name the same file. Give each its own.")
+    if kind == "demo":
+        command, options, tables = "analyze", demo.ROLES | demo.DEFAULTS, [demo.demo_cohort()]
+    elif kind == "selection":
+        frame, useful = selection_data(_design(kind, **choices), seed)
+        variables = frame.columns[3:]
+        known = pd.DataFrame({"variable": variables, "useful": variables.isin(useful)})
+        command, options, tables = "select", ROLES[kind], [frame, known]
+    else:
+        frame, laws = effects_data(_design(kind, **choices), seed)
+        command, options, tables = kind, ROLES[kind], [frame, _true_effects(laws)]
+    for table, place in zip(tables, places, strict=False):
+        export_table(table, place, overwrite)
+    flags = " ".join(f"--{k} {v:g}" if k == "horizon" else f"--{k} {v}" for k, v in options.items())
+    return (
+        f"Wrote {len(tables[0]):,} rows to {places[0]}. To analyse them:\n"
+        f"  riaft {command} {shlex.quote(str(places[0]))} {flags}"
+    )
+
+
+def _design(kind: str, design: str | None, **flags: Any) -> str:
+    if design is None:
+        gaps = "-incomplete" if flags.get("incomplete") else ""
+        ending = gaps if kind == "selection" else f"-{flags['setting'] or 'a'}"
+        return f"{flags['hazards'] or 'ph'}{ending}"
+    if given := [name for name, value in flags.items() if value]:
+        raise InputError(f"--design says it all: leave out {flag(given[0])}.")
+    named = choose("design", [design], [*DESIGNS[kind], *FURTHER[kind]])
+    if len(named) > 1:
+        raise InputError("--design takes one design.")
+    return named[0]
+
+
+def _true_effects(truth: Truth | FurtherTruth) -> pd.DataFrame:
+    """With the rows of iste.parquet."""
+    subclass = subclasses_of(truth.propensities) + 1
+    parts = [
+        pd.DataFrame({"row": range(subclass.size), "treatment": a + 1, "reference": b + 1}).assign(
+            scale=scale, effect=values[a] - values[b], subclass=subclass
+        )
+        for a, b in arm_pairs(3, 0)
+        for scale, values in zip(SCALES, truth.on_scales(), strict=True)
+    ]
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,93 @@
+"""Reading the time and the event."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from riaft_dist.base.errors import InputError, counted, listing
+from riaft_dist.base.types import Array
+from riaft_dist.data.columns import as_labels, as_numbers, describe_cells, label_key
+
+_CODES = (("0", "1"), ("1", "2"))  # censored, event; the first that fits is taken
+_AFFIRMING = {"1", "true", "yes", "y"}
+_EVENT_WORDS = {"true", "yes", "y", "dead", "died", "death", "deceased", "event"}
+_CENSORED_WORDS = {"false", "no", "n", "alive", "living", "censored", "no event"}
+_OPPOSITE_NAME = r"cnsr|(^|[^a-z])cens(or(ed|ing)?)?($|[^a-z])|alive|survived|event.?free"
+
+
+def read_times(column: pd.Series, warnings: list[str]) -> Array:
+    """Positive times, from a column without gaps."""
+    remedy = "Give each time as a plain number, and missing codes in --missing."
+    time = as_numbers(column, remedy)
+    if (time < 0).any():
+        raise InputError(
+            f"Column {column.name!r} has negative times: {describe_cells(column, time < 0)}. "
+            "Correct them, or give --missing if they stand for missing values."
+        )
+    if np.unique(time).size < 2:
+        raise InputError(f"Every time in column {column.name!r} is the same. Check --time.")
+    if zeros := int((time == 0).sum()):
+        small = time[time > 0].min() / 2
+        time = np.where(time == 0, small, time)
+        warnings.append(
+            f"{counted(zeros, 'row')} with time 0 in {column.name!r}: set to {small:g}, "
+            "half the smallest positive time, because the model works on log time."
+        )
+    return time
+
+
+def read_events(column: pd.Series, event_value: str | None, warnings: list[str]) -> Array:
+    """True for an event and False for censoring, from a column without gaps."""
+    codes, levels = as_labels(column)
+    keys = [label_key(level) for level in levels]
+    found = f"Column {column.name!r} holds {listing(levels)}"
+    if event_value is None:
+        markers = _plain_markers(set(keys), found)
+    else:
+        named = [event_value] if label_key(event_value) in keys else event_value.split(",")
+        markers = set(map(label_key, named))
+        if not markers <= set(keys):
+            raise InputError(f"{found}, but not {event_value!r}. Correct --event-value.")
+    event: Array = np.isin(keys, list(markers))[codes.astype(int)]
+    if not event.any():
+        raise InputError(f"{found}: there are no events to model. Check --event and --event-value.")
+    others = [level for level, key in zip(levels, keys, strict=True) if key not in markers]
+    if len(set(keys)) > 2 and others:
+        rows = counted((~event).sum(), "row")
+        warnings.append(f"{rows} with {listing(others)} in {column.name!r}: taken as censored.")
+    if event_value is None and markers == {"2"}:
+        warnings.append(
+            f"{column.name!r} is coded 1/2: 2 is taken as the event "
+            f"({counted(event.sum(), 'row')}) and 1 as censored. "
+            "If it is the other way round, give --event-value 1."
+        )
+    opposite = re.search(_OPPOSITE_NAME, str(column.name).lower())
+    if event_value is None and opposite and markers & _AFFIRMING and others:
+        warnings.append(
+            f"The name {column.name!r} suggests the opposite coding, as in CDISC's CNSR, yet "
+            f"{others[0]!r} is taken as censored. If it marks the event, give --event-value "
+            f"{others[0]}."
+        )
+    return event
+
+
+def _plain_markers(keys: set[str], found: str) -> set[str]:
+    for coding in _CODES:
+        if keys <= set(coding) and keys != {"2"}:
+            return {coding[1]}
+    events, censored = keys & _EVENT_WORDS, keys & _CENSORED_WORDS
+    if keys == events | censored and len(events) <= 1 and len(censored) <= 1:
+        return events
+    raise InputError(
+        f"{found}, so it is not plain which marks an event. "
+        "Name it with --event-value; every other value then counts as censored."
+    )
+
+
+def describe_events(column: pd.Series, event: Array) -> str:
+    def side(rows: Array) -> str:
+        return f"{listing(as_labels(column[rows]).levels)} ({counted(rows.sum(), 'row')})"
+
+    censored = f"{side(~event)} is censored" if not event.all() else "none is censored"
+    return f"In {column.name!r}, {side(event)} is the event, and {censored}."

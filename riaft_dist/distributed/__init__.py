@@ -1,1 +1,0 @@
-"""The graph on Ray. No other package imports it."""

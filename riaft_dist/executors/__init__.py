@@ -1,0 +1,1 @@
+"""Where calls run: on Ray, or in this process."""

@@ -1,0 +1,99 @@
+"""Connecting to Ray, or starting a private one that stays on this machine."""
+
+import logging
+import os
+import re
+import signal
+import socket
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import ray
+from ray.exceptions import AuthenticationError
+
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.workarounds import for_ray
+
+_LOOPBACK = "127.0.0.1"
+_CONNECT_SECONDS = 20
+_LONGEST_TEMP_FOLDER = 20  # Ray's sockets lie deep below it, and their paths hold 103 bytes
+_PRIVATE_ENVIRONMENT = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on any system
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_worker_niceness": "0",  # at Ray's 15, any other busy program all but stops the run
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+}
+
+
+@contextmanager
+def ray_session(address: str | None, max_workers: int | None) -> Iterator[bool]:
+    """Ray for the length of a run, and whether it is private. The caller's own is left open."""
+    if ray.is_initialized():
+        yield False
+        return
+    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    with ExitStack() as stack:
+        stack.enter_context(for_ray.without_uv_environment())
+        handler = signal.getsignal(signal.SIGTERM)
+        if address == "local":
+            _start_private(stack, max_workers)
+        else:
+            stack.callback(ray.shutdown)
+            _connect(address)
+        # Ray's own handler stays only for the run, and only where the caller had none.
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, handler)
+            if callable(handler):
+                signal.signal(signal.SIGTERM, handler)
+        yield address == "local"
+
+
+def _connect(address: str) -> None:
+    try:
+        if match := re.fullmatch(r"\[?([^/\]]+)\]?:(\d+)", address):  # Ray would retry for minutes
+            socket.create_connection((match[1], int(match[2])), _CONNECT_SECONDS).close()
+        ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
+    except (OSError, OverflowError, ValueError, AuthenticationError) as error:
+        raise InputError(
+            f"Cannot reach Ray at {address!r}: {error}\n"
+            "Check --address and RAY_ADDRESS, or give neither to run on this machine."
+        ) from None
+
+
+def _start_private(stack: ExitStack, max_workers: int | None) -> None:
+    """Start Ray. When the stack closes it stops, and its logs and spilled data are removed."""
+    parent = None if len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER else "/tmp"
+    folder = tempfile.TemporaryDirectory(prefix="riaft", dir=parent, ignore_cleanup_errors=True)
+    stack.enter_context(folder)
+    stack.enter_context(_private_environment())
+    stack.enter_context(for_ray.loopback_only())
+    stack.callback(ray.shutdown)
+    cores = for_ray.usable_cores()
+    with for_ray.without_servers():
+        ray.init(
+            "local",
+            num_cpus=max(1, min(cores, max_workers or cores)),
+            num_gpus=0,
+            include_dashboard=False,
+            log_to_driver=False,
+            logging_level=logging.ERROR,
+            _node_ip_address=_LOOPBACK,
+            _temp_dir=folder.name,
+        )
+
+
+@contextmanager
+def _private_environment() -> Iterator[None]:
+    """Afterwards our variables and Ray's are as before, and what others set meanwhile stays."""
+    before = dict(os.environ)
+    os.environ.update(_PRIVATE_ENVIRONMENT)
+    try:
+        yield
+    finally:
+        for name in [n for n in os.environ if n.startswith("RAY_") or n in _PRIVATE_ENVIRONMENT]:
+            del os.environ[name]
+            if name in before:
+                os.environ[name] = before[name]

@@ -1,0 +1,119 @@
+"""The work of one core: imputations and chains. It needs no Ray."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from riaft_dist.base.scales import LOG_TIME, SCALES, SURVIVAL
+from riaft_dist.base.timing import Timings, timed_as
+from riaft_dist.base.types import Array
+from riaft_dist.fitting.between_clusters import BetweenClusters
+from riaft_dist.fitting.kernels import load_kernels, new_chain
+from riaft_dist.fitting.plan import Fits
+from riaft_dist.fitting.samples import Sample, Traces
+from riaft_dist.fitting.stage import DataSet, Stage
+from riaft_dist.methods.selection.null import MEASURES, OBSERVED
+from riaft_dist.sampler.chain import Chain, make_response
+from riaft_dist.sampler.draws import Draws, Schedule, pooled_schedule, take_draws
+from riaft_dist.sampler.evaluation import mean_of_forests
+from riaft_dist.sampler.predictive import laws_at
+from riaft_dist.sampler.state import Response
+
+_CREDIT_EVERY = 5  # draws; closer ones add little but cost
+_TRACE_LENGTH = 200  # at least, for diagnostics; the pool may keep far fewer draws of a chain
+
+
+def credit_schedule(fits: Fits) -> Schedule:
+    return Schedule(fits.burn_in, fits.draws, math.ceil(fits.draws / _CREDIT_EVERY))
+
+
+class Fitter:
+    """Owns one chain at a time, and keeps its masks for as long as the data set stays the same.
+
+    A data set is named by its number, and by `filled`, which is what `impute` gave for it.
+    """
+
+    def __init__(self, stage: Stage) -> None:
+        self.stage = stage
+        self.timings = Timings()
+        self._loaded: tuple[DataSet, Chain] | None = None
+        self._between: BetweenClusters | None = None
+        with self.timings.measure("kernels"):
+            load_kernels(stage.basis is not None)
+
+    @timed_as("imputation")
+    def impute(self, number: int) -> Array:
+        return self.stage.impute(number)
+
+    def importance(self, number: int, filled: Array, permutations: Iterable[int]) -> Array:
+        """Fit each permutation, the observed one included: (permutations, measures, covariates)."""
+        data, chain = self._load(number, filled)
+        with self.timings.measure("chains"):
+            return np.array([self._importance(data, chain, p) for p in permutations])
+
+    def posterior(self, number: int, filled: Array, chains: Iterable[int]) -> list[Sample]:
+        """Run the chains that have those numbers on the observed outcome."""
+        data, chain = self._load(number, filled)
+        return [self._sample(data, chain, chain_number) for chain_number in chains]
+
+    def _importance(self, data: DataSet, chain: Chain, permutation: int) -> Array:
+        stage, schedule = self.stage, credit_schedule(self.stage.fits)
+        response = self._response(stage.outcome_rows(data, permutation))
+        rngs = (stage.chain_stream(data, permutation, c) for c in range(stage.fits.chains))
+        found = chain.importance(response, schedule, rngs)[:, : len(stage.cohort.names)]
+        if stage.between.any():
+            if not self._between or self._between.data is not data:
+                self._between = BetweenClusters(stage, data, self._response(data.rows), schedule)
+            contributions = found[MEASURES.index("contribution")]
+            contributions[stage.between] = self._between.contributions(permutation)
+        return found
+
+    def _sample(self, data: DataSet, chain: Chain, number: int) -> Sample:
+        stage, fits = self.stage, self.stage.fits
+        pooled = pooled_schedule(fits.burn_in, fits.draws, stage.plan.imputations * fits.chains)
+        stride = min(math.ceil(_TRACE_LENGTH / pooled.kept), fits.draws // pooled.kept)
+        schedule = pooled._replace(kept=pooled.kept * stride)
+        with self.timings.measure("chains"):
+            rng = stage.chain_stream(data, OBSERVED, number)
+            draws = chain.posterior(self._response(data.rows), schedule, rng)
+        with self.timings.measure("reduction"):
+            kept = take_draws(draws, np.arange(stride - 1, schedule.kept, stride))
+            return Sample(kept, self._traces(data, draws))
+
+    def _traces(self, data: DataSet, draws: Draws) -> Traces:
+        """Trace each arm's means; only the forests', where those alone give the contrasts."""
+        assert data.cohort_codes is not None
+        stage = self.stage
+        if stage.basis or stage.slopes:
+            means = self._mean_outcomes(data, draws)
+            return Traces(draws.sigma, draws.cluster_sd, means[:, LOG_TIME], means[:, SURVIVAL])
+        codes, log_time = data.cohort_codes.copy(), []
+        for arm in range(stage.form.n_arms):
+            codes[-1] = arm
+            log_time.append(mean_of_forests(draws, stage.rules, codes))
+        return Traces(draws.sigma, draws.cluster_sd, np.array(log_time), np.empty((0, draws.size)))
+
+    def _mean_outcomes(self, data: DataSet, draws: Draws) -> Array:
+        """Average each arm's outcomes over the cohort: (arms, scales, draws)."""
+        assert data.cohort_codes is not None
+        stage, cohort, horizon = self.stage, self.stage.cohort, self.stage.plan.settings.horizon
+        sums = np.zeros((stage.form.n_arms, len(SCALES), draws.size))
+        for block in stage.blocks:
+            laws = laws_at(stage.form, draws, data.cohort_codes[:, block], cohort.cluster[block])
+            sums += [law.on_scales(horizon or 0).sum(axis=1) for law in laws]
+        return sums / cohort.size
+
+    def _response(self, rows: Array) -> Response:
+        return make_response(self.stage.cohort.outcome.among(rows), self.stage.prior)
+
+    def _load(self, number: int, filled: Array) -> tuple[DataSet, Chain]:
+        if self._loaded is None or self._loaded[0].number != number:
+            stage, self._loaded = self.stage, None  # free the old masks first
+            with self.timings.measure("masks"):
+                data = stage.data_set(number, filled)
+                sizes, outcome = stage.cohort.cluster_sizes(data.rows), stage.cohort.outcome
+                trees = stage.fits.trees
+                chain = new_chain(stage.form, stage.prior, trees, data.codes, sizes, outcome)
+                self._loaded = data, chain
+        return self._loaded

@@ -1,0 +1,100 @@
+"""One fold: impute, select and fit without its patients, and then rank them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.streams import Purpose, stream
+from riaft_dist.base.types import Array
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.imputation import impute
+from riaft_dist.fitting.plan import Fits, Plan
+from riaft_dist.fitting.stage import make_stage
+from riaft_dist.methods.comparators.complete_cohort import CompleteCohort
+from riaft_dist.methods.comparators.selectors import FIT_FAILURES, risk_scores
+from riaft_dist.methods.concordance import concordance
+from riaft_dist.methods.validation import OURS
+from riaft_dist.sampler.chain import Chain, make_design, make_response
+from riaft_dist.sampler.draws import Schedule
+from riaft_dist.sampler.evaluation import evaluate_forests
+
+_PREDICTOR = Fits(trees=200, chains=1, burn_in=1000, draws=1000)
+_KEPT_DRAWS = 100
+
+
+def assign_folds(cohort: Cohort, folds: int, seed: int, replicate: int) -> Array:
+    """Each patient's fold. The events, and each cluster's, are dealt out evenly."""
+    shuffled = stream(seed, Purpose.FOLDS, replicate).permutation(cohort.size)
+    dealt = np.empty(cohort.size, int)
+    dealt[np.lexsort([shuffled, cohort.cluster, cohort.outcome.event])] = (
+        np.arange(cohort.size) % folds
+    )
+    return dealt
+
+
+class Fold:
+    """The outcomes of the held-out patients serve for nothing but the concordance."""
+
+    def __init__(self, plan: Plan, cohort: Cohort, replicate: int, fold: int) -> None:
+        settings = plan.settings
+        held = assign_folds(cohort, settings.folds or 0, settings.seed, replicate) == fold
+        self.known, self.new = np.flatnonzero(~held), np.flatnonzero(held)
+        learned = cohort.values[self.known]
+        varies = np.fmax.reduce(learned, axis=0) > np.fmin.reduce(learned, axis=0)
+        self.cohort = cohort.keeping([n for n, v in zip(cohort.names, varies, strict=True) if v])
+        self.training = self.cohort.among(self.known)
+        self.seed = int(stream(settings.seed, Purpose.FOLDS, replicate, fold).integers(2**62))
+        # The vote's frequencies do not depend on π.
+        update = {"seed": self.seed, "pi": 1.0 if settings.pi == "cv" else settings.pi}
+        self.plan = replace(plan, settings=settings.model_copy(update=update))
+        self.values = self.cohort.values
+        if self.cohort.incomplete:
+            rng = stream(self.seed, Purpose.IMPUTE)
+            self.values = impute(self.cohort, np.arange(cohort.size), self.known, False, rng)
+
+    def expected_log_times(self, chosen: Array) -> Array:
+        """Of the held-out patients, by riAFT-BART on the chosen covariates."""
+        names = [name for name, kept in zip(self.cohort.names, chosen, strict=True) if kept]
+        cohort = replace(self.cohort, values=self.values).keeping(names)
+        known, new = cohort.among(self.known), cohort.among(self.new)
+        stage = make_stage(Purpose.EFFECTS_CHAIN, self.plan, _PREDICTOR, known)
+        design = make_design(stage.rules, stage.observed_codes, known.cluster_sizes())
+        draws = Chain(design, stage.prior, _PREDICTOR.trees).posterior(
+            make_response(known.outcome, stage.prior),
+            Schedule(_PREDICTOR.burn_in, _PREDICTOR.draws, _KEPT_DRAWS),
+            stream(self.seed, Purpose.EFFECTS_CHAIN),
+        )
+        codes = replace(stage, cohort=new).observed_codes
+        shifts = draws.intercepts.mean(axis=0)[new.cluster] if cohort.cluster_labels else 0
+        return evaluate_forests(draws, stage.rules, codes).mean(axis=0) + shifts
+
+    def minus_risks(self, method: str, chosen: Array) -> Array:
+        known, new = (
+            CompleteCohort.of(self.cohort, rows, self.values[rows]).keeping(chosen)
+            for rows in (self.known, self.new)
+        )
+        return -risk_scores(method, known, new)
+
+    def scorer(self, method: str) -> Callable[[Array], dict[str, Any]]:
+        """From a selection to its record. Equal selections are fitted once."""
+
+        @cache
+        def score(chosen: tuple[bool, ...]) -> dict[str, Any]:
+            mask, cohort = np.array(chosen, bool), self.cohort
+            names = [name for name, kept in zip(cohort.names, chosen, strict=True) if kept]
+            record: dict[str, Any] = {"n_selected": len(names), "selected": "; ".join(names)}
+            try:
+                if method == OURS:
+                    predicted = self.expected_log_times(mask)
+                else:
+                    predicted = self.minus_risks(method, mask)
+                value = concordance(cohort.outcome.among(self.new), predicted)
+            except (*FIT_FAILURES, InputError) as error:
+                return record | {"failures": [str(error).rstrip(".")]}
+            return record | {"concordance": value}
+
+        return lambda chosen: score(tuple(chosen.tolist()))

@@ -1,0 +1,63 @@
+"""Gets the compiled sampler ready in a process, and makes its chains."""
+
+import platform
+from functools import cache
+
+import numpy as np
+from numba.core.registry import cpu_target
+
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
+from riaft_dist.sampler.chain import Chain, make_design, make_response
+from riaft_dist.sampler.draws import Schedule
+from riaft_dist.sampler.flexible.basis import make_basis
+from riaft_dist.sampler.flexible.chain import FlexibleChain
+from riaft_dist.sampler.flexible.state import default_hyperprior, make_bins
+from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.jit import compilation_lock
+from riaft_dist.sampler.predictive import laws_at
+from riaft_dist.sampler.priors import Prior
+from riaft_dist.sampler.rules import make_rules
+
+
+def new_chain(
+    form: ModelForm,
+    prior: Prior,
+    n_trees: int,
+    codes: Array,
+    cluster_sizes: Array,
+    outcome: Outcome,
+) -> Chain:
+    """Make the model's chain for codes (variables, rows). The outcome only scales its prior."""
+    design = make_design(form.rules, codes, cluster_sizes)
+    if form.basis is None:
+        chain = Chain(design, prior, n_trees)
+    else:
+        bins = make_bins(form.basis, codes, form.n_arms)
+        hyper = default_hyperprior(prior, form.basis, outcome)
+        chain = FlexibleChain(design, prior, n_trees, bins, hyper)
+    if form.slopes:
+        chain.add_slopes(form.slopes.at(codes))
+    return chain
+
+
+@cache
+def load_kernels(flexible: bool = False) -> None:
+    """Compile a model's kernels, or load them from the cache, by a fit to two rows."""
+    values, prior = np.array([[0.0], [1.0]]), Prior(0.0, 1.0, 1.0, 3.0, 1.0)
+    basis = make_basis([np.ones(2)], [False], 0) if flexible else None
+    form = ModelForm(make_rules(values, [2]), 2, basis)
+    codes = form.rules.encode(values)
+    outcome = Outcome.from_log_times(np.array([0.0, 1.0]), np.array([True, False]))
+    with compilation_lock():
+        chain = new_chain(form, prior, 1, codes, np.array([2]), outcome)
+        response = make_response(outcome, prior)
+        draws = chain.posterior(response, Schedule(0, 1, 1), np.random.default_rng(0))
+        for law in laws_at(form, draws, codes, None):
+            law.on_scales(1)
+
+
+def cpu_kind() -> str:
+    """Name the CPU that the kernels are compiled for. Draws repeat exactly only on one kind."""
+    _triple, name, _features = cpu_target.target_context.codegen().magic_tuple()
+    return f"{platform.machine()} {name}"

@@ -1,0 +1,234 @@
+"""What a run will do: the settings, with every choice left open filled in."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from riaft_dist.base.configuration import choose
+from riaft_dist.base.errors import InputError, counted, listing, suggestion
+from riaft_dist.base.settings import Settings
+from riaft_dist.data.cluster_level import cluster_level
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.table import find_name
+from riaft_dist.methods.confounding.scenarios import read_scenarios
+from riaft_dist.methods.selection.permutations import check_permutable
+
+Command = Literal["analyze", "select", "effects", "sensitivity", "validate"]
+
+_STEPS = {  # option: default, paper
+    "importance": ("contribution", "vip"),
+    "permute": ("within-cluster", "all"),
+    "selection_rows": ("original", "resampled"),
+    "selection_imputer": ("blind", "outcome"),
+    "threshold": ("max-t", "local"),
+    "decision": ("pooled", "vote"),
+    "model": ("flexible", "plain"),
+    "adjust": ("all", "selected"),
+    "effects_rows": ("original", "resampled"),
+}
+WITH_EFFECTS = ("analyze", "effects", "sensitivity")
+_BOOTSTRAPS, _BOOTSTRAPS_IN_A_FOLD = 100, 20
+_CONTROL_LABELS = (
+    *("placebo", "control", "ctrl", "obs", "observation", "standard", "usual care"),
+    *("untreated", "none", "no", "n", "false", "0"),
+)
+PI_GRID = tuple(tenths / 10 for tenths in range(1, 11))
+PAPER_PI = {  # each selection comparator's best in the paper, with and without proportional hazards
+    "PEAMM": {"ph": 0.7, "nph": 0.6},
+    "FrailtyPenal": {"ph": 0.6, "nph": 0.7},
+    "FrailtyHL": {"ph": 0.6, "nph": 0.7},
+    "riCox": {"ph": 0.8, "nph": 0.7},
+}
+_MAX_SLOPE_LEVELS, _FEW_CLUSTERS = 20, 10
+_AT_RISK = 0.1  # of every arm, at the default horizon
+
+
+@dataclass(frozen=True)
+class Fits:
+    """The size of each fit in one stage."""
+
+    trees: int
+    chains: int
+    burn_in: int
+    draws: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings
+    imputations: int
+    selection: Fits | None  # None where the stage does not run
+    effects: Fits | None
+    sensitivity: bool = False
+
+    @property
+    def fits(self) -> dict[str, Fits]:
+        """The size of the fits in each stage that runs."""
+        stages = {"selection": self.selection, "effects": self.effects}
+        return {name: fits for name, fits in stages.items() if fits}
+
+    @property
+    def width(self) -> int:
+        """The most fits that could run at once."""
+        selection = self.settings.permutations + 1 if self.selection else 1
+        return self.imputations * max(selection, self.effects.chains if self.effects else 1)
+
+
+def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: list[str]) -> Plan:
+    """Refuses what cannot work, so that nothing needs to start first."""
+    paper = settings.preset == "paper"
+    filled: dict[str, Any] = {
+        option: getattr(settings, option) or (in_paper if paper else by_default)
+        for option, (by_default, in_paper) in _STEPS.items()
+    }
+    usual = _BOOTSTRAPS_IN_A_FOLD if command == "validate" else _BOOTSTRAPS
+    imputations = (settings.bootstraps or usual) if cohort.incomplete else 1
+    if imputations < (settings.bootstraps or 1):
+        warnings.append(
+            f"No covariate is missing, so 1 data set is fitted, not {settings.bootstraps}."
+        )
+    filled["bootstraps"] = imputations
+    filled |= _validation(command, settings, cohort, imputations, warnings)
+    if command in WITH_EFFECTS:
+        filled["reference"] = _reference(settings, cohort)
+        filled["horizon"] = _horizon(settings, cohort, warnings)
+        filled["random_slopes"] = _wants_slopes(settings, cohort, warnings)
+    else:
+        filled |= {"model": "plain", "random_slopes": False, "slope_covariates": ()}
+    if settings.confounding and command != "sensitivity":
+        raise InputError("--confounding is for `riaft sensitivity`. Use that, or leave it out.")
+    read_scenarios(settings.confounding, cohort.arm_labels, warnings)
+    settings = settings.model_copy(update=filled)
+
+    selection = effects = None
+    if command in WITH_EFFECTS:
+        effects = _overridden(_effects_fits(settings, imputations), settings)
+    selects = command not in ("effects", "sensitivity")
+    if selects or (settings.adjust == "selected" and cohort.names):
+        _check_selection(settings, cohort, warnings)
+        selection = _overridden(_selection_fits(paper, imputations, len(cohort.names)), settings)
+    return Plan(settings, imputations, selection, effects, command == "sensitivity")
+
+
+def _validation(
+    command: Command, settings: Settings, cohort: Cohort, imputations: int, warnings: list[str]
+) -> dict[str, Any]:
+    filled: dict[str, Any] = dict.fromkeys(["replicates", "folds", "comparators"])
+    if settings.pi == "cv":
+        if settings.decision == "pooled":
+            raise InputError("--pi cv chooses the share for a vote: leave out --decision pooled.")
+        filled["decision"] = "vote"
+        if imputations == 1:
+            warnings.append("With 1 data set every π selects alike, so --pi cv has no effect.")
+            filled["pi"] = 1.0
+    if command != "validate" and filled.get("pi", settings.pi) != "cv":
+        return filled
+    filled |= {"replicates": settings.replicates or 5, "folds": settings.folds or 2}
+    if cohort.outcome.n_events < 5 * filled["folds"]:
+        raise InputError(
+            f"Cross-validation needs 5 events in each of its {filled['folds']} folds, and the data "
+            f"have {cohort.outcome.n_events} in all."
+        )
+    if command == "validate" and settings.comparators is not None:
+        filled["comparators"] = choose("comparators", settings.comparators, PAPER_PI)
+    return filled
+
+
+def _selection_fits(paper: bool, imputations: int, covariates: int) -> Fits:
+    """Many short chains are averaged: docs/performance.md has the evidence.
+
+    They grow with the number of covariates, so that each is proposed about as often.
+    """
+    if paper:
+        return Fits(trees=20, chains=1, burn_in=1000, draws=3500)
+    length = math.ceil(covariates / 40)
+    return Fits(50, chains=math.ceil(16 / imputations), burn_in=150 * length, draws=350 * length)
+
+
+def _effects_fits(settings: Settings, imputations: int) -> Fits:
+    draws = 3500 if settings.preset == "paper" or imputations == 1 else 1000
+    trees = 200 if settings.model == "plain" else 50
+    return Fits(trees, chains=4 if imputations == 1 else 2, burn_in=1000, draws=draws)
+
+
+def _overridden(fits: Fits, settings: Settings) -> Fits:
+    given = {name: value for name in vars(fits) if (value := getattr(settings, name)) is not None}
+    return Fits(**(vars(fits) | given))
+
+
+def _check_selection(settings: Settings, cohort: Cohort, warnings: list[str]) -> None:
+    if not cohort.names:
+        raise InputError(
+            "There is no covariate to select from: every column has another role, is excluded "
+            "or is constant. Check --covariates and --exclude."
+        )
+    needed = math.ceil(1 / settings.alpha - 1e-9) - 1
+    if settings.permutations < needed:
+        raise InputError(
+            f"With {counted(settings.permutations, 'permutation')}, no p-value can be below "
+            f"1/{settings.permutations + 1}, so none can reach --alpha {settings.alpha:g}. "
+            f"Give --permutations {needed} or more."
+        )
+    check_permutable(cohort, settings, warnings)
+
+
+def _wants_slopes(settings: Settings, cohort: Cohort, warnings: list[str]) -> bool:
+    if not (settings.random_slopes or settings.slope_covariates):
+        return False
+    if not (count := len(cohort.cluster_labels)):
+        raise InputError("Random slopes need two clusters or more. Name them in --cluster.")
+    if np.unique(cohort.cluster * len(cohort.arm_labels) + cohort.arm).size == count:
+        raise InputError(
+            "No cluster has two arms, so none has an effect of its own. Leave out --random-slopes."
+        )
+    shared = dict(zip(cohort.names, cluster_level(cohort), strict=True))
+    for name in settings.slope_covariates:
+        if name not in shared or shared[name]:
+            why = "is constant within clusters" if name in shared else "is no covariate"
+            raise InputError(f"--slope-covariates names {name!r}, which {why}. Leave it out.")
+        if len(cohort.levels[cohort.names.index(name)]) > _MAX_SLOPE_LEVELS:
+            raise InputError(
+                f"--slope-covariates names {name!r}, which has more than {_MAX_SLOPE_LEVELS} "
+                "levels. Group them."
+            )
+    if count < _FEW_CLUSTERS:
+        warnings.append(
+            f"With {count} clusters, the spread of effects between them rests largely on the prior."
+        )
+    return True
+
+
+def _reference(settings: Settings, cohort: Cohort) -> str:
+    """The arm that was named; else one whose label means a control; else the first."""
+    arms, named = cohort.arm_labels, settings.reference
+    if named is None:
+        by_case = {arm.casefold(): arm for arm in arms}
+        return next((by_case[label] for label in _CONTROL_LABELS if label in by_case), arms[0])
+    for arm in arms:
+        if named in (arm, f"{arm}.0") or arm == f"{named}.0":
+            return arm
+    if found := find_name(named, arms):
+        return found
+    raise InputError(
+        f"--reference names {named!r}, but the arms in column {settings.treatment!r} are "
+        f"{listing(arms, 20)}.{suggestion(named, arms)}"
+    )
+
+
+def _horizon(settings: Settings, cohort: Cohort, warnings: list[str]) -> float:
+    """By default the last time, to two digits, with a tenth of every arm still followed."""
+    if settings.horizon is None:
+        times = (outcome.time for outcome in cohort.outcomes_by_arm())
+        latest = min(float(np.quantile(time, 1 - _AT_RISK, method="lower")) for time in times)
+        unit = 10.0 ** (math.floor(math.log10(latest)) - 1)
+        return float(f"{math.floor(latest / unit + 1e-9) * unit:.2g}")
+    last = [outcome.last_time for outcome in cohort.outcomes_by_arm()]
+    if settings.horizon > min(last):
+        warnings.append(
+            f"The horizon {settings.horizon:g} lies beyond the longest follow-up in arm "
+            f"{cohort.arm_labels[np.argmin(last)]!r}, {min(last):g}: survival and RMST there are "
+            "extrapolated. Give an earlier --horizon, in the unit of the times."
+        )
+    return settings.horizon

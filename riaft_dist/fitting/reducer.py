@@ -1,0 +1,121 @@
+"""What one core works out from the pooled draws. It needs no Ray."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from riaft_dist.base.scales import SCALES
+from riaft_dist.base.streams import Purpose, stream
+from riaft_dist.base.timing import Timings, timed_as
+from riaft_dist.base.types import Array
+from riaft_dist.data.cluster_level import cluster_level
+from riaft_dist.fitting.stage import Stage
+from riaft_dist.methods.copula import Copula, fit_copula
+from riaft_dist.methods.diagnostics.overlap import Overlap, common_support
+from riaft_dist.methods.diagnostics.survival import time_grid
+from riaft_dist.methods.effects.pooling import ESTIMATE, Block, NodeSums, contrast_block, node_sums
+from riaft_dist.methods.propensity import propensity_scores
+from riaft_dist.methods.subgroups.search import Candidate, search
+from riaft_dist.methods.subgroups.tree import Node, members
+from riaft_dist.sampler.draws import Draws
+from riaft_dist.sampler.predictive import Law, laws_at, pooled_laws
+
+_CURVE_DRAWS = 20  # a mean over patients needs few
+_CONSENSUS_OF = 9  # imputations
+_COPULA_ROWS = 50_000
+
+
+class Reducer:
+    """Every draw is evaluated at the covariates of the imputation that it was fitted to."""
+
+    def __init__(self, stage: Stage, filled: Sequence[Array], draws: Sequence[Draws]) -> None:
+        """Both `filled` and `draws` have an entry for each imputation."""
+        self.stage, self.cohort, self.settings = stage, stage.cohort, stage.plan.settings
+        self.draws, self.timings = draws, Timings()
+        self._first_gap = np.concatenate([[0], np.cumsum(stage.gaps.sum(axis=1))])
+        self._filled = [codes[codes.size - self._first_gap[-1] :] for codes in filled]
+        self._sizes = [part.size for part in draws]
+        self.horizon = self.settings.horizon or 0.0
+        self.times = time_grid(self.cohort, self.horizon)
+
+    @timed_as("reduction")
+    def effects(self, patients: slice) -> Block:
+        laws, arm = self._laws(patients), self.cohort.arm[patients]
+        outcomes = [law.on_scales(self.horizon) for law in laws]
+        some = np.unique(np.linspace(0, sum(self._sizes) - 1, _CURVE_DRAWS).astype(int))
+        given = (law.among(arm == index, some) for index, law in enumerate(laws))
+        curves = [[law.survival(t).mean(axis=1).sum() for t in self.times] for law in given]
+        return Block(*contrast_block(outcomes, arm, self.stage.pairs), np.array(curves))
+
+    @timed_as("reduction")
+    def subgroups(self, effects: Block, pair: int) -> Candidate:
+        effect = effects.individual[pair, SCALES.index(self.settings.subgroup_scale), ESTIMATE]
+        rng = stream(self.settings.seed, Purpose.SUBGROUPS)
+        codes = self._consensus
+        if self.stage.slopes:  # any label of the clusters would seem to explain their own slopes
+            codes = codes.copy()
+            codes[np.flatnonzero(cluster_level(self.cohort))] = 0
+        return search(self.cohort, self.stage.rules, codes, effect, rng)
+
+    @timed_as("reduction")
+    def nodes(self, patients: slice, trees: Sequence[Sequence[Node]]) -> list[NodeSums]:
+        """A patient with a gap is in whichever nodes the draw's own imputation says."""
+        completed = [self._codes(b, patients) for b in range(len(self.draws))]
+        inside = [[members(tree, codes) for codes in completed] for tree in trees]
+        outcomes = [law.on_scales(self.horizon) for law in self._laws(patients)]
+        return node_sums(outcomes, self.stage.pairs, inside, self._sizes)
+
+    @timed_as("reduction")
+    def slope_sums(self, patients: slice) -> Array:
+        """(arms, 2 + columns, draws), summed over the patients: log time in a typical cluster,
+        then how far a cluster's intercept and each of its slopes would move it."""
+        stage, parts = self.stage, []
+        assert stage.slopes
+        for imputation, draws in enumerate(self.draws):
+            codes, sums = self._codes(imputation, patients), []
+            laws = laws_at(stage.form, draws, codes, None)
+            for arm, law in enumerate(laws):
+                codes[-1] = arm
+                columns = np.vstack([np.ones(len(law.mean)), stage.slopes.at(codes)])
+                stretch = np.ones(law.mean.shape) if law.is_plain else law.stretch
+                sums.append([law.mean.sum(axis=0), *(columns @ stretch)])
+            parts.append(sums)
+        return np.concatenate(parts, axis=-1)
+
+    @timed_as("reduction")
+    def overlap(self) -> Overlap:
+        rng = stream(self.settings.seed, Purpose.OVERLAP)
+        return common_support(propensity_scores(self.cohort, self._codes(0), rng), self.cohort.arm)
+
+    @timed_as("reduction")
+    def copula(self) -> Copula:
+        n_levels, step = self.cohort.n_levels, math.ceil(self.cohort.size / _COPULA_ROWS)
+        codes = self._codes(0)[:-1, ::step]
+        return fit_copula(codes, self.stage.rules.n_codes(n_levels), list(map(bool, n_levels)))
+
+    def _codes(self, imputation: int, patients: slice = slice(None)) -> Array:
+        start, stop, _ = patients.indices(self.cohort.size)
+        codes = self.stage.observed_codes[:, patients].copy()
+        gaps = slice(self._first_gap[start], self._first_gap[stop])
+        codes.T[self.stage.gaps[patients]] = self._filled[imputation][gaps]
+        return codes
+
+    def _laws(self, patients: slice) -> list[Law]:
+        """Compute the patients' laws under each arm, in their own clusters."""
+        codes = [self._codes(imputation, patients) for imputation in range(len(self.draws))]
+        return pooled_laws(self.stage.form, self.draws, codes, self.cohort.cluster[patients])
+
+    @cached_property
+    def _consensus(self) -> Array:
+        """Codes with each gap at the imputations' median, or at their most common level."""
+        some = [self._codes(b) for b in range(min(len(self.draws), _CONSENSUS_OF))]
+        codes = some[0]
+        for j in np.flatnonzero(np.isnan(self.cohort.values).any(axis=0)):
+            gaps = np.isnan(self.cohort.values[:, j])
+            drawn = np.sort([other[j, gaps] for other in some], axis=0)
+            votes = (drawn[:, None] == drawn).sum(axis=0)
+            chosen = votes.argmax(axis=0) if self.cohort.levels[j] else len(drawn) // 2
+            codes[j, gaps] = drawn[chosen, np.arange(gaps.sum())]
+        return codes

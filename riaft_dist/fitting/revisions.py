@@ -1,0 +1,43 @@
+"""The revision of each method, which keeps two releases' fits apart.
+
+Raise a method's number with any change that moves its results. Checkpoints of the stages that
+use it are then computed again, and finished results are set aside rather than replaced.
+"""
+
+from riaft_dist.base.storage.identity import Revisions
+from riaft_dist.fitting.plan import Plan
+
+REVISIONS = {
+    "imputation": 1,
+    "plain model": 1,
+    "flexible model": 1,
+    "selection": 1,
+    "pooling": 1,
+    "sensitivity": 1,
+    "validation": 1,
+    "study": 1,
+}
+
+
+def revisions_of(plan: Plan) -> Revisions:
+    """List the methods behind each stage that the plan runs."""
+    stages = {}
+    if plan.selection:
+        stages["selection"] = ["imputation", "plain model", "selection"]
+    if plan.settings.folds:
+        stages["validation"] = ["imputation", "plain model", "selection", "validation"]
+    if plan.effects:
+        stages["effects"] = ["imputation", f"{plan.settings.model} model"]
+        stages["pooling"] = [*stages["effects"], "pooling"]
+    if plan.sensitivity:
+        stages["sensitivity"] = [*stages["pooling"], "sensitivity"]
+    return {stage: {name: REVISIONS[name] for name in used} for stage, used in stages.items()}
+
+
+def revisions_of_study(plans: list[Plan]) -> Revisions:
+    """List the methods behind a study. It is one stage, whose units are whole replicates."""
+    used = {"imputation": REVISIONS["imputation"], "study": REVISIONS["study"]}
+    for plan in plans:
+        for methods in revisions_of(plan).values():
+            used |= methods
+    return {"study": used}

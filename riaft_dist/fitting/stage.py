@@ -1,0 +1,183 @@
+"""What the fits of a stage share, and how their data sets and outcomes follow from the seed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from riaft_dist.base.streams import Purpose, resample, stream
+from riaft_dist.base.types import Array
+from riaft_dist.data.cluster_level import cluster_level
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.imputation import impute
+from riaft_dist.fitting.plan import Fits, Plan
+from riaft_dist.methods.effects.pooling import Pair, arm_pairs
+from riaft_dist.methods.selection.null import OBSERVED
+from riaft_dist.methods.selection.permutations import (
+    permutation_strata,
+    permute_within,
+    tests_between,
+)
+from riaft_dist.sampler.cluster_terms import SlopeBasis, make_slope_basis
+from riaft_dist.sampler.flexible.basis import Basis, make_basis
+from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.priors import Prior, default_prior
+from riaft_dist.sampler.rules import ORDERED, Rules, make_rules
+
+_BATCH_COST = 4e9  # sweeps × trees × rows: about half a second
+_FEWEST_BATCHES = 16
+_BLOCK_CELLS = 2048  # patients × arms whose draws are in memory at once
+
+
+class DataSet(NamedTuple):
+    """One imputation. Codes are (variables, patients); the arm, if any, is the last variable."""
+
+    number: int
+    rows: Array  # the patients that are fitted, sorted by cluster
+    codes: Array  # of those rows
+    cohort_codes: Array | None  # of the cohort's own rows, where effects need them
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Rules and prior come from the cohort, so that all imputations and permutations share them."""
+
+    purpose: Purpose
+    plan: Plan
+    fits: Fits
+    cohort: Cohort
+    rules: Rules
+    prior: Prior
+
+    @cached_property
+    def strata(self) -> Array:
+        strata = permutation_strata(self.cohort, self.plan.settings.permute == "within-cluster")
+        return strata.astype(np.min_scalar_type(strata.max()))  # short integers sort by radix
+
+    @property
+    def pairs(self) -> list[Pair]:
+        arms = self.cohort.arm_labels
+        return arm_pairs(len(arms), arms.index(str(self.plan.settings.reference)))
+
+    @property
+    def batch_size(self) -> float:
+        """How many selection fits make one call."""
+        fits, total = self.fits, self.plan.imputations * (self.plan.settings.permutations + 1)
+        cost = fits.chains * (fits.burn_in + fits.draws) * fits.trees * max(self.cohort.size, 1000)
+        return min(_BATCH_COST / cost, total / _FEWEST_BATCHES)
+
+    @property
+    def blocks(self) -> list[slice]:
+        """The patients, in the groups whose draws are turned into effects together."""
+        size = max(64, _BLOCK_CELLS // len(self.cohort.arm_labels) // 64 * 64)
+        return [slice(start, start + size) for start in range(0, self.cohort.size, size)]
+
+    @cached_property
+    def gaps(self) -> Array:
+        """(patients, variables): which values are missing."""
+        return np.isnan(_with_arm(self.cohort, self.cohort.values, np.arange(self.cohort.size)))
+
+    @cached_property
+    def observed_codes(self) -> Array:
+        """(variables, patients), with any code in the gaps."""
+        cohort = self.cohort
+        values = _with_arm(cohort, np.nan_to_num(cohort.values), np.arange(cohort.size))
+        return self.rules.encode(values)
+
+    @cached_property
+    def basis(self) -> Basis | None:
+        """The flexible model's. Selection always uses the plain one."""
+        if not self._for_effects or self.plan.settings.model == "plain":
+            return None
+        counts = list(map(self._counts, range(self.rules.kinds.size)))
+        return make_basis(counts, list(self.rules.kinds == ORDERED), self.prior.centre)
+
+    @cached_property
+    def slopes(self) -> SlopeBasis | None:
+        settings, cohort = self.plan.settings, self.cohort
+        if not (self._for_effects and settings.random_slopes):
+            return None
+        named = [j for j, name in enumerate(cohort.names) if name in settings.slope_covariates]
+        n_levels = {j: len(cohort.levels[j]) for j in named}
+        n_levels[len(cohort.names)] = len(cohort.arm_labels)
+        return make_slope_basis({j: self._counts(j) for j in n_levels}, n_levels)
+
+    @property
+    def form(self) -> ModelForm:
+        return ModelForm(self.rules, len(self.cohort.arm_labels), self.basis, self.slopes)
+
+    @cached_property
+    def between(self) -> Array:
+        """Which covariates are tested by permuting whole clusters."""
+        return cluster_level(self.cohort) & tests_between(self.plan.settings)
+
+    def impute(self, number: int) -> Array:
+        """The codes that fill the gaps of a data set, row by row. They are all that travels."""
+        settings, cohort = self.plan.settings, self.cohort
+        if not cohort.incomplete:
+            return np.empty(0, np.uint16)
+        _, rows, training = self._layout(number)
+        see_outcome = self._for_effects or settings.selection_imputer == "outcome"
+        rng = stream(settings.seed, Purpose.IMPUTE, self.purpose, number)
+        values = _with_arm(cohort, impute(cohort, rows, training, see_outcome, rng), rows)
+        return self.rules.encode(values).T[self.gaps[rows]]
+
+    def data_set(self, number: int, filled: Array) -> DataSet:
+        fitted, rows, _ = self._layout(number)
+        codes = self.observed_codes.take(rows, axis=1)
+        codes.T[self.gaps[rows]] = filled
+        own = np.ascontiguousarray(codes[:, -self.cohort.size :]) if self._for_effects else None
+        return DataSet(number, fitted, np.ascontiguousarray(codes[:, : fitted.size]), own)
+
+    def outcome_rows(self, data: DataSet, permutation: int) -> Array:
+        """Whose outcome each fitted row takes. Permutation 0 is the observed data.
+
+        A pooled test permutes the patients, alike in every data set, so that the copies of a
+        patient in a resample keep a common outcome. A vote permutes each data set by itself.
+        """
+        settings = self.plan.settings
+        if permutation == OBSERVED:
+            return data.rows
+        if settings.decision == "pooled":
+            rng = stream(settings.seed, Purpose.PERMUTE, permutation)
+            return np.asarray(permute_within(self.strata, rng)[data.rows])
+        rng = stream(settings.seed, Purpose.PERMUTE, permutation, data.number)
+        return np.asarray(data.rows[permute_within(self.strata[data.rows], rng)])
+
+    def chain_stream(self, data: DataSet, permutation: int, chain: int) -> Generator:
+        return stream(self.plan.settings.seed, self.purpose, data.number, permutation, chain)
+
+    def _counts(self, variable: int) -> Array:
+        return np.bincount(self.observed_codes[variable][~self.gaps[:, variable]])
+
+    @property
+    def _for_effects(self) -> bool:
+        return self.purpose == Purpose.EFFECTS_CHAIN
+
+    def _layout(self, number: int) -> tuple[Array, Array, Array]:
+        """The patients that are fitted, those imputed, and which of the latter teach the imputer.
+
+        The imputed ones begin with the fitted ones. For effects they end with the cohort itself.
+        """
+        settings, size = self.plan.settings, self.cohort.size
+        everyone = drawn = np.arange(size)
+        if self.plan.imputations > 1:  # one resample alone would add noise, and nothing else
+            drawn = resample(settings.seed, number, size)
+        if (settings.effects_rows if self._for_effects else settings.selection_rows) == "original":
+            return everyone, everyone, drawn if self._for_effects else everyone
+        return drawn, np.concatenate([drawn, everyone]) if self._for_effects else drawn, everyone
+
+
+def make_stage(purpose: Purpose, plan: Plan, fits: Fits, cohort: Cohort) -> Stage:
+    n_levels = cohort.n_levels
+    if cohort.arm_labels:
+        n_levels.append(len(cohort.arm_labels))
+    rules = make_rules(_with_arm(cohort, cohort.values, np.arange(cohort.size)), n_levels)
+    prior = default_prior(cohort.outcome, fits.trees)
+    return Stage(purpose, plan, fits, cohort, rules, prior)
+
+
+def _with_arm(cohort: Cohort, values: Array, rows: Array) -> Array:
+    return np.column_stack([values, cohort.arm[rows]]) if cohort.arm_labels else values

@@ -1,0 +1,64 @@
+"""Each patient's survival under each arm, (arms, patients, times), by the three comparators."""
+
+import numpy as np
+
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
+from riaft_dist.methods.comparators.complete_cohort import CompleteCohort, LinearTerms, indicators
+from riaft_dist.methods.comparators.frailty import FrailtyModel
+from riaft_dist.methods.comparators.peamm import Peamm
+
+_SHRINKAGE = 1.0  # patients' worth, on each standardised column and each cluster's intercept
+
+
+def peamm_curves(patients: CompleteCohort, times: Array) -> Array:
+    model = Peamm(patients, by_arm=True)
+    arms = range(patients.n_arms)
+    return np.exp([-model.cumulative_hazard(patients.given(arm), times) for arm in arms])
+
+
+def ipw_cox_curves(patients: CompleteCohort, times: Array, weights: Array) -> Array:
+    """A weighted Cox model with a random intercept, and with slopes for each arm."""
+    terms = LinearTerms(patients)
+
+    def columns(some: CompleteCohort) -> Array:
+        x, arms = terms(some)[:, terms.owners >= 0], indicators(some.arm, some.n_arms)
+        return np.column_stack([arms[:, 1:], *(x * arm[:, None] for arm in arms.T)])
+
+    model = FrailtyModel(patients, columns(patients), weights=weights)
+    coefficients = model.fit().coefficients
+
+    def linear(some: CompleteCohort) -> Array:
+        return model.with_clusters(columns(some), some) @ coefficients
+
+    steps = np.concatenate([[0], model.likelihood.baseline(linear(patients))])
+    baseline = steps[np.searchsorted(model.likelihood.times, times, "right")]
+    risks = np.exp([linear(patients.given(arm)) for arm in range(patients.n_arms)])
+    return np.exp(-risks[:, :, None] * baseline)
+
+
+def additive_curves(patients: CompleteCohort, times: Array, weights: Array) -> Array:
+    """Aalen's additive hazards in each arm, weighted, with the clusters' intercepts shrunk."""
+    terms = LinearTerms(patients)
+    covariates = terms(patients)[:, terms.owners >= 0]
+    x = FrailtyModel.with_clusters(np.column_stack([np.ones(weights.size), covariates]), patients)
+    ridges = _SHRINKAGE * (np.arange(x.shape[1]) > 0)
+    curves = []
+    for arm in range(patients.n_arms):
+        own = patients.arm == arm
+        outcome = patients.outcome.among(own)
+        hazard = x @ aalen(outcome, x[own], weights[own], ridges, times).T
+        curves.append(np.exp(-np.maximum.accumulate(hazard.clip(0), axis=1)))
+    return np.array(curves)
+
+
+def aalen(outcome: Outcome, x: Array, weights: Array, ridges: Array, times: Array) -> Array:
+    """The cumulative coefficients, (times, columns): each event regressed on its risk set."""
+    order = np.argsort(outcome.time, kind="stable")
+    time, x, weighted = outcome.time[order], x[order], (x * weights[:, None])[order]
+    events = np.flatnonzero(outcome.event[order] & (time <= times.max()))
+    squares = np.cumsum((weighted[:, :, None] * x[:, None, :])[::-1], axis=0)[::-1]
+    at_risk = squares[np.searchsorted(time, time[events])] + np.diag(ridges)
+    jumps = np.linalg.solve(at_risk, weighted[events, :, None])[..., 0]
+    totals = np.vstack([np.zeros(x.shape[1]), np.cumsum(jumps, axis=0)])
+    return totals[np.searchsorted(time[events], times, "right")]

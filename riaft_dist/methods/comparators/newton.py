@@ -1,0 +1,36 @@
+"""Newton's method for the concave penalised likelihoods of all comparators."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from riaft_dist.base.types import Array
+
+_STEPS, _HALVINGS, _TOLERANCE = 200, 40, 1e-8
+
+
+class Local(NamedTuple):
+    """A function near one point."""
+
+    value: float
+    gradient: Array
+    curvature: Array  # minus the Hessian
+
+
+def maximise(function: Callable[[Array], Local], start: Array) -> tuple[Array, Local]:
+    point, here = start, function(start)
+    for _ in range(_STEPS):
+        step = np.linalg.solve(here.curvature, here.gradient)
+        if step @ here.gradient < _TOLERANCE:
+            return point, here
+        for _ in range(_HALVINGS):
+            with np.errstate(all="ignore"):  # an overlong step overflows, and is halved
+                there = function(point + step)
+            if there.value >= here.value - _TOLERANCE and np.isfinite(there.curvature).all():
+                break
+            step = step / 2
+        else:
+            break
+        point, here = point + step, there
+    raise ArithmeticError("the likelihood's maximum was not found")

@@ -1,0 +1,36 @@
+"""Harrell's concordance index."""
+
+import numpy as np
+
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
+
+_CHUNK = 512
+
+
+def concordance(outcome: Outcome, predicted: Array) -> float:
+    """The share of comparable pairs in which the longer survivor has the larger prediction.
+
+    A pair is comparable if its earlier time is an event; at equal times, censoring comes later.
+    Equal predictions count as half.
+    """
+    key = 2 * np.unique(outcome.time, return_inverse=True)[1] + ~outcome.event
+    order = np.argsort(key)
+    key, event, predicted = key[order], outcome.event[order], predicted[order]
+    pairs = balance = 0  # balance: concordant minus discordant
+    for start in range(0, key.size, _CHUNK):
+        rows = start + np.flatnonzero(event[start : start + _CHUNK])
+        if not rows.size:
+            continue
+        # Patients from `end` on outlive all of these; the few before are compared one by one.
+        end = np.searchsorted(key, key[rows[-1]], "right")
+        later, own = np.sort(predicted[end:]), predicted[rows]
+        above = later.size - np.searchsorted(later, own, "right")
+        comparable = key[start:end] > key[rows, None]
+        pairs += rows.size * later.size + int(comparable.sum())
+        balance += int((above - np.searchsorted(later, own, "left")).sum())
+        balance += int(np.sign(predicted[start:end] - own[:, None])[comparable].sum())
+    if not pairs:
+        raise InputError("Concordance needs an event, and a patient who was followed for longer.")
+    return (1 + balance / pairs) / 2

@@ -1,0 +1,75 @@
+"""Permutation p-values. `importance` is (1 + permutations, variables), the observed row first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riaft_dist.base.types import Array
+
+
+class Assessment(NamedTuple):
+    """Each array is (variables,)."""
+
+    p_value: Array
+    p_adjusted: Array
+    passed: Array
+
+
+class NullBand(NamedTuple):
+    """Each variable's null, as the report draws it. Each array is (variables,)."""
+
+    low: Array  # the 5% point
+    high: Array  # the 95% point
+    limit: Array  # the importance to exceed
+
+
+def local_p_values(importance: Array) -> Array:
+    """Each variable against its own null."""
+    return _p_values(importance[0], importance[1:])
+
+
+def adjusted_p_values(importance: Array, threshold: str) -> Array:
+    """Each variable against the null's maximum over variables.
+
+    `global-max` compares importances as they are, and `global-se` in standard deviations of each
+    null (Bleich et al. 2014). `max-t` takes mean and deviation over the observed row too: all rows
+    are then treated alike, which makes the test exact where there is no signal.
+    """
+    scores = _standardised(importance, threshold)
+    return _p_values(scores[0], scores[1:].max(axis=1, keepdims=True))
+
+
+def _standardised(importance: Array, threshold: str) -> Array:
+    if threshold == "global-max":
+        return importance
+    basis = importance[1:] if threshold == "global-se" else importance
+    spread = np.maximum(basis.std(axis=0), 1e-9 * np.abs(importance).max(axis=0))
+    return (importance - basis.mean(axis=0)) / np.where(spread > 0, spread, 1)
+
+
+def _p_values(observed: Array, null: Array) -> Array:
+    return np.asarray((1 + (null >= observed).sum(axis=0)) / (1 + len(null)))
+
+
+def assess(importance: Array, threshold: str, alpha: float) -> Assessment:
+    """The local and the adjusted p-values, and which variables pass the threshold."""
+    local = local_p_values(importance)
+    adjusted = adjusted_p_values(importance, "max-t" if threshold == "local" else threshold)
+    deciding = local if threshold == "local" else adjusted
+    return Assessment(local, adjusted, deciding <= alpha + 1e-12)
+
+
+def null_band(importance: Array, threshold: str, alpha: float) -> NullBand:
+    """Find each null's central 90%, and the importance that a variable must exceed to pass."""
+    null, size = importance[1:], len(importance)
+    place = size - 1 - int(alpha * size + 1e-9)  # the largest sorted null that must be exceeded
+    if threshold == "local":
+        limit = np.sort(null, axis=0)[place]
+    else:
+        critical = np.sort(_standardised(importance, threshold)[1:].max(axis=1))[place]
+        if threshold == "max-t":  # the same bound, in standard deviations of the null alone
+            critical *= np.sqrt(size / max(size - 1 - critical**2, 1e-9))
+        spread = null.mean(axis=0) + critical * null.std(axis=0)
+        limit = np.full(null.shape[1], critical) if threshold == "global-max" else spread
+    low, high = np.quantile(null, [0.05, 0.95], axis=0)
+    return NullBand(low, high, limit)

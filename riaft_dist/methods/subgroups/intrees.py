@@ -1,0 +1,109 @@
+"""inTrees (Deng 2019): extract a forest's rules; measure, prune and rank them; condense them.
+
+x is (patients, columns) of whole numbers, and `effect` is (patients,).
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from riaft_dist.base.types import Array
+
+MAX_DEPTH = 3
+MIN_SHARE = 0.05  # of the patients, in a rule or a node
+_MIN_DECAY = 0.05  # a condition stays if the rule's error grows by this much without it
+_MIN_SUPPORT = 0.1  # of the rules, for an interaction to be frequent
+_MIN_EXPLAINED = 0.03  # of the effects' variance, by a split of the condensed tree
+_SAME = 0.8  # rules that share more of their patients count as one
+
+
+class Condition(NamedTuple):
+    column: int
+    cut: int
+    low: bool  # x <= cut, or else x > cut
+
+
+Rule = tuple[Condition, ...]
+
+
+def covered(rule: Rule, x: Array) -> Array:
+    inside = np.ones(len(x), bool)
+    for column, cut, low in rule:
+        inside &= (x[:, column] <= cut) == low
+    return inside
+
+
+def extract(tree: Any, node: int = 0, rule: Rule = ()) -> Iterator[Rule]:
+    """The path to every node of a scikit-learn tree."""
+    if tree.children_left[node] >= 0:
+        for child, low in ((tree.children_left[node], True), (tree.children_right[node], False)):
+            longer = (*rule, Condition(int(tree.feature[node]), int(tree.threshold[node]), low))
+            yield longer
+            yield from extract(tree, child, longer)
+
+
+def prune(rule: Rule, x: Array, effect: Array) -> Rule:
+    """Drop, from the last to the first, each condition that hardly lowers the rule's error."""
+    floor = 0.01 * effect.var()
+    for condition in reversed(rule):
+        shorter = tuple(other for other in rule if other != condition)
+        error = effect[covered(rule, x)].var()
+        if shorter and effect[covered(shorter, x)].var() - error < _MIN_DECAY * max(error, floor):
+            rule = shorter
+    return tuple(sorted(rule))
+
+
+def explained(inside: Array, effect: Array) -> float:
+    """The sum of squares between the patients inside and the rest."""
+    count = int(inside.sum())
+    if not 0 < count < inside.size:
+        return 0.0
+    return float(count * (effect[inside].mean() - effect.mean()) ** 2 / (1 - count / inside.size))
+
+
+def rank(rules: Iterable[Rule], x: Array, effect: Array, limit: int) -> list[Rule]:
+    """The rules that explain most, leaving out rare ones and near repeats of a better one."""
+    best: dict[Rule, Array] = {}
+    for rule in sorted(rules, key=lambda r: (-explained(covered(r, x), effect), len(r), r)):
+        inside = covered(rule, x)
+        overlaps = ((inside & other).sum() / (inside | other).sum() for other in best.values())
+        if inside.mean() >= MIN_SHARE and all(share < _SAME for share in overlaps):
+            best[rule] = inside
+        if len(best) == limit:
+            break
+    return list(best)
+
+
+def frequent_interactions(rules: Counter[Rule]) -> dict[tuple[int, ...], float]:
+    """Pairs of columns, by the share of the rules that hold both."""
+    pairs: Counter[tuple[int, ...]] = Counter()
+    for rule, count in rules.items():
+        for pair in combinations(sorted({condition.column for condition in rule}), 2):
+            pairs[pair] += count
+    shares = ((pair, count / rules.total()) for pair, count in pairs.most_common())
+    return {pair: share for pair, share in shares if share >= _MIN_SUPPORT}
+
+
+def condense(rules: Iterable[Rule], x: Array, effect: Array) -> list[Rule]:
+    """One small tree, grown from the rules' conditions: the path to each node, parents first."""
+    splits = sorted({condition._replace(low=True) for rule in rules for condition in rule})
+    sides = [covered((split,), x) for split in splits]
+    smallest, needed = MIN_SHARE * effect.size, _MIN_EXPLAINED * effect.var() * effect.size
+
+    def grow(path: Rule) -> Iterator[Rule]:
+        yield path
+        rows = covered(path, x)
+        gains = [
+            explained(side[rows], effect[rows])
+            * (smallest <= side[rows].sum() <= rows.sum() - smallest)
+            for side in (sides if len(path) < MAX_DEPTH else [])
+        ]
+        if max(gains, default=0) > needed:
+            split = splits[int(np.argmax(gains))]
+            yield from grow((*path, split))
+            yield from grow((*path, split._replace(low=False)))
+
+    return list(grow(()))

@@ -1,0 +1,96 @@
+"""A tree of subgroups: who is in its nodes, which splits the draws support, and its wording."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from riaft_dist.base.types import Array
+
+EVERYONE = "all patients"
+
+
+def printed(bound: float) -> str:
+    """With as many digits as it takes to read the same number back."""
+    return repr(float(bound)).removesuffix(".0")
+
+
+class Criterion(NamedTuple):
+    """above < value <= at_most, where a bound may be None; or, for a category, one of `levels`."""
+
+    variable: str
+    above: float | None = None
+    at_most: float | None = None
+    levels: tuple[str, ...] | None = None
+
+    def __str__(self) -> str:
+        if self.levels is not None:
+            one = len(self.levels) == 1
+            return f"{self.variable} " + (
+                f"= {self.levels[0]}" if one else f"in {{{', '.join(self.levels)}}}"
+            )
+        if self.at_most is None:
+            assert self.above is not None
+            return f"{self.variable} > {printed(self.above)}"
+        lower = "" if self.above is None else f"{printed(self.above)} < "
+        return f"{lower}{self.variable} <= {printed(self.at_most)}"
+
+
+class Node(NamedTuple):
+    """A tree is a list of nodes, parents first. The root has parent -1 and no criterion."""
+
+    parent: int
+    criterion: Criterion | None = None
+    column: int = 0
+    allowed: Any = None  # for each code of the column, whether it meets the criterion
+
+
+def wording(criteria: Sequence[Criterion]) -> str:
+    """A rule, with each variable named once."""
+    merged: dict[str, Criterion] = {}
+    for new in criteria:
+        old = merged.get(new.variable, new)
+        merged[new.variable] = Criterion(
+            new.variable,
+            max((c.above for c in (old, new) if c.above is not None), default=None),
+            min((c.at_most for c in (old, new) if c.at_most is not None), default=None),
+            new.levels and tuple(level for level in new.levels if level in (old.levels or ())),
+        )
+    return " and ".join(map(str, merged.values())) or EVERYONE
+
+
+def path_to(tree: Sequence[Node], index: int) -> list[Criterion]:
+    node = tree[index]
+    return [] if node.criterion is None else [*path_to(tree, node.parent), node.criterion]
+
+
+def members(tree: Sequence[Node], codes: Array) -> Array:
+    """(nodes, patients), from codes of shape (variables, patients)."""
+    inside = np.ones((len(tree), codes.shape[1]), bool)
+    for index, node in enumerate(tree[1:], 1):
+        inside[index] = inside[node.parent] & node.allowed[codes[node.column]]
+    return inside
+
+
+def children(tree: Sequence[Node], index: int) -> list[int]:
+    return [child for child, node in enumerate(tree) if node.parent == index]
+
+
+def supported(tree: Sequence[Node], draws: Array, level: float) -> list[int]:
+    """The nodes to keep, given their mean effects (nodes, draws).
+
+    A split is supported if the central 1 - level interval for the difference between its two
+    sides leaves out zero. The splits above a supported one stay too.
+    """
+
+    def below(index: int) -> list[int]:
+        if not (sides := children(tree, index)):
+            return []
+        difference = draws[sides[0]] - draws[sides[1]]
+        against = min((~(difference > 0)).sum(), (~(difference < 0)).sum())
+        deeper = [node for side in sides for node in below(side)]
+        return (
+            sides + deeper if deeper or 2 * (against + 1) / (difference.size + 1) <= level else []
+        )
+
+    return sorted([0, *below(0)])

@@ -1,0 +1,30 @@
+"""From the folds' concordances to validation.csv, and to a choice of π."""
+
+import pandas as pd
+
+from riaft_dist.base.errors import RunError
+
+OURS, EVERYTHING, NOTHING = "riAFT-BART", "all covariates", "no covariates"
+
+
+def summarise_folds(folds: pd.DataFrame) -> pd.DataFrame:
+    """`sd` is between folds. They share their patients, so it gives no standard error."""
+    groups = folds.groupby(["method", "pi"], sort=False, dropna=False)
+    return groups.agg(
+        concordance=("concordance", "mean"),
+        sd=("concordance", "std"),
+        n_selected=("n_selected", "mean"),
+        folds=("concordance", "count"),
+    ).reset_index()
+
+
+def concordance_by_pi(table: pd.DataFrame) -> dict[str, float]:
+    ours = table[table.method == OURS].dropna(subset="concordance")
+    return {f"{pi:g}": value for pi, value in zip(ours.pi, ours.concordance, strict=True)}
+
+
+def best_pi(table: pd.DataFrame) -> float:
+    """Of equally good ones the largest, which selects least."""
+    if not (values := concordance_by_pi(table)):
+        raise RunError("No fold gave a concordance, so π cannot be chosen. Give --pi a number.")
+    return max((value, float(pi)) for pi, value in values.items())[1]

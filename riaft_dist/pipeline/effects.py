@@ -1,0 +1,53 @@
+"""The chains of the effects stage as a graph: impute(b) -> chain(b, c) -> the pooled draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from riaft_dist.base.storage.checkpoints import Unit
+from riaft_dist.base.streams import Purpose
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.fitting.fitter import Fitter
+from riaft_dist.fitting.plan import Plan
+from riaft_dist.fitting.samples import Sample, Traces, join_traces
+from riaft_dist.fitting.stage import make_stage
+from riaft_dist.pipeline.context import Context
+from riaft_dist.pipeline.ledger import StageLedger
+from riaft_dist.pipeline.schedule import Batch
+from riaft_dist.results.fitted import Posterior
+from riaft_dist.sampler.draws import Draws, join_draws
+
+
+def draw_posterior(context: Context, plan: Plan, cohort: Cohort) -> Posterior:
+    """Run every chain on every imputation, adjusting for all of the cohort's covariates."""
+    assert plan.effects
+    stage = make_stage(Purpose.EFFECTS_CHAIN, plan, plan.effects, cohort)
+    ledger = EffectsLedger(context, stage, stage.fits.chains)
+    ledger.complete(Fitter.posterior, ledger.batches(1), "chain")
+    numbers = range(plan.imputations)
+    samples = [[ledger.fits[b][c] for c in range(ledger.width)] for b in numbers]
+    return Posterior(
+        stage,
+        filled=[ledger.imputed[b] for b in numbers],
+        draws=[join_draws([sample.draws for sample in chains]) for chains in samples],
+        traces=join_traces(samples, stage.form.n_arms),
+    )
+
+
+class EffectsLedger(StageLedger):
+    """A batch is one chain. Pooling needs every imputation, so none is let go."""
+
+    name, noun = "effects", "chain"
+
+    def batches(self, size: float) -> dict[int, Sequence[Batch]]:
+        """Also list a data set whose chains were saved but whose imputation was lost."""
+        left = super().batches(size)
+        numbers = range(self.stage.plan.imputations)
+        return {b: left.get(b, ()) for b in numbers if b in left or b not in self.imputed}
+
+    def _pack(self, results: Any) -> Unit:
+        (sample,) = results
+        return (sample.traces.as_rows(), *sample.draws)
+
+    def _unpack(self, arrays: Unit) -> Any:
+        traces, *draws = arrays
+        return [Sample(Draws(*draws), Traces.from_rows(traces, self.stage.form.n_arms))]

@@ -1,0 +1,98 @@
+"""What MLflow shows of a run, taken from its files so that it can be logged at any time."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from riaft_dist.results.summary import AnalysisSummary, RunSummary
+
+_MAX_PARAM = 6000  # characters; summary.json has the whole value
+_MAX_NAME = 220
+
+
+def params_of(summary: RunSummary) -> dict[str, str]:
+    params = summary.settings.model_dump(mode="json", exclude_none=True)
+    for stage, fits in summary.fits.items():
+        params |= {f"{stage}.{name}": value for name, value in asdict(fits).items()}
+    params |= {f"version.{name}": version for name, version in summary.versions.items()}
+    params |= {"command": summary.command, "data_fingerprint": summary.data_fingerprint}
+    texts = {k: ",".join(map(str, v)) if isinstance(v, list) else str(v) for k, v in params.items()}
+    return {name: text[:_MAX_PARAM] for name, text in texts.items()}
+
+
+def metrics_of(summary: RunSummary, files: Mapping[str, bytes]) -> dict[str, float]:
+    metrics: dict[str, Any] = {"warnings": len(summary.warnings)}
+    metrics |= {f"seconds.{name}": value for name, value in summary.seconds.items()}
+    metrics |= {f"worker_seconds.{name}": value for name, value in summary.worker_seconds.items()}
+    if isinstance(summary, AnalysisSummary):
+        metrics |= _of_analysis(summary)
+        if "selection.csv" in files:
+            metrics["selected"] = len(summary.selected)
+    for row in _rows(files, "ate.csv"):
+        if row["estimand"] == "ate":
+            _add_interval(metrics, f"ate.{row['scale']}.{_pair(row)}", row)
+    for row in _rows(files, "heterogeneity.csv"):
+        term = _safe(row["variable"])
+        if row["treatment"]:
+            term += f".{_pair(row)}"
+        _add_interval(metrics, f"slopes.{row['quantity']}.{term}", row)
+    for row in _rows(files, "tipping_points.csv"):
+        if row["time_ratio"]:
+            name = _unused(metrics, f"tipping_point.{row['limit']}.{_pair(row)}")
+            metrics[name] = row["time_ratio"]
+    for row in _rows(files, "study.csv"):
+        if row["value"]:
+            metrics[f"{row['design']}.{row['method']}.{row['metric']}"] = row["value"]
+    for row in _rows(files, "validation.csv"):
+        if row["concordance"]:
+            pi = f".pi_{row['pi']}" if row["pi"] else ""
+            metrics[f"concordance.{row['method']}{pi}"] = row["concordance"]
+    return {name: float(value) for name, value in metrics.items()}
+
+
+def _of_analysis(summary: AnalysisSummary) -> dict[str, float]:
+    metrics: dict[str, float] = {
+        "rows_read": summary.rows_read,
+        "rows_used": summary.rows_used,
+        "events": summary.events,
+        "clusters": summary.clusters,
+    }
+    if posterior := summary.posterior:
+        metrics["sigma"] = posterior.sigma
+        if posterior.cluster_sd is not None:
+            metrics["cluster_sd"] = posterior.cluster_sd
+    if checks := summary.diagnostics:
+        metrics["outside_common_support"] = checks.overlap.outside
+        metrics["largest_survival_gap"] = max(abs(arm.gap) for arm in checks.calibration)
+        if checks.convergence:
+            metrics["largest_r_hat"] = max(row.r_hat for row in checks.convergence)
+            metrics["smallest_ess"] = min(row.ess for row in checks.convergence)
+    return metrics
+
+
+def _safe(label: str) -> str:
+    return re.sub(r"\W", "_", label[:80])
+
+
+def _pair(row: Mapping[str, str]) -> str:
+    return f"{_safe(row['treatment'])}_vs_{_safe(row['reference'])}"
+
+
+def _unused(metrics: Mapping[str, Any], name: str) -> str:
+    """MLflow allows few characters in a name, so two pairs may come to share one."""
+    while name in metrics:
+        name += "_"
+    return name
+
+
+def _add_interval(metrics: dict[str, Any], name: str, row: Mapping[str, str]) -> None:
+    name = _unused(metrics, name[:_MAX_NAME])
+    metrics[name] = row["estimate"]
+    metrics |= {f"{name}.{limit}": row[limit] for limit in ("lower", "upper")}
+
+
+def _rows(files: Mapping[str, bytes], name: str) -> Iterator[dict[str, str]]:
+    return csv.DictReader(io.StringIO(files.get(name, b"").decode(), newline=""))

@@ -1,0 +1,108 @@
+"""New patients, read as the model's own were. Whatever is assumed about them adds a warning."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riaft_dist.base.errors import InputError, counted, listing, suggestion
+from riaft_dist.base.settings import FileOptions
+from riaft_dist.base.types import Array
+from riaft_dist.data.cells import Cells
+from riaft_dist.data.columns import as_labels, as_numbers, label_key
+from riaft_dist.data.gaps import applies_to
+from riaft_dist.data.preparation import filled_rows
+from riaft_dist.data.reading import Source, read_table
+from riaft_dist.data.table import Table, find_name
+from riaft_dist.prediction.header import ModelHeader
+
+
+class NewPatients(NamedTuple):
+    values: Array  # (patients, covariates): numbers, or indices into levels; NaN where unknown
+    cluster: Array  # index into the model's clusters, or -1
+    notes: list[str]  # for each patient
+
+
+def read_patients(
+    header: ModelHeader, source: Source, options: FileOptions, warnings: list[str]
+) -> NewPatients:
+    covariates = header.covariates
+    wanted = [*(covariate.name for covariate in covariates), *filter(None, [header.cluster])]
+    table = read_table(source, options, wanted)
+    warnings += table.warnings
+    last = np.flatnonzero(filled_rows(table, []))[-1]  # empty rows above it keep their places
+    table = replace(table, frame=table.frame[: last + 1])
+    frame, cells = table.frame, Cells(table, _as_in_the_run(header, options, table))
+    spelt = {name: find_name(name, frame.columns) or "" for name in wanted}
+    if absent := [c.name for c in covariates if not spelt[c.name]]:
+        raise InputError(
+            f"The model needs the column {listing(absent)}.{suggestion(absent[0], frame.columns)} "
+            "Add it; its cells may be empty where the value is unknown."
+        )
+    notes: list[list[str]] = [[] for _ in range(len(frame))]
+
+    def flag(rows: Array, note: str, warning: str) -> None:
+        for row in np.flatnonzero(rows):
+            notes[row].append(note)
+        if rows.any():
+            warnings.append(f"{counted(rows.sum(), 'patient')} {warning}")
+
+    values = np.empty((len(frame), len(covariates)))
+    averaged = "predictions are averaged over plausible values, given the other covariates."
+    for j, covariate in enumerate(covariates):
+        name = covariate.name
+        column = (cells.labels if covariate.levels else cells.numbers)(spelt[name])
+        flag(column.isna().to_numpy(), f"missing {name}", f"with no {name!r}: {averaged}")
+        if covariate.levels:
+            values[:, j] = _places(column, covariate.levels)
+            new = column.notna().to_numpy() & np.isnan(values[:, j])
+            which = listing(column[new].unique(), 4)
+            flag(new, f"unseen {name}", f"with an unseen level of {name!r} ({which}): {averaged}")
+        else:
+            values[:, j] = as_numbers(column, "It held numbers when the model was fitted.")
+            assert covariate.range
+            low, high = covariate.range
+            flag(
+                (values[:, j] < low) | (values[:, j] > high),
+                f"extreme {name}",
+                f"with {name!r} outside the fitted range, {low:g} to {high:g}: "
+                "predicted as if at its edge. Check the unit.",
+            )
+
+    cluster = np.full(len(frame), np.nan)
+    if header.cluster:
+        if found := spelt[header.cluster]:
+            cluster = _places(cells.labels(found, True), header.clusters)
+        flag(
+            np.isnan(cluster),
+            "new cluster",
+            f"with a new or no cluster in {header.cluster!r}: its effect is drawn from the spread "
+            "between clusters, which widens the intervals.",
+        )
+    warnings += cells.warnings()
+    return NewPatients(
+        values, np.nan_to_num(cluster, nan=-1).astype(int), ["; ".join(n) for n in notes]
+    )
+
+
+def _as_in_the_run(header: ModelHeader, options: FileOptions, table: Table) -> FileOptions:
+    """The run's missing codes and its verbatim columns hold for new patients too."""
+    codes = [code for code in header.missing if applies_to(code, table.frame.columns)]
+    verbatim = (*options.as_written, *header.as_written)
+    return options.model_copy(
+        update={"missing": (*options.missing, *codes), "as_written": verbatim}
+    )
+
+
+def _places(column: pd.Series, known: Sequence[str]) -> Array:
+    """Indices into the known labels, or NaN. 1.0 finds 1, and TRUE finds True, if only one fits."""
+    codes, levels = as_labels(column)
+    exact = {label: float(place) for place, label in enumerate(known)}
+    loose: dict[str, float] = {}
+    if not set(levels) <= set(exact):
+        for label, place in exact.items():
+            loose[label_key(label)] = np.nan if label_key(label) in loose else place
+    places = [exact[a] if a in exact else loose.get(label_key(a), np.nan) for a in levels]
+    return np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)]

@@ -1,0 +1,39 @@
+"""The average effect under more and more hidden confounding."""
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from riaft_dist.methods.confounding.tipping import curve
+from riaft_dist.report import style
+from riaft_dist.report.figures.plot import Plot
+from riaft_dist.results.findings import Findings
+
+
+def plots(findings: Findings) -> list[Plot]:
+    if "sensitivity" not in findings.tables:
+        return []
+    return [Plot("sensitivity", draw)]
+
+
+def draw(findings: Findings) -> Figure:
+    points = findings.summary.tipping_points[: style.MAX_PANELS]
+    figure = style.new_figure(style.panels_height(len(points)) + 0.6)
+    for axes, point in zip(style.panels(figure, len(points)), points, strict=True):
+        table = curve(findings.tables["sensitivity"], point.grid, point.treatment, point.reference)
+        band = axes.fill_between(table.strength, table.lower, table.upper, color=style.PALE)
+        axes.axhline(0, color=style.MUTED, linewidth=0.8)
+        axes.axvline(0, color=style.MUTED, linewidth=0.8)
+        line = axes.plot(table.strength, table.estimate, color=style.ACCENT)
+        tips = [tip for tip in (point.lower, point.upper) if tip is not None]
+        marks = axes.plot(tips, [0] * len(tips), "D", color=style.INK, markersize=4.5)
+        axes.set(
+            title=style.versus(point.treatment, point.reference),
+            ylabel="adjusted ratio of times",
+        )
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(5))
+            axis.set_major_formatter(style.AS_RATIO)
+    label = "how many times as long the first arm's patients would have lasted anyway"
+    figure.supxlabel(label, fontsize="medium")
+    style.legend(figure, [*line, band, *marks], ["estimate", "95% interval", "tipping point"])
+    return figure

@@ -1,0 +1,129 @@
+"""The report's paragraph on the methods that were really used, ready for a manuscript."""
+
+from riaft_dist.base.errors import counted
+from riaft_dist.fitting.plan import Fits
+from riaft_dist.report.prose import in_words
+from riaft_dist.results.formatting import scale_names, time_name
+from riaft_dist.results.summary import AnalysisSummary
+
+CITATION = (
+    "Hu L (2023). A new method for clustered survival data: Estimation of treatment effect "
+    "heterogeneity and variable selection."
+)
+_THRESHOLDS = {
+    "max-t": "the max-t threshold, which adjusts for testing all variables",
+    "local": "each variable's own null (the local threshold)",
+    "global-max": "the global-max threshold",
+    "global-se": "the global-SE threshold",
+}
+
+
+def methods(summary: AnalysisSummary) -> str:
+    settings, fits = summary.settings, summary.fits
+    assert settings.bootstraps
+    intercept = f"a random intercept for {settings.cluster}" if summary.clusters else ""
+    errors = "" if settings.model == "flexible" else ", normal errors"
+    sentences = [
+        f"We modelled log {time_name(settings)}, with right censoring, "
+        "by an accelerated failure time "
+        f"model with Bayesian additive regression trees{errors} and "
+        f"{intercept or 'no random intercept'} (riAFT-BART; Hu 2023), using riaft-dist "
+        f"{summary.versions['riaft-dist']} with seed {settings.seed}."
+    ]
+    if summary.missing:
+        sentences.append(
+            f"Missing covariates were imputed {counted(settings.bootstraps, 'time')} by chained "
+            "random forests with predictive mean matching (miceforest)."
+        )
+    if "selection" in fits:
+        sentences += _selection_methods(summary)
+    if "effects" in fits:
+        sentences += _effects_methods(summary)
+    if summary.tipping_points:
+        sentences.append(
+            "For sensitivity to unmeasured confounding, we subtracted from each log time the bias "
+            "that a confounding function and the propensity scores imply, and refitted (Hu, Ji, "
+            "Ennis and Hogan 2022). Each chain had its own Bayesian-bootstrap draw of a "
+            "multinomial logistic propensity model. Tipping points were interpolated on a grid."
+        )
+    return " ".join(sentences)
+
+
+def _size(fits: Fits) -> str:
+    return (
+        f"{counted(fits.trees, 'tree')} and {counted(fits.chains, 'chain')} of "
+        f"{counted(fits.draws, 'draw')} after {fits.burn_in:,} of burn-in"
+    )
+
+
+def _selection_methods(summary: AnalysisSummary) -> list[str]:
+    settings = summary.settings
+    assert settings.importance and settings.threshold and settings.bootstraps
+    measure = {"vip": "inclusion proportion"}.get(settings.importance, "contribution to the fit")
+    within = settings.permute == "within-cluster" and summary.clusters
+    sentences = [
+        f"For selection, each variable's {measure} was compared with "
+        f"{counted(settings.permutations, 'permutation')} of the outcome "
+        f"{'within clusters' if within else 'among patients'}, by "
+        f"{_THRESHOLDS[settings.threshold]}, at level {settings.alpha:g}; each fit had "
+        f"normal errors, {_size(summary.fits['selection'])}."
+    ]
+    if summary.tested_between_clusters:
+        sentences.append(
+            "Covariates that are constant within clusters "
+            f"({in_words(summary.tested_between_clusters)}) were tested by how far they explain "
+            "the clusters' effects, against permutations between whole clusters."
+        )
+    if summary.missing:
+        sees = "with" if settings.selection_imputer == "outcome" else "without"
+        resampled = settings.selection_rows == "resampled" and settings.bootstraps > 1
+        decision = "importance was averaged over them"
+        if settings.decision == "vote":
+            share = f"{100 * float(settings.pi):g}%"
+            decision = f"a variable was selected if it passed in at least {share} of them"
+        sentences.append(
+            f"The data sets were {'bootstrap resamples, ' if resampled else ''}imputed {sees} "
+            f"the outcome, and {decision}."
+        )
+    return sentences
+
+
+def _effects_methods(summary: AnalysisSummary) -> list[str]:
+    settings, posterior = summary.settings, summary.posterior
+    assert posterior and settings.treatment and settings.bootstraps
+    which = "selected covariate" if settings.adjust == "selected" else "covariate"
+    sentences = [
+        f"Effects of {settings.treatment} were adjusted for "
+        f"{counted(len(posterior.adjusted_for), which)}; each fit had "
+        f"{_size(summary.fits['effects'])}."
+    ]
+    if settings.model == "flexible":
+        sentences.append(
+            "Beside the trees, this model had shrunken smooth terms for each covariate, shared and "
+            "by arm, and products of two covariates. Its errors were a mixture of normals, whose "
+            "spread and whose chance of a late event could vary with the covariates and the arm."
+        )
+    if summary.slopes:
+        varying = in_words([settings.treatment, *settings.slope_covariates])
+        sentences.append(
+            f"The effects of {varying} had normal random slopes by cluster, each standard "
+            "deviation being zero or half-t a priori."
+        )
+    if summary.missing and settings.bootstraps > 1:
+        rows = (
+            "those resamples" if settings.effects_rows == "resampled" else "the original patients"
+        )
+        sentences.append(
+            "Here the imputer saw the outcome and learned from bootstrap resamples, and the model "
+            f"was fitted to {rows}."
+        )
+    return [
+        *sentences,
+        f"We report posterior means and central 95% intervals from {posterior.draws:,} pooled "
+        "draws, for differences in expected log time, and in survival probability and restricted "
+        f"mean survival time (RMST) at {settings.horizon:g}.",
+        f"Subgroups were sought by fitting random forests to the individual effects on "
+        f"{scale_names(settings)[settings.subgroup_scale]} and condensing them with inTrees "
+        "(Deng 2019); a split was kept where the posterior interval for the difference between "
+        f"its sides excluded zero, at level {settings.alpha:g} shared among the pairs of arms.",
+    ]

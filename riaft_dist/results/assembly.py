@@ -1,0 +1,58 @@
+"""Turns what the stages return into a run's findings."""
+
+import numpy as np
+
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.methods.diagnostics.survival import kaplan_meier, time_grid
+from riaft_dist.results.characteristics import characteristics
+from riaft_dist.results.details import Details
+from riaft_dist.results.diagnosis import diagnose, fitted_survival
+from riaft_dist.results.findings import Findings
+from riaft_dist.results.fitted import EffectsFit, Fitted
+from riaft_dist.results.saved_model import saved_model
+from riaft_dist.results.slopes import slope_contrasts
+from riaft_dist.results.summary import AnalysisSummary, PosteriorMeans
+from riaft_dist.results.tables import tables_of
+from riaft_dist.results.tables.subgroups import subgroup_records
+from riaft_dist.results.tables.tipping_points import tipping_records
+
+
+def describe_data(cohort: Cohort, horizon: float | None, name: str) -> Details:
+    """Compute the details that need no fit, which can be done while the workers start."""
+    curves = kaplan_meier(cohort, time_grid(cohort, horizon))
+    return Details(name, characteristics(cohort), curves)
+
+
+def assemble(fitted: Fitted, summary: AnalysisSummary, details: Details) -> Findings:
+    """Make the tables, the details and the saved model, and add to the summary."""
+    tables = {table.name: table.make(fitted) for table in tables_of(summary)}
+    findings = Findings(summary, tables, details)
+    if selection := fitted.selection:
+        table = tables["selection"]
+        summary.selected = list(table.variable[table.selected])
+        names = np.array(fitted.cohort.names)
+        summary.tested_between_clusters = names[selection.stage.between].tolist()
+        details.null_band = selection.band
+    if fitted.effects:
+        _add_effects(findings, fitted.effects)
+    if fitted.sensitivity:
+        summary.tipping_points = tipping_records(tables["tipping_points"], fitted.sensitivity.grids)
+    return findings
+
+
+def _add_effects(findings: Findings, fit: EffectsFit) -> None:
+    summary, details, cohort = findings.summary, findings.details, fit.stage.cohort
+    summary.subgroups = subgroup_records(fit)
+    summary.posterior = PosteriorMeans(
+        adjusted_for=list(cohort.names),
+        draws=fit.draws.size,
+        sigma=float(fit.draws.sigma.mean()),
+        cluster_sd=float(fit.draws.cluster_sd.mean()) if cohort.cluster_labels else None,
+    )
+    if fit.slope_sums is not None:
+        summary.slopes = [slope for slope, _ in slope_contrasts(fit)]
+    details.fitted, details.overlap = fitted_survival(fit), fit.overlap
+    assert details.kaplan_meier
+    summary.diagnostics = diagnose(fit, details.kaplan_meier)
+    summary.warnings += summary.diagnostics.warnings
+    findings.model = saved_model(fit, summary.subgroups)

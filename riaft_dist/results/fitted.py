@@ -1,0 +1,93 @@
+"""What the stages of a run return. Every table and summary entry is made from this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from riaft_dist.base.types import Array
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.fitting.samples import Traces
+from riaft_dist.fitting.stage import Stage
+from riaft_dist.methods.confounding.scenarios import Scenario
+from riaft_dist.methods.copula import Copula
+from riaft_dist.methods.diagnostics.overlap import Overlap
+from riaft_dist.methods.effects.pooling import ATE, ATT, Block, NodeSums, summarise
+from riaft_dist.methods.selection.null import Decision
+from riaft_dist.methods.selection.thresholds import NullBand
+from riaft_dist.methods.subgroups.search import Candidate
+from riaft_dist.sampler.draws import Draws, join_draws
+
+
+class SelectionFit(NamedTuple):
+    stage: Stage
+    decision: Decision
+    band: NullBand
+
+    @property
+    def selected(self) -> list[str]:
+        """The selected variables, in the order of the covariates."""
+        return [self.stage.cohort.names[j] for j in np.flatnonzero(self.decision.selected)]
+
+
+class Posterior(NamedTuple):
+    """The draws of the effects stage. Each list has an entry for each imputation."""
+
+    stage: Stage
+    filled: list[Array]  # the codes that fill the gaps
+    draws: list[Draws]
+    traces: Traces
+
+
+@dataclass
+class EffectsFit:
+    """A posterior, and what the actors reduced it to. Lists have an entry for each pair of arms."""
+
+    posterior: Posterior
+    effects: Block
+    candidates: list[Candidate]
+    node_sums: list[NodeSums]
+    overlap: Overlap
+    copula: Copula
+    slope_sums: Array | None  # as `Reducer.slope_sums` gives them
+
+    @property
+    def stage(self) -> Stage:
+        return self.posterior.stage
+
+    @property
+    def pair_labels(self) -> list[tuple[str, str]]:
+        """Each pair's treatment and reference."""
+        arms = self.stage.cohort.arm_labels
+        return [(arms[treatment], arms[reference]) for treatment, reference in self.stage.pairs]
+
+    @cached_property
+    def draws(self) -> Draws:
+        """The draws of all imputations together."""
+        return join_draws(self.posterior.draws)
+
+    @cached_property
+    def averages(self) -> Array:
+        """The average effects with their limits: (pairs, estimands, scales, 3)."""
+        cohort, means = self.stage.cohort, self.effects.totals.copy()
+        means[:, ATE] /= cohort.size
+        for pair, (treatment, _) in enumerate(self.stage.pairs):
+            means[pair, ATT] /= (cohort.arm == treatment).sum()
+        return np.moveaxis(summarise(means), 0, -1)
+
+
+class SensitivityFit(NamedTuple):
+    scenarios: dict[str, Scenario]
+    grids: dict[str, list[str]]  # by arm: the scenarios from which its tipping points are read
+    means: dict[str, Array]  # (arms, scales, draws), for each scenario that needed a refit
+
+
+@dataclass
+class Fitted:
+    """A stage that did not run is None."""
+
+    cohort: Cohort
+    selection: SelectionFit | None = None
+    effects: EffectsFit | None = None
+    sensitivity: SensitivityFit | None = None

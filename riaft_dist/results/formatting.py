@@ -1,0 +1,50 @@
+"""Names, numbers and columns as the closing summary and the report print them."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from riaft_dist.base.errors import counted
+from riaft_dist.base.settings import Settings
+from riaft_dist.results.summary import CohortCounts
+
+
+def describe_cohort(counts: CohortCounts) -> str:
+    clusters = counted(counts.clusters, "cluster") if counts.clusters else "no clusters"
+    return (
+        f"{counts.rows_used:,} of {counted(counts.rows_read, 'row')} used: "
+        f"{counted(counts.events, 'event')}, {clusters}, "
+        f"{counted(len(counts.covariates), 'covariate')}."
+    )
+
+
+def time_name(settings: Settings) -> str:
+    return settings.time or f"days from {settings.start} to {settings.end}"
+
+
+def scale_names(settings: Settings) -> dict[str, str]:
+    return {
+        "log_time": "log time",
+        "survival": f"survival at {settings.horizon:g}",
+        "rmst": f"RMST to {settings.horizon:g}",
+    }
+
+
+def with_error(value: float, error: float, digits: int = 3) -> str:
+    """Print a value with its error in brackets, if it has one."""
+    if pd.isna(value):
+        return "-"
+    return f"{value:.{digits}f}" + ("" if pd.isna(error) else f" ({error:.{digits}f})")
+
+
+def interval(estimate: float, lower: float, upper: float) -> str:
+    """Print an estimate and its limits, rounded so that the interval's width has two digits."""
+    digits = max(0, 1 - math.floor(math.log10(upper - lower))) if upper > lower else 2
+    return f"{estimate:+z.{digits}f} ({lower:z.{digits}f} to {upper:z.{digits}f})"
+
+
+def columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Print the rows as indented lines whose cells are aligned."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [("  " + "   ".join(map(str.ljust, row, widths))).rstrip() for row in rows]

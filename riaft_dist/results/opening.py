@@ -1,0 +1,130 @@
+"""The part of a summary that is known before anything is fitted, and the run's identity."""
+
+import hashlib
+import json
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from riaft_dist.base.errors import without_credentials
+from riaft_dist.base.settings import FileOptions, RunOptions, StudySettings
+from riaft_dist.base.storage.identity import Identity, Revisions, revised
+from riaft_dist.base.version import __version__
+from riaft_dist.data.preparation import Prepared
+from riaft_dist.fitting.plan import Fits, Plan
+from riaft_dist.fitting.revisions import revisions_of, revisions_of_study
+from riaft_dist.results.summary import (
+    FORMAT_VERSION,
+    AnalysisSummary,
+    CohortCounts,
+    RunSummary,
+    StudySummary,
+)
+
+_PACKAGES = (
+    *("numpy", "scipy", "numba", "pandas", "pyarrow"),
+    *("miceforest", "lightgbm", "ray", "mlflow"),
+)
+# Options that count towards a run's identity only if they are given. Every new one belongs here,
+# or earlier releases' folders would no longer be recognised.
+_OPTIONAL = (
+    *("replicates", "folds", "comparators", "start", "end", "date_order"),
+    *("random_slopes", "slope_covariates", "confounding"),
+    *FileOptions.model_fields,
+)
+_KEY_SALT = "0.1.0"  # every key ends in this, so default folders keep their names across releases
+
+
+def open_analysis(
+    command: str, name: str, plan: Plan, prepared: Prepared, warnings: list[str]
+) -> AnalysisSummary:
+    """Begin the summary of a run on the data that has this name."""
+    data, revisions = prepared.cohort.fingerprint(), revisions_of(plan)
+    shared = _shared_fields(command, f"{name}-{command}", plan.settings, plan.fits, revisions, data)
+    return AnalysisSummary(**shared, **dict(count_cohort(prepared)), selected=[], warnings=warnings)
+
+
+def open_study(kind: str, settings: StudySettings, plans: dict[str, Plan]) -> StudySummary:
+    """Begin the summary of a study, given riAFT-BART's plan for each design and preset."""
+    fits = {f"{cell}.{stage}": f for cell, plan in plans.items() for stage, f in plan.fits.items()}
+    fits, revisions = dict(sorted(fits.items())), revisions_of_study(list(plans.values()))
+    shared = _shared_fields(
+        f"study {kind}", f"study-{kind}", settings, fits, revisions, "simulated"
+    )
+    return StudySummary(**shared, warnings=[])
+
+
+def identity_of(summary: RunSummary) -> Identity:
+    return _identity(
+        summary.command, summary.settings, summary.fits, summary.revisions, summary.data_fingerprint
+    )
+
+
+def count_cohort(prepared: Prepared) -> CohortCounts:
+    cohort = prepared.cohort
+    gaps = np.isnan(cohort.values).sum(axis=0)
+    return CohortCounts(
+        reading=prepared.reading,
+        rows_read=prepared.rows_read,
+        rows_used=cohort.size,
+        events=cohort.outcome.n_events,
+        clusters=len(cohort.cluster_labels),
+        covariates={
+            name: "categorical" if levels else "numeric"
+            for name, levels in zip(cohort.names, cohort.levels, strict=True)
+        },
+        missing={name: n for name, n in zip(cohort.names, gaps.tolist(), strict=True) if n},
+        arms=dict(zip(cohort.arm_labels, np.bincount(cohort.arm).tolist(), strict=False)),
+    )
+
+
+def _shared_fields(
+    command: str,
+    name: str,
+    options: RunOptions,
+    fits: dict[str, Fits],
+    revisions: Revisions,
+    data: str,
+) -> dict[str, Any]:
+    """Give the fields of a `RunSummary`, with no password in any URI."""
+    uris = {option: getattr(options, option) for option in ("tracking_uri", "address", "out")}
+    safe = {option: without_credentials(uri) for option, uri in uris.items() if uri}
+    versions = {"python": platform.python_version(), "riaft-dist": __version__}
+    key = _key(_identity(command, options, fits, revisions, data))
+    return {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "name": f"{name}-{key[:8]}",
+        "settings": options.model_copy(update=safe),
+        "fits": fits,
+        "revisions": revisions,
+        "versions": versions | {package: version(package) for package in _PACKAGES},
+        "data_fingerprint": data,
+        "run_key": key,
+    }
+
+
+def _identity(
+    command: str, options: RunOptions, fits: dict[str, Fits], revisions: Revisions, data: str
+) -> Identity:
+    settings = options.model_dump(mode="json")
+    incidental = {*RunOptions.model_fields, *(name for name in _OPTIONAL if not settings.get(name))}
+    if settings.get("model") == "plain":
+        incidental.add("model")
+    return Identity(
+        command=command,
+        data=data,
+        settings={name: value for name, value in settings.items() if name not in incidental},
+        fits={stage: asdict(sizes) for stage, sizes in fits.items()},
+        revisions=revisions,
+    )
+
+
+def _key(identity: Identity) -> str:
+    """Digest all that decides the results. A release that computes the same keeps the key."""
+    parts = [identity.command, identity.data, identity.settings, identity.fits, _KEY_SALT]
+    parts += filter(None, map(revised, identity.revisions.values()))
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

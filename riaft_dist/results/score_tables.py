@@ -1,0 +1,11 @@
+"""The tables of a study or a validation, and the columns of each that hold text."""
+
+_CELL = ("design", "method")
+_STUDY = {"study": (*_CELL, "metric"), "replicates": (*_CELL, "metric")}
+
+# By command. The first two tables are `Scores.table` and `Scores.replicates`.
+SCORE_TABLES: dict[str, dict[str, tuple[str, ...]]] = {
+    "validate": {"validation": ("method",), "folds": ("method", "selected")},
+    "study selection": _STUDY | {"selections": (*_CELL, "variable"), "pi": (*_CELL, "metric")},
+    "study effects": _STUDY | {"subclasses": (*_CELL, "scale", "pair")},
+}

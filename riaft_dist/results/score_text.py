@@ -1,0 +1,71 @@
+"""The closing summary of a study or a validation."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from riaft_dist.base.errors import counted
+from riaft_dist.results.closing import closing, describe_cost
+from riaft_dist.results.formatting import columns, describe_cohort, with_error
+from riaft_dist.results.summary import AnalysisSummary, StudySummary
+
+_SHOWN = {
+    "selection": {
+        "precision": "precision",
+        "recall": "recall",
+        "f1": "F1",
+        "type_1_error": "type I error",
+        "any_noise": "any noise",
+    },
+    "effects": {
+        "pehe_survival": "PEHE, survival",
+        "pehe_rmst": "PEHE, RMST",
+        "iste_coverage_survival": "ISTE coverage",
+        "ate_coverage_survival": "ATE coverage",
+    },
+}
+
+
+def describe_scores(
+    summary: AnalysisSummary | StudySummary, table: pd.DataFrame | None, out: Path | str | None
+) -> str:
+    """Write what the command prints at its end. `table` is study.csv or validation.csv."""
+    if summary.cost:
+        return "\n".join(describe_cost(summary.cost))
+    assert table is not None
+    text = (
+        _study(summary, table) if isinstance(summary, StudySummary) else _validation(summary, table)
+    )
+    return "\n".join([text, "", *closing(summary, out)])
+
+
+def _study(summary: StudySummary, table: pd.DataFrame) -> str:
+    shown = _SHOWN[summary.kind]
+    rows = [["design", "method", *shown.values()]]
+    for (design, method), cell in table.groupby(["design", "method"], sort=False):
+        values = cell.set_index("metric").reindex(list(shown))
+        texts = map(with_error, values["value"], values.standard_error)
+        rows.append([str(design), str(method), *texts])
+    heading = f"Means of {counted(summary.settings.replicates, 'replicate')}, with standard errors"
+    return "\n".join([heading, *columns(rows)])
+
+
+def _validation(summary: AnalysisSummary, table: pd.DataFrame) -> str:
+    settings, rows = summary.settings, [["", "concordance (sd)", "variables", "folds"]]
+    assert settings.replicates and settings.bootstraps
+    for row in table.to_dict("records"):
+        name = row["method"] + ("" if pd.isna(row["pi"]) else f", π = {row['pi']:g}")
+        scores = with_error(row["concordance"], row["sd"]), f"{row['n_selected']:.1f}"
+        rows.append([name, *scores, str(row["folds"])])
+    lines = [
+        describe_cohort(summary),
+        "",
+        f"Concordance in held-out patients ({counted(settings.replicates, 'division')} into "
+        f"{settings.folds} folds, {counted(settings.bootstraps, 'data set')}); 0.5 is chance",
+        *columns(rows),
+    ]
+    if summary.clusters or summary.arms:
+        lines.append("Clusters and arms are in every model: 'no covariates' has those alone.")
+    if summary.pi:
+        lines.append(f"π = {summary.pi:g} does best. As the best of ten, its figure is optimistic.")
+    return "\n".join(lines)

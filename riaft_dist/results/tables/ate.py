@@ -1,0 +1,25 @@
+"""ate.csv: the average effects, over all patients and over those given the treatment."""
+
+from itertools import product
+
+import pandas as pd
+
+from riaft_dist.base.scales import SCALES
+from riaft_dist.methods.effects.pooling import ESTIMANDS, INTERVAL
+from riaft_dist.results.fitted import Fitted
+from riaft_dist.results.tables.table import PAIR, Table, with_effects
+
+_KEYS = (*PAIR, "estimand", "scale")
+
+
+def make(fitted: Fitted) -> pd.DataFrame:
+    assert fitted.effects
+    keys = product(fitted.effects.pair_labels, ESTIMANDS, SCALES)
+    table = pd.DataFrame(
+        [(*pair, estimand, scale) for pair, estimand, scale in keys], columns=_KEYS
+    )
+    table[list(INTERVAL)] = fitted.effects.averages.reshape(-1, len(INTERVAL))
+    return table
+
+
+TABLE = Table("ate.csv", make, with_effects, _KEYS)

@@ -1,0 +1,16 @@
+"""What is needed, beside the draws, to evaluate a fitted model at any rows."""
+
+from typing import NamedTuple
+
+from riaft_dist.sampler.cluster_terms import SlopeBasis
+from riaft_dist.sampler.flexible.basis import Basis
+from riaft_dist.sampler.rules import Rules
+
+
+class ModelForm(NamedTuple):
+    """The arm is the last variable of the rules and of both bases."""
+
+    rules: Rules
+    n_arms: int
+    basis: Basis | None = None  # None for the plain model
+    slopes: SlopeBasis | None = None  # None without random slopes

@@ -1,1 +1,0 @@
-"""Cross-validated concordance of a selection."""

@@ -1,0 +1,54 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from riaft_dist import InputError, select_variables, validate
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.fitting.folds import Fold, assign_folds
+from tests.cohorts import ROLES, planned, prepared, trial
+
+SHORT = {"bootstraps": 2, "permutations": 19, "chains": 1, "replicates": 1}
+
+
+def test_real_predictors_beat_none_under_every_method(store):
+    scores = validate(trial(gaps=True), **ROLES, **SHORT, comparators="all", tracking_uri=store)
+    found = scores.table.set_index("method").concordance
+    assert len(found) == 7 and (found.drop("no covariates") > found["no covariates"] + 0.07).all()
+    assert all("age" in names for names in scores.replicates.query("n_selected > 0").selected)
+
+
+def test_pure_noise_gives_about_a_half(store):
+    """With so lax a level, a selection that had seen the held-out patients would score higher."""
+    rng = np.random.default_rng(0)
+    noise = {f"z{j}": rng.normal(size=400) for j in range(30)}
+    frame = trial(400)[["days", "died"]].assign(**noise)
+    options = SHORT | {"bootstraps": 1, "replicates": 2, "threshold": "local", "alpha": 0.2}
+    scores = validate(frame, time="days", event="died", **options, tracking_uri=store)
+    assert scores.table.n_selected[0] > 2
+    assert scores.table.concordance.tolist() == pytest.approx([0.5] * 3, abs=0.04)
+
+
+def test_pi_is_chosen_by_concordance(store):
+    result = select_variables(trial(300, gaps=True), **ROLES, **SHORT, pi="cv", tracking_uri=store)
+    curve, pi = result.summary["pi_concordance"], result.summary["settings"]["pi"]
+    assert len(curve) == 10 and curve[f"{pi:g}"] == max(curve.values())
+    assert list(result.selection.selected) == list(result.selection.frequency >= pi)
+
+
+def test_a_fold_learns_nothing_from_its_held_out_outcomes():
+    plan, cohort, _ = planned(trial(200, gaps=True), "validate")
+    fold = Fold(plan, cohort, 0, 0)
+    time = cohort.outcome.time.copy()
+    time[fold.new] = time[fold.new][::-1]
+    changed = replace(cohort, outcome=Outcome.from_times(time, cohort.outcome.event))
+    other, everything = Fold(plan, changed, 0, 0), np.ones(5, bool)
+    assert other.training.fingerprint() == fold.training.fingerprint()
+    assert (other.expected_log_times(everything) == fold.expected_log_times(everything)).all()
+
+
+def test_folds_share_out_the_events_and_need_enough():
+    cohort, _ = prepared(trial())
+    assert np.ptp(np.bincount(assign_folds(cohort, 5, 1, 0)[cohort.outcome.event])) <= 1
+    with pytest.raises(InputError, match="5 events in each"):
+        validate(trial(12), **ROLES, folds=3)
