@@ -63,7 +63,7 @@ def test_penalised_h_likelihood_is_frailtyhls():
 
 def test_additive_hazards_are_timeregs():
     x, untied = np.column_stack([np.ones(300), X[:, :2]]), TIME + np.arange(1, 301) * 1e-7
-    found = aalen(untied, EVENT, x, WEIGHTS, np.zeros(3), np.array([20.05]))
+    found = aalen(Outcome.from_times(untied, EVENT), x, WEIGHTS, np.zeros(3), np.array([20.05]))
     assert_allclose(found[0], R["aalen"], rtol=1e-4)
 
 
