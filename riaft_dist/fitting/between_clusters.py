@@ -21,7 +21,7 @@ _UNIT = default_prior(Outcome.from_log_times(np.array([-1.0, 1.0])), 1)  # for a
 
 
 class BetweenClusters:
-    """For one data set, and the outcome of its rows."""
+    """Measures the cluster-level covariates' importance in one data set, given its outcome."""
 
     def __init__(self, stage: Stage, data: DataSet, response: Response, schedule: Schedule) -> None:
         self.stage, self.data, self.schedule = stage, data, schedule
@@ -38,13 +38,16 @@ class BetweenClusters:
         self.unit = variance / (1 + self._fit(0).sum())
 
     def contributions(self, permutation: int) -> Array:
-        """Of the cluster-level covariates. Permutation 0 is the observed data."""
+        """Compute the cluster-level covariates' contributions. Permutation 0 is the observed."""
         return self._fit(permutation) * self.unit
 
     def _cluster_effects(
         self, chosen: Array, sizes: Array, response: Response
     ) -> tuple[Array, float]:
-        """Standardised so that large and small clusters are exchangeable; their variance / σ²."""
+        """Estimate the clusters' effects, and their variance / σ².
+
+        The effects are standardised so that large and small clusters are exchangeable.
+        """
         stage, codes = self.stage, self.data.codes.copy()
         codes[chosen] = 0
         chain = Chain(make_design(stage.rules, codes, sizes), stage.prior, stage.fits.trees)
@@ -64,7 +67,8 @@ class BetweenClusters:
             ]
         response = make_response(Outcome.from_log_times(effects), self.chain.prior)
         rngs = (self._stream(1, permutation, chain) for chain in range(stage.fits.chains))
-        return self.chain.importance(response, self.schedule, rngs)[0]
+        contributions, _inclusion = self.chain.importance(response, self.schedule, rngs)
+        return contributions
 
     def _stream(self, *place: int) -> np.random.Generator:
         seed = self.stage.plan.settings.seed

@@ -84,7 +84,10 @@ def _try_stage(stage: Stage) -> StageCost:
 
 
 def _refits(stage: Stage, effects: StageCost) -> StageCost:
-    """At the effects stage's cost for a sweep, which has its imputation in it and so errs high."""
+    """Estimate the cost of the sensitivity analysis's refits.
+
+    It uses the effects stage's cost for a sweep, which has its imputation in it and so errs high.
+    """
     arms, count = stage.cohort.arm_labels, stage.plan.imputations
     scenarios = [*given_scenarios(stage), *grid_for(0, arms, 1) * (len(arms) - 1)]
     sizes = [refit_size(stage, scenario) for scenario in scenarios if scenario.limits.any()]

@@ -25,11 +25,14 @@ _TRACE_LENGTH = 200  # at least, for diagnostics; the pool may keep far fewer dr
 
 
 def credit_schedule(fits: Fits) -> Schedule:
+    """Make the schedule of a selection chain, which credits variables at every few draws."""
     return Schedule(fits.burn_in, fits.draws, math.ceil(fits.draws / _CREDIT_EVERY))
 
 
 class Fitter:
-    """Owns one chain at a time, and keeps its masks for as long as the data set stays the same.
+    """Imputes a stage's data sets and runs their chains.
+
+    It owns one chain at a time, and keeps its masks for as long as the data set stays the same.
 
     A data set is named by its number, and by `filled`, which is what `impute` gave for it.
     """

@@ -27,7 +27,7 @@ _KEPT_DRAWS = 100
 
 
 def assign_folds(cohort: Cohort, folds: int, seed: int, replicate: int) -> Array:
-    """Each patient's fold. The events, and each cluster's, are dealt out evenly."""
+    """Assign each patient a fold. The events, and each cluster's, are dealt out evenly."""
     shuffled = stream(seed, Purpose.FOLDS, replicate).permutation(cohort.size)
     dealt = np.empty(cohort.size, int)
     dealt[np.lexsort([shuffled, cohort.cluster, cohort.outcome.event])] = (
@@ -37,7 +37,10 @@ def assign_folds(cohort: Cohort, folds: int, seed: int, replicate: int) -> Array
 
 
 class Fold:
-    """The outcomes of the held-out patients serve for nothing but the concordance."""
+    """One fold of a cross-validation, with its training and its held-out patients.
+
+    The outcomes of the held-out patients serve for nothing but the concordance.
+    """
 
     def __init__(self, plan: Plan, cohort: Cohort, replicate: int, fold: int) -> None:
         settings = plan.settings
@@ -57,7 +60,7 @@ class Fold:
             self.values = impute(self.cohort, np.arange(cohort.size), self.known, False, rng)
 
     def expected_log_times(self, chosen: Array) -> Array:
-        """Of the held-out patients, by riAFT-BART on the chosen covariates."""
+        """Predict the held-out patients' log times, by riAFT-BART on the chosen covariates."""
         names = [name for name, kept in zip(self.cohort.names, chosen, strict=True) if kept]
         cohort = replace(self.cohort, values=self.values).keeping(names)
         known, new = cohort.among(self.known), cohort.among(self.new)
@@ -73,6 +76,7 @@ class Fold:
         return evaluate_forests(draws, stage.rules, codes).mean(axis=0) + shifts
 
     def minus_risks(self, method: str, chosen: Array) -> Array:
+        """Predict minus the held-out patients' log relative hazards, by a comparator."""
         known, new = (
             CompleteCohort.of(self.cohort, rows, self.values[rows]).keeping(chosen)
             for rows in (self.known, self.new)
@@ -80,7 +84,7 @@ class Fold:
         return -risk_scores(method, known, new)
 
     def scorer(self, method: str) -> Callable[[Array], dict[str, Any]]:
-        """From a selection to its record. Equal selections are fitted once."""
+        """Make the function that scores a selection. Equal selections are fitted once."""
 
         @cache
         def score(chosen: tuple[bool, ...]) -> dict[str, Any]:

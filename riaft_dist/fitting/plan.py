@@ -77,7 +77,10 @@ class Plan:
 
 
 def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: list[str]) -> Plan:
-    """Refuses what cannot work, so that nothing needs to start first."""
+    """Fill in the choices that the settings leave open, and size each stage.
+
+    It refuses what cannot work, so that nothing needs to start first.
+    """
     paper = settings.preset == "paper"
     filled: dict[str, Any] = {
         option: getattr(settings, option) or (in_paper if paper else by_default)
@@ -137,8 +140,9 @@ def _validation(
 
 
 def _selection_fits(paper: bool, imputations: int, covariates: int) -> Fits:
-    """Many short chains are averaged: docs/performance.md has the evidence.
+    """Size the selection's fits.
 
+    Many short chains are averaged: docs/performance.md has the evidence.
     They grow with the number of covariates, so that each is proposed about as often.
     """
     if paper:
@@ -201,7 +205,7 @@ def _wants_slopes(settings: Settings, cohort: Cohort, warnings: list[str]) -> bo
 
 
 def _reference(settings: Settings, cohort: Cohort) -> str:
-    """The arm that was named; else one whose label means a control; else the first."""
+    """Choose the reference arm: the one named, else one labelled as a control, else the first."""
     arms, named = cohort.arm_labels, settings.reference
     if named is None:
         by_case = {arm.casefold(): arm for arm in arms}
@@ -218,7 +222,10 @@ def _reference(settings: Settings, cohort: Cohort) -> str:
 
 
 def _horizon(settings: Settings, cohort: Cohort, warnings: list[str]) -> float:
-    """By default the last time, to two digits, with a tenth of every arm still followed."""
+    """Return the given horizon, or choose one.
+
+    The default is the last time, to two digits, with a tenth of every arm still followed.
+    """
     if settings.horizon is None:
         times = (outcome.time for outcome in cohort.outcomes_by_arm())
         latest = min(float(np.quantile(time, 1 - _AT_RISK, method="lower")) for time in times)

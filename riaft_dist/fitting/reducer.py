@@ -28,10 +28,13 @@ _COPULA_ROWS = 50_000
 
 
 class Reducer:
-    """Every draw is evaluated at the covariates of the imputation that it was fitted to."""
+    """Turns the pooled draws into effects, subgroups and diagnostics.
+
+    Every draw is evaluated at the covariates of the imputation that it was fitted to.
+    """
 
     def __init__(self, stage: Stage, filled: Sequence[Array], draws: Sequence[Draws]) -> None:
-        """Both `filled` and `draws` have an entry for each imputation."""
+        """Take the filled gaps and the draws, each with an entry for every imputation."""
         self.stage, self.cohort, self.settings = stage, stage.cohort, stage.plan.settings
         self.draws, self.timings = draws, Timings()
         self._first_gap = np.concatenate([[0], np.cumsum(stage.gaps.sum(axis=1))])
@@ -42,6 +45,7 @@ class Reducer:
 
     @timed_as("reduction")
     def effects(self, patients: slice) -> Block:
+        """Compute the individual effects, their totals and the fitted curves of a block."""
         laws, arm = self._laws(patients), self.cohort.arm[patients]
         outcomes = [law.on_scales(self.horizon) for law in laws]
         some = np.unique(np.linspace(0, sum(self._sizes) - 1, _CURVE_DRAWS).astype(int))
@@ -51,6 +55,7 @@ class Reducer:
 
     @timed_as("reduction")
     def subgroups(self, effects: Block, pair: int) -> Candidate:
+        """Search one pair's individual effects for a candidate tree of subgroups."""
         effect = effects.individual[pair, SCALES.index(self.settings.subgroup_scale), ESTIMATE]
         rng = stream(self.settings.seed, Purpose.SUBGROUPS)
         codes = self._consensus
@@ -61,7 +66,10 @@ class Reducer:
 
     @timed_as("reduction")
     def nodes(self, patients: slice, trees: Sequence[Sequence[Node]]) -> list[NodeSums]:
-        """A patient with a gap is in whichever nodes the draw's own imputation says."""
+        """Sum the patients' effects in each node of each pair's tree.
+
+        A patient with a gap is in whichever nodes the draw's own imputation says.
+        """
         completed = [self._codes(b, patients) for b in range(len(self.draws))]
         inside = [[members(tree, codes) for codes in completed] for tree in trees]
         outcomes = [law.on_scales(self.horizon) for law in self._laws(patients)]
@@ -69,8 +77,11 @@ class Reducer:
 
     @timed_as("reduction")
     def slope_sums(self, patients: slice) -> Array:
-        """(arms, 2 + columns, draws), summed over the patients: log time in a typical cluster,
-        then how far a cluster's intercept and each of its slopes would move it."""
+        """Sum over the patients what the clusters' own effects are computed from.
+
+        The result is (arms, 2 + columns, draws): log time in a typical cluster, then how far a
+        cluster's intercept and each of its slopes would move it.
+        """
         stage, parts = self.stage, []
         assert stage.slopes
         for imputation, draws in enumerate(self.draws):

@@ -35,7 +35,7 @@ def tipping_grids(stage: Stage, averages: Array) -> dict[str, list[Scenario]]:
 
 
 def refit_size(stage: Stage, scenario: Scenario) -> Fits:
-    """More and shorter chains than the stage's own, unless the user has set them."""
+    """Size a scenario's refit: more and shorter chains than the stage's, unless they are set."""
     settings, imputations = stage.plan.settings, stage.plan.imputations
     chains = settings.chains or math.ceil(_CHAINS / imputations)
     if not scenario.fixed:  # too few would not span a range, whatever --chains says
@@ -44,7 +44,7 @@ def refit_size(stage: Stage, scenario: Scenario) -> Fits:
 
 
 def refits(stage: Stage, scenarios: dict[str, Scenario]) -> list[dict[str, Any]]:
-    """The arguments of `Refitter.run`. Where c is 0, the stage's own fits are the answer."""
+    """List the arguments of each `Refitter.run`. Where c is 0, the stage's own fits serve."""
     return [
         {"data set": number, "scenario": name, "chain": chain}
         for number in range(stage.plan.imputations)

@@ -20,12 +20,15 @@ class Refitter(Fitter):
     def __init__(
         self, stage: Stage, filled: Sequence[Array], scenarios: Mapping[str, Scenario]
     ) -> None:
-        """`filled` has the effects stage's imputations."""
+        """Take the effects stage's imputations in `filled`, and the scenarios by name."""
         super().__init__(stage)
         self.filled, self.scenarios = filled, scenarios
 
     def run(self, number: int, name: str, chain: int) -> list[dict[str, Any]]:
-        """One record, with each arm's mean outcome: (arms, scales, draws)."""
+        """Refit one chain of a scenario, and return one record of each arm's mean outcomes.
+
+        The means are (arms, scales, draws).
+        """
         stage, (data, sampler) = self.stage, self._load(number, self.filled[number])
         fits = refit_size(stage, self.scenarios[name])
         count = stage.plan.imputations * fits.chains
@@ -43,13 +46,16 @@ class Refitter(Fitter):
             return [{"means": self._mean_outcomes(data, draws).tolist()}]
 
     def _draw_c(self, scenario: Scenario, place: int, count: int) -> Array:
-        """A Latin hypercube: each range has one chain in each of `count` equal parts."""
+        """Draw one chain's confounding function c from a Latin hypercube.
+
+        Each range has one chain in each of `count` equal parts.
+        """
         rng = stream(self.stage.plan.settings.seed, Purpose.CONFOUNDING)
         quantiles = [(rng.permutation(count) + rng.random(count)) / count for _ in scenario.limits]
         return scenario.at(np.array(quantiles)[:, place])
 
     def _bias(self, data: DataSet, chain: int, c: Array) -> Array:
-        """Σ over l of c(a, l) P(A = l | x, cluster), for each fitted row and its own arm a."""
+        """Compute Σ over l of c(a, l) P(A = l | x, cluster), for each fitted row and its arm a."""
         cohort = self.stage.cohort.among(data.rows)
         rng = stream(self.stage.plan.settings.seed, Purpose.CONFOUNDING, data.number, chain)
         return (c[cohort.arm] * draw_propensities(cohort, data.codes, rng)).sum(axis=1)

@@ -10,8 +10,10 @@ from riaft_dist.sampler.draws import Draws
 
 
 class Traces(NamedTuple):
-    """The quantities whose mixing is checked. Their last axes are (draws,) for one chain, and
-    (imputations, chains, draws) for a stage."""
+    """The quantities whose mixing is checked.
+
+    Their last axes are (draws,) for one chain, and (imputations, chains, draws) for a stage.
+    """
 
     sigma: Array
     cluster_sd: Array

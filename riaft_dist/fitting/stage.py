@@ -42,7 +42,10 @@ class DataSet(NamedTuple):
 
 @dataclass(frozen=True)
 class Stage:
-    """Rules and prior come from the cohort, so that all imputations and permutations share them."""
+    """What all fits of the selection, or of the effects, share.
+
+    Rules and prior come from the cohort, so that all imputations and permutations share them.
+    """
 
     purpose: Purpose
     plan: Plan
@@ -76,19 +79,19 @@ class Stage:
 
     @cached_property
     def gaps(self) -> Array:
-        """(patients, variables): which values are missing."""
+        """Which values are missing: (patients, variables)."""
         return np.isnan(_with_arm(self.cohort, self.cohort.values, np.arange(self.cohort.size)))
 
     @cached_property
     def observed_codes(self) -> Array:
-        """(variables, patients), with any code in the gaps."""
+        """The cohort's codes, (variables, patients), with an arbitrary code in the gaps."""
         cohort = self.cohort
         values = _with_arm(cohort, np.nan_to_num(cohort.values), np.arange(cohort.size))
         return self.rules.encode(values)
 
     @cached_property
     def basis(self) -> Basis | None:
-        """The flexible model's. Selection always uses the plain one."""
+        """The flexible model's basis, or None for the plain model, which selection always uses."""
         if not self._for_effects or self.plan.settings.model == "plain":
             return None
         counts = list(map(self._counts, range(self.rules.kinds.size)))
@@ -114,7 +117,10 @@ class Stage:
         return cluster_level(self.cohort) & tests_between(self.plan.settings)
 
     def impute(self, number: int) -> Array:
-        """The codes that fill the gaps of a data set, row by row. They are all that travels."""
+        """Impute a data set, and return only the codes that fill its gaps, row by row.
+
+        They are all that travels between processes.
+        """
         settings, cohort = self.plan.settings, self.cohort
         if not cohort.incomplete:
             return np.empty(0, np.uint16)

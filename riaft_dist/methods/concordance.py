@@ -15,7 +15,8 @@ def concordance(outcome: Outcome, predicted: Array) -> float:
     A pair is comparable if its earlier time is an event; at equal times, censoring comes later.
     Equal predictions count as half.
     """
-    key = 2 * np.unique(outcome.time, return_inverse=True)[1] + ~outcome.event
+    _, rank = np.unique(outcome.time, return_inverse=True)
+    key = np.where(outcome.event, 2 * rank, 2 * rank + 1)
     order = np.argsort(key)
     key, event, predicted = key[order], outcome.event[order], predicted[order]
     pairs = balance = 0  # balance: concordant minus discordant

@@ -23,7 +23,10 @@ class Copula(NamedTuple):
 
 
 def _features(frequency: Array, categorical: bool) -> Array:
-    """(codes, features), centred: a normal score for a number, indicators for a category."""
+    """Tabulate one variable's centred features: (codes, features).
+
+    A number has a normal score, and a category has indicators.
+    """
     if categorical:
         common = np.argsort(-frequency, kind="stable")[:_MAX_INDICATORS]
         return (np.arange(frequency.size)[:, None] == common) - frequency[common]
@@ -54,7 +57,7 @@ def fill_gaps(
     count: int,
     rng: Generator,
 ) -> Array:
-    """`count` completions of codes (variables, patients), in which `gaps` marks the unknown.
+    """Draw `count` completions of codes (variables, patients), where `gaps` marks the unknown.
 
     A patient's variables are drawn in turn, each given those known or drawn before. All patients
     share the random numbers, so that nobody's prediction depends on who else is in the file.
@@ -92,7 +95,11 @@ def fill_gaps(
 
 
 def _chances(frequency: Array, table: Array, mean: Array, spread: Array, alone: Array) -> Array:
-    """Each code's frequency, times the normal density of its features given the rest over alone."""
+    """Compute each code's probability, given the other variables.
+
+    It is proportional to the code's frequency, times the normal density of its features given the
+    rest, over their density alone.
+    """
     given = np.linalg.solve(spread, table.T)
     curvature = ((given - np.linalg.solve(alone, table.T)) * table.T).sum(axis=0)
     return softmax(np.log(frequency) + mean @ given - curvature / 2, axis=-1)

@@ -14,7 +14,7 @@ _MAX_TRAINING = 20_000
 
 
 def propensity_scores(cohort: Cohort, codes: Array, rng: Generator) -> Array:
-    """(patients, arms), each from a fit to other patients."""
+    """Estimate each patient's chance of each arm, (patients, arms), from a fit to others."""
     x, order = _features(cohort, codes), rng.permutation(cohort.size)
     scores = np.zeros((cohort.size, len(cohort.arm_labels)))
     for fold in range(_FOLDS):
@@ -24,7 +24,7 @@ def propensity_scores(cohort: Cohort, codes: Array, rng: Generator) -> Array:
 
 
 def draw_propensities(cohort: Cohort, codes: Array, rng: Generator) -> Array:
-    """(patients, arms): one draw from their posterior, by the Bayesian bootstrap."""
+    """Draw the propensities, (patients, arms), from their posterior by the Bayesian bootstrap."""
     known = rng.permutation(cohort.size)[:_MAX_TRAINING]
     weights = rng.standard_exponential(known.size)
     return _predict(cohort, _features(cohort, codes), known, np.arange(cohort.size), weights)

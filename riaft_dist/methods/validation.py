@@ -8,7 +8,10 @@ OURS, EVERYTHING, NOTHING = "riAFT-BART", "all covariates", "no covariates"
 
 
 def summarise_folds(folds: pd.DataFrame) -> pd.DataFrame:
-    """`sd` is between folds. They share their patients, so it gives no standard error."""
+    """Average the folds' concordances for each method and π.
+
+    `sd` is between folds. They share their patients, so it gives no standard error.
+    """
     groups = folds.groupby(["method", "pi"], sort=False, dropna=False)
     return groups.agg(
         concordance=("concordance", "mean"),
@@ -24,7 +27,8 @@ def concordance_by_pi(table: pd.DataFrame) -> dict[str, float]:
 
 
 def best_pi(table: pd.DataFrame) -> float:
-    """Of equally good ones the largest, which selects least."""
+    """Choose the π with the best concordance; in a tie the largest, which selects least."""
     if not (values := concordance_by_pi(table)):
         raise RunError("No fold gave a concordance, so π cannot be chosen. Give --pi a number.")
-    return max((value, float(pi)) for pi, value in values.items())[1]
+    _, best = max((value, float(pi)) for pi, value in values.items())
+    return best

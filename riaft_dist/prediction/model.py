@@ -77,7 +77,7 @@ def model_bytes(model: Model) -> bytes:
 
 
 def load_model(place: Place) -> Model:
-    """From a run's folder, or from the file itself."""
+    """Load a saved model from a run's folder, or from the file itself."""
     try:
         path = place if place.is_file() else place / MODEL_FILE
         found = path.is_file()
@@ -115,7 +115,10 @@ def load_model(place: Place) -> Model:
 
 
 def _assemble(header: ModelHeader, arrays: dict[str, Array]) -> Model:
-    """Kernels check no index, so every one is checked here."""
+    """Build the plain model from its stored arrays.
+
+    Kernels check no index, so every one is checked here.
+    """
 
     def parts(name: str) -> tuple[Array, ...]:
         return tuple(np.split(arrays[name], np.cumsum(arrays[f"{name}_sizes"]))[:-1])

@@ -88,7 +88,7 @@ def read_patients(
 
 
 def _as_in_the_run(header: ModelHeader, options: FileOptions, table: Table) -> FileOptions:
-    """The run's missing codes and its verbatim columns hold for new patients too."""
+    """Add the run's missing codes and verbatim columns to the options for new patients."""
     codes = [code for code in header.missing if applies_to(code, table.frame.columns)]
     verbatim = (*options.as_written, *header.as_written)
     return options.model_copy(

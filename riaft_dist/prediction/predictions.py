@@ -29,7 +29,7 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
     draws = _with_new_cluster(model)
     parts = [take_draws(draws, np.arange(k, draws.size, count)) for k in range(count)]
 
-    found = np.empty((size, len(arms) + len(pairs), len(SCALES), 3))
+    found = np.empty((size, len(arms) + len(pairs), len(SCALES), len(INTERVAL)))
     for start in range(0, size, _BLOCK):
         rows = slice(start, start + _BLOCK)
         laws = _laws(model, parts, patients.cluster[rows], patients.values[rows])
@@ -54,7 +54,7 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
             "treatment": text([first for first, _ in labels])[label],
             "reference": text([second for _, second in labels])[label],
             "scale": text(SCALES)[scale],
-            **dict(zip(INTERVAL, found.reshape(-1, 3).T, strict=True)),
+            **dict(zip(INTERVAL, found.reshape(-1, len(INTERVAL)).T, strict=True)),
             "subgroup": text(subgroup[row, label]),
             "note": text([note or None for note in patients.notes])[row],
         }
@@ -62,7 +62,7 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
 
 
 def _with_new_cluster(model: Model) -> Draws:
-    """The last cluster is a new one, from the spread between clusters, and centred exactly."""
+    """Append a new cluster to the draws, from the spread between clusters and centred exactly."""
     draws, rng = model.draws, stream(model.header.seed, Purpose.PREDICT, 0)
     new = rng.normal(size=draws.size) * draws.cluster_sd
     draws = draws._replace(intercepts=np.column_stack([draws.intercepts, new - new.mean()]))
@@ -73,7 +73,7 @@ def _with_new_cluster(model: Model) -> Draws:
 
 
 def _laws(model: Model, parts: list[Draws], cluster: Array, values: Array) -> list[Law]:
-    """Under each arm, with the draws in the order of the parts."""
+    """Compute the patients' laws under each arm, with the draws in the order of the parts."""
     codes = model.form.rules.encode(np.column_stack([np.nan_to_num(values), np.zeros(len(values))]))
     covariates, any_arm = codes[:-1], codes[-1:]
     rng, gaps = stream(model.header.seed, Purpose.PREDICT, 1), np.isnan(values).T

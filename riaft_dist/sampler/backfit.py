@@ -33,7 +33,7 @@ def _total_leaves(state: State, tree: int, total: float, offset: float) -> None:
 
 @inline
 def _proposed_total(state: State, tree: int, move: Move, offset: float) -> float:
-    """The same sum for the left child that a grow or a change proposes."""
+    """Sum the residual that leaves this tree out over a grow's or change's new left child."""
     forest = state.forest
     nodes = forest.nodes[tree]
     node = nodes[move.node]
@@ -92,7 +92,7 @@ def _try_move(
 
 @inline
 def _draw_leaves(state: State, tree: int, ridge: float, rng: Generator) -> tuple[float, float]:
-    """Each leaf is N(S / (n + λ), σ² / (n + λ)), for n rows with sum S and the ridge λ.
+    """Draw each leaf from N(S / (n + λ), σ² / (n + λ)), for n rows with sum S and the ridge λ.
 
     Queues the residual's update, and returns the change in its sum and in its offset.
     """

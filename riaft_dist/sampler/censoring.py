@@ -17,7 +17,9 @@ _BATCH = 64  # rounding the count up to this leaves the vector loop no scalar re
 
 @vectorised
 def _invert(latent: Latent, count: int, sigma: float) -> None:
-    """Each excess is σ (z - a), where a = bound / σ and P(Z > z) = u P(Z > a).
+    """Draw the excesses over the censoring bounds, by inverting the normal tail.
+
+    Each excess is σ (z - a), where a = bound / σ and P(Z > z) = u P(Z > a).
 
     Short loops let the CPU overlap their turns; `excess` carries each one's result to the next.
     """
@@ -41,7 +43,7 @@ def _invert(latent: Latent, count: int, sigma: float) -> None:
 
 @inline
 def _far_excess(a: float, rng: Generator) -> float:
-    """z - a for a standard normal z > a, by rejection from an exponential (Robert 1995)."""
+    """Draw z - a for a standard normal z > a, by rejection from an exponential (Robert 1995)."""
     rate = (a + math.sqrt(a * a + 4)) / 2
     while True:
         excess = rng.standard_exponential() / rate

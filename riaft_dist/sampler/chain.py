@@ -18,7 +18,10 @@ from riaft_dist.sampler.state import LEAF, Design, Response, aligned_zeros, new_
 
 
 def make_design(rules: Rules, codes: Array, cluster_sizes: Array) -> Design:
-    """The masks for codes (variables, rows) sorted by cluster. No sizes means no intercepts."""
+    """Build the design and its masks from codes (variables, rows) sorted by cluster.
+
+    With no cluster sizes, the model has no intercepts.
+    """
     n_rows = codes.shape[1]
     starts = np.concatenate([[0], np.cumsum(cluster_sizes)]).astype(np.int64)
     masks = rule_masks(rules, codes)
@@ -53,7 +56,7 @@ class Chain:
         self.slopes = new_slopes(self.design, columns, self.prior.scale / 4)
 
     def restart(self) -> None:
-        """Trees of one leaf at zero, no cluster effects, and latent times at their bounds."""
+        """Reset to trees of one leaf at zero, no cluster effects, and latent times at bounds."""
         state = self.state
         state.forest.trees["n_leaves"] = 1
         state.forest.trees["n_twigs"] = state.forest.trees["leaves"][:, 0] = 0
@@ -71,6 +74,7 @@ class Chain:
         return trimmed(draws)
 
     def posterior(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
+        """Run the chain from a fresh start, and return the kept draws."""
         self.restart()
         return self.advance(response, schedule, rng)
 

@@ -11,18 +11,25 @@ from riaft_dist.sampler.flexible.basis import MAX_CODES, normal_trend
 
 
 class SlopeBasis(NamedTuple):
-    """A number has one column, its normal score. The arm and a category have one for each level."""
+    """The columns on which clusters have random slopes, as tables over codes.
+
+    A number has one column, its normal score. The arm and a category have one for each level.
+    """
 
     variables: Array  # (columns,) whose code each column reads; the arm is the last variable
     table: Array  # (columns, MAX_CODES)
 
     def at(self, codes: Array) -> Array:
-        """(columns, rows), from codes of shape (variables, rows)."""
+        """Evaluate the columns at codes (variables, rows), giving (columns, rows)."""
         return np.take_along_axis(self.table, codes[self.variables].clip(max=MAX_CODES - 1), 1)
 
 
 def make_slope_basis(counts: Mapping[int, Array], n_levels: Mapping[int, int]) -> SlopeBasis:
-    """By variable: how many patients have each code, and its levels, which are 0 for a number."""
+    """Build the columns for the random slopes.
+
+    Both arguments are by variable: how many patients have each code, and the number of levels,
+    which is 0 for a numeric variable.
+    """
     parts = [
         np.eye(levels, MAX_CODES)
         if (levels := n_levels[variable])
@@ -35,7 +42,10 @@ def make_slope_basis(counts: Mapping[int, Array], n_levels: Mapping[int, int]) -
 def cluster_shifts(
     draws: Draws, basis: SlopeBasis | None, codes: Array, cluster: Array, n_arms: int
 ) -> list[Array | float]:
-    """Under each arm, (draws, rows); or 0 without clusters."""
+    """Compute what each row's cluster adds to its log time under each arm.
+
+    Each arm's entry is (draws, rows), or 0 without clusters.
+    """
     shared = draws.intercepts[:, cluster] if draws.intercepts.size else 0.0
     if basis is None:
         return [shared] * n_arms

@@ -1,5 +1,6 @@
 """Posterior draws, held compactly enough to evaluate later at any rows."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,7 +17,10 @@ POOL_SIZE = 2000  # draws kept over all chains and imputations
 
 
 class Draws(NamedTuple):
-    """Draw d owns splits[first_split[d] : first_split[d + 1]], parents before children."""
+    """Posterior draws of the forest and of the model's other parameters.
+
+    Draw d owns splits[first_split[d] : first_split[d + 1]], parents before children.
+    """
 
     splits: Array  # SPLIT
     first_split: Array  # (draws + 1,)
@@ -37,16 +41,19 @@ class Draws(NamedTuple):
         return self.base.size
 
     def mean_terms(self, arm: int) -> Array:
-        """(draws, columns): the coefficients of the arm's smooth terms."""
+        """Return the coefficients of the arm's smooth terms: (draws, columns)."""
         return self.terms[:, arm]
 
     def late_terms(self, arm: int) -> Array:
-        """(draws, columns): the coefficients of v, the arm's log odds of the last component."""
+        """Return the coefficients of v, the arm's log odds of the last component.
+
+        The shape is (draws, columns).
+        """
         n_arms = self.terms.shape[1] // 2
         return self.terms[:, n_arms + arm]
 
     def spread_terms(self) -> Array:
-        """(draws, columns): the coefficients of u, the log spread."""
+        """Return the coefficients of u, the log spread: (draws, columns)."""
         return self.terms[:, -1]
 
 
@@ -94,11 +101,11 @@ class Schedule(NamedTuple):
 
 def pooled_schedule(burn_in: int, draws: int, n_chains: int) -> Schedule:
     """The schedule under which n_chains together keep about POOL_SIZE draws."""
-    return Schedule(burn_in, draws, min(draws, -(-POOL_SIZE // n_chains)))
+    return Schedule(burn_in, draws, min(draws, math.ceil(POOL_SIZE / n_chains)))
 
 
 def empty_draws(n_draws: int, n_trees: int, n_clusters: int, n_slopes: int = 0) -> Draws:
-    """Room for the largest forests. Pages that are never written take no memory."""
+    """Allocate draws with room for the largest forests. Unwritten pages take no memory."""
     return plain_draws(
         splits=np.zeros(n_draws * n_trees * (MAX_LEAVES - 1), SPLIT),
         first_split=np.zeros(n_draws + 1, np.int64),
@@ -113,6 +120,7 @@ def empty_draws(n_draws: int, n_trees: int, n_clusters: int, n_slopes: int = 0) 
 
 
 def trimmed(draws: Draws) -> Draws:
+    """Drop the room for splits that the draws did not use."""
     return draws._replace(splits=draws.splits[: draws.first_split[-1]].copy())
 
 

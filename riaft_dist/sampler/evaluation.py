@@ -11,7 +11,7 @@ from riaft_dist.sampler.state import MAX_NODES, Queue, new_queue, read_only, wor
 
 
 def evaluate_forests(draws: Draws, rules: Rules, codes: Array) -> Array:
-    """f for each draw and row: float32 (draws, rows), from codes of shape (variables, rows)."""
+    """Evaluate each draw's forest f at codes (variables, rows), giving float32 (draws, rows)."""
     fits = np.empty((draws.base.size, 64 * words_for(codes.shape[1])), np.float32)
     fits[:] = draws.base[:, None]
     _walk(draws, rules, codes, fits)

@@ -8,7 +8,7 @@ from riaft_dist.sampler.rules import Rules
 
 
 class ModelForm(NamedTuple):
-    """The arm is the last variable of the rules and of both bases."""
+    """A model's splitting rules and bases. The arm is the last variable of each."""
 
     rules: Rules
     n_arms: int

@@ -42,7 +42,7 @@ def refresh_residual(design: Design, response: Response, state: State, slopes: S
 
 @inline
 def draw_noise_variance(n_rows: int, prior: Prior, state: State, rng: Generator) -> None:
-    """σ² ~ IG((ν + N) / 2, (ν λ + Σe²) / 2), where λ is the prior's noise scale."""
+    """Draw σ² ~ IG((ν + N) / 2, (ν λ + Σe²) / 2), where λ is the prior's noise scale."""
     squares = prior.noise_df * prior.noise_scale + sum_squares(state.residual)
     state.variances[0].sigma2 = squares / 2 / rng.standard_gamma((prior.noise_df + n_rows) / 2)
 

@@ -12,7 +12,10 @@ from riaft_dist.sampler.state import State
 
 @kernel
 def draw_intercepts(cluster_starts: Array, state: State, rng: Generator) -> None:
-    """b_k ~ N(v Σr / (n_k v + σ²), σ² v / (n_k v + σ²)), where v = α τ² and r leaves out b_k."""
+    """Draw each cluster's intercept given the forest and the variances.
+
+    b_k ~ N(v Σr / (n_k v + σ²), σ² v / (n_k v + σ²)), where v = α τ² and r leaves out b_k.
+    """
     variances, intercepts = state.variances[0], state.intercepts
     ridge = variances.sigma2 / (variances.alpha * variances.tau2)
     for k in range(intercepts.size):
@@ -55,7 +58,10 @@ def shift_level(state: State, leaf_variance: float, rng: Generator) -> None:
 
 @kernel
 def draw_intercept_variance(state: State, rng: Generator) -> None:
-    """τ² ~ IG(K/2 + 1, 1 + Σb² / 2α), then α ~ IG(K/2 + 1, 1 + Σb² / 2τ²)."""
+    """Draw the two factors of the intercepts' variance, given the K intercepts.
+
+    τ² ~ IG(K/2 + 1, 1 + Σb² / 2α), then α ~ IG(K/2 + 1, 1 + Σb² / 2τ²).
+    """
     variances, intercepts = state.variances[0], state.intercepts
     half_squares = 0.0
     for k in range(intercepts.size):

@@ -30,7 +30,7 @@ def inline(function: F) -> F:
 
 
 def contracted(function: F) -> F:
-    """Like `inline`, and a multiply and an add may become one instruction."""
+    """Compile like `inline`, and let a multiply and an add become one instruction."""
     options = {"no_cpython_wrapper": True, "forceinline": True, "fastmath": {"contract"}}
     return cast(F, numba.njit(**_INNER, **options)(function))
 
@@ -75,6 +75,6 @@ def cache_folder() -> Path | None:
 
 
 def compilation_lock() -> AbstractContextManager[object]:
-    """Held while compiling, so that one process on a machine does it and the rest load it."""
+    """Return the lock to hold while compiling, so that one process does it and the rest load."""
     folder = cache_folder()
     return FileLock(folder / "lock") if folder else nullcontext()

@@ -35,7 +35,7 @@ class Move(NamedTuple):
 
 @inline
 def _pick(uniform: float, n: int) -> tuple[int, float]:
-    """One of 0 to n - 1, and a uniform made of the bits that the choice left unused."""
+    """Pick one of 0 to n - 1. Also return a uniform made of the bits that were left unused."""
     index = int(uniform * n)
     return index, uniform * n - index
 
@@ -94,7 +94,9 @@ def _grow_odds(depth: int, leaves_before: int, twigs_after: int) -> float:
 def _evidence(
     total: float, rows: int, left_total: float, left_rows: int, ridge: float
 ) -> tuple[float, float]:
-    """Split against no split, with the leaves integrated out, is √d exp(q / 2σ²): give (d, q).
+    """Return (d, q), where the likelihood ratio of a split to no split is √d exp(q / 2σ²).
+
+    The leaves' values are integrated out.
 
     A leaf with n rows and sum S contributes √(λ / (n + λ)) exp(S² / (n + λ) / 2σ²),
     where the ridge λ is σ² over the leaf's prior variance.

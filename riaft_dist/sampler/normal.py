@@ -58,7 +58,7 @@ def _polynomial(fit: tuple[float32, ...], x: float32) -> float32:
 
 @contracted
 def negative_exp(x: float32) -> float32:
-    """For -87 < x <= 0: a whole power of two, built from its bits, times the rest."""
+    """Compute exp(x) for -87 < x <= 0, as a power of two built from its bits, times the rest."""
     power = x * float32(1 / math.log(2))
     whole = int32(power)
     return _polynomial(_EXP2, power - float32(whole)) * int32((whole + 127) << 23).view(float32)
@@ -66,7 +66,7 @@ def negative_exp(x: float32) -> float32:
 
 @contracted
 def quick_log(x: float32) -> float32:
-    """For normal x > 0, written as a power of two times a number between √½ and √2."""
+    """Compute log x for a normal float x > 0, as a power of two times a number in [√½, √2]."""
     bits = float32(x).view(int32)
     power = int32(int32(bits - _ROOT_HALF_BITS) >> 23)
     rest = int32(bits - (power << 23)).view(float32)

@@ -27,7 +27,9 @@ from riaft_dist.sampler.log_normal import on_scales
 
 
 class Law(NamedTuple):
-    """log T = mean + stretch × (e - E e). Draws are on the last axis of every array.
+    """The distribution of log time for each row and draw: log T = mean + stretch × (e - E e).
+
+    Draws are on the last axis of every array.
 
     With the chance `late`, e comes from the last component; or else from the others, by weight.
     """
@@ -110,14 +112,17 @@ def _join(parts: Sequence[Law]) -> Law:
 
 
 def _plain_law(draws: Draws, mean: Array) -> Law:
-    """`mean` is (draws, rows)."""
+    """Make the plain model's law, with normal errors about `mean`, which is (draws, rows)."""
     absent = np.empty((0, draws.size))
     normal = Components(np.ones((1, draws.size)), np.zeros((1, draws.size)), draws.sigma[None])
     return Law(np.ascontiguousarray(mean.T), absent, absent, normal)
 
 
 def _flexible_law(draws: Draws, mean: Array, basis: Basis, codes: Array, arm: int) -> Law:
-    """`mean` is (draws, rows), and has the forests and the clusters' terms so far."""
+    """Make the flexible model's law under one arm.
+
+    `mean` is (draws, rows), and has the forests and the clusters' terms so far.
+    """
     columns, errors = basis.at(codes).astype("f4"), draws.errors
     components = Components(errors[..., WEIGHT].T, errors[..., MEAN].T, errors[..., SD].T)
     stretch = np.exp(draws.spread_terms() @ columns)

@@ -17,7 +17,10 @@ _MIN_SCALE = 1e-3  # where all events share one time, the likelihood grows as th
 
 
 class Prior(NamedTuple):
-    """Leaves are N(0, leaf_variance), σ² is IG(ν/2, ν noise_scale/2), τ² and α are IG(1, 1)."""
+    """The plain model's prior, and the centre and scale of log time.
+
+    Leaves are N(0, leaf_variance), σ² is IG(ν/2, ν noise_scale/2), τ² and α are IG(1, 1).
+    """
 
     centre: float  # subtracted from every log time
     scale: float  # of log time, ignoring covariates and clusters
@@ -27,7 +30,10 @@ class Prior(NamedTuple):
 
 
 def default_prior(outcome: Outcome, n_trees: int) -> Prior:
-    """f lies within two scales of the centre with k = 2, and P(σ < scale) = 0.9."""
+    """Scale the prior to the outcome.
+
+    f lies within two scales of the centre with k = 2, and P(σ < scale) = 0.9.
+    """
     centre, scale = fit_log_normal(outcome)
     leaf_variance = (2 * scale / LEAF_K) ** 2 / n_trees
     noise_scale = scale**2 * float(chdtri(NOISE_DF, NOISE_QUANTILE)) / NOISE_DF

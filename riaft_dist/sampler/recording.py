@@ -12,7 +12,10 @@ from riaft_dist.sampler.trees import mask_id
 
 
 class Credit(NamedTuple):
-    """Sums over draws. A variable's part of the fit on a row is `by_row` plus `shared`."""
+    """What each variable is credited with, summed over draws.
+
+    A variable's part of the fit on a row is `by_row` plus `shared`.
+    """
 
     by_row: Array  # float32 (variables, 64 * words)
     shared: Array  # (variables,)

@@ -19,7 +19,7 @@ _MASK_BYTES = 512 * 2**20  # beyond this, numeric variables get fewer cutpoints
 
 
 class Rules(NamedTuple):
-    """Variable v owns the rules first[v] to first[v + 1] - 1."""
+    """The splitting rules of all variables. Variable v owns first[v] to first[v + 1] - 1."""
 
     kinds: Array  # (variables,)
     first: Array  # (variables + 1,)
@@ -51,7 +51,10 @@ def make_rules(values: Array, n_levels: Sequence[int]) -> Rules:
 
 
 def rule_layout(cutpoints: Sequence[Array], n_levels: Sequence[int]) -> Rules:
-    """Saved models number their rules by this layout, so it must not change."""
+    """Number each variable's rules, from its cutpoints or its levels.
+
+    Saved models number their rules by this layout, so it must not change.
+    """
     kinds, counts = [], []
     for cuts, levels in zip(cutpoints, n_levels, strict=True):
         if not levels:

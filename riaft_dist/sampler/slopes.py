@@ -29,7 +29,7 @@ class Slopes(NamedTuple):
 
 
 def new_slopes(design: Design, columns: Array | None = None, scale: float = 1.0) -> Slopes:
-    """All at zero. Without columns, a sweep skips their step."""
+    """Make random slopes that are all zero. Without columns, a sweep skips their step."""
     columns = np.ascontiguousarray(np.empty((0, 0)) if columns is None else columns, np.float32)
     n_clusters = design.cluster_starts.size - 1
     values, sds = np.zeros((n_clusters, len(columns))), np.zeros(len(columns))
@@ -55,7 +55,10 @@ def _subtract(residual: Array, x: Array, intercept: float, slope: float) -> None
 
 @inline
 def _log_likelihood(work: Array, sigma2: float, sd: float) -> float:
-    """Of ω against zero, with the intercepts and this column's slopes integrated out."""
+    """Compute the log likelihood ratio of ω = sd against ω = 0.
+
+    The intercepts and this column's slopes are integrated out.
+    """
     total, ratio = 0.0, sd * sd / sigma2
     for k in range(len(work)):
         growth = 1 + ratio * work[k, 2]
@@ -65,7 +68,7 @@ def _log_likelihood(work: Array, sigma2: float, sd: float) -> float:
 
 @kernel
 def _draw_sd(slopes: Slopes, sd: float, sigma2: float, rng: Generator) -> float:
-    """Two Metropolis-Hastings steps: a proposal from the prior, then a walk on log ω."""
+    """Draw ω by two Metropolis-Hastings steps: a proposal from the prior, and a walk on log ω."""
     current = _log_likelihood(slopes.work, sigma2, sd)
     half_t = abs(rng.standard_normal()) / math.sqrt(2 * rng.standard_gamma(_DF / 2) / _DF)
     proposed = slopes.scale * half_t if rng.random() < _CHANCE else 0.0
@@ -84,7 +87,11 @@ def _draw_sd(slopes: Slopes, sd: float, sigma2: float, rng: Generator) -> float:
 
 @kernel
 def draw_slopes(starts: Array, state: State, slopes: Slopes, rng: Generator) -> None:
-    """For each column ω, then its slopes, then the intercepts, which they would otherwise pin."""
+    """Draw each column's ω, then its slopes, then the intercepts, given the rest of the model.
+
+    The slopes and intercepts have normal conditionals. They are drawn together because each would
+    otherwise pin the other.
+    """
     variances, intercepts, work = state.variances[0], state.intercepts, slopes.work
     sigma2, ridge = variances.sigma2, variances.sigma2 / (variances.alpha * variances.tau2)
     for j in range(slopes.sds.size):

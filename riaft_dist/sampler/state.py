@@ -129,7 +129,7 @@ def new_latent(n_rows: int) -> Latent:
 
 
 def new_state(design: Design, n_trees: int) -> State:
-    """Room for a chain. Most masks are never touched, and so take no memory."""
+    """Allocate a chain's state. Most masks are never touched, and so take no memory."""
     words = words_for(design.n_rows)
     forest = Forest(
         np.zeros(n_trees, TREE),

@@ -41,7 +41,7 @@ class _Emitter:
         return self.builder.gep(self.builder.bitcast(base, element.as_pointer()), [index])
 
     def add_where(self, total: Any, values: Any, mask: Any, index: Any) -> Any:
-        """total + values in the lanes that the mask holds at vector `index`, else total."""
+        """Emit total + values in the lanes that the mask holds at vector `index`, else total."""
         builder = self.builder
         bits = builder.load(self.address(mask, ir.IntType(self.lanes), index), align=1)
         if self.form == "select":
@@ -99,7 +99,7 @@ class _Operands(NamedTuple):
 
 
 def _emit_loop(emit: _Emitter, args: _Operands, n_add: int, n_sum: int) -> None:
-    """The pass for fixed numbers of additions and sums."""
+    """Emit the pass for fixed numbers of additions and sums."""
     builder = emit.builder
 
     def item(array: Any, index: int) -> Any:

@@ -12,7 +12,10 @@ INCOMPLETE_SHARE = 0.4
 
 
 def ampute(frame: pd.DataFrame, rng: Generator) -> pd.DataFrame:
-    """Deal the rows into eight patterns; in each, a score of other values decides who has gaps."""
+    """Return a copy of the table with gaps in x5 to x8.
+
+    The rows are dealt into eight patterns; in each, a score of other values decides who has gaps.
+    """
     x3, x4, x5, x6, x7 = (frame[f"x{j}"].to_numpy() for j in range(3, 8))
     patterns = [  # share of the rows, columns lost, score, whether both of its tails are at risk
         (0.30, ["x5"], x3 + x4 + x3 * x4, False),
@@ -24,7 +27,7 @@ def ampute(frame: pd.DataFrame, rng: Generator) -> pd.DataFrame:
         (0.10, ["x7", "x8"], x4 + x5 + 0.5 * x4 * x5, True),
         (0.10, ["x6", "x8"], x3 + x4 + x3 * x4, True),
     ]
-    dealt = rng.choice(len(patterns), len(frame), p=[pattern[0] for pattern in patterns])
+    dealt = rng.choice(len(patterns), len(frame), p=[share for share, *_ in patterns])
     amputed = frame.copy()
     for number, (_, columns, score, both_tails) in enumerate(patterns):
         rows = np.flatnonzero(dealt == number)

@@ -43,12 +43,12 @@ ROLES: dict[str, dict[str, Any]] = {
 
 
 def replicate_seed(seed: int, replicate: int) -> int:
-    """For its data and its fits. Studies with different seeds share no replicate."""
+    """Derive the seed of a replicate's data and fits. Studies with other seeds share none."""
     return 10**6 * seed + replicate
 
 
 def selection_data(design: str, seed: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """The table, and its useful variables."""
+    """Simulate a selection design's table, and name its useful variables."""
     choices = DESIGNS["selection"][design]
     frame = selection_design(seed, **choices)
     if design.endswith("complete-cases"):

@@ -25,7 +25,7 @@ def demo_cohort(n: int = 1500, n_hospitals: int = 15) -> pd.DataFrame:
 
     log_days = 7 - 0.025 * (age - 65) - 0.35 * stage - 0.5 * diabetes
     log_days -= 1.2 * np.maximum(creatinine - 1, 0)
-    log_days += np.select([drug == 1, drug == 2], [0.4, 0.8 * (age < 65)])
+    log_days += np.select([drug == 1, drug == 2], [0.4, np.where(age < 65, 0.8, 0.0)])
     log_days += rng.normal(0, 0.4, n_hospitals)[hospital] + rng.normal(0, 0.8, n)
     days, follow_up = np.ceil(np.exp(log_days)), rng.integers(200, 1100, n)
 

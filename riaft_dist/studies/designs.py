@@ -21,14 +21,14 @@ _RATES = np.array([5000, 800, 1200])  # λ of each arm
 
 
 class Truth(NamedTuple):
-    """Each patient's time under each arm is Weibull, in their own cluster."""
+    """The true law of each patient's time under each arm: Weibull, in their own cluster."""
 
     log_scale: Array  # (arms, patients)
     shape: Array  # (patients,)
     propensities: Array  # (arms, patients)
 
     def on_scales(self, horizon: float = HORIZON) -> Array:
-        """(scales, arms, patients): expected log time, survival and RMST."""
+        """Compute expected log time, survival and RMST: (scales, arms, patients)."""
         hazard = np.exp(np.minimum(self.shape * (np.log(horizon) - self.log_scale), 700))
         power = 1 / self.shape
         # RMST = h Γ(1 + 1/η) P(1/η, H) / H^(1/η), which tends to h as the hazard H vanishes.
@@ -41,7 +41,7 @@ class Truth(NamedTuple):
 
 
 def subclasses_of(propensities: Array) -> Array:
-    """40 of equal size: eighths by the first propensity, each in fifths by the second."""
+    """Assign 40 equal subclasses: eighths by the first propensity, in fifths by the second."""
     first, second = (pd.Series(scores) for scores in propensities[:2])
     eighth = pd.qcut(first, 8, labels=False)
     fifth = second.groupby(eighth).transform(lambda part: pd.qcut(part, 5, labels=False))
@@ -57,7 +57,10 @@ def selection_design(
     signal: bool = True,
     cluster_effects: bool = True,
 ) -> pd.DataFrame:
-    """8 useful and 20 noise predictors. If incomplete, 40% of the rows lack some of x5 to x8."""
+    """Simulate the selection design, with 8 useful and 20 noise predictors.
+
+    If incomplete, 40% of the rows lack some of x5 to x8.
+    """
     rng = np.random.default_rng(seed)
     cluster = np.repeat(np.arange(clusters), cluster_size)
     n = cluster.size
@@ -70,7 +73,12 @@ def selection_design(
     noise = [*rng.normal(size=(10, n)), *rng.integers(2, size=(10, n))]
     q = 1.8 * x1 + 0.5 * x2 + 1.1 * x3 - 0.4 * np.exp(x5) + 0.4 * (x6 - 1.5) ** 2
     q += 0.1 * (x7 - 0.1) ** 3 - 5 * np.sin(0.314 * x4 * x8) - 0.4 * x5 * x7
-    q = signal * q + cluster_effects * rng.normal(0, _INTERCEPT_SD, clusters)[cluster]
+    if not signal:
+        q = np.zeros(n)
+    # Drawn even if unused, so that the designs share all later random numbers.
+    intercepts = rng.normal(0, _INTERCEPT_SD, clusters)
+    if cluster_effects:
+        q += intercepts[cluster]
     log_time = _weibull_log_time(3000, q, _shape(hazards, x1), rng)
     frame = observed_table(cluster, log_time, [x1, x2, x3, x4, x5, x6, x7, x8, *noise], rng)
     return ampute(frame, rng) if incomplete else frame
@@ -83,7 +91,7 @@ def effects_design(
     clusters: int = 10,
     cluster_size: int = 200,
 ) -> tuple[pd.DataFrame, Truth]:
-    """Three confounded arms, whose effects vary with seven covariates."""
+    """Simulate three confounded arms, whose effects vary with seven covariates."""
     rng = np.random.default_rng(seed)
     cluster = np.repeat(np.arange(clusters), cluster_size)
     n = cluster.size
@@ -108,7 +116,7 @@ def _propensities(x: list[Array], tau: Array) -> Array:
 
 
 def _log_hazards(x: list[Array], setting: Setting) -> Array:
-    """q for each arm, without the intercept: (3, rows)."""
+    """Compute each arm's log relative hazard q, without the intercept: (3, rows)."""
     x1, x2, x3, x4, x5, x6, x7 = x
     s1, s2, s3 = np.sin(3.14 * np.array([x1, x2, x3]))
     q1 = 0.1 * x1 + 0.3 * x2 + s3 + 0.6 * x4 + 0.5 * x5 + 1.2 * x6 + 0.3 * x2**2 + 0.5 * x4 * x5 - 1
@@ -131,7 +139,7 @@ def _shape(hazards: Hazards, x1: Array) -> Array:
 
 
 def _weibull_log_time(scale: Array | float, q: Array, shape: Array, rng: Generator) -> Array:
-    """T = (λ (-log U) / exp(q))^(1/η), with its log kept within what a float can hold."""
+    """Draw log T, where T = (λ (-log U) / exp(q))^(1/η), kept within what a float can hold."""
     log_time = (np.log(scale * rng.exponential(size=q.size)) - q) / shape
     return np.asarray(np.clip(log_time, -300, 300))
 
@@ -139,7 +147,10 @@ def _weibull_log_time(scale: Array | float, q: Array, shape: Array, rng: Generat
 def observed_table(
     cluster: Array, log_time: Array, x: list[Array], rng: Generator, censored: float = 0.5
 ) -> pd.DataFrame:
-    """After exponential censoring, at the rate that is expected to censor that share."""
+    """Censor the times and make the cohort's table.
+
+    Censoring is exponential, at the rate that is expected to censor the share `censored`.
+    """
     time = np.exp(log_time)
     log_rate = brentq(lambda r: np.exp(-np.exp(r + log_time)).mean() - (1 - censored), -320, 320)
     censoring = rng.exponential(np.exp(-log_rate), time.size)

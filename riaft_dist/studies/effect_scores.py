@@ -47,12 +47,13 @@ def score_effects(
 
 def subclass_errors(means: Array) -> tuple[Array, Array]:
     """Relative bias and RMSE over replicates, from (replicates, true and estimated, ...)."""
-    errors = means[:, 1] - means[:, 0]
-    return errors.mean(axis=0) / np.abs(means[:, 0].mean(axis=0)), (errors**2).mean(axis=0) ** 0.5
+    true, estimated = np.moveaxis(means, 1, 0)
+    errors = estimated - true
+    return errors.mean(axis=0) / np.abs(true.mean(axis=0)), (errors**2).mean(axis=0) ** 0.5
 
 
 def subclass_tables(records: Sequence[dict[str, Any]]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """subclasses.csv; and its medians for study.csv, with jackknife standard errors."""
+    """Build subclasses.csv, and its medians for study.csv with jackknife standard errors."""
     cells: dict[tuple[str, str, str], list[Any]] = {}
     for record in records:
         for scale, means in record.get("subclasses", {}).items():

@@ -18,6 +18,8 @@ _QUANTILES = (np.arange(1000) + 0.5) / 1000
 
 @dataclass(frozen=True)
 class Variation:
+    """The parameters of one further design."""
+
     clusters: int = 20
     cluster_size: int = 75
     correlation: float = 0.0  # between any two numeric covariates, before two are transformed
@@ -46,7 +48,10 @@ VARIATIONS = {
 
 
 class FurtherTruth(NamedTuple):
-    """Arrays are (arms, patients). Unless a patient is cured, log T = mean + spread × error."""
+    """The true law of each patient's time under each arm, in a further design.
+
+    Arrays are (arms, patients). Unless a patient is cured, log T = mean + spread × error.
+    """
 
     mean: Array
     spread: Array
@@ -55,7 +60,10 @@ class FurtherTruth(NamedTuple):
     propensities: Array
 
     def on_scales(self, horizon: float = HORIZON) -> Array:
-        """As in `Truth`. With a cure there is no expected log time, and it is NaN."""
+        """Compute expected log time, survival and RMST: (scales, arms, patients).
+
+        With a cure there is no expected log time, and it is NaN.
+        """
         survival = self.error.sf((np.log(horizon) - self.mean) / self.spread)
         log_times = (self.mean + self.spread * e for e in self.error.ppf(_QUANTILES))
         rmst = sum(np.exp(np.minimum(log, np.log(horizon))) for log in log_times) / _QUANTILES.size
@@ -79,7 +87,11 @@ def further_design(seed: int, variation: Variation) -> tuple[pd.DataFrame, Furth
     x = [z[0], np.exp(z[1] / 2), stats.norm.cdf(z[2]), z[3], z[4], *rng.choice(3, (2, n))]
     x1, x2, x3, x4, _, x6, _ = x
     sway = v.cluster_confounding * intercept
-    logits = [np.zeros(n), 0.5 * x1 - 0.6 * (x2 > 1) + sway, 1.5 * x3 - 0.75 + 0.4 * x4 - sway]
+    logits = [
+        np.zeros(n),
+        0.5 * x1 - np.where(x2 > 1, 0.6, 0) + sway,
+        1.5 * x3 - 0.75 + 0.4 * x4 - sway,
+    ]
     propensities = softmax(np.array(logits), axis=0)
     arm = (rng.random(n) > np.cumsum(propensities, axis=0)[:2]).sum(axis=0)
 
@@ -89,7 +101,7 @@ def further_design(seed: int, variation: Variation) -> tuple[pd.DataFrame, Furth
     if v.uneven_spread:
         spread *= np.array([[1], [1.4], [0.8]]) * np.exp(0.3 * x4)
     if v.cure:
-        mean, cured = mean - 1.2, expit(2 * gains + 0.8 * x1 - 0.6 * (x6 == 1))
+        mean, cured = mean - 1.2, expit(2 * gains + 0.8 * x1 - np.where(x6 == 1, 0.6, 0))
     error, own = stats.t(v.error_df), (arm, np.arange(n))
     log_time = mean[own] + spread[own] * error.ppf(rng.random(n))
     frame = observed_table(cluster, log_time.clip(-300, 300), x, rng, v.censored)
@@ -102,14 +114,18 @@ def further_design(seed: int, variation: Variation) -> tuple[pd.DataFrame, Furth
 
 
 def _curves(x: list[Array]) -> tuple[Array, Array]:
-    """What the arms share, and what each gains."""
+    """Compute the mean log time that the arms share, and what each arm gains."""
     x1, x2, x3, x4, _, x6, _ = x
-    shared = -0.5 * x1 + 0.4 * np.minimum(x2, 2) - 0.6 * (x3 > 0.7) + 0.3 * np.abs(x4) - 0.4
-    shared += 0.4 * (x6 == 2) * np.tanh(x1) - 0.3 * (x6 == 1)
-    return shared, np.array([0 * x1, 0.1 + 0.6 * expit(3 * x1), 0.5 * x3 - 0.5 * (x6 == 0)])
+    shared = -0.5 * x1 + 0.4 * np.minimum(x2, 2) - np.where(x3 > 0.7, 0.6, 0)
+    shared = shared + 0.3 * np.abs(x4) - 0.4
+    shared += np.where(x6 == 2, 0.4 * np.tanh(x1), 0) - np.where(x6 == 1, 0.3, 0)
+    gains = [0 * x1, 0.1 + 0.6 * expit(3 * x1), 0.5 * x3 - np.where(x6 == 0, 0.5, 0)]
+    return shared, np.array(gains)
 
 
 def _steps(x: list[Array]) -> tuple[Array, Array]:
     x1, x2, x3, x4, _, x6, _ = x
-    shared = 0.8 * (x1 < 0) * (x2 > 1) - 0.7 * (x3 > 0.7) + 0.9 * (x4 > 0.5) * (x6 == 1) * (x1 > -1)
-    return shared, np.array([0 * x1, 0.8 * (x1 > 0.3), 0.9 * (x3 < 0.5) * (x4 < 0) - 0.3])
+    shared = np.where((x1 < 0) & (x2 > 1), 0.8, 0) - np.where(x3 > 0.7, 0.7, 0)
+    shared += np.where((x4 > 0.5) & (x6 == 1) & (x1 > -1), 0.9, 0)
+    gains = [0 * x1, np.where(x1 > 0.3, 0.8, 0), np.where((x3 < 0.5) & (x4 < 0), 0.9, 0) - 0.3]
+    return shared, np.array(gains)

@@ -12,7 +12,10 @@ _SIZES = {"bootstraps", "permutations", "chains", "trees", "burn_in", "draws"}
 
 
 def groups_of(study: StudySettings) -> list[str]:
-    """The comparators of a replicate run together, since they share imputations and weights."""
+    """List the groups of methods that run together: each preset, and the comparators.
+
+    The comparators of a replicate run together, since they share imputations and weights.
+    """
     return list(dict.fromkeys(m if m in PRESETS else COMPARATORS for m in study.methods or ()))
 
 

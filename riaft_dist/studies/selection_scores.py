@@ -6,7 +6,10 @@ from collections.abc import Collection, Sequence
 def score_selection(
     variables: Sequence[str], selected: Sequence[bool], useful: Collection[str]
 ) -> dict[str, float]:
-    """Precision is left out where nothing is selected, and all but the errors with no signal."""
+    """Compute a selection's precision, recall, F1, power and error rates.
+
+    Precision is NaN where nothing is selected. With no signal, only the errors are given.
+    """
     chosen = {name for name, taken in zip(variables, selected, strict=True) if taken}
     true, false = len(chosen.intersection(useful)), len(chosen.difference(useful))
     metrics: dict[str, float] = {}

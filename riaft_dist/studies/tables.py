@@ -21,7 +21,10 @@ Records = Sequence[dict[str, Any]]
 
 
 def study_tables(kind: str, records: Records) -> dict[str, pd.DataFrame]:
-    """By the names of their files. The records are in the order of their cells."""
+    """Build a study's tables, keyed by the names of their files.
+
+    The records are in the order of their cells.
+    """
     rows = []
     for record in records:
         metrics = _scores(record, record["selected"]) if "selected" in record else {}
@@ -78,7 +81,10 @@ def _curves(records: Records) -> pd.DataFrame:
 
 
 def _at_best_pi(curves: pd.DataFrame) -> pd.DataFrame:
-    """Chosen with hindsight on the same replicates, as the paper does."""
+    """Find each method's best π, and its F1 there.
+
+    It is chosen with hindsight on the same replicates, as the paper does.
+    """
     f1 = curves[curves.metric == "f1"]
     best = f1.loc[f1.groupby(_CELL, sort=False)["value"].idxmax()]
     chosen = best.assign(metric="best_pi", value=best.pi, standard_error=float("nan"))

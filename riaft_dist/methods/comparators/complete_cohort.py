@@ -32,11 +32,12 @@ class CompleteCohort:
         )
 
     def keeping(self, chosen: Array) -> "CompleteCohort":
-        """With only the variables where `chosen` is true."""
+        """Return a copy with only the variables where `chosen` is true."""
         n_levels = tuple(n for n, kept in zip(self.n_levels, chosen, strict=True) if kept)
         return replace(self, values=self.values[:, chosen], n_levels=n_levels)
 
     def given(self, arm: int) -> "CompleteCohort":
+        """Return a copy in which every patient has that arm."""
         return replace(self, arm=np.full_like(self.arm, arm))
 
 

@@ -18,7 +18,7 @@ def peamm_curves(patients: CompleteCohort, times: Array) -> Array:
 
 
 def ipw_cox_curves(patients: CompleteCohort, times: Array, weights: Array) -> Array:
-    """A weighted Cox model with a random intercept, and with slopes for each arm."""
+    """Predict survival by a weighted Cox model with a random intercept and each arm's slopes."""
     terms = LinearTerms(patients)
 
     def columns(some: CompleteCohort) -> Array:
@@ -38,11 +38,14 @@ def ipw_cox_curves(patients: CompleteCohort, times: Array, weights: Array) -> Ar
 
 
 def additive_curves(patients: CompleteCohort, times: Array, weights: Array) -> Array:
-    """Aalen's additive hazards in each arm, weighted, with the clusters' intercepts shrunk."""
+    """Predict survival by Aalen's additive hazards in each arm.
+
+    The fit is weighted, and the clusters' intercepts are shrunk.
+    """
     terms = LinearTerms(patients)
     covariates = terms(patients)[:, terms.owners >= 0]
     x = FrailtyModel.with_clusters(np.column_stack([np.ones(weights.size), covariates]), patients)
-    ridges = _SHRINKAGE * (np.arange(x.shape[1]) > 0)
+    ridges = np.where(np.arange(x.shape[1]) > 0, _SHRINKAGE, 0.0)
     curves = []
     for arm in range(patients.n_arms):
         own = patients.arm == arm

@@ -17,7 +17,7 @@ _RIDGE = 1e-4  # keeps the coefficient of a level without events, or of a copied
 
 
 class PartialLikelihood:
-    """Of a linear predictor. Tied events follow Efron, or else Breslow."""
+    """Cox's partial likelihood of a linear predictor. Ties follow Efron, or else Breslow."""
 
     def __init__(
         self, patients: CompleteCohort, weights: Array | None = None, efron: bool = True
@@ -29,13 +29,14 @@ class PartialLikelihood:
         self.times = time[self.events]
         _, self.starts, self.tie, sizes = np.unique(self.times, True, True, True)
         rank = np.arange(self.events.size) - self.starts[self.tie]
-        self.gone = rank / sizes[self.tie] * efron  # the share of its ties out of the risk set
+        # The share of each event's ties that is out of the risk set.
+        self.gone = rank / sizes[self.tie] if efron else np.zeros(rank.size)
         self.event_weights = self._over_ties(self.weights[self.events]) / sizes[self.tie]
         self.first_at_risk = np.searchsorted(time, self.times)
         self.n_passed = np.searchsorted(self.times, time, "right")
 
     def __call__(self, x: Array, coefficients: Array) -> Local:
-        """For columns x whose rows are in `order`."""
+        """Evaluate the log likelihood and its derivatives, for x with its rows in `order`."""
         linear = x @ coefficients
         linear -= linear.max()
         risk = self.weights * np.exp(linear)
@@ -119,7 +120,7 @@ class FrailtyModel:
         variance: float | None = None,
         start: Array | None = None,
     ) -> Fit:
-        """The chosen columns. Without a variance, it maximises the marginal likelihood."""
+        """Fit the chosen columns. A variance not given maximises the marginal likelihood."""
         chosen = np.ones(self.n_columns, bool) if columns is None else columns
         x = self.x.compress(np.concatenate([chosen, np.ones(self.n_clusters, bool)]), axis=1)
         point = np.zeros(x.shape[1]) if start is None else start
@@ -139,7 +140,10 @@ class FrailtyModel:
         return at(variance or 1.0)
 
     def marginal(self, fit: Fit) -> float:
-        """With the intercepts integrated out: by Laplace's method, or for gamma exactly."""
+        """Compute the log likelihood with the intercepts integrated out.
+
+        That is by Laplace's method, or exactly for the gamma law.
+        """
         if self.law == "normal":
             block = fit.local.curvature[fit.n_columns :, fit.n_columns :]
             return float(fit.local.value - np.linalg.slogdet(fit.variance * block)[1] / 2)

@@ -21,7 +21,7 @@ class Penalty(NamedTuple):
     shape: Array | float = 0.0  # hl's w
 
     def weights(self, beta: Array, n: int) -> Array:
-        """n J'(|β|) / |β|, the ridge that touches the penalty at β."""
+        """Compute n J'(|β|) / |β|, the ridge that touches the penalty at β."""
         size = np.abs(beta)
         if self.name == "hl":
             w = self.shape
@@ -41,7 +41,10 @@ _GRIDS = (
 
 
 class PenalisedModel:
-    """The variance of the intercepts stays that of the unpenalised fit. Arms are not penalised."""
+    """A frailty model whose covariates' coefficients are penalised.
+
+    The variance of the intercepts stays that of the unpenalised fit. Arms are not penalised.
+    """
 
     def __init__(self, patients: CompleteCohort) -> None:
         terms = LinearTerms(patients)
@@ -70,7 +73,8 @@ class PenalisedModel:
             local = self.model.penalised(point, self.full.variance)
             if np.abs(step).max() < _ZERO:
                 marginal = self.model.marginal(Fit(point, p, self.full.variance, local))
-                freedom = self._freedom(penalty, point[None, :p], self._profile(local)[1])[0]
+                _, information = self._profile(local)
+                (freedom,) = self._freedom(penalty, point[None, :p], information)
                 return point[:p], -2 * marginal + math.log(self.n) * freedom
         raise ArithmeticError("the penalised h-likelihood did not converge")
 
@@ -81,7 +85,7 @@ class PenalisedModel:
         return local.gradient[:p] - through @ local.gradient[p:], h[:p, :p] - through @ h[p:, :p]
 
     def _ridged(self, penalty: Penalty, beta: Array, information: Array) -> Array:
-        weights = penalty.weights(beta, self.n) * (self.owners >= 0)
+        weights = np.where(self.owners >= 0, penalty.weights(beta, self.n), 0.0)
         return information + weights[:, :, None] * np.eye(self.owners.size)
 
     def _solve(

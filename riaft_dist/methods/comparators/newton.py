@@ -11,7 +11,7 @@ _STEPS, _HALVINGS, _TOLERANCE = 200, 40, 1e-8
 
 
 class Local(NamedTuple):
-    """A function near one point."""
+    """A function's value, gradient and curvature at one point."""
 
     value: float
     gradient: Array

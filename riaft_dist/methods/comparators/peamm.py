@@ -15,7 +15,9 @@ _FLAT, _LARGEST_RIDGE = 1e-6, 1e7
 
 
 class Peamm:
-    """log hazard = g0(interval) + Σ g_m(x_m) + arm + b, with `by_arm` also g_m's change by arm.
+    """A fitted piecewise exponential additive mixed model.
+
+    log hazard = g0(interval) + Σ g_m(x_m) + arm + b, with `by_arm` also g_m's change by arm.
 
     Each block of columns has a ridge, found by restricted maximum likelihood (Wood and Fasiolo
     2017). A spline's line and its bends are two blocks, so both can vanish (Marra and Wood 2011).
@@ -50,7 +52,7 @@ class Peamm:
         return x @ self.coefficients[self._base.shape[1] :]
 
     def cumulative_hazard(self, patients: CompleteCohort, times: Array) -> Array:
-        """(patients, times)."""
+        """Compute each patient's cumulative hazard at each time: (patients, times)."""
         rates = np.exp(self._base @ self.coefficients[: self._base.shape[1]])
         baseline = self._time_in_intervals(times) @ rates
         return np.exp(self.linear_predictor(patients))[:, None] * baseline
@@ -67,7 +69,10 @@ class Peamm:
         return float(chdtrc(rank, (scores**2 / variances[-rank:]).sum()))
 
     def _blocks(self, patients: CompleteCohort) -> list[tuple[int, Array]]:
-        """Each with its variable, or -1. The arms come first, and have no ridge."""
+        """List the blocks of columns, each with its variable or -1.
+
+        The arms come first, and have no ridge.
+        """
         arms, terms = indicators(patients.arm, patients.n_arms), []
         for j, (column, spline) in enumerate(zip(patients.values.T, self._splines, strict=True)):
             if spline:

@@ -30,7 +30,10 @@ class Votes(NamedTuple):
 
 
 def vote(methods: Sequence[str], cohort: Cohort, bootstraps: int, seed: int) -> dict[str, Votes]:
-    """All methods see the imputed resamples that the paper preset fits for this seed."""
+    """Run each method on the imputed resamples, and count how often it selects each variable.
+
+    All methods see the imputed resamples that the paper preset fits for this seed.
+    """
     everyone = np.arange(cohort.size)
     chosen: dict[str, list[Array]] = {method: [] for method in methods}
     failures: dict[str, list[str]] = {method: [] for method in methods}

@@ -10,7 +10,10 @@ KNOTS = 10
 
 
 class Spline:
-    """Column 0 is the straight line, and the others bend. All sum to zero over the data."""
+    """A natural cubic spline basis for one variable.
+
+    Column 0 is the straight line, and the others bend. All sum to zero over the data.
+    """
 
     def __init__(self, x: Array) -> None:
         distinct = np.unique(x)

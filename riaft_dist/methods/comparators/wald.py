@@ -18,7 +18,10 @@ def select_frailty_penal(patients: CompleteCohort) -> Array:
 
 
 def select_stepwise(patients: CompleteCohort) -> Array:
-    """Drop the weakest variable while it is not significant; then take one back if it is."""
+    """Select variables by stepwise Wald tests in a Cox model with a random intercept.
+
+    It drops the weakest variable while that is not significant; then takes one back if it is.
+    """
     terms = LinearTerms(patients)
     model, owners = FrailtyModel(patients, terms(patients)), terms.owners
     everyone = frozenset(owners[owners >= 0].tolist())

@@ -19,7 +19,10 @@ _TRIMMED = 0.01  # of the weights, at each end
 
 
 def stacked_propensities(patients: CompleteCohort, seed: int) -> Array:
-    """(patients, arms): the mix of cross-validated predictions that has the best likelihood."""
+    """Estimate each patient's chance of each arm, (patients, arms), by a stack of learners.
+
+    The stack is the mix of their cross-validated predictions that has the best likelihood.
+    """
     terms = LinearTerms(patients)
     clusters = indicators(patients.cluster, patients.n_clusters)
     x = np.column_stack([terms(patients)[:, terms.owners >= 0], clusters])

@@ -22,7 +22,10 @@ _FORMS = "Write ARM=0.2 or ARM:OTHER=0.2; for a range 0..0.4, and for a grid 0,0
 
 
 class Scenario(NamedTuple):
-    """c is the sum of the patterns, each times a value that is uniform between its two limits."""
+    """One confounding function c to try.
+
+    c is the sum of the patterns, each times a value that is uniform between its two limits.
+    """
 
     name: str
     patterns: Array  # (parts, arms, arms)
@@ -30,10 +33,12 @@ class Scenario(NamedTuple):
 
     @property
     def fixed(self) -> bool:
-        return bool((self.limits[:, 0] == self.limits[:, 1]).all())
+        """Whether c is one value, with no range to draw from."""
+        low, high = self.limits.T
+        return bool((low == high).all())
 
     def at(self, quantiles: Array | float) -> Array:
-        """c, as (arms, arms)."""
+        """Evaluate c, (arms, arms), at those quantiles of the parts' ranges."""
         low, high = self.limits.T
         return np.tensordot(low + (high - low) * quantiles, self.patterns, 1)
 
@@ -45,6 +50,7 @@ def prognosis(arm: int, n_arms: int) -> Array:
 
 
 def grid_for(arm: int, arms: Sequence[str], reach: float) -> list[Scenario]:
+    """Make the scenarios in which one arm's prognosis runs from -reach to reach."""
     pattern = prognosis(arm, len(arms))[None]
     values = [float(f"{share * reach:.3g}") for share in GRID]
     return [Scenario(f"{arms[arm]}={v:g}", pattern, np.array([[v, v]])) for v in values]
@@ -53,7 +59,7 @@ def grid_for(arm: int, arms: Sequence[str], reach: float) -> list[Scenario]:
 def read_scenarios(
     clauses: Sequence[str], arms: Sequence[str], warnings: list[str]
 ) -> list[Scenario]:
-    """From --confounding: one for each combination of the clauses' values."""
+    """Parse --confounding into a scenario for each combination of the clauses' values."""
     parts: dict[tuple[int, ...], list[tuple[float, float]]] = {}
     for clause in clauses:
         names, _, values = clause.rpartition("=")
@@ -82,7 +88,10 @@ def read_scenarios(
 
 
 def _arms_of(text: str, arms: Sequence[str]) -> tuple[int, ...]:
-    """A label may hold a colon itself, so every way to cut the text is tried."""
+    """Find the one or two arms that ARM or ARM:OTHER names.
+
+    A label may hold a colon itself, so every way to cut the text is tried.
+    """
     cuts = [(text[:i], text[i + 1 :]) for i, character in enumerate(text) if character == ":"]
     for names in [(text,), *cuts]:
         found = [find_name(name.strip(), arms) for name in names]

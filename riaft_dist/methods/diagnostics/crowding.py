@@ -14,7 +14,10 @@ class Crowding(Record):
 
 
 def crowding(effects: Iterable[Array], warnings: list[str]) -> Crowding:
-    """From each pair's trace, the largest share of draws in which no tree tells its arms apart."""
+    """Find the largest share of draws in which no tree tells a pair's arms apart.
+
+    `effects` has each pair's trace.
+    """
     share = max(float((trace == 0).mean()) for trace in effects)
     if share > _TOLERATED:
         warnings.append(

@@ -28,7 +28,10 @@ class Support(Record):
 
 
 def common_support(scores: Array, received: Array) -> Overlap:
-    """A patient is inside if each of their scores is within its range in every arm."""
+    """Find the range of propensity scores that all arms reach, and count who is outside it.
+
+    A patient is inside if each of their scores is within its range in every arm.
+    """
     by_arm = [scores[received == arm] for arm in range(scores.shape[1])]
     low = np.max([part.min(axis=0) for part in by_arm], axis=0)
     high = np.min([part.max(axis=0) for part in by_arm], axis=0)

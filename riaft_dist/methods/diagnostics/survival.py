@@ -14,7 +14,10 @@ _FOLLOWED = 0.1  # of an arm; later, its Kaplan-Meier curve is too uncertain to 
 
 
 class Curves(NamedTuple):
-    """On a grid, which keeps the patients' own times out of the report. Each is (arms, times)."""
+    """Each arm's Kaplan-Meier curve, with its limits and its numbers at risk: (arms, times).
+
+    They are on a grid, which keeps the patients' own times out of the report.
+    """
 
     times: Array  # (times,)
     survival: Array  # NaN after an arm's last patient
@@ -33,7 +36,10 @@ class Calibration(Record):
 
 
 def time_grid(cohort: Cohort, horizon: float | None) -> Array:
-    """From 0 to the end of follow-up, leaving out a long thin tail. Every 20th time is round."""
+    """Make a grid of times from 0 to the end of follow-up, leaving out a long thin tail.
+
+    Every 20th time is round.
+    """
     typical, late = np.quantile(cohort.outcome.time, [0.9, 0.99])
     end = max(min(late, 2 * typical), min(horizon or 0, cohort.outcome.last_time))
     unit = 10.0 ** np.floor(np.log10(end / 6))
@@ -42,18 +48,18 @@ def time_grid(cohort: Cohort, horizon: float | None) -> Array:
 
 
 def kaplan_meier(cohort: Cohort, times: Array) -> Curves:
-    """With Greenwood's pointwise 95% limits."""
+    """Estimate each arm's Kaplan-Meier curve, with Greenwood's pointwise 95% limits."""
     from scipy import stats  # slow to import
 
-    curves = np.empty((4, cohort.arm.max() + 1, times.size))
+    survival, lower, upper, at_risk = np.empty((4, cohort.arm.max() + 1, times.size))
     for arm, outcome in enumerate(cohort.outcomes_by_arm()):
         curve = stats.ecdf(stats.CensoredData.right_censored(outcome.time, ~outcome.event)).sf
         with catch_warnings(action="ignore"):  # the limits are undefined at survival 0
             limits = curve.confidence_interval()
-        curves[:3, arm] = [part.evaluate(times) for part in (curve, limits.low, limits.high)]
-        curves[:3, arm, times > outcome.last_time] = np.nan
-        curves[3, arm] = outcome.size - np.searchsorted(np.sort(outcome.time), times)
-    return Curves(times, *curves)
+        for values, part in ((survival, curve), (lower, limits.low), (upper, limits.high)):
+            values[arm] = np.where(times > outcome.last_time, np.nan, part.evaluate(times))
+        at_risk[arm] = outcome.size - np.searchsorted(np.sort(outcome.time), times)
+    return Curves(times, survival, lower, upper, at_risk)
 
 
 def calibration(

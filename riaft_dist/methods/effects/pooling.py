@@ -43,8 +43,8 @@ def summarise(draws: Array) -> Array:
         ordered[..., np.floor(position).astype(int)],
         ordered[..., np.ceil(position).astype(int)],
     )
-    limits = low + (high - low) * (position % 1)
-    return np.array([draws.mean(axis=-1), limits[..., 0], limits[..., 1]])
+    lower, upper = np.moveaxis(low + (high - low) * (position % 1), -1, 0)
+    return np.array([draws.mean(axis=-1), lower, upper])
 
 
 def contrast_block(
@@ -68,7 +68,10 @@ def node_sums(
     members: Sequence[Sequence[Array]],
     n_draws: Sequence[int],
 ) -> list[NodeSums]:
-    """members[pair][imputation] is (nodes, patients), and the imputations own n_draws in turn."""
+    """Sum each pair's effects over the patients in each node of its tree.
+
+    members[pair][imputation] is (nodes, patients), and the imputations own n_draws in turn.
+    """
     sums = []
     for (treatment, reference), inside in zip(pairs, members, strict=True):
         effects = np.split(outcomes[treatment] - outcomes[reference], np.cumsum(n_draws)[:-1], -1)

@@ -19,8 +19,9 @@ def freedom(strata: Array) -> int:
 
 
 def permutation_strata(cohort: Cohort, within_cluster: bool) -> Array:
-    """Outcomes stay in their cluster, and also in their arm if that leaves enough to permute.
+    """Give each patient the stratum within which outcomes are permuted.
 
+    Outcomes stay in their cluster, and also in their arm if that leaves enough to permute.
     The null then keeps the effects of both, so a covariate gains nothing by being related to them.
     """
     if not within_cluster:
@@ -44,7 +45,7 @@ def tests_between(settings: Settings) -> bool:
 
 
 def check_permutable(cohort: Cohort, settings: Settings, warnings: list[str]) -> None:
-    """Say what the permutations cannot test."""
+    """Warn of what the permutations cannot test."""
     count = len(cohort.cluster_labels)
     if fixed := [cohort.names[j] for j in np.flatnonzero(cluster_level(cohort))]:
         found = (

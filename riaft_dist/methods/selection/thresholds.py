@@ -8,7 +8,7 @@ from riaft_dist.base.types import Array
 
 
 class Assessment(NamedTuple):
-    """Each array is (variables,)."""
+    """Each variable's p-values, and whether it passed. Each array is (variables,)."""
 
     p_value: Array
     p_adjusted: Array
@@ -24,12 +24,12 @@ class NullBand(NamedTuple):
 
 
 def local_p_values(importance: Array) -> Array:
-    """Each variable against its own null."""
+    """Compute each variable's p-value against its own null."""
     return _p_values(importance[0], importance[1:])
 
 
 def adjusted_p_values(importance: Array, threshold: str) -> Array:
-    """Each variable against the null's maximum over variables.
+    """Compute each variable's p-value against the null's maximum over variables.
 
     `global-max` compares importances as they are, and `global-se` in standard deviations of each
     null (Bleich et al. 2014). `max-t` takes mean and deviation over the observed row too: all rows

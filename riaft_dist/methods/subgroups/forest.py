@@ -18,7 +18,10 @@ def _forest(x: Array, effect: Array, seed: int, **options: Any) -> Any:
 
 
 def find_modifiers(x: Array, effect: Array, seed: int) -> dict[int, float]:
-    """Columns of x in the order of their entry, each with the out-of-bag R² that it brought."""
+    """Select the columns of x that explain the effects, by forward steps.
+
+    They come in the order of their entry, each with the out-of-bag R² that it brought.
+    """
     candidates = list(range(x.shape[1]))
     if len(candidates) > _MAX_CANDIDATES:  # each step costs a forest for every candidate
         screen = _forest(x, effect, seed, n_estimators=_TRIAL_TREES, max_features=1 / 3)

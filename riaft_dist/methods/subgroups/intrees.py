@@ -30,6 +30,7 @@ Rule = tuple[Condition, ...]
 
 
 def covered(rule: Rule, x: Array) -> Array:
+    """Tell which patients meet all of the rule's conditions."""
     inside = np.ones(len(x), bool)
     for column, cut, low in rule:
         inside &= (x[:, column] <= cut) == low
@@ -78,7 +79,7 @@ def rank(rules: Iterable[Rule], x: Array, effect: Array, limit: int) -> list[Rul
 
 
 def frequent_interactions(rules: Counter[Rule]) -> dict[tuple[int, ...], float]:
-    """Pairs of columns, by the share of the rules that hold both."""
+    """Find the pairs of columns that many rules hold, each with its share of the rules."""
     pairs: Counter[tuple[int, ...]] = Counter()
     for rule, count in rules.items():
         for pair in combinations(sorted({condition.column for condition in rule}), 2):
@@ -88,7 +89,7 @@ def frequent_interactions(rules: Counter[Rule]) -> dict[tuple[int, ...], float]:
 
 
 def condense(rules: Iterable[Rule], x: Array, effect: Array) -> list[Rule]:
-    """One small tree, grown from the rules' conditions: the path to each node, parents first."""
+    """Grow one small tree from the rules' conditions. Return each node's path, parents first."""
     splits = sorted({condition._replace(low=True) for rule in rules for condition in rule})
     sides = [covered((split,), x) for split in splits]
     smallest, needed = MIN_SHARE * effect.size, _MIN_EXPLAINED * effect.var() * effect.size
@@ -98,7 +99,8 @@ def condense(rules: Iterable[Rule], x: Array, effect: Array) -> list[Rule]:
         rows = covered(path, x)
         gains = [
             explained(side[rows], effect[rows])
-            * (smallest <= side[rows].sum() <= rows.sum() - smallest)
+            if smallest <= side[rows].sum() <= rows.sum() - smallest
+            else 0.0
             for side in (sides if len(path) < MAX_DEPTH else [])
         ]
         if max(gains, default=0) > needed:

@@ -54,7 +54,7 @@ class Evidence(Record):
 
 
 class PairSubgroups(Evidence):
-    """The evidence is given only where the effect varies."""
+    """One pair's tree of subgroups. The evidence is given only where the effect varies."""
 
     treatment: str
     reference: str

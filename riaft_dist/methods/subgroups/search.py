@@ -24,7 +24,10 @@ class Candidate(NamedTuple):
 
 
 def search(cohort: Cohort, rules: Rules, codes: Array, effect: Array, rng: Generator) -> Candidate:
-    """`codes` is (variables, patients), and `effect` holds the posterior means."""
+    """Find a candidate tree of subgroups whose effects differ, and the evidence for it.
+
+    `codes` is (variables, patients), and `effect` holds the posterior means.
+    """
     from riaft_dist.methods.subgroups.forest import (  # imports scikit-learn
         final_trees,
         find_modifiers,

@@ -11,12 +11,16 @@ EVERYONE = "all patients"
 
 
 def printed(bound: float) -> str:
-    """With as many digits as it takes to read the same number back."""
+    """Format a bound with as many digits as it takes to read the same number back."""
     return repr(float(bound)).removesuffix(".0")
 
 
 class Criterion(NamedTuple):
-    """above < value <= at_most, where a bound may be None; or, for a category, one of `levels`."""
+    """A condition on one variable.
+
+    For a number it is above < value <= at_most, where a bound may be None. For a category, the
+    value is one of `levels`.
+    """
 
     variable: str
     above: float | None = None
@@ -37,7 +41,10 @@ class Criterion(NamedTuple):
 
 
 class Node(NamedTuple):
-    """A tree is a list of nodes, parents first. The root has parent -1 and no criterion."""
+    """One node of a tree, which is a list of nodes with parents first.
+
+    The root has parent -1 and no criterion.
+    """
 
     parent: int
     criterion: Criterion | None = None
@@ -46,7 +53,7 @@ class Node(NamedTuple):
 
 
 def wording(criteria: Sequence[Criterion]) -> str:
-    """A rule, with each variable named once."""
+    """Put a rule into words, with each variable named once."""
     merged: dict[str, Criterion] = {}
     for new in criteria:
         old = merged.get(new.variable, new)
@@ -65,7 +72,7 @@ def path_to(tree: Sequence[Node], index: int) -> list[Criterion]:
 
 
 def members(tree: Sequence[Node], codes: Array) -> Array:
-    """(nodes, patients), from codes of shape (variables, patients)."""
+    """Tell which patients are in each node, (nodes, patients), from codes (variables, patients)."""
     inside = np.ones((len(tree), codes.shape[1]), bool)
     for index, node in enumerate(tree[1:], 1):
         inside[index] = inside[node.parent] & node.allowed[codes[node.column]]

@@ -19,7 +19,10 @@ _BEND_LENGTH = 1.0  # in normal scores
 
 
 class Basis(NamedTuple):
-    """Variable v owns the columns first[v] to first[v + 1] - 1. The arm is the last variable."""
+    """The flexible model's columns, each a function of one variable's code.
+
+    Variable v owns the columns first[v] to first[v + 1] - 1. The arm is the last variable.
+    """
 
     table: Array  # (columns, MAX_CODES)
     kinds: Array  # (columns,); the last column is the LEVEL, which is 1 everywhere
@@ -28,16 +31,17 @@ class Basis(NamedTuple):
 
     @property
     def owners(self) -> Array:
+        """The variable that each column belongs to."""
         return np.repeat(np.arange(self.first.size - 1), np.diff(self.first))
 
     def at(self, codes: Array) -> Array:
-        """(columns, rows), from codes of shape (variables, rows)."""
+        """Evaluate the columns at codes (variables, rows), giving (columns, rows)."""
         clipped = np.minimum(codes[self.owners], MAX_CODES - 1)
         return np.take_along_axis(self.table, clipped, axis=1)
 
 
 def make_basis(counts: Sequence[Array], ordered: Sequence[bool], centre: float) -> Basis:
-    """From how many patients have each code of each variable.
+    """Build the basis from how many patients have each code of each variable.
 
     A variable's columns are uncorrelated over the patients, which lets them be drawn one by one.
     """
@@ -68,7 +72,10 @@ def _normal_scores(shares: Array) -> Array:
 
 
 def _curves(shares: Array, limit: int) -> list[tuple[int, Array]]:
-    """The normal score; then the main directions of a Matérn process that a line cannot take."""
+    """Build a numeric variable's columns: its normal score, and then its bends.
+
+    The bends are the main directions of a Matérn process that a line cannot take.
+    """
     if np.count_nonzero(shares) < 2:
         return []
     score, trend = _normal_scores(shares), normal_trend(shares)
@@ -79,7 +86,7 @@ def _curves(shares: Array, limit: int) -> list[tuple[int, Array]]:
 
 
 def _contrasts(shares: Array, limit: int) -> Array:
-    """Under which all levels differ alike. Two equal levels get -1 and 1."""
+    """Build contrasts under which all levels differ alike. Two equal levels get -1 and 1."""
     return _directions(2 * np.eye(MAX_CODES), shares, np.ones((1, MAX_CODES)), limit)
 
 

@@ -27,7 +27,10 @@ class FlexibleChain(Chain):
         self.bins, self.hyper = bins, hyper
 
     def posterior(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
-        """Burn-in starts with normal errors, so that no component stands in for a covariate."""
+        """Run the chain from a fresh start, and return the kept draws.
+
+        Burn-in starts with normal errors, so that no component stands in for a covariate.
+        """
         self.restart()
         self.flexible = new_flexible(self.bins, self.hyper, *response)
         early = schedule.burn_in // 5

@@ -76,7 +76,10 @@ def _draw_leaf_variance(
 
 @kernel
 def _store_rest(flexible: Flexible, draws: Draws, draw: int) -> None:
-    """After `store_draw`. The errors but the last are centred, and their mean joins the base."""
+    """Record the terms, products and errors of a draw. Call it after `store_draw`.
+
+    The errors' components but the last are centred, and their mean joins the base.
+    """
     terms, products, errors = draws.terms[draw], draws.products[draw], draws.errors[draw]
     n_arms, n_columns = len(terms) // 2, flexible.spread.size
     for c in range(n_columns):
@@ -114,6 +117,7 @@ def run_flexible_sweeps(
     draws: Draws,
     rng: Generator,
 ) -> None:
+    """Advance the flexible model's chain, and record the kept draws in `draws`."""
     recorded = variable = column = late_column = slot = 0
     mixture, learned, variances = flexible.mixture, flexible.learned[0], state.variances[0]
     n_covariates, scaled = bins.n_codes.size - 1, Response(flexible.scaled, response.censored)

@@ -20,7 +20,7 @@ _INFORMATION = 0.15  # p (1 - p) of a typical row, which sizes the proposals
 
 @vectorised
 def _log_likelihood(mixture: Mixture, step: float, column: Array) -> float:
-    """Of which rows have the last label, if v were v + step × column."""
+    """Compute the log likelihood of which rows have the last label, at v + step × column."""
     total, last, labels, odds = 0.0, mixture.atoms.size - 1, mixture.labels, mixture.log_odds
     terms = mixture.work[1]
     for row in range(labels.size):
@@ -43,7 +43,10 @@ def _step(
     current: float,
     rng: Generator,
 ) -> float:
-    """Metropolis-Hastings for one coefficient, to or from zero or a walk. The new likelihood."""
+    """Update one coefficient of v by Metropolis-Hastings, and return the new log likelihood.
+
+    The proposal is a jump to or from zero, or else a walk.
+    """
     slot, c = divmod(place, bins.kinds.size)
     mixture, of_row, squares = flexible.mixture, bins.of_row[owner(bins, c)], 0.0
     for a in range(bins.squares.shape[1]):
@@ -66,7 +69,10 @@ def _step(
 
 @kernel
 def draw_late(bins: Bins, hyper: Hyperprior, flexible: Flexible, c: int, rng: Generator) -> None:
-    """A jump for column c, in all arms or in one; then a walk for a coefficient that is in use."""
+    """Update the log odds v given the labels, by Metropolis-Hastings.
+
+    First comes a jump for column c, in all arms or in one; then a walk for a coefficient in use.
+    """
     current = _log_likelihood(flexible.mixture, 0.0, flexible.mixture.work[0])
     if c >= 0:
         slot = int(rng.random() * len(bins.groups)) if bins.kinds[c] == TREND else 0

@@ -17,6 +17,7 @@ _LEVELS = 2**23  # one 53-bit draw makes two uniforms, each as fine as float32
 
 @vectorised
 def add_atoms(residual: Array, mixture: Mixture, sign: int) -> None:
+    """Add sign × the mean of each row's component to its residual."""
     labels = mixture.labels
     for j in range(mixture.atoms.size):
         amount = float32(sign * mixture.atoms[j])
@@ -26,7 +27,10 @@ def add_atoms(residual: Array, mixture: Mixture, sign: int) -> None:
 
 @vectorised
 def _label(errors: Array, mixture: Mixture, sigma2: float) -> None:
-    """P(label = j) ∝ w_j exp(-(e - m_j)² / 2σ²), with exp(v) for the last w_j, by inversion."""
+    """Draw each row's label by inversion, with P(label = j) ∝ w_j exp(-(e - m_j)² / 2σ²).
+
+    The last component has exp(v) for its w_j.
+    """
     labels, n, half = mixture.labels, mixture.atoms.size, float32(0.5 / sigma2)
     top, total, uniforms = mixture.work[-3], mixture.work[-2], mixture.work[-1]
     for row in range(labels.size):
@@ -64,7 +68,11 @@ def _tally(errors: Array, labels: Array, j: int) -> tuple[float, float]:
 def draw_mixture(
     hyper: Hyperprior, state: State, mixture: Mixture, learned: Record, rng: Generator
 ) -> None:
-    """Labels, then weights from Dirichlet(1 + counts), normal atoms, and the atoms' variance."""
+    """Draw the errors' mixture given the rest of the model.
+
+    The labels come first, then weights from Dirichlet(1 + counts), normal atoms, and the atoms'
+    variance.
+    """
     sigma2, errors, uniforms = state.variances[0].sigma2, state.residual, mixture.work[-1]
     for row in range(0, mixture.labels.size, 2):
         both = int(rng.random() * _LEVELS**2)

@@ -48,7 +48,9 @@ def subtract_products(bins: Bins, flexible: Flexible, residual: Array) -> None:
 def draw_product(
     bins: Bins, hyper: Hyperprior, state: State, flexible: Flexible, slot: int, rng: Generator
 ) -> None:
-    """Metropolis steps for the factors, with the coefficient integrated out; then that is drawn.
+    """Draw one product's factors and coefficient, given the rest of the model.
+
+    The factors take Metropolis steps with the coefficient integrated out; then that is drawn.
 
     Factors are uniform a priori, and each is proposed afresh with a chance of 3/4. A coefficient
     is zero, or else normal. The share of zeros is integrated out, under a beta prior.

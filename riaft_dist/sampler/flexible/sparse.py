@@ -19,7 +19,10 @@ def _log_normal(x: float, variance: float) -> float:
 def propose(
     now: float, jump: bool, reach: float, variance: float, prior_odds: float, rng: Generator
 ) -> tuple[float, float]:
-    """A value, and its acceptance ratio but for the likelihood. Steps have variance `reach`."""
+    """Propose a coefficient, and return it with its acceptance ratio but for the likelihood.
+
+    A jump goes to or from zero; otherwise it is a walk. Steps have variance `reach`.
+    """
     proposed = now + math.sqrt(reach) * rng.standard_normal()
     if not jump:
         return proposed, math.exp((now**2 - proposed**2) / (2 * variance))
@@ -30,7 +33,7 @@ def propose(
 
 @inline
 def any_active(coefficients: Array, uniform: float) -> int:
-    """One of those that are not zero, at random, or -1."""
+    """Pick the index of a nonzero coefficient at random, or return -1 if there is none."""
     count = 0
     for c in range(coefficients.size):
         count += coefficients[c] != 0
@@ -54,6 +57,7 @@ def next_candidate(bins: Bins, c: int) -> int:
 
 @inline
 def owner(bins: Bins, c: int) -> int:
+    """Find the variable that column c belongs to."""
     variable = 0
     while bins.first[variable + 1] <= c:
         variable += 1

@@ -19,7 +19,7 @@ _WALKS = 2
 
 @inline
 def _gain(column: Array, sums: Array, n: int, step: float, product: float) -> tuple[float, float]:
-    """After y becomes y exp(-step × column): the fall in Σr², and the column's product with r."""
+    """Return the fall in Σr² and the column's product with r, at y exp(-step × column)."""
     fall = 0.0
     for code in range(n):
         stretch = math.expm1(-step * column[code])
@@ -91,7 +91,7 @@ def draw_spread(
 
 @kernel
 def rescale(bins: Bins, flexible: Flexible, log_time: Array) -> None:
-    """Work out y exp(-u) afresh."""
+    """Recompute the scaled log times y exp(-u) from the spread's coefficients."""
     for row in range(log_time.size):
         flexible.scaled[row] = log_time[row]
     factors = flexible.work[0]

@@ -19,7 +19,10 @@ LEARNED = np.dtype([("leaf", "f8"), ("product", "f8"), ("atom", "f8")], align=Tr
 
 
 class Hyperprior(NamedTuple):
-    """The first three are the scales of half-t priors on standard deviations."""
+    """The priors of the flexible model's additions.
+
+    The first three fields are the scales of half-t priors on standard deviations.
+    """
 
     shared: float  # of the terms that all arms share, and of the errors' atoms
     by_arm: float  # of an arm's own terms, and of products
@@ -35,7 +38,10 @@ class Hyperprior(NamedTuple):
 
 
 def default_hyperprior(prior: Prior, basis: Basis, outcome: Outcome) -> Hyperprior:
-    """About one column is expected to change the spread, and fewer the odds of a late event."""
+    """Scale the flexible model's priors to the outcome and to the number of columns.
+
+    About one column is expected to change the spread, and fewer the odds of a late event.
+    """
     candidates = max(2, int(np.isin(basis.kinds, [TREND, ARM]).sum()))
     scale, leaf = prior.scale, prior.leaf_variance**0.5
     return Hyperprior(
@@ -68,6 +74,8 @@ class Bins(NamedTuple):
 
 
 class Mixture(NamedTuple):
+    """The state of the errors' mixture of normals."""
+
     weights: Array  # (components,) among all but the last, whose entry is 1
     atoms: Array  # (components,) their means
     labels: Array  # int32 (rows,)
@@ -76,7 +84,10 @@ class Mixture(NamedTuple):
 
 
 class Flexible(NamedTuple):
-    """Slot 0 of an axis of 1 + arms is what the arms share, and the others are their own."""
+    """The state that the flexible model adds to a plain chain's.
+
+    Slot 0 of an axis of 1 + arms is what the arms share, and the others are their own.
+    """
 
     coefficients: Array  # (columns, 1 + arms)
     local: Array  # (variables, 2, 1 + arms) variances of trends and of bends, relative to...
@@ -109,7 +120,10 @@ def make_bins(basis: Basis, codes: Array, n_arms: int) -> Bins:
 
 
 def n_components(event_times: Array) -> int:
-    """Few where times are coarse: a component on each value would explain everything."""
+    """Choose the number of components in the errors' mixture.
+
+    There are few where times are coarse: a component on each value would explain everything.
+    """
     shares = np.unique(event_times, return_counts=True)[1] / max(event_times.size, 1)
     distinct = 1 / (shares**2).sum() if shares.size else 0
     return int(np.clip(distinct // _TIMES_PER_COMPONENT, 1, MAX_COMPONENTS))
@@ -122,7 +136,7 @@ def new_mixture(atoms: Array, n_rows: int) -> Mixture:
 
 
 def new_flexible(bins: Bins, hyper: Hyperprior, log_time: Array, censored: Array) -> Flexible:
-    """No terms, an even spread and normal errors, for centred log times."""
+    """Make the starting state for centred log times: no terms, an even spread, normal errors."""
     n_variables, n_arms, _ = bins.counts.shape
     owners = np.repeat(np.arange(n_variables), np.diff(bins.first))
     happened = np.ones(log_time.size)
@@ -130,7 +144,7 @@ def new_flexible(bins: Bins, hyper: Hyperprior, log_time: Array, censored: Array
 
     def by_column(weights: Array, power: int) -> Array:
         sums = np.array([np.bincount(c % MAX_CODES, weights, MAX_CODES) for c in bins.of_row])
-        return (bins.table**power * sums[owners]).sum(axis=1) * (bins.kinds != LEVEL)
+        return np.where(bins.kinds == LEVEL, 0.0, (bins.table**power * sums[owners]).sum(axis=1))
 
     scaled = aligned_zeros(log_time.shape, np.float32)
     scaled[:] = log_time

@@ -29,8 +29,9 @@ def _exp(x: float32) -> float32:
 def _add_component(
     gap: Array, stretch: Array, share: Array, component: Array, survival: Array, partial: Array
 ) -> None:
-    """For log T ~ N(μ, s²) and z = (log h - μ) / s: Φ(-z), and E[T/h; T < h].
+    """Add one component's share of P(T > h) to `survival`, and of E[T/h; T < h] to `partial`.
 
+    For log T ~ N(μ, s²) and z = (log h - μ) / s, the former is Φ(-z).
     The latter is exp(s²/2 - sz) Φ(z - s). Both are worked out from the smaller tail.
     """
     weight, atom, sd = component[WEIGHT], component[MEAN], component[SD]

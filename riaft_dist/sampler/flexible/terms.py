@@ -54,7 +54,9 @@ def prior_variance(
 def draw_terms(
     bins: Bins, hyper: Hyperprior, state: State, flexible: Flexible, variable: int, rng: Generator
 ) -> None:
-    """Each column's shared coefficient, with the arms' own integrated out, and then those.
+    """Draw one variable's coefficients from their normal conditionals, column by column.
+
+    The shared coefficient is drawn with the arms' own integrated out, and then those are drawn.
 
     With g_a the column's product with the partial residual in arm a, n_a its sum of squares and
     v_a the own coefficient's variance, the arm adds n_a / (σ² + n_a v_a) to the shared precision.
@@ -89,8 +91,9 @@ def draw_terms(
 
 @inline
 def draw_variance(now: float, scale: float, count: int, squares: float, rng: Generator) -> float:
-    """Of `count` normal values, under a half-t prior on its root (Huang and Wand 2013).
+    """Draw the variance v of `count` centred normal values, given their sum of squares.
 
+    Its root has a half-t prior (Huang and Wand 2013).
     That prior is v | ξ ~ IG(ν/2, ν/ξ) with ξ ~ IG(1/2, 1/scale²), so both steps are inverse gamma.
     """
     xi = (HALF_T_DF / now + 1 / scale**2) / rng.standard_gamma((HALF_T_DF + 1) / 2)
@@ -114,6 +117,7 @@ def _standard_squares(
 def draw_local_variances(
     bins: Bins, hyper: Hyperprior, flexible: Flexible, variable: int, rng: Generator
 ) -> None:
+    """Draw one variable's relative variances given its coefficients, by `draw_variance`."""
     for kind in range(2):
         local = flexible.local[variable, kind]
         for slot in range(local.size):
@@ -126,6 +130,7 @@ def draw_local_variances(
 def draw_overall_variances(
     bins: Bins, hyper: Hyperprior, flexible: Flexible, rng: Generator
 ) -> None:
+    """Draw the variances that all variables share given the coefficients, by `draw_variance`."""
     for kind in range(2):
         for slot in range(flexible.overall.shape[1]):
             n_all, all_squares, now = 0, 0.0, flexible.overall[kind, slot]
