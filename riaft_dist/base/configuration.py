@@ -37,7 +37,7 @@ def check_outcome(settings: Settings) -> Settings:
 def make_options(
     kind: type[Options], options: Mapping[str, Any], defaults: Mapping[str, Any] = {}
 ) -> Options:
-    """Check the options. They win over those in the file that the option `config` names."""
+    """Check the options, which win over those in the file that the option `config` names."""
     given = {name: value for name, value in options.items() if value is not None}
     stored = _read_config(place_of(given.pop("config"))) if "config" in given else {}
     try:
@@ -69,7 +69,10 @@ def _explain(problem: Mapping[str, Any], kind: type[BaseModel]) -> str:
 
 
 def _read_config(path: Place) -> dict[str, Any]:
-    """Every scalar is read as text, so that YAML turns no label `no` or `010` into another."""
+    """Read the options in a YAML file.
+
+    Every scalar is read as text, so that YAML turns no label `no` or `010` into another.
+    """
     try:
         stored = yaml.load(path.read(), yaml.BaseLoader)
     except OSError as error:

@@ -24,6 +24,7 @@ class WriteError(OSError):
 
 @contextmanager
 def writing(place: object) -> Iterator[None]:
+    """Turn an OSError into a WriteError that names the place and the remedy."""
     try:
         yield
     except OSError as error:
@@ -36,6 +37,7 @@ def writing(place: object) -> Iterator[None]:
 
 
 def cause(error: OSError) -> str:
+    """Give the reason for an OSError, without credentials, for use in a message."""
     return without_credentials(error.strerror or str(error)).rstrip(".")
 
 
@@ -45,13 +47,14 @@ def without_credentials(text: str) -> str:
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:
-    """'a', 'b' and so on, cut short where there are many."""
+    """Quote the items and join them with commas, cutting the list short where there are many."""
     quoted = [repr(str(item)) for item in items]
     rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
     return ", ".join(quoted[:limit]) + rest
 
 
 def counted(number: int, noun: str) -> str:
+    """Write a number with its noun, such as "1 row" or "1,200 rows"."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 

@@ -14,7 +14,10 @@ _FORMULA = re.compile(r"(?![-+]\d+(\.\d+)?$)[-+=@\t\r].", re.DOTALL)
 
 
 def table_bytes(table: pd.DataFrame, suffix: str) -> bytes:
-    """In CSV, an apostrophe before a label that looks like a formula keeps it text."""
+    """Write a table as Parquet or CSV, by the suffix.
+
+    In CSV, an apostrophe before a label that looks like a formula keeps it text.
+    """
     if suffix.lower() == ".parquet":
         return table.to_parquet(index=False)
     guarded = table.copy(deep=False)

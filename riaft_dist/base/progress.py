@@ -26,7 +26,7 @@ class Progress:
     def stage(
         self, name: str, total: int, unit: str, reused: int = 0
     ) -> Iterator[Callable[[int], object]]:
-        """Gives a function that is told how many more units are done."""
+        """Show a stage's progress. Yields a function to call with how many more units are done."""
         if reused:
             self.say(f"{name}: resuming, with {reused:,} of {total:,} {unit}s from checkpoints")
         if self.quiet or sys.stderr.isatty():

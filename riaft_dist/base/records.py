@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 
 class Record(BaseModel):
-    """Named, typed fields. One that was never given a value is left out of the JSON.
+    """A record with named, typed fields. One never given a value is left out of the JSON.
 
     Keys that this release does not know are kept, so that rewriting a file loses nothing.
     """

@@ -9,7 +9,7 @@ from riaft_dist.base.types import Array
 
 
 class Purpose(IntEnum):
-    """Results for a seed depend on these numbers."""
+    """What a random stream is for. Results for a seed depend on these numbers."""
 
     RESAMPLE = 0
     IMPUTE = 1

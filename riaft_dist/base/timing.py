@@ -27,7 +27,7 @@ class Timings:
             self.seconds[name] += value
 
     def take(self) -> dict[str, float]:
-        """What was measured since the last call."""
+        """Return the seconds measured since the last call, and start again from zero."""
         seconds, self.seconds = self.seconds, defaultdict(float)
         return dict(seconds)
 

@@ -133,7 +133,7 @@ def _add_options(
     hidden: Collection[str] = (),
     options: type[BaseModel] = Settings,
 ) -> None:
-    """A flag for each setting. Values stay text, and `Settings` checks them."""
+    """Add a flag for each setting. Values stay text, and `Settings` checks them."""
     if options is not FileOptions:
         parser.add_argument("--config", metavar="FILE", help=CONFIG_HELP)
     groups: dict[str, Any] = {}
@@ -160,7 +160,7 @@ def _add_options(
 
 
 class _Joined(argparse.Action):
-    """A repeated list flag adds to the list."""
+    """The action by which a repeated list flag adds to its list."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
         setattr(namespace, self.dest, f"{getattr(namespace, self.dest) or ''},{values}")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """The exit status: 0 done, 2 wrong input or usage, 1 anything else."""
+    """Run `riaft`, and return its exit status: 0 done, 2 wrong input or usage, 1 anything else."""
     options = parse_arguments(arguments)
     command = options.pop("command")
     gc.set_threshold(100_000)  # importing makes many objects and little garbage
@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(command: str, options: dict[str, Any]) -> object:
-    """What the command prints."""
+    """Run the command, and return what it prints."""
     parent = lasting_folder() / "riaft-results"
     if command == "simulate":
         from riaft_dist.cli.simulation import export_design

@@ -26,7 +26,10 @@ _SHOWN_LEVELS, _LISTED_LEVELS = 5, 100
 
 
 def inspect_data(data: str, as_json: bool, options: dict[str, Any]) -> str:
-    """Without an outcome, every column is shown as it would be read as a covariate."""
+    """Describe how the file is read, as text or as JSON.
+
+    Without an outcome, every column is shown as it would be read as a covariate.
+    """
     settings, warnings = make_options(Settings, options), list[str]()
     if any((settings.time, settings.start, settings.end, settings.event)):
         found = _with_outcome(prepare_cohort(data, check_outcome(settings), warnings))
@@ -79,7 +82,10 @@ def _without_outcome(data: str, settings: Settings, warnings: list[str]) -> dict
 def _columns(
     table: Table, settings: Settings, read: dict[str, Column], rows: Array
 ) -> list[dict[str, Any]]:
-    """A role's gaps are counted among all rows, since they cost those rows."""
+    """Describe each column's role, type, gaps and values.
+
+    A role's gaps are counted among all rows, since they cost those rows.
+    """
     role_of = {name: role for role, name in roles_of(settings).items()}
     cells, filled, found = Cells(table, settings), filled_rows(table, []), []
     for name in filter(None, table.frame.columns):

@@ -61,7 +61,7 @@ def _design(kind: str, design: str | None, **flags: Any) -> str:
 
 
 def _true_effects(truth: Truth | FurtherTruth) -> pd.DataFrame:
-    """With the rows of iste.parquet."""
+    """Tabulate each patient's true effects, with the rows of iste.parquet."""
     subclass = subclasses_of(truth.propensities) + 1
     parts = [
         pd.DataFrame({"row": range(subclass.size), "treatment": a + 1, "reference": b + 1}).assign(

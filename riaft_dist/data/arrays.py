@@ -15,13 +15,13 @@ from riaft_dist.data.outcome_columns import read_times
 
 
 def read_predictors(X: Any) -> tuple[Array, list[tuple[str, ...]]]:
-    """Values (rows, variables), and each variable's levels."""
+    """Read X as values (rows, variables), and find each variable's levels."""
     columns = [as_covariate(column, False) for column in _complete_columns(X)]
     return np.column_stack([c.values for c in columns]), [c.levels for c in columns]
 
 
 def match_predictors(X: Any, levels: Sequence[Sequence[str]]) -> Array:
-    """Values for new rows, with the levels that `read_predictors` found."""
+    """Read new rows as values, with the levels that `read_predictors` found."""
     matched = []
     for column, known in zip(_complete_columns(X), levels, strict=True):
         if not known:
@@ -59,7 +59,8 @@ def read_survival(y: Any, n_rows: int) -> Outcome:
         )
     if y.shape != (n_rows,):
         raise InputError(f"y has shape {y.shape}, but X has {n_rows} rows.")
-    time, event = np.array(y[fields[1]], np.float64), np.array(y[fields[0]])
+    event_field, time_field = fields
+    time, event = np.array(y[time_field], np.float64), np.array(y[event_field])
     if not np.isfinite(time).all():
         raise InputError("y has times that are missing or infinite. Drop those rows.")
     return Outcome.from_times(time, event)

@@ -44,14 +44,21 @@ class Cells:
         return f"Read {self.table.form}{commas if self.decimal_commas else ''}."
 
     def warnings(self) -> list[str]:
+        def listed(found: list[str]) -> str:
+            more = f"; {len(found) - 12} more" if len(found) > 12 else ""
+            return "; ".join(found[:12]) + more
+
         return [
-            text.format("; ".join(found[:12]) + (f"; {len(found) - 12} more" * (len(found) > 12)))
+            text.format(listed(found))
             for kind, text in _WARNINGS.items()
             if (found := self._assumed[kind])
         ]
 
     def values(self, name: str, essential: bool = False) -> pd.Series:
-        """Stripped, and with its gaps marked. A gap in an `essential` column costs a row."""
+        """Read a column with its text stripped and its gaps marked.
+
+        An `essential` column is one in which a gap costs a row.
+        """
         column = tidy(
             self.table.frame[name], self.table.kind != "typed" and name not in self.verbatim
         )
@@ -61,7 +68,10 @@ class Cells:
         return tidy(column.mask(missing), False) if missing.any() else column
 
     def numbers(self, name: str, essential: bool = False) -> pd.Series:
-        """As `values`, with plain numerals. Whatever is no numeral stays, for a message."""
+        """Read a column as `values` does, with its numerals in plain form.
+
+        Whatever is no numeral stays, for a message.
+        """
         return self._numerals(self.values(name, essential))
 
     def labels(self, name: str, essential: bool = False) -> pd.Series:
@@ -71,7 +81,7 @@ class Cells:
         return self._numerals(self._labelled(self.values(name, True)))
 
     def covariate(self, name: str) -> pd.Series:
-        """Labels if every value has one, or if the column is text; otherwise numbers."""
+        """Read a covariate: as labels if it is text or every value has one, or else as numbers."""
         column = self.values(name)
         labelled = name in self.table.labels and column.dropna().isin(self.table.labels[name]).all()
         if labelled:
@@ -80,7 +90,7 @@ class Cells:
         return self._spelt(column) if numerals is column else numerals
 
     def label_for(self, name: str | None, value: str | None) -> str | None:
-        """An option may give a code in place of its label."""
+        """Translate a code that an option gave into its label. Other values stay as they are."""
         labels = self.table.labels.get(name or "", {})
         if value is None or label_key(value) in map(label_key, labels.values()):
             return value
@@ -119,7 +129,8 @@ class Cells:
     def _numerals(self, column: pd.Series) -> pd.Series:
         if types.is_numeric_dtype(column) and (labels := self.table.labels.get(str(column.name))):
             seen = [f"{label_of(c)} = {t}" for c, t in labels.items() if (column == c).any()]
-            self._assumed["labelled"] += [f"{listing(seen, 3)} in {column.name!r}"] * bool(seen)
+            if seen:
+                self._assumed["labelled"].append(f"{listing(seen, 3)} in {column.name!r}")
         if not is_text(column):
             return column
         words = column.str.lower().str.fullmatch(NO_NUMBER, na=False)
@@ -154,7 +165,7 @@ class Cells:
 
     @cached_property
     def _marks_in_use(self) -> set[Mark]:
-        """By the columns that fit only one."""
+        """The decimal marks of the columns that fit only one."""
         found: set[Mark] = set()
         for _, raw in self.table.frame.items():
             if is_text(column := tidy(raw, True)):

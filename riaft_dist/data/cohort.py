@@ -13,7 +13,10 @@ from riaft_dist.base.types import Array
 
 @dataclass(frozen=True)
 class Cohort:
-    """Patients are sorted by cluster. Without clusters or arms, all have index 0 and no label."""
+    """The patients of an analysis, sorted by cluster: their outcomes, arms and covariates.
+
+    Without clusters or arms, all have index 0 and no label.
+    """
 
     rows: Array  # (patients,) the data row of the input, from 0
     outcome: Outcome

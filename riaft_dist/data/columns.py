@@ -37,7 +37,7 @@ def is_text(column: pd.Series) -> bool:
 
 
 def tidy(column: pd.Series, from_text: bool) -> pd.Series:
-    """In one of pandas' ordinary types. Text loses the spaces round it, and its gaps are marked."""
+    """Convert a column to one of pandas' ordinary types, strip its text and mark its gaps."""
     kind = column.dtype
     if isinstance(kind, pd.SparseDtype):
         column = pd.Series(column.to_numpy(), column.index, name=column.name)
@@ -91,13 +91,13 @@ def as_numbers(column: pd.Series, remedy: str) -> Array:
 
 
 def label_of(value: object) -> str:
-    """A gap makes pandas hold whole numbers as floats; their labels stay whole."""
+    """Write a value as a label. Whole numbers stay whole, though a gap makes them floats."""
     whole = isinstance(value, float | np.floating) and float(value).is_integer()
     return f"{value:.0f}" if whole else str(value)
 
 
 def label_key(label: str) -> str:
-    """The same text for 1 and 1.0, and for Yes and yes."""
+    """Make a key for comparing labels, which is the same for 1 and 1.0, and for Yes and yes."""
     try:
         return f"{float(label):.15g}"
     except ValueError:
@@ -105,7 +105,10 @@ def label_key(label: str) -> str:
 
 
 def as_labels(column: pd.Series) -> Column:
-    """Levels are in a Categorical's own order; otherwise numbers by size, then text."""
+    """Read a column as indices into its levels.
+
+    Levels are in a Categorical's own order; otherwise numbers by size, then text.
+    """
     codes, distinct = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
     labels = [label_of(value) for value in distinct]
     levels = list(dict.fromkeys(labels))
@@ -117,7 +120,7 @@ def as_labels(column: pd.Series) -> Column:
 
 
 def as_covariate(column: pd.Series, categorical: bool) -> Column:
-    """Numbers or labels, as the column's contents say. What could be either is refused."""
+    """Read a column as numbers or as labels, by its contents. What could be either is refused."""
     name = column.name
     if categorical or isinstance(column.dtype, pd.CategoricalDtype) or types.is_bool_dtype(column):
         labelled = as_labels(column)
@@ -148,7 +151,10 @@ def as_covariate(column: pd.Series, categorical: bool) -> Column:
 
 
 def _meant_as_numbers(column: pd.Series, numbers: Array) -> bool:
-    """Though not all its cells are. Bands such as <65 and >=65 are labels."""
+    """Tell whether a column is meant as numbers, though not all its cells are.
+
+    Bands such as <65 and >=65 are labels.
+    """
     numbers = numbers | is_numeral(column).to_numpy(bool)
     like = numbers | column.str.fullmatch(_NUMBER_LIKE, na=False).to_numpy(bool)
     distinct = column[like].nunique()

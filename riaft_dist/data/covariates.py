@@ -23,7 +23,10 @@ _LEFT_OUT = {
 def read_covariates(
     cells: Cells, names: list[str], usable: Array, settings: Settings, warnings: list[str]
 ) -> dict[str, Column]:
-    """A column that cannot serve is left out with a warning; if it was asked for, it is refused."""
+    """Read the named columns as covariates, for the usable rows.
+
+    A column that cannot serve is left out with a warning; if it was asked for, it is refused.
+    """
     covariates, retyped, gaps = {}, [], []
     left_out: dict[str, list[str]] = defaultdict(list)
     for name in names:

@@ -20,6 +20,8 @@ _MONTH_NUMBERS = {name[:n]: i for i, name in enumerate(_MONTHS, 1) for n in (3, 
 _PART, _GAP = r"(\d{1,4}|[a-z]{3,9})", r"(?:[-/., ]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
 _CLOCK = r"(?:[t :,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?)?"
 _DATE = rf"^{_PART}{_GAP}{_PART}{_GAP}(\d{{1,4}})\.?{_CLOCK} ?(?:z|utc|([-+]\d\d):?(\d\d))?$"
+# The groups of _DATE that follow the date's three parts.
+_HOUR, _MINUTE, _SECOND, _AM_PM, _ZONE, _ZONE_MINUTE = range(3, 9)
 
 
 def looks_like_dates(column: pd.Series) -> bool:
@@ -33,7 +35,10 @@ def looks_like_dates(column: pd.Series) -> bool:
 
 
 def days_between(start: pd.Series, end: pd.Series, named: Order | None) -> tuple[pd.Series, str]:
-    """From columns without gaps. Also gives the order that text was read in, as a clause."""
+    """Count the days from start to end, which are columns without gaps.
+
+    Also returns the order that text was read in, as a clause.
+    """
     first, last = (_readings(column, named) for column in (start, end))
     # A column that fits one order alone settles the other, unless it begins with the year.
     shared = [order for order in first if order in last]
@@ -50,7 +55,8 @@ def days_between(start: pd.Series, end: pd.Series, named: Order | None) -> tuple
                 )
         chosen.append(dates)
         said = said or (f", {ORDERS[order]}" if len(found) == 1 else "")
-    days = pd.to_timedelta(chosen[1] - chosen[0]) / pd.Timedelta(days=1)
+    start_dates, end_dates = chosen
+    days = pd.to_timedelta(end_dates - start_dates) / pd.Timedelta(days=1)
     if (days < 0).any():
         raise InputError(
             f"Column {end.name!r} is earlier than {start.name!r}: "
@@ -90,7 +96,7 @@ def _parts(text: pd.Series) -> pd.DataFrame:
 
 
 def _in_order(parts: pd.DataFrame, order: Order) -> pd.Series:
-    """NaT where the parts make no date in that order."""
+    """Assemble the dates in that order of day, month and year, with NaT where they make none."""
 
     def number(texts: pd.Series) -> pd.Series:
         return pd.to_numeric(texts, errors="coerce").astype(float)
@@ -104,7 +110,8 @@ def _in_order(parts: pd.DataFrame, order: Order) -> pd.Series:
         "day": number(day).where(day.str.len() <= 2),
     }
     dates = pd.to_datetime(pd.DataFrame(fields), errors="coerce")
-    hour, minute, second, zone, zone_minute = (number(parts[k]).fillna(0) for k in (3, 4, 5, 7, 8))
-    hour = hour.where(parts[6].isna(), hour % 12 + 12 * (parts[6] == "pm"))
+    clock = _HOUR, _MINUTE, _SECOND, _ZONE, _ZONE_MINUTE
+    hour, minute, second, zone, zone_minute = (number(parts[k]).fillna(0) for k in clock)
+    hour = hour.where(parts[_AM_PM].isna(), hour % 12 + np.where(parts[_AM_PM] == "pm", 12, 0))
     seconds = 3600 * (hour - zone) + 60 * (minute - np.copysign(zone_minute, zone)) + second
     return dates + pd.to_timedelta(seconds.where((hour <= 24) & (minute < 60)), unit="s")

@@ -24,6 +24,7 @@ _SAMPLE = 20_000  # patients are enough to show a leak
 
 
 def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
+    """Yield a warning for each label, arm or covariate that looks wrong."""
     yield from _lookalikes(settings.cluster, cohort.cluster_labels)
     yield from _lookalikes(settings.treatment, cohort.arm_labels)
     yield from _of_arms(cohort, settings)
@@ -77,9 +78,9 @@ def _of_values(name: str, levels: tuple[str, ...], seen: Array, size: int) -> It
     if (named and (whole or levels)) or (
         whole and distinct.size == size and np.median(np.diff(distinct)) == 1
     ):
-        repeats = " Its values repeat, but each patient needs one row." * (
-            distinct.size < seen.size
-        )
+        repeats = ""
+        if distinct.size < seen.size:
+            repeats = " Its values repeat, but each patient needs one row."
         yield (
             f"{name!r} looks like a row number or an identifier, yet is used as a covariate. "
             f"If it is one, leave it out with --exclude.{repeats}"
@@ -93,7 +94,7 @@ def _of_values(name: str, levels: tuple[str, ...], seen: Array, size: int) -> It
         suspect = np.isin(distinct, _CODES) & ((distinct < 0) | (distinct == distinct[-1]))
         rest = distinct[~suspect]
         for code in distinct[suspect] if rest.size > 1 else ():
-            if code > 2 * rest[-1] > 0 or (code < 0 <= rest[0] and code < -1 + (rest[-1] > 9)):
+            if code > 2 * rest[-1] > 0 or (code < 0 <= rest[0] and (code < -1 or rest[-1] > 9)):
                 yield (
                     f"{name!r} has {code:g} in {counted((seen == code).sum(), 'row')}, far from "
                     f"its other values. If that means missing, give --missing {name}={code:g}."
@@ -101,7 +102,7 @@ def _of_values(name: str, levels: tuple[str, ...], seen: Array, size: int) -> It
 
 
 def _leak(values: Array, categorical: bool, outcome: Outcome) -> str:
-    """What the column gives away almost without error, or nothing."""
+    """Say what the column gives away of the outcome almost without error, or nothing."""
     event = outcome.event
     seen, rarer = ~np.isnan(values), min(event.sum(), (~event).sum())
     if rarer >= _FEWEST_TO_JUDGE:

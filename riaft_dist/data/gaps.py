@@ -66,11 +66,11 @@ def applies_to(token: str, columns: Collection[str]) -> bool:
 
 
 def _split(token: str) -> tuple[str, str]:
-    """The column, if it names one, and the code. <=5 is a code."""
+    """Split a token of --missing into its column, if it names one, and its code. <=5 is a code."""
     given, _, code = token.rpartition("=")
     return (given, code) if re.search(r"\w", given) else ("", token)
 
 
 def _key(text: str) -> str:
-    """999, 999.0 and 999,0 are one code."""
+    """Make a key for comparing codes, under which 999, 999.0 and 999,0 are one."""
     return label_key(re.sub(r"(?<=\d),0{1,2}$", "", text))

@@ -54,7 +54,7 @@ def impute(
 def _clusters_completed(
     cohort: Cohort, learned: Array, see_outcome: bool, rng: Generator
 ) -> Cohort:
-    """A cluster-level covariate gets one value for a cluster: its own, or else one imputed.
+    """Fill the cluster-level covariates with one value for a cluster: its own, or one imputed.
 
     That is predicted from the others of its kind, and from the means of the patients' numbers.
     """

@@ -17,7 +17,7 @@ _OPPOSITE_NAME = r"cnsr|(^|[^a-z])cens(or(ed|ing)?)?($|[^a-z])|alive|survived|ev
 
 
 def read_times(column: pd.Series, warnings: list[str]) -> Array:
-    """Positive times, from a column without gaps."""
+    """Read a column without gaps as positive times. Times of 0 are raised, with a warning."""
     remedy = "Give each time as a plain number, and missing codes in --missing."
     time = as_numbers(column, remedy)
     if (time < 0).any():
@@ -38,7 +38,7 @@ def read_times(column: pd.Series, warnings: list[str]) -> Array:
 
 
 def read_events(column: pd.Series, event_value: str | None, warnings: list[str]) -> Array:
-    """True for an event and False for censoring, from a column without gaps."""
+    """Read a column without gaps as True for an event and False for censoring."""
     codes, levels = as_labels(column)
     keys = [label_key(level) for level in levels]
     found = f"Column {column.name!r} holds {listing(levels)}"
@@ -73,9 +73,9 @@ def read_events(column: pd.Series, event_value: str | None, warnings: list[str])
 
 
 def _plain_markers(keys: set[str], found: str) -> set[str]:
-    for coding in _CODES:
-        if keys <= set(coding) and keys != {"2"}:
-            return {coding[1]}
+    for censored_code, event_code in _CODES:
+        if keys <= {censored_code, event_code} and keys != {"2"}:
+            return {event_code}
     events, censored = keys & _EVENT_WORDS, keys & _CENSORED_WORDS
     if keys == events | censored and len(events) <= 1 and len(censored) <= 1:
         return events

@@ -79,7 +79,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
 
 
 def filled_rows(table: Table, warnings: list[str]) -> Array:
-    """A spreadsheet's empty rows are no patients. They keep their numbers."""
+    """Tell which rows are not empty. A spreadsheet's empty rows keep their numbers."""
     empty = np.full(len(table.frame), table.kind != "typed")
     for _, column in table.frame.items():
         if empty.any():
@@ -92,7 +92,7 @@ def filled_rows(table: Table, warnings: list[str]) -> Array:
 
 
 def _usable_rows(columns: dict[str, pd.Series], filled: Array, warnings: list[str]) -> Array:
-    """Only covariates are imputed: a row that lacks anything else is dropped."""
+    """Tell which rows have a value for every role. Only covariates are imputed."""
     usable = filled.copy()
     for role, column in columns.items():
         lacking = usable & column.isna().to_numpy()
@@ -100,7 +100,9 @@ def _usable_rows(columns: dict[str, pd.Series], filled: Array, warnings: list[st
             raise InputError(f"Column {column.name!r} is empty. Check {flag(role)}.")
         if lacking.any():
             rows = ", ".join(str(row + 1) for row in np.flatnonzero(lacking)[:5])
-            hint = " Censored patients need the date of their last contact there." * (role == "end")
+            hint = ""
+            if role == "end":
+                hint = " Censored patients need the date of their last contact there."
             warnings.append(
                 f"{counted(lacking.sum(), 'row')} with no {role} in {column.name!r}: dropped "
                 f"(data row {rows}{', ...' if lacking.sum() > 5 else ''}).{hint}"
@@ -116,7 +118,10 @@ def _usable_rows(columns: dict[str, pd.Series], filled: Array, warnings: list[st
 
 
 def _check_censored_remain(columns: dict[str, pd.Series], usable: Array) -> None:
-    """A date of death alone would leave the dead, and a result that looks plausible."""
+    """Refuse data in which only one kind of outcome has a time.
+
+    A date of death alone would leave the dead, and a result that looks plausible.
+    """
     event, last = columns["event"], columns.get("end", columns.get("time"))
     assert last is not None
     lost = event[last.isna() & event.notna()]

@@ -26,7 +26,10 @@ _SAS = bytes(12) + b"\xc2\xea\x81\x60"
 def read_table(
     source: Source, options: FileOptions | None = None, wanted: Collection[str] = ()
 ) -> Table:
-    """The `wanted` columns point to the header and the sheet. They need not all be there."""
+    """Read a file or a DataFrame as a `Table`.
+
+    The `wanted` columns point to the header and the sheet. They need not all be there.
+    """
     options = options or FileOptions()
     if isinstance(source, pd.DataFrame):
         table = Table(source, "typed", "a DataFrame")

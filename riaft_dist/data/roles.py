@@ -47,7 +47,7 @@ def spelt_as_in(table: Table, settings: Settings) -> Settings:
 
 
 def covariate_names(table: Table, settings: Settings, warnings: list[str]) -> list[str]:
-    """In the table's order."""
+    """List the columns that may serve as covariates, in the table's order."""
     available = list(table.frame.columns)
     wanted = set(available if settings.covariates is None else settings.covariates)
     wanted -= {*roles_of(settings).values(), *settings.exclude}

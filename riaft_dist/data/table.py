@@ -39,7 +39,7 @@ def check_size(rows: int = 0, columns: int = 0, size: int = 0) -> None:
 
 
 def plain(text: str) -> str:
-    """The same for names and labels that differ in letter case or spacing alone."""
+    """Normalise a name or a label, so that letter case and spacing make no difference."""
     return " ".join(normalize("NFC", text).split()).casefold()
 
 

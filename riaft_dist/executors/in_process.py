@@ -10,7 +10,7 @@ from riaft_dist.executors.calls import Executor, Handle, Role, Usage, Work
 
 
 class InProcessExecutor(Executor):
-    """It is its own only actor, and a handle is the value itself."""
+    """Makes each call in this process. It is its own only actor, and a handle is the value."""
 
     def __init__(self, after_call: Callable[[], None] = lambda: None) -> None:
         self._after_call = after_call

@@ -34,12 +34,15 @@ def draw_posterior(context: Context, plan: Plan, cohort: Cohort) -> Posterior:
 
 
 class EffectsLedger(StageLedger):
-    """A batch is one chain. Pooling needs every imputation, so none is let go."""
+    """The effects stage's finished chains, one to a batch.
+
+    Pooling needs every imputation, so none is let go.
+    """
 
     name, noun = "effects", "chain"
 
     def batches(self, size: float) -> dict[int, Sequence[Batch]]:
-        """Also list a data set whose chains were saved but whose imputation was lost."""
+        """List the missing chains, and any data set that has lost only its imputation."""
         left = super().batches(size)
         numbers = range(self.stage.plan.imputations)
         return {b: left.get(b, ()) for b in numbers if b in left or b not in self.imputed}

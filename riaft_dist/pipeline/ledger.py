@@ -18,8 +18,9 @@ from riaft_dist.pipeline.schedule import Batch, FitSchedule
 
 
 class StageLedger(ABC):
-    """Each data set has an imputation, and `width` fits that are numbered from 0.
+    """Keeps a stage's finished imputations and fits, and saves them as checkpoints.
 
+    Each data set has an imputation, and `width` fits that are numbered from 0.
     Whatever is finished lives with the driver, which no lost node ends.
     """
 

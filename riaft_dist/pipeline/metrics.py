@@ -82,7 +82,10 @@ def _pair(row: Mapping[str, str]) -> str:
 
 
 def _unused(metrics: Mapping[str, Any], name: str) -> str:
-    """MLflow allows few characters in a name, so two pairs may come to share one."""
+    """Add underscores to a metric's name until it is free.
+
+    MLflow allows few characters in a name, so two pairs may come to share one.
+    """
     while name in metrics:
         name += "_"
     return name

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from riaft_dist.base.scales import RMST, SURVIVAL
+from riaft_dist.base.scales import RMST, SCALES, SURVIVAL
 from riaft_dist.base.settings import StudySettings
 from riaft_dist.base.timing import Timings
 from riaft_dist.base.types import Array
@@ -16,7 +16,7 @@ from riaft_dist.fitting.plan import PAPER_PI, Plan
 from riaft_dist.methods.comparators import curves, weighting
 from riaft_dist.methods.comparators.complete_cohort import CompleteCohort
 from riaft_dist.methods.comparators.selectors import FIT_FAILURES, vote
-from riaft_dist.methods.effects.pooling import ATE, ESTIMATE, arm_pairs, summarise
+from riaft_dist.methods.effects.pooling import ATE, ESTIMATE, INTERVAL, arm_pairs, summarise
 from riaft_dist.methods.selection.vote import wins_vote
 from riaft_dist.pipeline.context import in_this_process
 from riaft_dist.pipeline.effects import draw_posterior
@@ -38,7 +38,7 @@ class Replicator:
         self.comparators = [method for method in study.methods or () if method not in PRESETS]
 
     def run(self, replicate: int, design: str, group: str) -> list[Row]:
-        """A record for each method of the group."""
+        """Run a group of methods on one replicate, and return a record for each method."""
         seed = replicate_seed(self.study.seed, replicate)
         with self.timings.measure(group):
             plan, cohort = plan_replicate(self.kind, self.study, design, seed, group)
@@ -115,7 +115,7 @@ class Replicator:
                 records.append({"method": method, "failures": [str(error)]})
                 continue
             on_scales = np.array([survival[..., -1], np.trapezoid(survival, times)])
-            individual = np.full((len(pairs), 3, 3, cohort.size), np.nan)
+            individual = np.full((len(pairs), len(SCALES), len(INTERVAL), cohort.size), np.nan)
             effects = [on_scales[:, a] - on_scales[:, b] for a, b in pairs]
             individual[:, [SURVIVAL, RMST], ESTIMATE] = effects
             scores = score_effects(true, subclasses, individual, individual.mean(axis=-1))

@@ -21,7 +21,9 @@ class Ledger(Protocol):
 
 
 class FitSchedule:
-    """An actor fits the data set that it imputed, so its masks are built once.
+    """Hands a stage's imputations and batches of fits to the actors.
+
+    An actor fits the data set that it imputed, so its masks are built once.
 
     When no data set is left to begin, idle actors share the batches of the others. There are
     never many more data sets in progress than actors.
@@ -34,7 +36,7 @@ class FitSchedule:
         fit: Callable[..., Any],
         batches: dict[int, Sequence[Batch]],
     ) -> None:
-        """`batches` has what is left to fit of each data set that is not finished."""
+        """Take in `batches` what is left to fit of each data set that is not finished."""
         self.ledger, self.impute, self.fit = ledger, impute, fit
         self.unbegun = deque(batches.items())
         self.left = sum(map(len, batches.values())) + len(batches.keys() - ledger.imputed.keys())

@@ -31,7 +31,7 @@ def run_selection(context: Context, plan: Plan, cohort: Cohort) -> SelectionFit:
 
 
 class SelectionLedger(StageLedger):
-    """A reduction adds each finished data set to the null, and the driver lets go of it."""
+    """The selection's finished fits. Each whole data set is added to the null, and let go."""
 
     name, noun = "selection", "permutation"
 

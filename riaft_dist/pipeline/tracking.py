@@ -69,7 +69,8 @@ class Tracker:
                 run = self._earlier_run() or self._new_run()
             self.run_id, self.experiment_id = run.info.run_id, run.info.experiment_id
             # MLflow cannot change a parameter, and --max-workers may differ between attempts.
-            new = [Param(*p) for p in params_of(summary).items() if p[0] not in run.data.params]
+            params = params_of(summary).items()
+            new = [Param(name, value) for name, value in params if name not in run.data.params]
             self.client.log_batch(run.info.run_id, params=new)
             self._opened = True
 
@@ -106,7 +107,10 @@ class Tracker:
 
     @contextmanager
     def _attempt(self, strict: bool = False, seconds: int = 15, retries: int = 1) -> Iterator[None]:
-        """Left alone, MLflow retries a dead store for minutes, and logs every migration."""
+        """Try the store briefly and quietly, and note a failure in `problem`.
+
+        Left alone, MLflow retries a dead store for minutes, and logs every migration.
+        """
         self.problem, logged = None, logging.root.manager.disable
         logging.disable(logging.WARNING)
         try:
@@ -161,7 +165,7 @@ class Tracker:
         return "MLFLOW_DISABLE_TELEMETRY=true " + shlex.join(command)
 
     def _creation_lock(self) -> Any:
-        """Two runs that create one SQLite store at once would both migrate it."""
+        """Return a lock for an SQLite store, which two runs creating it would both migrate."""
         if not self.uri.startswith(_SQLITE):
             return nullcontext()
         key = hashlib.sha256(f"{Path.home()} {self.uri}".encode()).hexdigest()[:16]
@@ -186,12 +190,15 @@ class Tracker:
 
 
 def _is_mistake(error: Exception) -> bool:
-    """A URI or an experiment that MLflow rejects, or a database whose driver is not installed."""
+    """Tell whether MLflow rejected a URI or an experiment, or a database's driver is missing."""
     return isinstance(error, ImportError) or getattr(error, "error_code", None) in _MISTAKES
 
 
 def _save_pyfunc(model: bytes, folder: Path, versions: Mapping[str, str]) -> None:
-    """riaft-dist itself is not among the requirements, where pip would seek it by name."""
+    """Save the model in MLflow's pyfunc format.
+
+    riaft-dist itself is not among the requirements, where pip would seek it by name.
+    """
     from mlflow import pyfunc
 
     packages = ("mlflow", "numpy", "scipy", "numba", "pandas", "pyarrow")

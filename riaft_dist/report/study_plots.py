@@ -1,5 +1,6 @@
 """The figures of the paper's studies, and of a validation."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -116,8 +117,13 @@ def _power(power: pd.DataFrame) -> Figure:
 
 def _curves(curves: pd.DataFrame) -> Figure:
     cells: list[Any] = list(curves.groupby(["design", "metric"], sort=False))
-    cells.sort(key=lambda cell: (cell[0][0].startswith("no-signal"), cell[0][0]))
-    methods, rows = list(curves.method.unique()), -(-len(cells) // len(CURVES))
+
+    def no_signal_last(cell: Any) -> tuple[bool, str]:
+        (design, _metric), _rows = cell
+        return design.startswith("no-signal"), design
+
+    cells.sort(key=no_signal_last)
+    methods, rows = list(curves.method.unique()), math.ceil(len(cells) / len(CURVES))
     figure, lines = style.new_figure(0.8 + 2.1 * rows), {}
     for place, ((design, metric), some) in enumerate(cells, 1):
         axes = figure.add_subplot(rows, len(CURVES), place)

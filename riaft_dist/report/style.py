@@ -1,5 +1,6 @@
 """What all figures share. Series differ in line and marker, never in colour alone."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -59,7 +60,7 @@ def legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None
 
 
 def name_rows(axes: Any, names: Sequence[str]) -> None:
-    """Row 0 is at the top."""
+    """Label the rows on the vertical axis, with row 0 at the top."""
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -70,12 +71,12 @@ def rows_height(names: Sequence[str], margin: float = 1.1) -> float:
 
 
 def panels(figure: Figure, count: int, **options: Any) -> list[Any]:
-    """Axes in rows of up to three. Each row takes `panels_height`."""
-    grid = figure.subplots(-(-count // 3), min(count, 3), squeeze=False, **options).ravel()
+    """Add `count` axes in rows of up to three. `panels_height` gives the height they need."""
+    grid = figure.subplots(math.ceil(count / 3), min(count, 3), squeeze=False, **options).ravel()
     for unused in grid[count:]:
         unused.remove()
     return list(grid[:count])
 
 
 def panels_height(count: int) -> float:
-    return 0.6 + 2.3 * -(-count // 3)
+    return 0.6 + 2.3 * math.ceil(count / 3)

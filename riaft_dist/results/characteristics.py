@@ -11,7 +11,11 @@ _MIN_PATIENTS = 10  # a smaller arm's column would all but show its patients
 
 
 def characteristics(cohort: Cohort) -> list[list[str]]:
-    """Median (quartiles) or count (share) of the observed values, and the number missing."""
+    """Tabulate the cohort by arm, as a header and rows of text.
+
+    Cells give the median (quartiles) or count (share) of the observed values, and the number
+    missing.
+    """
     groups = [("all patients", np.ones(cohort.size, bool))]
     if len(cohort.arm_labels) <= _MAX_ARMS:
         arms = ((label, cohort.arm == arm) for arm, label in enumerate(cohort.arm_labels))

@@ -16,7 +16,10 @@ DETAILS_FILE = "details.json"
 
 @dataclass
 class Details:
-    """A field is None where its stage did not run, or where the folder has format 1."""
+    """What the report draws beyond the tables.
+
+    A field is None where its stage did not run, or where the folder has format 1.
+    """
 
     name: str = "data"
     characteristics: list[list[str]] = field(default_factory=list)  # a header, then rows

@@ -85,7 +85,7 @@ class SensitivityFit(NamedTuple):
 
 @dataclass
 class Fitted:
-    """A stage that did not run is None."""
+    """The cohort and what each stage found. A stage that did not run is None."""
 
     cohort: Cohort
     selection: SelectionFit | None = None

@@ -6,11 +6,13 @@ from riaft_dist.results.summary import Slope, TippingPoint
 
 
 def ratio(log_time: float) -> str:
+    """Format a difference in log time as a ratio of times."""
     value = math.exp(min(log_time, 700))
     return f"{value:.2f}" if 0.1 < value < 100 else f"{value:.2g}"
 
 
 def ratios(*log_times: float) -> str:
+    """Format an estimate and its limits on log time as ratios of times."""
     return "{} ({} to {})".format(*map(ratio, log_times))
 
 

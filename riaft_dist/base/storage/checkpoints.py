@@ -46,13 +46,18 @@ class Part(NamedTuple):
 
 
 class Checkpoints:
-    """Named units of work. A name begins with the unit's stage and a slash.
+    """Saves a run's finished units of work by name, and reads them back.
+
+    A name begins with the unit's stage and a slash.
 
     Files are only ever added. Each says whose work it holds, so losing one loses no other.
     """
 
     def __init__(self, out: Place | None, identity: Identity, check: Check) -> None:
-        """Without `out`, nothing is kept. `check` raises if the folder's lock has been lost."""
+        """Keep the checkpoints in the folder `out`; without it, keep nothing.
+
+        `check` raises if the folder's lock has been lost.
+        """
         self.folder = out / _FOLDER if out else None
         self.identity = identity
         self.notes = Notes()
@@ -100,7 +105,7 @@ class Checkpoints:
             (self.folder / name).remove()
 
     def take(self, prefix: str) -> dict[str, Unit]:
-        """The earlier units whose names begin so, by the rest of their names."""
+        """Remove and return the earlier units with that prefix, by the rest of their names."""
         names = [name for name in self._saved if name.startswith(prefix)]
         return {name.removeprefix(prefix): self._saved.pop(name) for name in names}
 

@@ -43,7 +43,7 @@ def _busy(folder: Place) -> InputError:
 
 @contextmanager
 def _file_lock(folder: LocalPlace) -> Iterator[Check]:
-    """The operating system releases it when its process ends."""
+    """Hold a local folder by a file lock, which the system releases when its process ends."""
     lock = FileLock(folder.path / _LOCK, blocking=False)
     try:
         lock.acquire()
@@ -62,9 +62,9 @@ def _file_lock(folder: LocalPlace) -> Iterator[Check]:
 
 @contextmanager
 def _lease(folder: Place) -> Iterator[Check]:
-    """Object stores have no locks, so each run keeps rewriting a file of its own.
+    """Hold a folder in an object store, which has no locks, by rewriting a file of our own.
 
-    It writes that before it looks for others, so of two runs at least one sees the other.
+    A run writes that before it looks for others, so of two runs at least one sees the other.
     A file that stops changing is a dead run's, which needs no two clocks to agree.
     """
     name, stop = f"{_LOCK}-{secrets.token_hex(8)}", threading.Event()

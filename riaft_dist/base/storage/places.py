@@ -55,7 +55,10 @@ class LocalPlace:
             self.path.rmdir()
 
     def write(self, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
-        """Files appear whole and in order. Nothing changes until all of them are on the disk."""
+        """Write the files, each whole and in order, and remove the outdated ones.
+
+        Nothing changes until all of them are on the disk.
+        """
         with tempfile.TemporaryDirectory(prefix=SCRATCH, dir=self.path) as scratch:
             for number, content in enumerate(files.values()):
                 with Path(scratch, str(number)).open("wb") as file:
@@ -71,7 +74,10 @@ class LocalPlace:
 
 @dataclass(frozen=True)
 class RemotePlace:
-    """As `LocalPlace`. An object store shows a file only once all of it has arrived."""
+    """A file or folder behind a URI, with the methods of `LocalPlace`.
+
+    An object store shows a file only once all of it has arrived.
+    """
 
     system: Any
     path: PurePosixPath
@@ -154,5 +160,5 @@ def place_of(name: str | os.PathLike[str]) -> Place:
 
 
 def as_given(place: Place) -> Path | str:
-    """The form in which users get it back."""
+    """Return a place as users get it back: a Path if it is local, or else its URI."""
     return place.path if isinstance(place, LocalPlace) else place.uri

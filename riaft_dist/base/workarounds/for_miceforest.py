@@ -26,4 +26,5 @@ class CorrectedKernel(ImputationKernel):  # type: ignore[misc]
 
     def __setitem__(self, key: tuple[str, int, int], values: pd.Series) -> None:
         super().__setitem__(key, values)
-        self.working_data.loc[self.na_where[key[0]], key[0]] = values
+        variable, _, _ = key
+        self.working_data.loc[self.na_where[variable], variable] = values

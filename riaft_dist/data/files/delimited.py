@@ -43,7 +43,7 @@ def read_delimited(content: bytes, encoding: str | None, wanted: Collection[str]
 
 
 def _records(content: bytes, delimiter: str) -> Iterator[Record]:
-    """Blank lines are no records, and nor is Excel's `sep=;`."""
+    """Yield the file's records, leaving out blank lines and Excel's `sep=;`."""
     lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
     reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
     first = 1
@@ -79,12 +79,16 @@ def _sample(content: bytes, delimiter: str) -> Rows:
 
 
 def _fitness(rows: Rows, wanted: Collection[str]) -> tuple[int, float]:
-    """Decimal commas also cut rows evenly, but leave the true delimiter inside the cells."""
+    """Score a delimiter by the rows that it gives: wanted names found, then even widths.
+
+    Decimal commas also cut rows evenly, but leave the true delimiter inside the cells.
+    """
     if not rows:
         return 0, 0
     width, count = Counter(map(len, rows)).most_common(1)[0]
     left_inside = any(re.search(r"[;\t]", cell) for cell in rows[-1])
-    return find_header(rows, wanted)[1], count * (width - 1) / (4 if left_inside else 1)
+    _, n_found = find_header(rows, wanted)
+    return n_found, count * (width - 1) / (4 if left_inside else 1)
 
 
 def _fitted(names: list[str], rows: Rows) -> list[str]:
@@ -112,7 +116,7 @@ def _gather(records: Iterator[Record], width: int) -> pd.DataFrame:
 
 
 def _ragged(records: Iterator[Record], width: int) -> InputError:
-    wrong = (record for record in records if len(record[1]) != width and any(record[1]))
+    wrong = ((line, cells) for line, cells in records if len(cells) != width and any(cells))
     examples = ", ".join(
         f"line {line:,} has {len(cells)} ({' | '.join(cells)[:50]!r})"
         for line, cells in islice(wrong, 3)

@@ -12,7 +12,7 @@ Rows = Sequence[Sequence[str]]
 
 
 def find_header(rows: Rows, wanted: Collection[str]) -> tuple[int, int]:
-    """Its place, and how many of the wanted names it has.
+    """Find the header's place among the rows, and how many of the wanted names it has.
 
     It is the first row with most of them; without any, the first that is nearly as full as a
     typical row.

@@ -20,7 +20,7 @@ def read_stata(content: bytes, encoding: str | None) -> Table:
 
 
 def read_sas(content: bytes, encoding: str | None, folder: Place, stem: str) -> Table:
-    """SAS keeps value labels in a catalogue beside the table."""
+    """Read a SAS table, with the value labels of a catalogue beside it if there is one."""
     import pyreadstat
 
     for name in (f"{stem}.sas7bcat", "formats.sas7bcat"):
@@ -32,7 +32,10 @@ def read_sas(content: bytes, encoding: str | None, folder: Place, stem: str) -> 
 
 
 def read_transport(content: bytes, encoding: str | None) -> Table:
-    """The format has no count of rows, so only its padding shows that it is whole."""
+    """Read a SAS transport file.
+
+    The format has no count of rows, so only its padding shows that it is whole.
+    """
     if content.count(b"HEADER RECORD*******MEMB") > 1:
         raise InputError("It holds several tables. Export the one with a row for each patient.")
     if len(content) % _CARD:

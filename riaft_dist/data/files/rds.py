@@ -54,7 +54,7 @@ def _series(values: Any) -> pd.Series:
 
 
 def _labelled(values: Any, about: Mapping[str, Any]) -> _Labelled:
-    """As haven reads SPSS and Stata files."""
+    """Read a column of codes with value labels, as haven makes from SPSS and Stata files."""
     codes = _series(values)
     codes = codes.mask(codes.isin(about.get("na_values", ())))
     if "na_range" in about:

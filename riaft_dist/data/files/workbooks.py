@@ -49,7 +49,7 @@ def _only_fitting(book: Any, wanted: Collection[str]) -> str:
     matches = {}
     for name in sheets if len(sheets) > 1 else ():
         if rows := book.get_sheet_by_name(name).to_python(nrows=SAMPLE_ROWS):
-            matches[name] = find_header(_as_text(rows), wanted)[1]
+            _, matches[name] = find_header(_as_text(rows), wanted)
     fitting = [name for name, count in matches.items() if count == max(matches.values())]
     if len(fitting) > 1:
         raise InputError(f"The table could be on {listing(fitting, 20)}. Name one in --sheet.")
@@ -61,7 +61,10 @@ def _as_text(rows: Sequence[Sequence[object]]) -> list[list[str]]:
 
 
 def _column(cells: Sequence[object]) -> pd.Series:
-    """Numbers if all its cells are; otherwise text, as in a CSV file. Dates become ISO text."""
+    """Make a column of numbers if all its cells are, or else of text. Dates become ISO text.
+
+    The text is then read as that of a CSV file is.
+    """
     if all(type(cell) in (int, float) or cell == "" for cell in cells):
         return pd.Series([None if cell == "" else cell for cell in cells], dtype=float)
     return pd.Series(map(label_of, cells), dtype="str")

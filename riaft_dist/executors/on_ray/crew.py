@@ -36,7 +36,10 @@ class Actor:
 
 
 class Crew:
-    """An actor gets work only once it runs, so one that waits for a core holds nothing up."""
+    """Starts, watches and releases the actors.
+
+    An actor gets work only once it runs, so one that waits for a core holds nothing up.
+    """
 
     def __init__(
         self, limit: int | None, elastic: bool, patience: float, warn: Callable[[str], None]
@@ -62,7 +65,7 @@ class Crew:
     def watch(
         self, actor: Actor, reference: Any, then: Callable[[Actor, Future[Any]], None]
     ) -> None:
-        """`handle_events` will call `then`, unless the actor is gone by that time."""
+        """Have `handle_events` call `then` when the result is ready, unless the actor is gone."""
 
         def event(future: Future[Any]) -> None:
             if actor in self.actors:

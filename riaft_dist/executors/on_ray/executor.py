@@ -38,7 +38,10 @@ def ray_executor(
 
 
 class RayExecutor(Executor):
-    """Every result comes to the driver at once, so a node takes only unfinished calls with it."""
+    """Makes the calls on the crew's actors.
+
+    Every result comes to the driver at once, so a node takes only unfinished calls with it.
+    """
 
     def __init__(self, crew: Crew, checkpoints: Checkpoints, progress: Progress) -> None:
         self.crew, self.checkpoints, self.progress = crew, checkpoints, progress
@@ -114,7 +117,7 @@ class RayExecutor(Executor):
         call.done(result)
 
     def _lost(self, actor: Actor, error: BaseException) -> None:
-        """Only the call that was running can be to blame."""
+        """Queue a lost actor's calls again. Only the one that was running counts an attempt."""
         running, *queued = actor.calls
         self.crew.release(actor)
         self._work.forget(actor)

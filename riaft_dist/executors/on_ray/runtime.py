@@ -30,7 +30,7 @@ _PRIVATE_ENVIRONMENT = {
 
 @contextmanager
 def ray_session(address: str | None, max_workers: int | None) -> Iterator[bool]:
-    """Ray for the length of a run, and whether it is private. The caller's own is left open."""
+    """Provide Ray for a run, and yield whether it is private. The caller's own is left open."""
     if ray.is_initialized():
         yield False
         return
@@ -87,7 +87,10 @@ def _start_private(stack: ExitStack, max_workers: int | None) -> None:
 
 @contextmanager
 def _private_environment() -> Iterator[None]:
-    """Afterwards our variables and Ray's are as before, and what others set meanwhile stays."""
+    """Set the environment variables of a private Ray for a while.
+
+    Afterwards our variables and Ray's are as before, and what others set meanwhile stays.
+    """
     before = dict(os.environ)
     os.environ.update(_PRIVATE_ENVIRONMENT)
     try:

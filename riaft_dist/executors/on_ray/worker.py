@@ -22,7 +22,7 @@ class Worker:
         return Placement(ray.get_runtime_context().get_node_id(), __version__)
 
     def prepare(self) -> tuple[str, dict[str, float]]:
-        """The kind of CPU that the kernels are compiled for, and the time that loading took."""
+        """Load the kernels. Return the kind of CPU they are compiled for, and the time taken."""
         from threadpoolctl import threadpool_limits
 
         from riaft_dist.fitting.kernels import cpu_kind, load_kernels
@@ -36,7 +36,10 @@ class Worker:
     def call(
         self, role: Role | None, method: Callable[..., Any], *arguments: Any
     ) -> tuple[Any, dict[str, float]]:
-        """The method's result, and the seconds of each kind of work. No role means the last one."""
+        """Call the method, and return its result and the seconds of each kind of work.
+
+        No role means the last one.
+        """
         if role:
             self.role = None  # free its memory first
             self.role = role.factory(*role.arguments)

@@ -32,7 +32,7 @@ def draw(findings: Findings) -> Figure:
         low, high = min(0, np.min(estimates)), max(0, np.max(estimates))
         edges = np.linspace(low - 1e-9, high + 1e-9, 61)
         for row, values in enumerate(estimates):
-            counts = np.histogram(values, edges)[0]
+            counts, _ = np.histogram(values, edges)
             top = row + 0.35 - 0.8 * counts / counts.max()
             axes.stairs(top, edges, baseline=row + 0.35, fill=True, color=style.ACCENT, alpha=0.75)
             axes.axhline(row + 0.35, color=style.PALE, linewidth=0.6)

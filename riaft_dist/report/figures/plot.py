@@ -9,7 +9,10 @@ from riaft_dist.results.findings import Findings
 
 
 class Plot(NamedTuple):
-    """With a section and a caption, the page places it by itself; or else a template does."""
+    """A figure's name, and how to draw it.
+
+    With a section and a caption, the page places it by itself; or else a template does.
+    """
 
     name: str  # of its file, and for `Result.plot`
     draw: Callable[[Findings], Figure]

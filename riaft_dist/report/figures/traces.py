@@ -22,7 +22,7 @@ def draw(findings: Findings) -> Figure:
     for axes, (name, chains) in zip(style.panels(figure, len(shown)), shown.items(), strict=True):
         for chain, trace in enumerate(chains[:4]):  # one after another, so that none hides another
             start = chain * trace.size
-            colour = (style.ACCENT, style.MUTED)[chain % 2]
+            colour = style.MUTED if chain % 2 else style.ACCENT
             axes.plot(range(start, start + trace.size), trace, color=colour, linewidth=0.5)
             axes.axvline(start, color=style.INK, linewidth=0.5)
         middles = [(chain + 0.5) * chains.shape[1] for chain in range(len(chains[:4]))]

@@ -11,7 +11,10 @@ from riaft_dist.results.tables.table import PAIR, Table, with_sensitivity
 
 
 def make(fitted: Fitted) -> pd.DataFrame:
-    """`strength` is the bias that a scenario implies for a pair's ATE on log time."""
+    """Tabulate each pair's corrected ATE, by scenario and scale.
+
+    `strength` is the bias that a scenario implies for a pair's ATE on log time.
+    """
     assert fitted.effects and fitted.sensitivity
     fit, scenarios, refits = fitted.effects, fitted.sensitivity.scenarios, fitted.sensitivity.means
     arms, shares = fitted.cohort.arm_labels, np.bincount(fitted.cohort.arm) / fitted.cohort.size
