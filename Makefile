@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-cluster lint benchmarks install
+.PHONY: demo test test-slow test-cluster lint docs benchmarks install
 
 demo: install
 	$(BIN)/riaft demo
@@ -21,6 +21,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build -W --fresh-env --quiet docs build/docs
 
 benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python -m benchmarks $(PARTS)

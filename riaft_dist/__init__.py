@@ -1,7 +1,7 @@
 """riAFT-BART for clustered survival data: variable selection and treatment effects.
 
 The names in `__all__` are the public interface; the modules below this one are not.
-Each is imported on first use, so that importing the package costs nothing.
+Each name is imported on first use, so that importing the package costs nothing.
 """
 
 from importlib import import_module

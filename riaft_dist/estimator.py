@@ -29,19 +29,34 @@ _BLOCK_ROWS = 1024
 class RiAFTBART(BaseEstimator):  # type: ignore[misc]
     """log T = f(X) + b[cluster] + e, where f is a sum of trees, and b and e are normal.
 
+    This is the plain model as a scikit-learn estimator. It runs in the calling process, and does
+    not impute.
+
     Parameters
     ----------
-    n_trees : trees in the forest.
-    burn_in : sweeps discarded at the start of each chain.
-    draws : sweeps after burn-in in each chain. About 2,000 in all are stored, evenly spaced.
-    chains : independent chains, whose draws are pooled.
-    random_state : a seed, a `numpy.random.RandomState`, or None.
+    n_trees : int, default 200
+        The trees in the forest.
+    burn_in : int, default 1000
+        The sweeps that are discarded at the start of each chain.
+    draws : int, default 3500
+        The sweeps after burn-in in each chain. About 2,000 in all are stored, evenly spaced.
+    chains : int, default 4
+        The independent chains, whose draws are pooled.
+    random_state : int, numpy.random.RandomState or None, default None
+        The source of the chains' seed. With None, each fit differs.
 
     Attributes
     ----------
-    sigma_ : posterior mean of the standard deviation of e.
-    cluster_sd_ : the same for b; 0 without clusters.
-    cluster_effects_ : posterior mean of each cluster's b, by its label as text.
+    sigma_ : float
+        The posterior mean of the standard deviation of e.
+    cluster_sd_ : float
+        The same for b; 0 without clusters.
+    cluster_effects_ : dict of str to float
+        The posterior mean of each cluster's b, by its label as text.
+    n_features_in_ : int
+        The number of columns of X in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, if X was a DataFrame whose columns are all named by text.
     """
 
     @checking_keywords
@@ -63,9 +78,25 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any, cluster: Any = None) -> Self:
         """Draw from the posterior.
 
-        X is an array or a DataFrame without missing values; text, boolean and categorical columns
-        are categories. y is a structured array of (event, time), as in scikit-survival.
-        `cluster` has a label for each row; without it there is no random intercept.
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (rows, variables)
+            The covariates, without missing values. Text, boolean and categorical columns are
+            categories.
+        y : structured array of shape (rows,)
+            A boolean event and then a time, as in scikit-survival.
+        cluster : array-like of shape (rows,), optional
+            Each row's cluster. Without it there is no random intercept.
+
+        Returns
+        -------
+        RiAFTBART
+            This estimator, fitted.
+
+        Raises
+        ------
+        InputError
+            If a size or the data is wrong, as with a missing value, a negative time or no event.
         """
         n_trees, burn_in, n_draws, chains = self._sizes()
         values, levels = arrays.read_predictors(X)
@@ -99,12 +130,41 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
 
     @checking_keywords
     def predict(self, X: Any, cluster: Any = None) -> Array:
-        """Expected log time. A cluster that is new, or not given, has the prior's mean of 0."""
+        """Predict each row's expected log time.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (rows, variables)
+            The covariates, as in `fit`. A level that `fit` did not see is refused.
+        cluster : array-like of shape (rows,), optional
+            Each row's cluster. One that is new, or not given, has the prior's mean of 0.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The posterior mean of log T.
+        """
         return np.concatenate([mean.mean(axis=0) for mean, _ in self._predictive(X, cluster)])
 
     @checking_keywords
     def predict_survival(self, X: Any, times: Any, cluster: Any = None) -> Array:
-        """P(T > t): (rows, times). A new cluster's effect is integrated over its prior."""
+        """Predict each row's probability of surviving beyond each time.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (rows, variables)
+            The covariates, as in `fit`. A level that `fit` did not see is refused.
+        times : float or array-like of shape (times,)
+            The times t, in the unit of y. A negative or missing one is refused.
+        cluster : array-like of shape (rows,), optional
+            Each row's cluster. The effect of one that is new, or not given, is integrated over
+            its prior.
+
+        Returns
+        -------
+        ndarray of shape (rows, times)
+            The posterior mean of P(T > t).
+        """
         times = np.atleast_1d(np.asarray(times, float))
         if times.ndim != 1 or not times.size or not (times >= 0).all():
             raise InputError("times must be one time or a list of them, none negative or missing.")
@@ -118,7 +178,22 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
 
     @checking_keywords
     def score(self, X: Any, y: Any, cluster: Any = None) -> float:
-        """Harrell's concordance of the expected log times: 0.5 is chance, and 1 is perfect."""
+        """Score how well the expected log times rank the outcomes.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (rows, variables)
+            The covariates, as in `fit`. A level that `fit` did not see is refused.
+        y : structured array of shape (rows,)
+            A boolean event and then a time, as in scikit-survival.
+        cluster : array-like of shape (rows,), optional
+            Each row's cluster. It is used as in `predict`.
+
+        Returns
+        -------
+        float
+            Harrell's concordance: 0.5 is chance, and 1 is perfect.
+        """
         predicted = self.predict(X, cluster)
         return concordance(arrays.read_survival(y, predicted.size), predicted)
 
