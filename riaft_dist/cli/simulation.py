@@ -26,7 +26,7 @@ def export_design(
     places = [place_of(name) for name in (out, truth) if name]
     for place in places:
         check_table_path(place)
-    if out == truth:
+    if truth and place_of(out) == place_of(truth):
         raise InputError("--truth and --out name the same file. Give each its own.")
     if kind == "demo":
         command, options, tables = "analyze", demo.ROLES | demo.DEFAULTS, [demo.demo_cohort()]

@@ -58,8 +58,11 @@ def open_study(kind: str, settings: StudySettings, plans: dict[str, Plan]) -> St
 
 
 def identity_of(summary: RunSummary) -> Identity:
+    settings = summary.settings
+    if isinstance(summary, AnalysisSummary) and summary.pi_concordance:
+        settings = settings.model_copy(update={"pi": "cv"})  # as asked for, not as chosen
     return _identity(
-        summary.command, summary.settings, summary.fits, summary.revisions, summary.data_fingerprint
+        summary.command, settings, summary.fits, summary.revisions, summary.data_fingerprint
     )
 
 

@@ -1,3 +1,7 @@
+from riaft_dist.api.running import prepare
+from riaft_dist.base.configuration import make_settings
+from riaft_dist.results.opening import identity_of
+from riaft_dist.results.summary import parse_summary
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +34,11 @@ def test_pure_noise_gives_about_a_half(store):
 
 
 def test_pi_is_chosen_by_concordance(store):
-    result = select_variables(trial(300, gaps=True), **ROLES, **SHORT, pi="cv", tracking_uri=store)
+    options = ROLES | SHORT | {"pi": "cv", "out": "cv", "tracking_uri": store}
+    result = select_variables(trial(300, gaps=True), **options)
+    # The folder records the chosen π, and must still be known as this command's.
+    _, _, asked, _ = prepare("select", trial(300, gaps=True), make_settings(options))
+    assert not identity_of(asked).difference_from(identity_of(parse_summary(result.summary)))
     curve, pi = result.summary["pi_concordance"], result.summary["settings"]["pi"]
     assert len(curve) == 10 and curve[f"{pi:g}"] == max(curve.values())
     assert list(result.selection.selected) == list(result.selection.frequency >= pi)

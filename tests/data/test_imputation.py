@@ -1,7 +1,10 @@
+from riaft_dist.pipeline.context import in_this_process
+from riaft_dist.pipeline.effects import draw_posterior
+from riaft_dist.pipeline.pooling import Pooling
+from riaft_dist.pipeline.selection import run_selection
 import numpy as np
 import pandas as pd
 import pytest
-from riaft_dist.pipeline.in_process import effects_locally, select_locally
 
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.streams import resample as resample_of
@@ -76,8 +79,10 @@ def test_a_resample_without_an_arm_a_level_or_any_value_of_a_column(rows_are):
     frame.loc[absent[:25], "sparse"] = np.sin(np.arange(25))
     sizes = {"bootstraps": 2, "permutations": 19, "chains": 1, "burn_in": 20, "draws": 20}
     plan, cohort, _ = planned(frame, **sizes, selection_rows=rows_are, effects_rows=rows_are)
-    assert np.isfinite(select_locally(plan, cohort)["importance"]).all()
-    assert np.isfinite(effects_locally(plan, cohort).individual).all()
+    context = in_this_process()
+    assert np.isfinite(run_selection(context, plan, cohort).decision.importance).all()
+    effects = Pooling(context, draw_posterior(context, plan, cohort)).effects()
+    assert np.isfinite(effects.individual).all()
 
 
 def test_two_gaps_in_one_row_are_related():

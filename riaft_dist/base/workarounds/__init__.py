@@ -1,4 +1,1 @@
-"""Every patch to a dependency's internals, each with its reason.
-
-They are why pyproject.toml bounds those packages' versions tightly.
-"""
+"""Every patch to a dependency's internals, each with its reason."""
