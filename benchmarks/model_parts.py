@@ -16,15 +16,16 @@ from riaft_dist.pipeline.replicator import Replicator
 from riaft_dist.sampler.flexible.state import default_hyperprior
 
 REPLICATES = 30
-DESIGNS = ("nph-c", "cure")
+DESIGNS = ("nph-c", "cure", "delayed", "better-practices")
 _SIZES = {"chains": 1, "burn_in": 1000, "draws": 1000}
 _WITHOUT: dict[str, dict[str, Any]] = {  # constants of the model, and fields of its hyperprior
     "whole model": {},
     "no bends": {"basis._MAX_COLUMNS": 1},
     "no products": {"state.N_PRODUCTS": 0},
     "one spread": {"spread_odds": 1e-300},
-    "normal errors": {"state.MAX_COMPONENTS": 1},
-    "one chance of a late event": {"late_variance": 1e-10},
+    "normal errors": {"components": 1},
+    "true clocks": {"clock_odds": 1e-300, "own_clock_odds": 1e-300},
+    "no confounding directions": {"direction_variance": 1e-12},
     "plain model": {},
 }
 _METRICS = ("pehe_survival", "iste_coverage_survival", "iste_coverage_log_time")

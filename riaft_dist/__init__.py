@@ -11,6 +11,7 @@ from riaft_dist.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from riaft_dist.api.analyses import analyze, estimate_effects, select_variables, sensitivity
+    from riaft_dist.api.checks import check
     from riaft_dist.api.late_logging import log_run
     from riaft_dist.api.loading import load_result
     from riaft_dist.api.prediction import predict
@@ -27,6 +28,7 @@ __all__ = [
     "RiAFTBART",
     "Scores",
     "analyze",
+    "check",
     "estimate_effects",
     "load_result",
     "log_run",
@@ -43,6 +45,7 @@ _HOMES = {
     "RiAFTBART": "estimator",
     "Scores": "api.scores",
     "analyze": "api.analyses",
+    "check": "api.checks",
     "estimate_effects": "api.analyses",
     "load_result": "api.loading",
     "log_run": "api.late_logging",

@@ -57,7 +57,9 @@ class _Method(TypedDict, total=False):
     pi: float | Literal["cv"] | None
     """Share of the imputations that a vote needs (default: 0.1); 'cv' chooses it by concordance."""
     replicates: int | None
-    """Random divisions of the patients into folds (default: 5)."""
+    """Random divisions into folds (default: 5), or a check's samples (100)."""
+    patients: int | None
+    """The most patients in each of a check's samples (default: 1000)."""
     folds: int | None
     """Folds of each division (default: 2)."""
     comparators: Names | None
@@ -152,7 +154,7 @@ class _Study(TypedDict, total=False):
 
 
 class AnalysisOptions(_Columns, _Method, _Sizes, _File, _Run, _Config):
-    """The keywords of the analyses, and of `validate`."""
+    """The keywords of the analyses, of `validate` and of `check`."""
 
 
 class StudyOptions(_Study, _Sizes, _Run, _Config):

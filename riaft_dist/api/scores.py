@@ -16,7 +16,7 @@ from riaft_dist.results.summary import RunSummary, parse_summary
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scores:
-    """The scores of a study or a validation.
+    """The scores of a study, a check or a validation.
 
     Printing them gives the same closing summary as the command line.
 
@@ -25,7 +25,7 @@ class Scores:
     summary : dict
         The contents of summary.json.
     table : DataFrame or None
-        study.csv or validation.csv. It is None after a dry run.
+        study.csv, check.csv or validation.csv. It is None after a dry run.
     replicates : DataFrame or None
         The values that `table` averages: replicates.csv or folds.csv.
     out : Path, str or None

@@ -51,7 +51,8 @@ Rows = Literal["original", "resampled"]
 # Groups of options, as --help shows them.
 FILE = "reading the file"
 DATA, SIZE, SELECTION, EFFECTS, RUN = "data", "model and graph", "selection", "effects", "run"
-VALIDATION, STUDY = "cross-validation, for validate and --pi cv", "study"
+VALIDATION, STUDY = "repeats, for validate, check and --pi cv", "study"
+CHECKS = ("sham", "copies")
 SENSITIVITY = "sensitivity"
 CONFIG_HELP = "a YAML file of options; those that are given directly win over it"
 
@@ -210,7 +211,13 @@ class Settings(FileOptions, RunOptions):
     )
 
     replicates: int | None = _option(
-        VALIDATION, "N", "random divisions of the patients into folds (default: 5)", ge=1
+        VALIDATION,
+        "N",
+        "random divisions into folds (default: 5), or a check's samples (100)",
+        ge=1,
+    )
+    patients: int | None = _option(
+        VALIDATION, "N", "the most patients in each of a check's samples (default: 1000)", ge=50
     )
     folds: int | None = _option(VALIDATION, "K", "folds of each division (default: 2)", ge=2)
     comparators: Names | None = _option(

@@ -23,6 +23,8 @@ class Purpose(IntEnum):
     PERMUTE_CLUSTERS = 9
     CLUSTER_CHAIN = 10
     CONFOUNDING = 11
+    WEIGHTS = 12
+    CORRECTION = 13
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from riaft_dist.base.errors import flag, suggestion
 from riaft_dist.base.settings import (
+    CHECKS,
     CONFIG_HELP,
     DATA,
     EFFECTS,
@@ -84,9 +85,18 @@ def make_parser() -> argparse.ArgumentParser:
     inspect.add_argument("--json", action="store_true", help="print it as JSON")
     _add_options(inspect, hidden=[SIZE, SELECTION, VALIDATION, EFFECTS, SENSITIVITY, RUN])
 
-    study = add(commands, "study", "repeat one of the paper's simulation studies")
+    study = add(commands, "study", "run a simulation study, on the paper's designs or on others")
     study.add_argument("kind", choices=(SELECTION, EFFECTS))
     _add_options(study, options=StudySettings)
+
+    check = add(commands, "check", "test the method on your own patients, where the truth is known")
+    check.add_argument(
+        "kind",
+        choices=CHECKS,
+        help="a treatment that does nothing, or shuffled copies of covariates",
+    )
+    check.add_argument("data", metavar="DATA", help=_FILES)
+    _add_options(check, hidden=[SENSITIVITY])
 
     predict = add(commands, "predict", "predict outcomes and effects for new patients")
     predict.add_argument("run", metavar="RUN_DIR", help="the results of analyze or effects")

@@ -51,6 +51,10 @@ def _run(command: str, options: dict[str, Any]) -> object:
         from riaft_dist.api.studies import run_study
 
         return run_study(options.pop("kind"), options, parent)
+    if command == "check":
+        from riaft_dist.api.checks import run_check
+
+        return run_check(options.pop("kind"), options.pop("data"), options, parent)
     if command == "inspect":
         from riaft_dist.cli.inspection import inspect_data
 

@@ -13,8 +13,8 @@ from riaft_dist.base.storage.places import place_of
 from riaft_dist.methods.effects.pooling import arm_pairs
 from riaft_dist.studies import demo
 from riaft_dist.studies.catalogue import DESIGNS, FURTHER, ROLES, effects_data, selection_data
-from riaft_dist.studies.designs import Truth, subclasses_of
-from riaft_dist.studies.further import FurtherTruth
+from riaft_dist.studies.designs import subclasses_of
+from riaft_dist.studies.simulated import Simulated
 
 
 def export_design(
@@ -36,8 +36,9 @@ def export_design(
         known = pd.DataFrame({"variable": variables, "useful": variables.isin(useful)})
         command, options, tables = "select", ROLES[kind], [frame, known]
     else:
-        frame, laws = effects_data(_design(kind, **choices), seed)
-        command, options, tables = kind, ROLES[kind], [frame, _true_effects(laws)]
+        simulated = effects_data(_design(kind, **choices), seed)
+        command, options = kind, simulated.options
+        tables = [simulated.frame, _true_effects(simulated)]
     for table, place in zip(tables, places, strict=False):
         export_table(table, place, overwrite)
     flags = " ".join(f"--{k} {v:g}" if k == "horizon" else f"--{k} {v}" for k, v in options.items())
@@ -60,14 +61,17 @@ def _design(kind: str, design: str | None, **flags: Any) -> str:
     return named[0]
 
 
-def _true_effects(truth: Truth | FurtherTruth) -> pd.DataFrame:
+def _true_effects(simulated: Simulated) -> pd.DataFrame:
     """Tabulate each patient's true effects, with the rows of iste.parquet."""
-    subclass = subclasses_of(truth.propensities) + 1
+    outcomes, more = simulated.outcomes(), {}
+    _, n_arms, n_patients = outcomes.shape
+    if simulated.propensities is not None:
+        more["subclass"] = subclasses_of(simulated.propensities) + 1
     parts = [
-        pd.DataFrame({"row": range(subclass.size), "treatment": a + 1, "reference": b + 1}).assign(
-            scale=scale, effect=values[a] - values[b], subclass=subclass
+        pd.DataFrame({"row": range(n_patients), "treatment": a + 1, "reference": b + 1}).assign(
+            scale=scale, effect=values[a] - values[b], **more
         )
-        for a, b in arm_pairs(3, 0)
-        for scale, values in zip(SCALES, truth.on_scales(), strict=True)
+        for a, b in arm_pairs(n_arms, 0)
+        for scale, values in zip(SCALES, outcomes, strict=True)
     ]
     return pd.concat(parts, ignore_index=True)

@@ -69,7 +69,7 @@ def read_survival(y: Any, n_rows: int) -> Outcome:
 def with_positive_times(outcome: Outcome) -> Outcome:
     """Refuse negative times, and raise those of 0 with a warning, as the reader of files does."""
     notes: list[str] = []
-    time = read_times(pd.Series(outcome.time, name="time"), notes)
+    time, _ = read_times(pd.Series(outcome.time, name="time"), notes)
     for note in notes:
         warnings.warn(note, stacklevel=3)
     return Outcome.from_times(time, outcome.event)

@@ -16,8 +16,8 @@ _CENSORED_WORDS = {"false", "no", "n", "alive", "living", "censored", "no event"
 _OPPOSITE_NAME = r"cnsr|(^|[^a-z])cens(or(ed|ing)?)?($|[^a-z])|alive|survived|event.?free"
 
 
-def read_times(column: pd.Series, warnings: list[str]) -> Array:
-    """Read a column without gaps as positive times. Times of 0 are raised, with a warning."""
+def read_times(column: pd.Series, warnings: list[str]) -> tuple[Array, float]:
+    """Read a column without gaps as positive times, and the time that stands for 0, if any."""
     remedy = "Give each time as a plain number, and missing codes in --missing."
     time = as_numbers(column, remedy)
     if (time < 0).any():
@@ -27,6 +27,7 @@ def read_times(column: pd.Series, warnings: list[str]) -> Array:
         )
     if np.unique(time).size < 2:
         raise InputError(f"Every time in column {column.name!r} is the same. Check --time.")
+    small = 0.0
     if zeros := int((time == 0).sum()):
         small = time[time > 0].min() / 2
         time = np.where(time == 0, small, time)
@@ -34,7 +35,7 @@ def read_times(column: pd.Series, warnings: list[str]) -> Array:
             f"{counted(zeros, 'row')} with time 0 in {column.name!r}: set to {small:g}, "
             "half the smallest positive time, because the model works on log time."
         )
-    return time
+    return time, float(small)
 
 
 def read_events(column: pd.Series, event_value: str | None, warnings: list[str]) -> Array:

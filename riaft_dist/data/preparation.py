@@ -48,7 +48,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     columns = {role: column[usable] for role, column in columns.items()}
 
     reading: list[str] = []
-    time = read_times(_follow_up(columns, settings, reading), warnings)
+    time, zero = read_times(_follow_up(columns, settings, reading), warnings)
     marker = cells.label_for(settings.event, settings.event_value)
     event = read_events(columns["event"], marker, warnings)
     absent = Column(np.zeros(time.size))
@@ -62,7 +62,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
         values[:, j] = covariate.values[order]
     cohort = Cohort(
         rows=np.flatnonzero(usable)[order],
-        outcome=Outcome.from_times(time, event).among(order),
+        outcome=Outcome.from_times(time, event, zero).among(order),
         cluster=cluster.values[order].astype(np.int64),
         cluster_labels=cluster.levels,
         arm=arm.values[order].astype(np.int64),

@@ -20,6 +20,7 @@ from riaft_dist.sampler.state import words_for
 T = TypeVar("T")
 
 _TRIAL_SWEEPS = 200
+_PASSES = 3  # over the draws: for the effects, the averages and the subgroups
 # Measured resident sizes: a process with its libraries, and the arrays that scale with the data.
 _WORKER_BYTES, _DRIVER_BYTES = 380 * 2**20, 390 * 2**20
 _BYTES_PER_CELL = 72  # patients × covariates, while imputing
@@ -71,7 +72,7 @@ def _try_stage(stage: Stage) -> StageCost:
         draws = take_draws(sample.draws, sample.draws.sigma.argsort()[:1].repeat(kept))
         block = stage.blocks[0]
         _, seconds = cpu_seconds(lambda: Reducer(stage, [gaps], [draws]).effects(block))
-        pooling = 2 * seconds * stage.cohort.size / min(block.stop, stage.cohort.size)
+        pooling = _PASSES * seconds * stage.cohort.size / min(block.stop, stage.cohort.size)
     chains = plan.imputations * width * fits.chains
     total = chains * (fits.burn_in + fits.draws)
     return StageCost(

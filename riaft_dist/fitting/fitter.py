@@ -89,7 +89,7 @@ class Fitter:
         assert data.cohort_codes is not None
         stage = self.stage
         if stage.basis or stage.slopes:
-            means = self._mean_outcomes(data, draws)
+            means = self._mean_outcomes(data, draws, with_rmst=False)
             return Traces(draws.sigma, draws.cluster_sd, means[:, LOG_TIME], means[:, SURVIVAL])
         codes, log_time = data.cohort_codes.copy(), []
         for arm in range(stage.form.n_arms):
@@ -97,25 +97,31 @@ class Fitter:
             log_time.append(mean_of_forests(draws, stage.rules, codes))
         return Traces(draws.sigma, draws.cluster_sd, np.array(log_time), np.empty((0, draws.size)))
 
-    def _mean_outcomes(self, data: DataSet, draws: Draws) -> Array:
+    def _mean_outcomes(self, data: DataSet, draws: Draws, with_rmst: bool = True) -> Array:
         """Average each arm's outcomes over the cohort: (arms, scales, draws)."""
         assert data.cohort_codes is not None
         stage, cohort, horizon = self.stage, self.stage.cohort, self.stage.plan.settings.horizon
+        assert horizon
         sums = np.zeros((stage.form.n_arms, len(SCALES), draws.size))
         for block in stage.blocks:
             laws = laws_at(stage.form, draws, data.cohort_codes[:, block], cohort.cluster[block])
-            sums += [law.on_scales(horizon or 0).sum(axis=1) for law in laws]
+            for own, law in zip(sums, laws, strict=True):
+                if with_rmst:
+                    own += law.on_scales(horizon).sum(axis=1)
+                else:
+                    own[LOG_TIME] += law.log_time().sum(axis=0)
+                    own[SURVIVAL] += law.survival(horizon).sum(axis=0)
         return sums / cohort.size
 
     def _response(self, rows: Array) -> Response:
-        return make_response(self.stage.cohort.outcome.among(rows), self.stage.prior)
+        return make_response(self.stage.outcome.among(rows), self.stage.prior)
 
     def _load(self, number: int, filled: Array) -> tuple[DataSet, Chain]:
         if self._loaded is None or self._loaded[0].number != number:
             stage, self._loaded = self.stage, None  # free the old masks first
             with self.timings.measure("masks"):
                 data = stage.data_set(number, filled)
-                sizes, outcome = stage.cohort.cluster_sizes(data.rows), stage.cohort.outcome
+                sizes, outcome = stage.cohort.cluster_sizes(data.rows), stage.outcome
                 trees = stage.fits.trees
                 chain = new_chain(stage.form, stage.prior, trees, data.codes, sizes, outcome)
                 self._loaded = data, chain

@@ -12,8 +12,12 @@ from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.flexible.basis import make_basis
 from riaft_dist.sampler.flexible.chain import FlexibleChain
+from riaft_dist.sampler.flexible.confounders import find_directions
+from riaft_dist.sampler.flexible.dial import make_dial, make_gears
+from riaft_dist.sampler.flexible.gibbs import run_flexible_sweeps
 from riaft_dist.sampler.flexible.state import default_hyperprior, make_bins
 from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.gibbs import run_sweeps
 from riaft_dist.sampler.jit import compilation_lock
 from riaft_dist.sampler.predictive import laws_at
 from riaft_dist.sampler.priors import Prior
@@ -34,8 +38,11 @@ def new_chain(
         chain = Chain(design, prior, n_trees)
     else:
         bins = make_bins(form.basis, codes, form.n_arms)
-        hyper = default_hyperprior(prior, form.basis, outcome)
-        chain = FlexibleChain(design, prior, n_trees, bins, hyper)
+        assert form.dial
+        gears = make_gears(form.dial, outcome.log_time, prior.centre, form.n_arms)
+        directions = find_directions(form.basis, codes, cluster_sizes, form.n_arms)
+        hyper = default_hyperprior(prior, form.basis, gears, outcome)
+        chain = FlexibleChain(design, prior, n_trees, bins, gears, directions, hyper)
     if form.slopes:
         chain.add_slopes(form.slopes.at(codes))
     return chain
@@ -45,16 +52,17 @@ def new_chain(
 def load_kernels(flexible: bool = False) -> None:
     """Compile a model's kernels, or load them from the cache, by a fit to two rows."""
     values, prior = np.array([[0.0], [1.0]]), Prior(0.0, 1.0, 1.0, 3.0, 1.0)
-    basis = make_basis([np.ones(2)], [False], 0) if flexible else None
-    form = ModelForm(make_rules(values, [2]), 2, basis)
-    codes = form.rules.encode(values)
     outcome = Outcome.from_log_times(np.array([0.0, 1.0]), np.array([True, False]))
-    with compilation_lock():
+    form = ModelForm(make_rules(values, [2]), 2)
+    if flexible:
+        form = form._replace(basis=make_basis([np.ones(2)], [False], 0), dial=make_dial(outcome))
+    codes = form.rules.encode(values)
+    with compilation_lock(run_flexible_sweeps if flexible else run_sweeps):
         chain = new_chain(form, prior, 1, codes, np.array([2]), outcome)
         response = make_response(outcome, prior)
         draws = chain.posterior(response, Schedule(0, 1, 1), np.random.default_rng(0))
         for law in laws_at(form, draws, codes, None):
-            law.on_scales(1)
+            law.survival(1)
 
 
 def cpu_kind() -> str:

@@ -11,16 +11,20 @@ from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.timing import Timings, timed_as
 from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import cluster_level
+from riaft_dist.fitting.averager import Averager, propensities_at
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.copula import Copula, fit_copula
 from riaft_dist.methods.diagnostics.overlap import Overlap, common_support
 from riaft_dist.methods.diagnostics.survival import time_grid
+from riaft_dist.methods.effects.averages import ArmMeans
 from riaft_dist.methods.effects.pooling import ESTIMATE, Block, NodeSums, contrast_block, node_sums
 from riaft_dist.methods.propensity import propensity_scores
 from riaft_dist.methods.subgroups.search import Candidate, search
 from riaft_dist.methods.subgroups.tree import Node, members
+from riaft_dist.methods.weights.treatment import Propensities
 from riaft_dist.sampler.draws import Draws
-from riaft_dist.sampler.predictive import Law, laws_at, pooled_laws
+from riaft_dist.sampler.law import Law
+from riaft_dist.sampler.predictive import laws_at, pooled_laws
 
 _CURVE_DRAWS = 20  # a mean over patients needs few
 _CONSENSUS_OF = 9  # imputations
@@ -42,6 +46,7 @@ class Reducer:
         self._sizes = [part.size for part in draws]
         self.horizon = self.settings.horizon or 0.0
         self.times = time_grid(self.cohort, self.horizon)
+        self._averager: tuple[int, Averager] | None = None
 
     @timed_as("reduction")
     def effects(self, patients: slice) -> Block:
@@ -52,6 +57,20 @@ class Reducer:
         given = (law.among(arm == index, some) for index, law in enumerate(laws))
         curves = [[law.survival(t).mean(axis=1).sum() for t in self.times] for law in given]
         return Block(*contrast_block(outcomes, arm, self.stage.pairs), np.array(curves))
+
+    @timed_as("correction")
+    def means(self, imputation: int, part: slice) -> ArmMeans:
+        """Average a part of one imputation's draws over the cohort, and correct them."""
+        stage = self.stage
+        if not self._averager or self._averager[0] != imputation:
+            codes, chances = self._codes(imputation), None
+            if stage.is_corrected:
+                chances, boosted = self._first_propensities
+                if imputation:
+                    chances, _ = propensities_at(stage, imputation, codes, boosted)
+            self._averager = imputation, Averager(stage, codes, self.draws[imputation], chances)
+        rng = stream(self.settings.seed, Purpose.CORRECTION, imputation, part.start)
+        return self._averager[1].means(part, rng)
 
     @timed_as("reduction")
     def subgroups(self, effects: Block, pair: int) -> Candidate:
@@ -89,9 +108,8 @@ class Reducer:
             laws = laws_at(stage.form, draws, codes, None)
             for arm, law in enumerate(laws):
                 codes[-1] = arm
-                columns = np.vstack([np.ones(len(law.mean)), stage.slopes.at(codes)])
-                stretch = np.ones(law.mean.shape) if law.is_plain else law.stretch
-                sums.append([law.mean.sum(axis=0), *(columns @ stretch)])
+                columns = np.vstack([np.ones(codes.shape[1]), stage.slopes.at(codes)])
+                sums.append([law.log_time().sum(axis=0), *(columns @ law.leverage())])
             parts.append(sums)
         return np.concatenate(parts, axis=-1)
 
@@ -117,6 +135,11 @@ class Reducer:
         """Compute the patients' laws under each arm, in their own clusters."""
         codes = [self._codes(imputation, patients) for imputation in range(len(self.draws))]
         return pooled_laws(self.stage.form, self.draws, codes, self.cohort.cluster[patients])
+
+    @cached_property
+    def _first_propensities(self) -> Propensities:
+        """The first imputation's, which settle for all of them whether trees are needed."""
+        return propensities_at(self.stage, 0, self._codes(0), None)
 
     @cached_property
     def _consensus(self) -> Array:

@@ -36,7 +36,7 @@ class Refitter(Fitter):
             c = self._draw_c(self.scenarios[name], number * fits.chains + chain, count)
             bias = self._bias(data, chain, c)
         with self.timings.measure("chains"):
-            corrected = stage.cohort.outcome.among(data.rows).shifted(-bias)
+            corrected = stage.outcome.among(data.rows).shifted(-bias)
             draws = sampler.posterior(
                 make_response(corrected, stage.prior),
                 pooled_schedule(fits.burn_in, fits.draws, count),

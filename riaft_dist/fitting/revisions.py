@@ -10,7 +10,7 @@ from riaft_dist.fitting.plan import Plan
 REVISIONS = {
     "imputation": 1,
     "plain model": 1,
-    "flexible model": 1,
+    "flexible model": 2,
     "selection": 1,
     "pooling": 1,
     "sensitivity": 1,

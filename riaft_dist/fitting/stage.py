@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.streams import Purpose, resample, stream
 from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.imputation import impute
 from riaft_dist.fitting.plan import Fits, Plan
+from riaft_dist.methods.effects.averages import curve_times
 from riaft_dist.methods.effects.pooling import Pair, arm_pairs
 from riaft_dist.methods.selection.null import OBSERVED
 from riaft_dist.methods.selection.permutations import (
@@ -22,6 +24,7 @@ from riaft_dist.methods.selection.permutations import (
 )
 from riaft_dist.sampler.cluster_terms import SlopeBasis, make_slope_basis
 from riaft_dist.sampler.flexible.basis import Basis, make_basis
+from riaft_dist.sampler.flexible.dial import Dial, make_dial
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.priors import Prior, default_prior
 from riaft_dist.sampler.rules import ORDERED, Rules, make_rules
@@ -109,7 +112,30 @@ class Stage:
 
     @property
     def form(self) -> ModelForm:
-        return ModelForm(self.rules, len(self.cohort.arm_labels), self.basis, self.slopes)
+        return ModelForm(
+            self.rules, len(self.cohort.arm_labels), self.basis, self.slopes, self.dial
+        )
+
+    @cached_property
+    def dial(self) -> Dial | None:
+        """The knots of the flexible model's clocks, and the visits."""
+        return make_dial(self.cohort.outcome) if self.basis else None
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """The cohort's outcome as the model takes it: between visits, if it is the flexible one."""
+        return self.cohort.outcome.at_visits(self.dial.visits) if self.dial else self.cohort.outcome
+
+    @cached_property
+    def curve_times(self) -> Array:
+        """The times at which each arm's mean outcomes are reported. The last is the horizon."""
+        visits = self.dial.visits if self.dial else np.empty(0)
+        return curve_times(self.plan.settings.horizon or 0, visits, self.cohort.outcome.zero)
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether average effects are doubly robust. The plain model's are the paper's."""
+        return self.basis is not None
 
     @cached_property
     def between(self) -> Array:

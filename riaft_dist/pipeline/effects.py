@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from riaft_dist.base.storage.checkpoints import Unit
 from riaft_dist.base.streams import Purpose
 from riaft_dist.data.cohort import Cohort
@@ -53,4 +55,6 @@ class EffectsLedger(StageLedger):
 
     def _unpack(self, arrays: Unit) -> Any:
         traces, *draws = arrays
+        if len(draws) < len(Draws._fields):  # a plain chain in a checkpoint of format 1
+            draws.append(np.zeros((len(draws[-1]), 0, 0)))
         return [Sample(Draws(*draws), Traces.from_rows(traces, self.stage.form.n_arms))]

@@ -46,6 +46,8 @@ def metrics_of(summary: RunSummary, files: Mapping[str, bytes]) -> dict[str, flo
     for row in _rows(files, "study.csv"):
         if row["value"]:
             metrics[f"{row['design']}.{row['method']}.{row['metric']}"] = row["value"]
+    for row in _rows(files, "check.csv"):
+        metrics[f"check.{row['metric']}"] = row["value"]
     for row in _rows(files, "validation.csv"):
         if row["concordance"]:
             pi = f".pi_{row['pi']}" if row["pi"] else ""
@@ -67,6 +69,8 @@ def _of_analysis(summary: AnalysisSummary) -> dict[str, float]:
     if checks := summary.diagnostics:
         metrics["outside_common_support"] = checks.overlap.outside
         metrics["largest_survival_gap"] = max(abs(arm.gap) for arm in checks.calibration)
+        if checks.weights:
+            metrics["smallest_effective_size"] = min(arm.effective for arm in checks.weights)
         if checks.convergence:
             metrics["largest_r_hat"] = max(row.r_hat for row in checks.convergence)
             metrics["smallest_ess"] = min(row.ess for row in checks.convergence)
@@ -95,6 +99,8 @@ def _add_interval(metrics: dict[str, Any], name: str, row: Mapping[str, str]) ->
     name = _unused(metrics, name[:_MAX_NAME])
     metrics[name] = row["estimate"]
     metrics |= {f"{name}.{limit}": row[limit] for limit in ("lower", "upper")}
+    if "model_estimate" in row:
+        metrics[f"{name}.model"] = row["model_estimate"]
 
 
 def _rows(files: Mapping[str, bytes], name: str) -> Iterator[dict[str, str]]:

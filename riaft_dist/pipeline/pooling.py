@@ -8,11 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riaft_dist.base.types import Array
+from riaft_dist.data.cohort import Cohort
 from riaft_dist.executors.calls import Call, Handle, Independent, Role
+from riaft_dist.fitting.plan import Plan
 from riaft_dist.fitting.reducer import Reducer
-from riaft_dist.methods.effects.pooling import Block, join_blocks, join_node_sums
-from riaft_dist.pipeline.context import Context
+from riaft_dist.methods.effects.averages import ArmMeans, join_means
+from riaft_dist.methods.effects.pooling import ATE, Block, join_blocks, join_node_sums
+from riaft_dist.pipeline.context import Context, in_this_process
+from riaft_dist.pipeline.effects import draw_posterior
+from riaft_dist.results.averages import Averages
 from riaft_dist.results.fitted import EffectsFit, Posterior
+
+_PART = 250  # draws that one call averages
 
 
 class Step(NamedTuple):
@@ -31,7 +38,7 @@ class Pooling:
     def everything(self) -> EffectsFit:
         """Compute all that the tables, the diagnostics and the saved model need."""
         executor, stage = self.context.executor, self.posterior.stage
-        effects = self.effects()
+        effects, means = self.effects(), self.means()
         searches = {
             f"of pair {pair}": Step(Reducer.subgroups, (effects, pair))
             for pair in range(len(stage.pairs))
@@ -44,6 +51,7 @@ class Pooling:
         return EffectsFit(
             self.posterior,
             effects=executor.get(effects),
+            means=means,
             candidates=candidates,
             node_sums=executor.get(executor.reduce(join_node_sums, *sums)),
             overlap=executor.get(found["overlap"]),
@@ -53,24 +61,36 @@ class Pooling:
 
     def effects(self) -> Handle:
         """Compute the patients' effects and their totals, as one `Block` for the whole cohort."""
-        executor, checkpoints = self.context.executor, self.context.checkpoints
-        # A chain that is redone on another CPU gives other draws, and so outdates saved blocks.
-        digest = hashlib.sha256(self.posterior.traces.as_rows().tobytes()).hexdigest()
-        prefix = f"pooling/{digest[:16]}/"
-        saved = checkpoints.take(prefix)
-        parts = {span: executor.put(Block(*saved.pop(span))) for span in list(saved)}
+        steps = {span: Step(Reducer.effects, (rows,)) for span, rows in self._blocks.items()}
+        return self.context.executor.reduce(join_blocks, *self._saved("Pooling", steps, Block))
+
+    def means(self) -> ArmMeans:
+        """Compute each arm's mean outcomes over time, with their correction."""
         steps = {
-            span: Step(Reducer.effects, (rows,))
-            for span, rows in self._blocks.items()
-            if span not in parts
+            f"{number}-{start}": Step(Reducer.means, (number, slice(start, start + _PART)))
+            for number, draws in enumerate(self.posterior.draws)
+            for start in range(0, draws.size, _PART)
         }
-        parts |= self._run("Pooling", steps, lambda span, got: checkpoints.add(prefix + span, got))
-        return executor.reduce(join_blocks, *(parts[span] for span in self._blocks))
+        executor, parts = self.context.executor, self._saved("Averages", steps, ArmMeans)
+        means: ArmMeans = executor.get(executor.reduce(join_means, *parts))
+        return means
 
     def slope_sums(self) -> Array:
         """Add up `Reducer.slope_sums` over the cohort."""
         parts = self._by_block("Slopes", Reducer.slope_sums)
         return np.sum([self.context.executor.get(part) for part in parts], axis=0)
+
+    def _saved(self, name: str, steps: dict[str, Step], kind: Callable[..., Any]) -> list[Handle]:
+        """Take the steps that no checkpoint holds, and save each one's `kind` of arrays."""
+        executor, checkpoints = self.context.executor, self.context.checkpoints
+        # A chain that is redone on another CPU gives other draws, and so outdates saved steps.
+        digest = hashlib.sha256(self.posterior.traces.as_rows().tobytes()).hexdigest()[:16]
+        prefix = f"pooling/{digest}/" if kind is Block else f"pooling/{name.lower()}/{digest}/"
+        saved = checkpoints.take(prefix)
+        parts = {key: executor.put(kind(*saved.pop(key))) for key in list(saved)}
+        left = {key: step for key, step in steps.items() if key not in parts}
+        parts |= self._run(name, left, lambda key, got: checkpoints.add(prefix + key, got))
+        return [parts[key] for key in steps]
 
     def _by_block(self, name: str, method: Callable[..., Any], *more: Any) -> list[Handle]:
         steps = {span: Step(method, (rows, *more)) for span, rows in self._blocks.items()}
@@ -97,3 +117,12 @@ class Pooling:
             ]
             executor.run(self._role, Independent(calls))
         return results
+
+
+def effects_here(plan: Plan, cohort: Cohort) -> tuple[Array, Array]:
+    """Fit on this core, and give the patients' effects and the ATE, for `score_effects`."""
+    context = in_this_process()
+    pooling = Pooling(context, draw_posterior(context, plan, cohort))
+    block = pooling.effects()
+    averages = Averages(pooling.posterior.stage, block.totals, pooling.means())
+    return block.individual, averages.reported[:, ATE]

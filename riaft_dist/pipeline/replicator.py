@@ -16,14 +16,13 @@ from riaft_dist.fitting.plan import PAPER_PI, Plan
 from riaft_dist.methods.comparators import curves, weighting
 from riaft_dist.methods.comparators.complete_cohort import CompleteCohort
 from riaft_dist.methods.comparators.selectors import FIT_FAILURES, vote
-from riaft_dist.methods.effects.pooling import ATE, ESTIMATE, INTERVAL, arm_pairs, summarise
+from riaft_dist.methods.effects.pooling import ESTIMATE, INTERVAL, arm_pairs
 from riaft_dist.methods.selection.vote import wins_vote
 from riaft_dist.pipeline.context import in_this_process
-from riaft_dist.pipeline.effects import draw_posterior
-from riaft_dist.pipeline.pooling import Pooling
+from riaft_dist.pipeline.pooling import effects_here
 from riaft_dist.pipeline.selection import run_selection
 from riaft_dist.studies.catalogue import DESIGNS, PRESETS, effects_data, replicate_seed
-from riaft_dist.studies.designs import HORIZON, subclasses_of
+from riaft_dist.studies.designs import subclasses_of
 from riaft_dist.studies.effect_scores import score_effects
 from riaft_dist.studies.plans import COMPARATORS, groups_of, plan_replicate
 
@@ -82,18 +81,23 @@ class Replicator:
         return records
 
     def _effects(self, plan: Plan, cohort: Cohort, design: str, group: str) -> list[Row]:
-        _, truth = effects_data(design, plan.settings.seed)
-        pairs, subclasses = arm_pairs(3, 0), subclasses_of(truth.propensities)[cohort.rows]
-        outcomes = truth.on_scales()[..., cohort.rows]
+        simulated, pairs = (
+            effects_data(design, plan.settings.seed),
+            arm_pairs(len(cohort.arm_labels), 0),
+        )
+        outcomes, subclasses = simulated.outcomes()[..., cohort.rows], None
+        if simulated.propensities is not None:
+            subclasses = subclasses_of(simulated.propensities)[cohort.rows]
         true = np.array([outcomes[:, a] - outcomes[:, b] for a, b in pairs])
         if group != COMPARATORS:
-            context = in_this_process()
-            found = Pooling(context, draw_posterior(context, plan, cohort)).effects()
-            average = np.moveaxis(summarise(found.totals[:, ATE] / cohort.size), 0, 2)
-            return [{"method": group} | score_effects(true, subclasses, found.individual, average)]
+            return [
+                {"method": group} | score_effects(true, subclasses, *effects_here(plan, cohort))
+            ]
+        if cohort.incomplete:
+            return [{"method": m, "failures": ["it takes no gaps"]} for m in self.comparators]
 
         patients = CompleteCohort.of(cohort, np.arange(cohort.size), cohort.values)
-        times = np.linspace(0, HORIZON, _RMST_STEPS + 1)
+        times = np.linspace(0, plan.settings.horizon or 0, _RMST_STEPS + 1)
 
         @cache
         def weights() -> Array:

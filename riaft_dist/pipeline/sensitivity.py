@@ -16,7 +16,7 @@ from riaft_dist.results.fitted import EffectsFit, SensitivityFit
 def run_sensitivity(context: Context, fit: EffectsFit) -> SensitivityFit:
     """Refit under the user's scenarios, and under a grid that spans each arm's tipping points."""
     stage = fit.stage
-    grids = tipping_grids(stage, fit.averages)
+    grids = tipping_grids(stage, fit.averages.reported)
     scenarios = {s.name: s for s in chain(given_scenarios(stage), *grids.values())}
     role = Role(Refitter, (stage, fit.posterior.filled, scenarios))
     chains = defaultdict(list)

@@ -29,11 +29,12 @@ from riaft_dist.sampler.draws import (
     plain_draws,
 )
 from riaft_dist.sampler.flexible.basis import MAX_CODES, TREND, Basis
+from riaft_dist.sampler.flexible.dial import Dial
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.rules import rule_layout
 from riaft_dist.sampler.state import MAX_NODES
 
-FORMAT_VERSION = 2  # adds `parts`. A model without any is written as version 1
+FORMAT_VERSION = 3  # adds clocks, as 2 added `parts`. A model is written in the lowest that fits
 MODEL_FILE = "model.npz"
 _PLAIN_ARRAYS = [name for name in PLAIN_FIELDS if name != "splits"]  # splits are stored by field
 
@@ -55,6 +56,7 @@ def model_bytes(model: Model) -> bytes:
     fields = list(_PLAIN_ARRAYS)
     for extra, prefix, basis, more in (
         ("flexible", "basis", form.basis, FLEXIBLE_FIELDS),
+        ("clocks", "dial", form.dial, ("clocks",)),
         ("slopes", "slope", form.slopes, SLOPE_FIELDS),
     ):
         if basis:
@@ -62,7 +64,9 @@ def model_bytes(model: Model) -> bytes:
             arrays |= {f"{prefix}_{name}": part for name, part in basis._asdict().items()}
             fields += more
     arrays |= {name: getattr(model.draws, name) for name in fields}
-    version = {"format_version": 2, "parts": extras} if extras else {"format_version": 1}
+    version: dict[str, Any] = {"format_version": 1}
+    if extras:
+        version = {"format_version": 3 if form.dial else 2, "parts": extras}
     header = json.dumps(version | model.header.to_json())
     arrays["header"] = np.frombuffer(header.encode(), np.uint8)
     for name, parts in (
@@ -99,8 +103,7 @@ def load_model(place: Place) -> Model:
             arrays, extras = dict(stored), header.pop("parts") if version > 1 else []
             model = _assemble(ModelHeader(**header), arrays)
             for name in extras:
-                add_part = {"flexible": _with_flexible_parts, "slopes": _with_slopes}[name]
-                model = add_part(model, arrays)
+                model = _PARTS[name](model, arrays)
             return model
     except InputError:
         raise
@@ -156,7 +159,7 @@ def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
     sound = (
         table.shape == (kinds.size, MAX_CODES) and first.shape == model.form.rules.first.shape,
         first[0] == 0 and first[-1] == kinds.size and (np.diff(first) >= 0).all(),
-        terms.shape == (n_draws, 2 * n_arms + 1, kinds.size),
+        terms.shape == (n_draws, n_arms + 1 if "clocks" in arrays else 2 * n_arms + 1, kinds.size),
         products.shape[::2] == (n_draws, 4) and errors.shape[::2] == (n_draws, 3),
         products.ndim == errors.ndim == 3 and errors.size and (errors[..., [WEIGHT, SD]] > 0).all(),
         ((factors >= 0) & (factors < (n_trends, n_trends, 1 + n_arms))).all(),
@@ -167,6 +170,21 @@ def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
     draws = model.draws._replace(terms=terms, products=products, errors=errors)
     basis = Basis(table, kinds, first.astype(int), float(centre))
     return replace(model, draws=draws, form=model.form._replace(basis=basis))
+
+
+def _with_clocks(model: Model, arrays: dict[str, Array]) -> Model:
+    knots, visits, zero = (arrays[f"dial_{name}"].astype(float) for name in Dial._fields)
+    clocks = arrays["clocks"].astype(float)
+    sound = (
+        model.form.basis is not None and knots.ndim == visits.ndim == 1 and knots.size > 0,
+        clocks.shape == (model.draws.size, len(model.header.arms), knots.size),
+        (np.diff(knots) > 0).all() and (np.diff(visits, prepend=0) > 0).all(),
+        all(np.isfinite(array).all() for array in (knots, visits, zero, clocks)),
+    )
+    if not all(sound):
+        raise ValueError("its parts do not fit together")
+    form = model.form._replace(dial=Dial(knots, visits, float(zero)))
+    return replace(model, draws=model.draws._replace(clocks=clocks), form=form)
 
 
 def _with_slopes(model: Model, arrays: dict[str, Array]) -> Model:
@@ -184,3 +202,6 @@ def _with_slopes(model: Model, arrays: dict[str, Array]) -> Model:
     draws = model.draws._replace(slopes=slopes, slope_sd=sds)
     basis = SlopeBasis(variables.astype(int), table)
     return replace(model, draws=draws, form=model.form._replace(slopes=basis))
+
+
+_PARTS = {"flexible": _with_flexible_parts, "clocks": _with_clocks, "slopes": _with_slopes}

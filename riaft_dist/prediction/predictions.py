@@ -15,7 +15,8 @@ from riaft_dist.prediction.header import Covariate
 from riaft_dist.prediction.model import Model
 from riaft_dist.prediction.new_patients import NewPatients
 from riaft_dist.sampler.draws import Draws, take_draws
-from riaft_dist.sampler.predictive import Law, pooled_laws
+from riaft_dist.sampler.law import Law
+from riaft_dist.sampler.predictive import pooled_laws
 
 _COMPLETIONS = 64  # of a patient with gaps; each serves its share of the draws
 _BLOCK = 512

@@ -3,7 +3,7 @@
 from riaft_dist.base.errors import counted
 from riaft_dist.fitting.plan import Fits
 from riaft_dist.report.prose import in_words
-from riaft_dist.results.formatting import scale_names, time_name
+from riaft_dist.results.formatting import POPULATION, scale_names, time_name
 from riaft_dist.results.summary import AnalysisSummary
 
 CITATION = (
@@ -16,6 +16,19 @@ _THRESHOLDS = {
     "global-max": "the global-max threshold",
     "global-se": "the global-SE threshold",
 }
+_FLEXIBLE = (
+    "Beside the trees, this model had shrunken smooth terms for each covariate, shared and by arm, "
+    "products of two covariates, and unshrunken terms for the linear propensity score and for each "
+    "cluster's share of each arm.",
+    "Its errors were a mixture of normals whose spread could vary with the covariates and the arm, "
+    "and each arm had a monotone transformation of time, so that effects could change over time.",
+)
+_CORRECTION = (
+    "Average effects on survival and RMST were made doubly robust by correcting each draw with "
+    "augmented inverse-probability weights under the Bayesian bootstrap (after Yiu, Fong, Holmes "
+    "and Rousseau 2025), from ridge logistic models of the arm, boosted where that predicted "
+    "better, and a proportional hazards model of censoring in each arm."
+)
 
 
 def methods(summary: AnalysisSummary) -> str:
@@ -97,7 +110,12 @@ def _effects_methods(summary: AnalysisSummary) -> list[str]:
         f"{counted(len(posterior.adjusted_for), which)}; each fit had "
         f"{_size(summary.fits['effects'])}."
     ]
-    if settings.model == "flexible":
+    corrected = bool(summary.diagnostics and summary.diagnostics.weights)
+    if corrected:
+        sentences += _FLEXIBLE
+        if posterior.visits:
+            sentences.append("An event was taken to have happened since the visit before its time.")
+    elif settings.model == "flexible":  # as the first revision of that model had it
         sentences.append(
             "Beside the trees, this model had shrunken smooth terms for each covariate, shared and "
             "by arm, and products of two covariates. Its errors were a mixture of normals, whose "
@@ -122,6 +140,8 @@ def _effects_methods(summary: AnalysisSummary) -> list[str]:
         f"We report posterior means and central 95% intervals from {posterior.draws:,} pooled "
         "draws, for differences in expected log time, and in survival probability and restricted "
         f"mean survival time (RMST) at {settings.horizon:g}.",
+        *([_CORRECTION] if corrected else []),
+        POPULATION if summary.clusters else "Averages are over the patients who were analysed.",
         f"Subgroups were sought by fitting random forests to the individual effects on "
         f"{scale_names(settings)[settings.subgroup_scale]} and condensing them with inTrees "
         "(Deng 2019); a split was kept where the posterior interval for the difference between "

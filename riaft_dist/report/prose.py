@@ -79,6 +79,10 @@ def cautions(summary: AnalysisSummary) -> str:
             arm.misfit for arm in checks.calibration
         ),
         "Some patients have no comparable patients in another arm.": checks.overlap.poor,
+        "The corrected effects rest on few patients.": any(arm.extreme for arm in checks.weights),
+        "The model's own average effects needed a large correction, so patients' own may be off.": (
+            any(effect.disagree for effect in checks.agreement)
+        ),
         "With so many covariates, the model understates effects.": checks.crowding.poor,
         "The computation had not fully settled, so a longer run may move the numbers.": (
             not effects_mixed(checks.convergence)

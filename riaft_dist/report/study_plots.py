@@ -22,6 +22,8 @@ Figures = Iterator[tuple[str, Figure]]
 
 def score_figure_files(command: str, tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
     """Draw the figures of a study or a validation, by their paths in the result folder."""
+    if command.startswith("check"):
+        return {}
     if command == "validate":
         figures = _validation_figures(tables["folds"])
     else:

@@ -8,7 +8,7 @@ from riaft_dist.results.characteristics import characteristics
 from riaft_dist.results.details import Details
 from riaft_dist.results.diagnosis import diagnose, fitted_survival
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.fitted import EffectsFit, Fitted
+from riaft_dist.results.fitted import EffectsFit, Fitted, SensitivityFit
 from riaft_dist.results.saved_model import saved_model
 from riaft_dist.results.slopes import slope_contrasts
 from riaft_dist.results.summary import AnalysisSummary, PosteriorMeans
@@ -34,13 +34,13 @@ def assemble(fitted: Fitted, summary: AnalysisSummary, details: Details) -> Find
         summary.tested_between_clusters = names[selection.stage.between].tolist()
         details.null_band = selection.band
     if fitted.effects:
-        _add_effects(findings, fitted.effects)
+        _add_effects(findings, fitted.effects, fitted.sensitivity)
     if fitted.sensitivity:
         summary.tipping_points = tipping_records(tables["tipping_points"], fitted.sensitivity.grids)
     return findings
 
 
-def _add_effects(findings: Findings, fit: EffectsFit) -> None:
+def _add_effects(findings: Findings, fit: EffectsFit, refits: SensitivityFit | None) -> None:
     summary, details, cohort = findings.summary, findings.details, fit.stage.cohort
     summary.subgroups = subgroup_records(fit)
     summary.posterior = PosteriorMeans(
@@ -48,11 +48,12 @@ def _add_effects(findings: Findings, fit: EffectsFit) -> None:
         draws=fit.draws.size,
         sigma=float(fit.draws.sigma.mean()),
         cluster_sd=float(fit.draws.cluster_sd.mean()) if cohort.cluster_labels else None,
+        visits=fit.stage.dial.visits.tolist() if fit.stage.dial else [],
     )
     if fit.slope_sums is not None:
         summary.slopes = [slope for slope, _ in slope_contrasts(fit)]
     details.fitted, details.overlap = fitted_survival(fit), fit.overlap
     assert details.kaplan_meier
-    summary.diagnostics = diagnose(fit, details.kaplan_meier)
+    summary.diagnostics = diagnose(fit, refits, details.kaplan_meier)
     summary.warnings += summary.diagnostics.warnings
     findings.model = saved_model(fit, summary.subgroups)

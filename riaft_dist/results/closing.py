@@ -13,7 +13,13 @@ from riaft_dist.fitting.cost import Cost
 from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.results.files import REPORT_FILE
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import columns, describe_cohort, interval, scale_names
+from riaft_dist.results.formatting import (
+    POPULATION,
+    columns,
+    describe_cohort,
+    interval,
+    scale_names,
+)
 from riaft_dist.results.robustness import slope_sentence, term_name, tipping_sentence
 from riaft_dist.results.score_tables import SCORE_TABLES
 from riaft_dist.results.summary import AnalysisSummary, RunSummary
@@ -123,12 +129,17 @@ def _effects(table: pd.DataFrame, summary: AnalysisSummary) -> list[str]:
         "Average treatment effects with 95% intervals; positive means longer survival",
         *columns(rows),
     ]
-    assert summary.posterior
+    assert summary.posterior and summary.diagnostics
+    if summary.diagnostics.weights:
+        lines.append(
+            "Survival and RMST are doubly robust; ate.csv has the model's own figures too."
+        )
     if (spread := summary.posterior.cluster_sd) is not None:
         lines.append(
             f"Standard deviation of log time: {spread:.2f} between clusters, "
             f"{summary.posterior.sigma:.2f} unexplained between patients."
         )
+        lines.append(textwrap.fill(POPULATION, 96))
     return lines
 
 

@@ -13,10 +13,12 @@ from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.confounding.scenarios import Scenario
 from riaft_dist.methods.copula import Copula
 from riaft_dist.methods.diagnostics.overlap import Overlap
-from riaft_dist.methods.effects.pooling import ATE, ATT, Block, NodeSums, summarise
+from riaft_dist.methods.effects.averages import ArmMeans
+from riaft_dist.methods.effects.pooling import Block, NodeSums
 from riaft_dist.methods.selection.null import Decision
 from riaft_dist.methods.selection.thresholds import NullBand
 from riaft_dist.methods.subgroups.search import Candidate
+from riaft_dist.results.averages import Averages
 from riaft_dist.sampler.draws import Draws, join_draws
 
 
@@ -46,6 +48,7 @@ class EffectsFit:
 
     posterior: Posterior
     effects: Block
+    means: ArmMeans
     candidates: list[Candidate]
     node_sums: list[NodeSums]
     overlap: Overlap
@@ -68,13 +71,8 @@ class EffectsFit:
         return join_draws(self.posterior.draws)
 
     @cached_property
-    def averages(self) -> Array:
-        """The average effects with their limits: (pairs, estimands, scales, 3)."""
-        cohort, means = self.stage.cohort, self.effects.totals.copy()
-        means[:, ATE] /= cohort.size
-        for pair, (treatment, _) in enumerate(self.stage.pairs):
-            means[pair, ATT] /= (cohort.arm == treatment).sum()
-        return np.moveaxis(summarise(means), 0, -1)
+    def averages(self) -> Averages:
+        return Averages(self.stage, self.effects.totals, self.means)
 
 
 class SensitivityFit(NamedTuple):

@@ -9,6 +9,11 @@ from riaft_dist.base.errors import counted
 from riaft_dist.base.settings import Settings
 from riaft_dist.results.summary import CohortCounts
 
+POPULATION = (
+    "Averages and their intervals are for the patients who were analysed, in their own clusters, "
+    "and not for a wider population of clusters."
+)
+
 
 def describe_cohort(counts: CohortCounts) -> str:
     clusters = counted(counts.clusters, "cluster") if counts.clusters else "no clusters"

@@ -32,7 +32,7 @@ _PACKAGES = (
 # or earlier releases' folders would no longer be recognised.
 _OPTIONAL = (
     *("replicates", "folds", "comparators", "start", "end", "date_order"),
-    *("random_slopes", "slope_covariates", "confounding"),
+    *("random_slopes", "slope_covariates", "confounding", "patients"),
     *FileOptions.model_fields,
 )
 _KEY_SALT = "0.1.0"  # every key ends in this, so default folders keep their names across releases
@@ -43,7 +43,9 @@ def open_analysis(
 ) -> AnalysisSummary:
     """Begin the summary of a run on the data that has this name."""
     data, revisions = prepared.cohort.fingerprint(), revisions_of(plan)
-    shared = _shared_fields(command, f"{name}-{command}", plan.settings, plan.fits, revisions, data)
+    shared = _shared_fields(
+        command, f"{name}-{command.replace(' ', '-')}", plan.settings, plan.fits, revisions, data
+    )
     return AnalysisSummary(**shared, **dict(count_cohort(prepared)), selected=[], warnings=warnings)
 
 

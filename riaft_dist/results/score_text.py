@@ -24,18 +24,28 @@ _SHOWN = {
         "ate_coverage_survival": "ATE coverage",
     },
 }
+_CHECKED = {  # each metric's name, and what it should be
+    "check sham": {
+        "ate_coverage_survival": ("intervals for the effect on survival that hold 0", "0.95"),
+        "ate_coverage_rmst": ("the same on RMST", "0.95"),
+        "ate_bias_survival": ("mean effect on survival", "0"),
+        "ate_width_survival": ("width of its interval", ""),
+        "iste_coverage_survival": ("patients' own intervals that hold 0", "0.95 or more"),
+    },
+}
 
 
 def describe_scores(
     summary: AnalysisSummary | StudySummary, table: pd.DataFrame | None, out: Path | str | None
 ) -> str:
-    """Write what the command prints at its end. `table` is study.csv or validation.csv."""
+    """Write what the command prints at its end. `table` is the main one."""
     if summary.cost:
         return "\n".join(describe_cost(summary.cost))
     assert table is not None
-    text = (
-        _study(summary, table) if isinstance(summary, StudySummary) else _validation(summary, table)
-    )
+    if isinstance(summary, StudySummary):
+        text = _study(summary, table)
+    else:
+        text = (_validation if summary.command == "validate" else _check)(summary, table)
     return "\n".join([text, "", *closing(summary, out)])
 
 
@@ -48,6 +58,17 @@ def _study(summary: StudySummary, table: pd.DataFrame) -> str:
         rows.append([str(design), str(method), *texts])
     heading = f"Means of {counted(summary.settings.replicates, 'replicate')}, with standard errors"
     return "\n".join([heading, *columns(rows)])
+
+
+def _check(summary: AnalysisSummary, table: pd.DataFrame) -> str:
+    values, rows = table.set_index("metric"), [["", "mean (standard error)", "should be"]]
+    for metric, (name, expected) in _CHECKED[summary.command].items():
+        row = values.loc[metric]
+        rows.append([name, with_error(row["value"], row["standard_error"]), expected])
+    count = counted(summary.settings.replicates or 0, "sample")
+    return "\n".join(
+        [describe_cohort(summary), "", f"Over {count} of these patients", *columns(rows)]
+    )
 
 
 def _validation(summary: AnalysisSummary, table: pd.DataFrame) -> str:

@@ -10,6 +10,7 @@ from riaft_dist.base.storage.identity import Revisions
 from riaft_dist.fitting.cost import Cost
 from riaft_dist.fitting.plan import Fits
 from riaft_dist.methods.diagnostics.convergence import Mixing
+from riaft_dist.methods.diagnostics.correction import Agreement, Weights
 from riaft_dist.methods.diagnostics.crowding import Crowding
 from riaft_dist.methods.diagnostics.overlap import Support
 from riaft_dist.methods.diagnostics.survival import Calibration
@@ -76,6 +77,7 @@ class PosteriorMeans(Record):
     draws: int
     sigma: float
     cluster_sd: float | None
+    visits: list[float] = Field(default_factory=list)  # where times were taken as visits
 
 
 class Diagnostics(Record):
@@ -83,6 +85,9 @@ class Diagnostics(Record):
     calibration: list[Calibration]
     overlap: Support
     crowding: Crowding
+    weights: list[Weights] = Field(default_factory=list)  # these two only with a correction
+    agreement: list[Agreement] = Field(default_factory=list)
+    refits: list[Mixing] = Field(default_factory=list)  # of a sensitivity analysis
     warnings: list[str]
 
 

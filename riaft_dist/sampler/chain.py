@@ -31,7 +31,8 @@ def make_design(rules: Rules, codes: Array, cluster_sizes: Array) -> Design:
 def make_response(outcome: Outcome, prior: Prior) -> Response:
     """Put the outcome in the form that the kernels read."""
     centred = (outcome.log_time - prior.centre).astype(np.float32)
-    return Response(centred, np.flatnonzero(~outcome.event).astype(np.uint32))
+    censored = np.flatnonzero(~outcome.event).astype(np.uint32)
+    return Response(centred, censored, outcome.log_width.astype(np.float32))
 
 
 def _zero_credit(n_variables: int = 0, width: int = 0) -> Credit:

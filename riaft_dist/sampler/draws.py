@@ -29,12 +29,13 @@ class Draws(NamedTuple):
     cluster_sd: Array  # (draws,) √(α τ²), or 0 without clusters
     intercepts: Array  # (draws, clusters)
     # The next three belong to the flexible model, and are (draws, 0, 0) for the plain one.
-    terms: Array  # float32 (draws, 2 arms + 1, columns): in each arm's mean, in each one's v, in u
+    terms: Array  # float32 (draws, arms + 1, columns): in each arm's mean, and last in u
     products: Array  # float32 (draws, products, 4): two trends, 0 or 1 + an arm, the coefficient
     errors: Array  # (draws, components, 3): weight, mean and standard deviation
     # Without random slopes these have no columns.
     slopes: Array  # float32 (draws, clusters, columns)
     slope_sd: Array  # (draws, columns)
+    clocks: Array  # (draws, arms, knots): how far each arm's clock is ahead of log time
 
     @property
     def size(self) -> int:
@@ -43,14 +44,6 @@ class Draws(NamedTuple):
     def mean_terms(self, arm: int) -> Array:
         """Return the coefficients of the arm's smooth terms: (draws, columns)."""
         return self.terms[:, arm]
-
-    def late_terms(self, arm: int) -> Array:
-        """Return the coefficients of v, the arm's log odds of the last component.
-
-        The shape is (draws, columns).
-        """
-        n_arms = self.terms.shape[1] // 2
-        return self.terms[:, n_arms + arm]
 
     def spread_terms(self) -> Array:
         """Return the coefficients of u, the log spread: (draws, columns)."""
@@ -88,6 +81,7 @@ def plain_draws(
         errors=np.zeros((base.size, 0, 0)),
         slopes=np.zeros((base.size, 0, 0), np.float32),
         slope_sd=np.zeros((base.size, 0)),
+        clocks=np.zeros((base.size, 0, 0)),
     )
 
 

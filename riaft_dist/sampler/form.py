@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from riaft_dist.sampler.cluster_terms import SlopeBasis
 from riaft_dist.sampler.flexible.basis import Basis
+from riaft_dist.sampler.flexible.dial import Dial
 from riaft_dist.sampler.rules import Rules
 
 
@@ -14,3 +15,4 @@ class ModelForm(NamedTuple):
     n_arms: int
     basis: Basis | None = None  # None for the plain model
     slopes: SlopeBasis | None = None  # None without random slopes
+    dial: Dial | None = None  # None for the plain model, and in model files of version 2

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
@@ -43,7 +44,7 @@ def vectorised(function: F) -> F:
 
 def entry(function: F) -> F:
     """Compile a function that Python calls: it releases the GIL, and is cached on disk."""
-    folder = cache_folder()
+    folder = cache_folder(function.__module__)
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or previous)  # numba reads it once, while decorating
     try:
@@ -54,14 +55,14 @@ def entry(function: F) -> F:
 
 
 @cache
-def cache_folder() -> Path | None:
-    """The first writable place for machine code, or None where there is none.
+def cache_folder(module: str) -> Path | None:
+    """Find the first writable place for a module's machine code, or None where there is none.
 
-    Its name is a digest of the sampler's source, because numba notices an edit only in
-    the file that defines the cached function, not in the files of those it calls.
+    Its name is a digest of all the sampler's files that the module imports, because numba notices
+    an edit only in the file that defines the cached function.
     """
     here = Path(__file__).parent
-    source = b"".join(path.read_bytes() for path in sorted(here.rglob("*.py")))
+    source = b"".join(path.read_bytes() for path in sorted(_sources(module, set())))
     name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
     chosen = [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []
     for parent in [*chosen, here / "__pycache__", user_cache_path("riaft-dist")]:
@@ -74,7 +75,16 @@ def cache_folder() -> Path | None:
     return None
 
 
-def compilation_lock() -> AbstractContextManager[object]:
+def _sources(module: str, found: set[Path]) -> set[Path]:
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    if path not in found:
+        found.add(path)
+        for name in re.findall(r"^from (riaft_dist\.sampler\S+)", path.read_text("utf-8"), re.M):
+            _sources(name, found)
+    return found
+
+
+def compilation_lock(function: Callable[..., Any]) -> AbstractContextManager[object]:
     """Return the lock to hold while compiling, so that one process does it and the rest load."""
-    folder = cache_folder()
+    folder = cache_folder(function.__module__)
     return FileLock(folder / "lock") if folder else nullcontext()

@@ -60,6 +60,7 @@ class Response(NamedTuple):
 
     log_time: Array  # (rows,) centred; where censored, the lower bound
     censored: Array  # (censored rows,) their indices
+    log_width: Array  # (rows,) as in `Outcome`; the plain model takes every event as exact
 
 
 class Forest(NamedTuple):

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from riaft_dist.fitting.plan import PAPER_PI
-from riaft_dist.studies.designs import HORIZON, USEFUL, Truth, effects_design, selection_design
-from riaft_dist.studies.further import VARIATIONS, FurtherTruth, further_design
+from riaft_dist.studies.clinical import CLINICAL
+from riaft_dist.studies.designs import HORIZON, USEFUL, effects_design, selection_design
+from riaft_dist.studies.further import VARIATIONS, further_design
+from riaft_dist.studies.simulated import Simulated
 
 PRESETS = {"riAFT-BART": "default", "riAFT-BART-paper": "paper"}
 METHODS = {
@@ -34,7 +37,7 @@ DESIGNS: dict[str, dict[str, dict[str, Any]]] = {
         for setting in "abc"
     },
 }
-FURTHER = {"selection": (), "effects": tuple(VARIATIONS)}  # run only if they are named
+FURTHER = {"selection": (), "effects": (*VARIATIONS, *CLINICAL)}  # run only if they are named
 _OUTCOME = {"time": "time", "event": "event", "cluster": "cluster"}
 ROLES: dict[str, dict[str, Any]] = {
     "selection": _OUTCOME,
@@ -56,7 +59,12 @@ def selection_data(design: str, seed: int) -> tuple[pd.DataFrame, tuple[str, ...
     return frame, USEFUL if choices.get("signal", True) else ()
 
 
-def effects_data(design: str, seed: int) -> tuple[pd.DataFrame, Truth | FurtherTruth]:
-    if design in VARIATIONS:
-        return further_design(seed, VARIATIONS[design])
-    return effects_design(seed, **DESIGNS["effects"][design])
+def effects_data(design: str, seed: int) -> Simulated:
+    if design in CLINICAL:
+        return CLINICAL[design](np.random.default_rng(seed))
+    frame, truth = (
+        further_design(seed, VARIATIONS[design])
+        if design in VARIATIONS
+        else effects_design(seed, **DESIGNS["effects"][design])
+    )
+    return Simulated(frame, ROLES["effects"], truth.on_scales, truth.propensities)

@@ -13,7 +13,7 @@ PAIRS = ("2_vs_1", "3_vs_1", "3_vs_2")  # in the order of `arm_pairs`
 
 
 def score_effects(
-    true: Array, subclasses: Array, individual: Array, average: Array
+    true: Array, subclasses: Array | None, individual: Array, average: Array
 ) -> dict[str, Any]:
     """One replicate's metrics, and the mean true and estimated effect in each subclass.
 
@@ -22,7 +22,6 @@ def score_effects(
     """
     metrics: dict[str, float] = {}
     means: dict[str, Any] = {}
-    shares = (subclasses[:, None] == np.unique(subclasses)) / np.bincount(subclasses)
     for s, scale in enumerate(SCALES):
         truth, (estimate, lower, upper) = true[:, s], np.moveaxis(individual[:, s], 1, 0)
         if np.isnan(estimate).any() or np.isnan(truth).any():
@@ -30,18 +29,22 @@ def score_effects(
         true_ate, (ate, ate_lower, ate_upper) = truth.mean(axis=1), average[:, s].T
         pehe = ((estimate - truth) ** 2).mean(axis=1)
         found = {"pehe": pehe, "root_pehe": pehe**0.5, "ate_error": np.abs(ate - true_ate)}
+        found["ate_bias"] = ate - true_ate
         if not np.isnan(lower).any():
             found["iste_coverage"] = ((lower <= truth) & (truth <= upper)).mean(axis=1)
             if scale == "survival":  # the exact figure counts 1e-9 against a true 1e-30 as a miss
                 low, value, high = np.round([lower, truth, upper], 3)
                 found["iste_coverage_rounded"] = ((low <= value) & (value <= high)).mean(axis=1)
             found["iste_width"] = (upper - lower).mean(axis=1)
+        if not np.isnan(ate_lower).any():
             found["ate_coverage"] = (ate_lower <= true_ate) & (true_ate <= ate_upper)
             found["ate_width"] = ate_upper - ate_lower
         for name, values in found.items():
             metrics[f"{name}_{scale}"] = float(values.mean())
-        metrics |= {f"pehe_{scale}_{p}": float(v) for p, v in zip(PAIRS, pehe, strict=True)}
-        means[scale] = [(truth @ shares).tolist(), (estimate @ shares).tolist()]
+        metrics |= {f"pehe_{scale}_{p}": float(v) for p, v in zip(PAIRS, pehe, strict=False)}
+        if subclasses is not None:
+            shares = (subclasses[:, None] == np.unique(subclasses)) / np.bincount(subclasses)
+            means[scale] = [(truth @ shares).tolist(), (estimate @ shares).tolist()]
     return {"metrics": metrics, "subclasses": means}
 
 

@@ -31,7 +31,7 @@ def study_tables(kind: str, records: Records) -> dict[str, pd.DataFrame]:
         metrics |= record.get("metrics", {}) | {"failed_fits": len(record.get("failures", ()))}
         rows += [(*(record[key] for key in _PLACE), *metric) for metric in metrics.items()]
     replicates = pd.DataFrame(rows, columns=[*_PLACE, "metric", "value"])
-    study = _averaged(replicates, [*_CELL, "metric"])
+    study = averaged(replicates, [*_CELL, "metric"])
     if kind == "effects":
         subclasses, more = subclass_tables(records)
         others = {"subclasses": subclasses}
@@ -48,7 +48,7 @@ def _scores(record: dict[str, Any], selected: Sequence[bool]) -> dict[str, float
     return score_selection(record["variables"], selected, USEFUL if signal else ())
 
 
-def _averaged(values: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def averaged(values: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     groups = values.groupby(keys, sort=False)["value"]
     return groups.agg(value="mean", standard_error="sem", replicates="count").reset_index()
 
@@ -77,7 +77,7 @@ def _curves(records: Records) -> pd.DataFrame:
         if metric in CURVES
     ]
     keys = [*_CELL, "pi", "metric"]
-    return _averaged(pd.DataFrame(rows, columns=[*keys, "value"]).astype({"value": float}), keys)
+    return averaged(pd.DataFrame(rows, columns=[*keys, "value"]).astype({"value": float}), keys)
 
 
 def _at_best_pi(curves: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,3 @@
-from riaft_dist.pipeline.context import in_this_process
-from riaft_dist.pipeline.effects import draw_posterior
-from riaft_dist.pipeline.pooling import Pooling
-from riaft_dist.pipeline.selection import run_selection
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +5,10 @@ import pytest
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.streams import resample as resample_of
 from riaft_dist.data.imputation import impute, nelson_aalen
+from riaft_dist.pipeline.context import in_this_process
+from riaft_dist.pipeline.effects import draw_posterior
+from riaft_dist.pipeline.pooling import Pooling
+from riaft_dist.pipeline.selection import run_selection
 from tests.cohorts import planned, prepared, trial
 
 

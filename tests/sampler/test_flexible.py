@@ -2,27 +2,48 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.flexible.basis import BEND, TREND, make_basis
+from riaft_dist.sampler.flexible.clocked_law import ClockedLaw
+from riaft_dist.sampler.flexible.dial import Dial
 from riaft_dist.sampler.flexible.state import n_components
-from riaft_dist.sampler.flexible.survival import Components
-from riaft_dist.sampler.predictive import Law
+from riaft_dist.sampler.log_normal import LogNormalLaw
+
+ERRORS = np.array([[0.25, -0.9, 0.5], [0.75, 0.3, 0.5]])
+KNOTS, AHEAD = np.array([0.5, 1.5, 2.4, 4]), np.array([0.4, -0.2, 0.5, 0.1])
 
 
-@pytest.mark.parametrize(("mean", "stretch"), [(3, 1), (-2, 0.5), (9, 0.2), (4, 6), (800, 40)])
+def clocked(mean, stretch, visits=(), zero=0.0):
+    def survival(log_time):
+        reading = log_time + np.interp(log_time, KNOTS, AHEAD)
+        return ERRORS[:, 0] @ stats.norm.sf((reading - mean) / stretch, ERRORS[:, 1], 0.5)
+
+    by_row = (np.full((1, 1), float(x)) for x in (mean, stretch))
+    dial = Dial(KNOTS, np.array(visits, float), zero)
+    return ClockedLaw(*by_row, ERRORS[None], AHEAD[None], dial), survival
+
+
+@pytest.mark.parametrize(("mean", "stretch"), [(3, 1), (-2, 0.5), (2, 0.1), (9, 0.2), (4, 6)])
 def test_scales_match_numerical_integration(mean, stretch):
-    components = np.array([[0.25, -0.9, 0.5], [0.75, 0.3, 0.5], [1, 4, 0.5]])
-    chances, late = np.array([0.25 * 0.7, 0.75 * 0.7, 0.3]), 0.3
-    means = mean + stretch * (components[:, 1] - chances @ components[:, 1])
+    law, survival = clocked(mean, stretch)
+    log_time = integrate.quad(survival, -60, 60, points=[*KNOTS, mean], limit=200)[0] - 60
+    rmst = integrate.quad(lambda t: survival(np.log(t)), 0, 21, points=[0.1, 1, 7], limit=200)[0]
+    found = law.on_scales(21)[:, 0, 0] / [1, 1, 21]
+    np.testing.assert_allclose(found, [log_time, survival(np.log(21)), rmst / 21], atol=6e-4)
 
-    def survival(t):
-        return chances @ stats.norm.sf(np.log(t), means, stretch * 0.5)
 
-    law = Law(
-        *(np.full((1, 1), float(x)) for x in (mean, stretch, late)),
-        Components(*components.T[..., None]),
-    )
-    expected = mean, survival(21), integrate.quad(survival, 0, 21, points=[0.1, 1])[0]
-    np.testing.assert_allclose(law.on_scales(21)[:, 0, 0], expected, rtol=2e-5, atol=1e-9)
+def test_survival_steps_down_at_visits_and_a_recorded_zero_counts_as_zero():
+    law, survival = clocked(1, 1, visits=[0.5, 1, 2, 4, 6], zero=0.5)
+    at_zero, at_one, at_two = (survival(np.log(t)) for t in (0.5, 1, 2))
+    expected = [[at_zero, at_two], [0.2 * at_zero, at_zero + at_one + at_two]]
+    np.testing.assert_allclose(law.curves(np.array([0.2, 3]))[:, 0, :, 0], expected, atol=2e-4)
+    assert law.survival(3.9).item() == pytest.approx(at_two, abs=1e-4)
+
+
+def test_the_plain_models_curves_match_its_closed_form():
+    law = LogNormalLaw(np.array([[0.0, 3], [2, 1], [5, 2]]), np.array([0.4, 1.5]))
+    expected = law.on_scales(8)[1:].transpose(0, 2, 1)
+    np.testing.assert_allclose(law.curves(np.array([8.0, 20]))[:, :, 0], expected, atol=2e-3)
 
 
 def test_a_variables_columns_are_uncorrelated_over_the_patients():
@@ -35,6 +56,9 @@ def test_a_variables_columns_are_uncorrelated_over_the_patients():
         np.testing.assert_allclose(products, np.diag(np.diag(products)), atol=1e-9)
 
 
-def test_coarse_times_get_few_components():
-    assert n_components(np.arange(900) % 6) == n_components(np.array([])) == 1
-    assert n_components(np.arange(900.0)) == 5
+def test_heaped_times_get_few_components_unless_they_are_taken_as_visits():
+    heaped, exact = (
+        Outcome.from_log_times(y) for y in (np.arange(900) % 6, np.linspace(0, 1, 900))
+    )
+    assert n_components(heaped) == 1
+    assert n_components(exact) == n_components(heaped.at_visits(heaped.visits())) == 5

@@ -4,16 +4,20 @@ Every parameter is turned into a value that is uniform under the prior. The data
 from the model's definition, and are checked at the end against what prediction makes of the draw.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import expit, ndtr
+from scipy.special import ndtr
 
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.chain import make_design, make_response
 from riaft_dist.sampler.draws import Schedule
-from riaft_dist.sampler.flexible.basis import ARM, LEVEL, TREND, make_basis
+from riaft_dist.sampler.flexible.basis import ARM, TREND, make_basis
 from riaft_dist.sampler.flexible.chain import FlexibleChain
+from riaft_dist.sampler.flexible.confounders import Directions
+from riaft_dist.sampler.flexible.dial import Dial, make_gears
 from riaft_dist.sampler.flexible.state import Hyperprior, make_bins, new_flexible, new_mixture
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.predictive import laws_at
@@ -22,11 +26,42 @@ from tests.sampler import test_calibration as plain
 from tests.sampler.reference import plant
 from tests.sampler.test_calibration import CHANCES, CODES, N_TREES, PRIOR, RULES, SIZES, TREES
 
-HYPER = Hyperprior(0.6, 0.4, 0.5, 0.8, 0.1, 0.7, 1.5, 0.6, 0.5, 0.6)
+HYPER = Hyperprior(
+    shared=0.6,
+    by_arm=0.4,
+    leaf=0.5,
+    fixed_variance=0.8,
+    spread_variance=0.1,
+    spread_odds=0.7,
+    product_share=0.6,
+    own_share=1.3,
+    clock_variance=0.3,
+    clock_odds=0.8,
+    own_clock_odds=0.4,
+    direction_variance=0.7,
+)
+DIAL = Dial(PRIOR.centre + np.array([-2, -0.6, 0.5, 2.5]), np.empty(0), 0.0)
+GEARS = make_gears(DIAL, PRIOR.centre + np.linspace(-2, 1, 9), PRIOR.centre, 2)
+VISITS = np.array([-np.inf, -1.5, -0.5, 0, 1.5])  # centred; later events are seen at once
 ARMS, ROWS, COMPONENTS, PRODUCTS = CODES[-1], np.arange(CODES.shape[1]), 3, 3
 GROUPS = np.array([ARMS >= 0, ARMS == 0, ARMS == 1])
 SCALES = np.tile([HYPER.shared, HYPER.by_arm, HYPER.by_arm], (2, 1))
 LEARNED_SCALES = np.array([HYPER.leaf, HYPER.by_arm, HYPER.shared])
+KNOTS = np.array([GEARS.knots] * 2)
+
+
+def clocks_of(coefficients):
+    """Each arm's log rates, and its readings at the knots."""
+    concerns = (GEARS.arm < 0) | (GEARS.arm == np.arange(2)[:, None])
+    log_rates = (concerns * coefficients) @ GEARS.patterns
+    readings = np.pad(np.cumsum(np.exp(log_rates) * np.diff(KNOTS), axis=1), ((0, 0), (1, 0)))
+    return log_rates, readings - ((readings - KNOTS) @ GEARS.anchor)[:, None]
+
+
+def between_scales(values, source, target):
+    """Turn each row's log time into its arm's reading, or back."""
+    shifts = [np.interp(values, source[arm], target[arm] - source[arm]) for arm in range(2)]
+    return values + np.choose(ARMS, shifts)
 
 
 class Model:
@@ -35,16 +70,25 @@ class Model:
         self.columns, kinds = self.basis.at(CODES), self.basis.kinds
         self.bins = make_bins(self.basis, CODES, 2)
         design = make_design(RULES, CODES, SIZES)
-        self.chain = FlexibleChain(design, PRIOR, N_TREES, self.bins, sampled)
+        by_column = np.outer([0.8, 0], kinds < ARM)
+        by_cluster = np.outer([0, 1], np.linspace(-1, 0.6, SIZES.size))
+        by_row = (by_column @ self.columns + np.repeat(by_cluster, SIZES, axis=1)).astype("f4")
+        self.directions = Directions(by_column, by_cluster, by_row)
+        parts = self.bins, GEARS, self.directions
+        self.chain = FlexibleChain(design, PRIOR, N_TREES, *parts, sampled)
         self.slopes = slopes
         if slopes:
             self.chain.slopes = new_slopes(design, slopes.at(CODES), plain.SLOPE_SCALE)
         # The chance that each coefficient is not zero, and its standard deviation then.
-        spread, late = (odds / (1 + odds) for odds in (HYPER.spread_odds, HYPER.late_odds))
+        spread = HYPER.spread_odds / (1 + HYPER.spread_odds)
         self.spread = spread * np.isin(kinds, [TREND, ARM]), HYPER.spread_variance**0.5
-        own = late * (kinds == TREND)
-        sd = np.where(kinds == LEVEL, HYPER.late_level, HYPER.late_variance) ** 0.5
-        self.late = np.r_[own + (kinds == ARM) / 2 + (kinds == LEVEL), own, own], np.tile(sd, 3)
+        odds = np.where(GEARS.arm < 0, HYPER.clock_odds, HYPER.own_clock_odds)
+        self.clocks = odds / (1 + odds), HYPER.clock_variance**0.5
+
+    def state_for(self, log_time, event=None, width=0):
+        outcome = Outcome.from_log_times(log_time + PRIOR.centre, event)
+        response = make_response(replace(outcome, log_width=width * np.ones(ROWS.size)), PRIOR)
+        return response, new_flexible(self.bins, GEARS, 2, HYPER, response)
 
     def term_sds(self, flexible):
         kind = self.basis.kinds.clip(max=1)
@@ -59,11 +103,15 @@ class Model:
         def sparse(chance, sd):
             return rng.normal(0, sd, chance.size) * (rng.random(chance.size) < chance)
 
-        new = new_flexible(self.bins, HYPER, np.zeros(ROWS.size, "f4"), [])
+        _, new = self.state_for(np.zeros(ROWS.size))
         new.overall[:], new.local[:] = half_t(SCALES), half_t(np.ones(new.local.shape))
         new.learned[0] = leaf, product, atom = tuple(half_t(LEARNED_SCALES))
         new.coefficients[:] = rng.normal(0, self.term_sds(new))
-        new.spread[:], new.late[:] = sparse(*self.spread), sparse(*self.late)
+        new.active_share[:] = rng.beta(HYPER.own_share, 1, 2)
+        idle = rng.random(len(self.columns)) > new.active_share[self.basis.kinds.clip(max=1)]
+        new.coefficients[idle, 1:] = 0
+        new.spread[:], new.clocks.coefficients[:] = sparse(*self.spread), sparse(*self.clocks)
+        new.confounding[:] = rng.normal(0, HYPER.direction_variance**0.5, 2)
         n_trends = len(self.bins.trends)
         new = new._replace(
             factors=rng.integers([n_trends, n_trends, 3], size=(PRODUCTS, 3)),
@@ -71,17 +119,15 @@ class Model:
             mixture=new_mixture(rng.normal(0, atom**0.5, COMPONENTS), ROWS.size),
         )
         mixture, state = new.mixture, self.chain.state
-        mixture.weights[:-1] = rng.dirichlet(np.ones(COMPONENTS - 1))
-        mixture.log_odds[:] = (new.late.reshape(3, -1) @ self.columns * GROUPS).sum(axis=0)
-        early = rng.choice(COMPONENTS - 1, ROWS.size, p=mixture.weights[:-1])
-        late = rng.random(ROWS.size) < expit(mixture.log_odds)
-        mixture.labels[:] = np.where(late, COMPONENTS - 1, early)
+        mixture.weights[:] = rng.dirichlet(np.ones(COMPONENTS))
+        mixture.labels[:] = rng.choice(COMPONENTS, ROWS.size, p=mixture.weights)
 
         sigma2 = PRIOR.noise_df * PRIOR.noise_scale / rng.chisquare(PRIOR.noise_df)
         tau2, alpha = 1 / rng.gamma(1, size=2)
         state.variances[0] = sigma2, tau2, alpha
         state.intercepts[:] = rng.normal(0, np.sqrt(alpha * tau2), SIZES.size)
         mean = np.repeat(state.intercepts, SIZES) + mixture.atoms[mixture.labels]
+        mean += new.confounding @ self.directions.by_row
         mean += plain.slopes_from_the_prior(self.chain.slopes, rng)
         mean += (new.coefficients.T @ self.columns * GROUPS).sum(axis=0)
         first, second, group = new.factors.T
@@ -92,19 +138,36 @@ class Model:
         return new, rng.normal(mean, sigma2**0.5) * np.exp(new.spread @ self.columns)
 
     def replicate(self, rng, sweeps):
-        chain, (new, latent) = self.chain, self.from_the_prior(rng)
-        limit = rng.normal(0, 2, latent.size)
+        chain, (new, reading) = self.chain, self.from_the_prior(rng)
+        log_rates, readings = clocks_of(new.clocks.coefficients)
+        latent, limit = between_scales(reading, readings, KNOTS), rng.normal(0, 2, ROWS.size)
         censored, observed = latent > limit, np.minimum(latent, limit)
         excess = chain.state.latent.excess[: censored.sum()]
-        excess[:] = ((latent - limit) / np.exp(new.spread @ self.columns))[censored]
-        response = make_response(Outcome.from_log_times(observed + PRIOR.centre, ~censored), PRIOR)
-        of_data = new_flexible(self.bins, HYPER, *response)
-        chain.flexible = new._replace(events=of_data.events, raw_squares=of_data.raw_squares)
-        before = new.coefficients[-1, 0]
+        beyond = reading - between_scales(limit, KNOTS, readings)
+        excess[:] = (beyond / np.exp(new.spread @ self.columns))[censored]
+
+        visit = VISITS.searchsorted(observed).clip(max=VISITS.size - 1)
+        inexact = ~censored & (observed < VISITS[-1]) & (ROWS % 2 == 0)
+        width = np.where(inexact, VISITS[visit] - VISITS[visit - 1], 0)
+        response, of_data = self.state_for(
+            np.where(inexact, VISITS[visit], observed), ~censored, width
+        )
+        clocks = self.state_for(observed, ~censored)[1].clocks._replace(
+            coefficients=new.clocks.coefficients,
+            log_rates=np.pad(log_rates, ((0, 0), (0, 1))).ravel(),
+            ahead=(readings - KNOTS).ravel(),
+            inexact=of_data.clocks.inexact,
+        )
+        new = new._replace(events=of_data.events, raw_squares=of_data.raw_squares, clocks=clocks)
+        chain.flexible, before = new, new.coefficients[-1, 0]
         draws = chain.advance(response, Schedule(sweeps - 1, 1, 1), rng)
         assert new.coefficients[-1, 0] != before
-        observed[censored] += excess * np.exp(new.spread @ self.columns)[censored]
-        return self.uniforms(new, rng) | self.fit(draws, observed + PRIOR.centre)
+
+        _, readings = clocks_of(clocks.coefficients)
+        reading = between_scales(clocks.log_time, KNOTS, readings)
+        reading[censored] += excess * np.exp(new.spread @ self.columns)[censored]
+        latent = between_scales(reading, readings, KNOTS)
+        return self.uniforms(new, rng) | self.fit(draws, latent + PRIOR.centre)
 
     def uniforms(self, new, rng):
         def half_t(variance, scale):
@@ -123,6 +186,8 @@ class Model:
             stats.betabinom(PRODUCTS, HYPER.product_share, 1),
         )
         n_trends, chance = len(self.bins.trends), HYPER.product_share / (1 + HYPER.product_share)
+        own = self.basis.kinds < ARM
+        own_chance = new.active_share[self.basis.kinds[own]]
         first_leaf = state.forest.nodes[0, state.forest.trees[0]["leaves"][0]]["value"]
         slopes = plain.slopes_as_normals(self.chain.slopes, rng)
         return {name: ndtr(z) for name, z in slopes.items()} | {
@@ -133,18 +198,23 @@ class Model:
             "learned": half_t([leaf, product, atom], LEARNED_SCALES),
             "overall": half_t(new.overall, SCALES),
             "local": half_t(new.local[0], 1),
-            "terms": ndtr(new.coefficients[sds > 0] / sds[sds > 0]),
+            "shared terms": ndtr(new.coefficients[:, 0] / sds[:, 0]),
+            "own terms": sparse(new.coefficients[own, 2], own_chance, sds[own, 2]),
+            "shares with own terms": new.active_share**HYPER.own_share,
+            "directions": ndtr(new.confounding / HYPER.direction_variance**0.5),
             "spread": sparse(new.spread, *self.spread),
-            "late": sparse(new.late, *self.late),
+            "clocks": sparse(new.clocks.coefficients, *self.clocks),
             "products": sparse(new.products, chance, product**0.5),
             "products in use": share.cdf(used) - rng.random() * share.pmf(used),
             "factors": (new.factors[0] + rng.random(3)) / [n_trends, n_trends, 3],
             "atoms": ndtr(new.mixture.atoms / atom**0.5),
-            "weight": new.mixture.weights[0],
+            "weights": stats.beta.cdf(new.mixture.weights, 1, COMPONENTS - 1),
         }
 
     def fit(self, draws, log_time):
-        laws = laws_at(ModelForm(RULES, 2, self.basis, self.slopes), draws, CODES, plain.CLUSTER)
+        laws = laws_at(
+            ModelForm(RULES, 2, self.basis, self.slopes, DIAL), draws, CODES, plain.CLUSTER
+        )
         rows = (0, 4, 17)
         times = np.exp(log_time.clip(-600, 600))
         return {"survival": [laws[ARMS[row]].survival(times[row])[row, 0] for row in rows]}
@@ -167,6 +237,6 @@ def test_the_sweep_keeps_the_joint_distribution(ordered, sweeps, slopes):
 
 
 def test_it_fails_where_the_sampler_has_another_prior():
-    wrong = HYPER._replace(spread_odds=1.5, late_odds=1.2, product_share=1.5)
+    wrong = HYPER._replace(spread_odds=1.5, own_clock_odds=1.2, product_share=1.5)
     found = p_values(Model(True, wrong), 700, 60)
-    assert max(found["spread"], found["late"], found["products in use"]) < 1e-5, found
+    assert max(found["spread"], found["clocks"], found["products in use"]) < 1e-5, found

@@ -37,7 +37,7 @@ FIT = """
 from riaft_dist.fitting.kernels import load_kernels
 from riaft_dist.sampler import gibbs, jit
 load_kernels()
-print(sum(gibbs.run_sweeps.stats.cache_misses.values()), jit.cache_folder())
+print(sum(gibbs.run_sweeps.stats.cache_misses.values()), jit.cache_folder(gibbs.__name__))
 """
 
 
@@ -58,5 +58,7 @@ def test_a_read_only_installation_compiles_once_for_all_workers(tmp_path):
 
     with (package / "sampler/moves.py").open("a") as file:
         file.write("# an edit that numba alone would miss\n")
-    edited = start("from riaft_dist.sampler import jit; print(jit.cache_folder())").communicate()[0]
+    edited = start(
+        "from riaft_dist.sampler import jit, gibbs; print(jit.cache_folder(gibbs.__name__))"
+    ).communicate()[0]
     assert edited.startswith(home) and edited.strip() != outputs[0][1]

@@ -6,8 +6,10 @@ A table that is listed here is made, written, logged and loaded, and is an attri
 from riaft_dist.results.summary import AnalysisSummary
 from riaft_dist.results.tables import (
     ate,
+    balance,
     cluster_effects,
     clusters,
+    curves,
     draws,
     heterogeneity,
     iste,
@@ -21,6 +23,8 @@ from riaft_dist.results.tables.table import Table
 TABLES = (
     selection.TABLE,
     ate.TABLE,
+    curves.TABLE,
+    balance.TABLE,
     iste.TABLE,
     clusters.TABLE,
     subgroups.TABLE,

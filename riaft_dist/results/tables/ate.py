@@ -18,7 +18,9 @@ def make(fitted: Fitted) -> pd.DataFrame:
     table = pd.DataFrame(
         [(*pair, estimand, scale) for pair, estimand, scale in keys], columns=_KEYS
     )
-    table[list(INTERVAL)] = fitted.effects.averages.reshape(-1, len(INTERVAL))
+    averages = fitted.effects.averages
+    table[list(INTERVAL)] = averages.reported.reshape(-1, len(INTERVAL))
+    table[[f"model_{name}" for name in INTERVAL]] = averages.model.reshape(-1, len(INTERVAL))
     return table
 
 

@@ -13,7 +13,8 @@ from riaft_dist.results.tables.table import PAIR, Table, with_sensitivity
 def make(fitted: Fitted) -> pd.DataFrame:
     """Tabulate each pair's corrected ATE, by scenario and scale.
 
-    `strength` is the bias that a scenario implies for a pair's ATE on log time.
+    `strength` is the bias that a scenario implies for a pair's ATE on log time. Every scenario
+    takes the doubly robust correction of the unadjusted estimate, and of each of its limits.
     """
     assert fitted.effects and fitted.sensitivity
     fit, scenarios, refits = fitted.effects, fitted.sensitivity.scenarios, fitted.sensitivity.means
@@ -22,9 +23,10 @@ def make(fitted: Fitted) -> pd.DataFrame:
     for name in (UNADJUSTED, *scenarios):
         bias = scenarios[name].at(0.5) @ shares if name in scenarios else np.zeros(len(arms))
         for pair, (a, b) in enumerate(fit.stage.pairs):
-            found = fit.averages[pair, ATE]
+            found = fit.averages.reported[pair, ATE]
             if name in refits:
-                found = summarise(refits[name][a] - refits[name][b]).T
+                correction = found - fit.averages.model[pair, ATE]
+                found = summarise(refits[name][a] - refits[name][b]).T + correction
             strength = round(bias[a] - bias[b], 12) + 0.0  # never -0
             for scale, (estimate, lower, upper) in zip(SCALES, found, strict=True):
                 about = name, arms[a], arms[b], strength, scale

@@ -7,7 +7,8 @@ import pandas as pd
 
 from riaft_dist.base.scales import SCALES
 from riaft_dist.base.types import Array
-from riaft_dist.methods.effects.pooling import INTERVAL, summarise
+from riaft_dist.methods.effects.averages import summarise_about
+from riaft_dist.methods.effects.pooling import ATE, INTERVAL, summarise
 from riaft_dist.methods.subgroups.records import PairSubgroups, Subgroup
 from riaft_dist.methods.subgroups.tree import Node, children, path_to, supported, wording
 from riaft_dist.results.fitted import EffectsFit, Fitted
@@ -55,7 +56,7 @@ def _supported_nodes(fit: EffectsFit, pair: int) -> tuple[list[Subgroup], Array]
     sought, draws = SCALES.index(settings.subgroup_scale), sums.totals / sums.counts.clip(1)
     kept = supported(tree, draws[sought], settings.alpha / len(fit.candidates))
     sizes = _sizes(tree, sums.counts.mean(axis=1))
-    intervals = np.moveaxis(summarise(draws), 0, -1)[:, kept]
+    intervals = np.moveaxis(_with_correction(fit, pair, draws), 0, -1)[:, kept]
     nodes = []
     for index, (estimate, lower, upper) in zip(kept, intervals[sought].tolist(), strict=True):
         node = Subgroup(
@@ -73,6 +74,15 @@ def _supported_nodes(fit: EffectsFit, pair: int) -> tuple[list[Subgroup], Array]
             node.levels = None if criterion.levels is None else list(criterion.levels)
         nodes.append(node)
     return nodes, intervals
+
+
+def _with_correction(fit: EffectsFit, pair: int, draws: Array) -> Array:
+    """Summarise the nodes' draws, each moved by the cohort's correction: the root is the ATE."""
+    if not fit.stage.is_corrected:
+        return summarise(draws)
+    departures = draws - draws[:, :1]
+    points, limits = fit.averages.points[pair, ATE], fit.averages.draws[pair, ATE]
+    return summarise_about(departures + points[:, None], departures + limits[:, None])
 
 
 def _sizes(tree: Sequence[Node], mean_counts: Array) -> list[int]:

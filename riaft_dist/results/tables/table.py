@@ -33,6 +33,10 @@ def with_effects(summary: AnalysisSummary) -> bool:
     return "effects" in summary.fits
 
 
+def with_correction(summary: AnalysisSummary) -> bool:
+    return with_effects(summary) and summary.settings.model == "flexible"
+
+
 def with_slopes(summary: AnalysisSummary) -> bool:
     return summary.settings.random_slopes
 

@@ -5,6 +5,8 @@ from numpy.random import Generator
 
 from riaft_dist.sampler.chain import Chain
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
+from riaft_dist.sampler.flexible.confounders import Directions
+from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.flexible.gibbs import run_flexible_sweeps
 from riaft_dist.sampler.flexible.state import (
     Bins,
@@ -21,10 +23,17 @@ class FlexibleChain(Chain):
     flexible: Flexible
 
     def __init__(
-        self, design: Design, prior: Prior, n_trees: int, bins: Bins, hyper: Hyperprior
+        self,
+        design: Design,
+        prior: Prior,
+        n_trees: int,
+        bins: Bins,
+        gears: Gears,
+        directions: Directions,
+        hyper: Hyperprior,
     ) -> None:
         super().__init__(design, prior, n_trees)
-        self.bins, self.hyper = bins, hyper
+        self.bins, self.gears, self.directions, self.hyper = bins, gears, directions, hyper
 
     def posterior(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
         """Run the chain from a fresh start, and return the kept draws.
@@ -32,25 +41,34 @@ class FlexibleChain(Chain):
         Burn-in starts with normal errors, so that no component stands in for a covariate.
         """
         self.restart()
-        self.flexible = new_flexible(self.bins, self.hyper, *response)
+        self.flexible = new_flexible(
+            self.bins, self.gears, len(self.directions.by_row), self.hyper, response
+        )
         early = schedule.burn_in // 5
         self.advance(response, Schedule(early, 0, 0), rng)
         if (count := self.hyper.components) > 1:
             errors = self.state.residual[: self.design.n_rows].astype(float)
             atoms = 0.8 * np.quantile(errors, (np.arange(count) + 0.5) / count)
             self.flexible = self.flexible._replace(mixture=new_mixture(atoms, errors.size))
-            level = self.bins.kinds.size - 1
-            self.flexible.late[level] = self.flexible.mixture.log_odds[:] = -np.log(count - 0.5)
             self.state.variances["sigma2"] /= 2
         return self.advance(response, schedule._replace(burn_in=schedule.burn_in - early), rng)
 
     def advance(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
         (n_columns, n_arms), kept, flexible = self.bins.squares.shape, schedule.kept, self.flexible
         draws = empty_draws(kept, self.n_trees, *self.slopes.values.shape)._replace(
-            terms=np.zeros((kept, 2 * n_arms + 1, n_columns), np.float32),
+            terms=np.zeros((kept, n_arms + 1, n_columns), np.float32),
             products=np.zeros((kept, flexible.products.size, 4), np.float32),
             errors=np.zeros((kept, flexible.mixture.atoms.size, 3)),
+            clocks=np.zeros((kept, n_arms, self.gears.knots.size - 2)),
         )
-        model = self.design, self.bins, response, self.prior, self.hyper
+        model = (
+            self.design,
+            self.bins,
+            self.gears,
+            self.directions,
+            response,
+            self.prior,
+            self.hyper,
+        )
         run_flexible_sweeps(*model, schedule, self.state, self.slopes, flexible, draws, rng)
         return trimmed(draws)

@@ -18,7 +18,10 @@ from riaft_dist.sampler.draws import (
     Draws,
     Schedule,
 )
-from riaft_dist.sampler.flexible.late import draw_late
+from riaft_dist.sampler.flexible.clocks import draw_clocks
+from riaft_dist.sampler.flexible.confounders import Directions
+from riaft_dist.sampler.flexible.dial import Gears
+from riaft_dist.sampler.flexible.directions import draw_direction, subtract_column
 from riaft_dist.sampler.flexible.mixture import add_atoms, draw_mixture
 from riaft_dist.sampler.flexible.products import draw_product, subtract_products
 from riaft_dist.sampler.flexible.sparse import any_active, next_candidate
@@ -26,12 +29,14 @@ from riaft_dist.sampler.flexible.spread import draw_spread, rescale
 from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
 from riaft_dist.sampler.flexible.terms import (
     dot,
+    draw_active_shares,
     draw_local_variances,
     draw_overall_variances,
     draw_terms,
     draw_variance,
     subtract_terms,
 )
+from riaft_dist.sampler.flexible.visits import draw_event_times
 from riaft_dist.sampler.gibbs import REFRESH_EVERY, draw_noise_variance, is_kept, refresh_residual
 from riaft_dist.sampler.intercepts import draw_intercept_variance, draw_intercepts
 from riaft_dist.sampler.jit import entry, inline, kernel
@@ -78,35 +83,54 @@ def _draw_leaf_variance(
 def _store_rest(flexible: Flexible, draws: Draws, draw: int) -> None:
     """Record the terms, products and errors of a draw. Call it after `store_draw`.
 
-    The errors' components but the last are centred, and their mean joins the base.
+    The errors are centred, and their mean joins the base.
     """
     terms, products, errors = draws.terms[draw], draws.products[draw], draws.errors[draw]
-    n_arms, n_columns = len(terms) // 2, flexible.spread.size
+    n_arms, n_columns = len(terms) - 1, flexible.spread.size
     for c in range(n_columns):
         for a in range(n_arms):
             terms[a, c] = flexible.coefficients[c, 0] + flexible.coefficients[c, 1 + a]
-            terms[n_arms + a, c] = flexible.late[c] + flexible.late[(1 + a) * n_columns + c]
         terms[-1, c] = flexible.spread[c]
     for slot in range(len(products)):
         for k in (FIRST_TREND, SECOND_TREND, GROUP):
             products[slot, k] = flexible.factors[slot, k]
         products[slot, COEFFICIENT] = flexible.products[slot]
     weights, atoms, sigma = flexible.mixture.weights, flexible.mixture.atoms, draws.sigma[draw]
-    mean = dot(weights, atoms, max(atoms.size - 1, 1))
+    mean, variance = dot(weights, atoms, atoms.size), sigma**2
     for j in range(atoms.size):
         errors[j, WEIGHT], errors[j, MEAN], errors[j, SD] = weights[j], atoms[j] - mean, sigma
+        variance += weights[j] * errors[j, MEAN] ** 2
     draws.base[draw] += mean
-    late = 1 / (1 + math.exp(-flexible.late[n_columns - 1]))  # of a typical patient
-    variance = sigma**2 + late * (1 - late) * errors[-1, MEAN] ** 2
-    for j in range(atoms.size - 1):
-        variance += (1 - late) * weights[j] * errors[j, MEAN] ** 2
     draws.sigma[draw] = math.sqrt(variance)
+    n_knots = draws.clocks.shape[2]
+    for a in range(n_arms):
+        for j in range(n_knots):
+            draws.clocks[draw, a, j] = flexible.clocks.ahead[a * (n_knots + 2) + 1 + j]
+
+
+@kernel
+def _store_directions(directions: Directions, flexible: Flexible, draws: Draws, draw: int) -> None:
+    """Add the confounding directions to the stored terms, intercepts and clusters' spread."""
+    n_clusters, squares = draws.intercepts.shape[1], 0.0
+    for d in range(flexible.confounding.size):
+        for a in range(draws.clocks.shape[1]):
+            for c in range(flexible.spread.size):
+                draws.terms[draw, a, c] += flexible.confounding[d] * directions.by_column[d, c]
+    for k in range(n_clusters):
+        explained = 0.0
+        for d in range(flexible.confounding.size):
+            explained += flexible.confounding[d] * directions.by_cluster[d, k]
+        draws.intercepts[draw, k] += explained
+        squares += explained**2 / n_clusters
+    draws.cluster_sd[draw] = math.sqrt(draws.cluster_sd[draw] ** 2 + squares)
 
 
 @entry
 def run_flexible_sweeps(
     design: Design,
     bins: Bins,
+    gears: Gears,
+    directions: Directions,
     response: Response,
     prior: Prior,
     hyper: Hyperprior,
@@ -118,21 +142,22 @@ def run_flexible_sweeps(
     rng: Generator,
 ) -> None:
     """Advance the flexible model's chain, and record the kept draws in `draws`."""
-    recorded = variable = column = late_column = slot = 0
+    recorded = variable = column = slot = 0
     mixture, learned, variances = flexible.mixture, flexible.learned[0], state.variances[0]
-    n_covariates, scaled = bins.n_codes.size - 1, Response(flexible.scaled, response.censored)
+    n_covariates = bins.n_codes.size - 1
+    scaled = Response(flexible.scaled, response.censored, response.log_width)
     for sweep in range(schedule.burn_in + schedule.draws):
         if sweep % REFRESH_EVERY == 0:
-            rescale(bins, flexible, response.log_time)
+            rescale(bins, flexible)
             refresh_residual(design, scaled, state, slopes)
             subtract_terms(bins, flexible, state.residual)
             subtract_products(bins, flexible, state.residual)
             add_atoms(state.residual, mixture, -1)
+            for d in range(flexible.confounding.size):
+                subtract_column(state.residual, flexible.confounding[d], directions.by_row[d])
         if mixture.atoms.size > 1:
             draw_mixture(hyper, state, mixture, learned, rng)
             _shift_level(hyper, flexible, mixture.atoms, learned.atom, rng)
-            late_column = next_candidate(bins, late_column)
-            draw_late(bins, hyper, flexible, late_column, rng)
         if state.intercepts.size:
             draw_intercepts(design.cluster_starts, state, rng)
             _shift_level(hyper, flexible, state.intercepts, variances.alpha * variances.tau2, rng)
@@ -146,6 +171,9 @@ def run_flexible_sweeps(
             draw_local_variances(bins, hyper, flexible, variable, rng)
             variable = (variable + 1) % n_covariates
         draw_overall_variances(bins, hyper, flexible, rng)
+        draw_active_shares(bins, hyper, flexible, rng)
+        for d in range(flexible.confounding.size):
+            draw_direction(bins, directions, hyper, state, flexible, d, rng)
         for _ in range(min(flexible.products.size, _PRODUCTS_PER_SWEEP)):
             draw_product(bins, hyper, state, flexible, slot, rng)
             slot = (slot + 1) % flexible.products.size
@@ -158,6 +186,10 @@ def run_flexible_sweeps(
         if active >= 0:
             draw_spread(bins, hyper, state, flexible, active, False, rng)
 
+        if gears.n_shared:
+            draw_clocks(gears, hyper, state, flexible, rng)
+        draw_event_times(gears, response, state, flexible, rng)
+
         backfit(design, state, learned.leaf, rng)
         _draw_leaf_variance(hyper, state, flexible, rng)
         draw_noise_variance(design.n_rows, prior, state, rng)
@@ -168,4 +200,5 @@ def run_flexible_sweeps(
             store_draw(design, state, prior.centre, draws, recorded)
             store_slopes(slopes, draws, recorded)
             _store_rest(flexible, draws, recorded)
+            _store_directions(directions, flexible, draws, recorded)
             recorded += 1

@@ -27,10 +27,7 @@ def add_atoms(residual: Array, mixture: Mixture, sign: int) -> None:
 
 @vectorised
 def _label(errors: Array, mixture: Mixture, sigma2: float) -> None:
-    """Draw each row's label by inversion, with P(label = j) ∝ w_j exp(-(e - m_j)² / 2σ²).
-
-    The last component has exp(v) for its w_j.
-    """
+    """Draw each row's label by inversion, with P(label = j) ∝ w_j exp(-(e - m_j)² / 2σ²)."""
     labels, n, half = mixture.labels, mixture.atoms.size, float32(0.5 / sigma2)
     top, total, uniforms = mixture.work[-3], mixture.work[-2], mixture.work[-1]
     for row in range(labels.size):
@@ -39,8 +36,6 @@ def _label(errors: Array, mixture: Mixture, sigma2: float) -> None:
         own, atom, log = mixture.work[j], float32(mixture.atoms[j]), math.log(mixture.weights[j])
         for row in range(labels.size):
             own[row] = float32(log) - half * (errors[row] - atom) * (errors[row] - atom)
-        for row in range(labels.size if j == n - 1 else 0):
-            own[row] += mixture.log_odds[row]
         for row in range(labels.size):
             top[row] = max(top[row], own[row])
     for j in range(n):
@@ -86,10 +81,9 @@ def draw_mixture(
         weight = 1 / (count + sigma2 / learned.atom)
         mixture.atoms[j] = weight * total + math.sqrt(sigma2 * weight) * rng.standard_normal()
         squares += mixture.atoms[j] ** 2
-        if j < mixture.atoms.size - 1:
-            mixture.weights[j] = rng.standard_gamma(1 + count)
-            gammas += mixture.weights[j]
-    for j in range(mixture.atoms.size - 1):
+        mixture.weights[j] = rng.standard_gamma(1 + count)
+        gammas += mixture.weights[j]
+    for j in range(mixture.atoms.size):
         mixture.weights[j] /= gammas
     add_atoms(errors, mixture, -1)
     learned.atom = draw_variance(learned.atom, hyper.shared, mixture.atoms.size, squares, rng)

@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import MAX_CODES
+from riaft_dist.sampler.flexible.clocks import ahead_at
 from riaft_dist.sampler.flexible.sparse import owner, propose
 from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
 from riaft_dist.sampler.flexible.terms import clear, dot, prior_variance
@@ -86,19 +87,24 @@ def draw_spread(
         code = of_row[row] & _CODE
         stretch = np.float32(scaled[row] * sums[0, code])
         scaled[row] += stretch
+        flexible.shrink[row] *= np.float32(1 + sums[0, code])
         residual[row] += stretch - np.float32(sums[1, code])
 
 
 @kernel
-def rescale(bins: Bins, flexible: Flexible, log_time: Array) -> None:
-    """Recompute the scaled log times y exp(-u) from the spread's coefficients."""
-    for row in range(log_time.size):
-        flexible.scaled[row] = log_time[row]
+def rescale(bins: Bins, flexible: Flexible) -> None:
+    """Work out exp(-u) and h(y) exp(-u) afresh."""
+    shrink, clocks = flexible.shrink, flexible.clocks
+    for row in range(shrink.size):
+        shrink[row] = 1
     factors = flexible.work[0]
     for variable in range(bins.n_codes.size):
         for c in range(bins.first[variable], bins.first[variable + 1]):
             if flexible.spread[c]:
                 for code in range(bins.n_codes[variable]):
                     factors[code] = math.exp(-flexible.spread[c] * bins.table[c, code])
-                for row in range(log_time.size):
-                    flexible.scaled[row] *= factors[bins.of_row[variable, row] & _CODE]
+                for row in range(shrink.size):
+                    shrink[row] *= factors[bins.of_row[variable, row] & _CODE]
+    for row in range(shrink.size):
+        ahead = ahead_at(clocks, clocks.place[row], clocks.fraction[row])
+        flexible.scaled[row] = (clocks.log_time[row] + ahead) * shrink[row]

@@ -7,8 +7,9 @@ import numpy as np
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import ARM, LEVEL, MAX_CODES, TREND, Basis
+from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.priors import Prior
-from riaft_dist.sampler.state import Record, aligned_zeros
+from riaft_dist.sampler.state import Record, Response, aligned_zeros
 
 HALF_T_DF = 3.0  # of every standard deviation that is learned
 N_PRODUCTS = 16
@@ -30,17 +31,19 @@ class Hyperprior(NamedTuple):
     fixed_variance: float  # of the arms' effects and of the level
     spread_variance: float  # of a coefficient of the log spread that is not zero
     spread_odds: float  # that it is not
-    late_level: float  # the variance of the last component's log odds, in a typical patient
-    late_variance: float  # these two are as for the spread
-    late_odds: float  # but for the arms' contrasts, whose odds are even
     product_share: float  # the share of the products that are not zero is Beta(this, 1)
+    own_share: float  # the same for the columns in which the arms have terms of their own
+    clock_variance: float  # of a change in a clock's log rate that is not zero
+    clock_odds: float  # that a shared one is not
+    own_clock_odds: float  # that an arm's own is not
+    direction_variance: float  # of a confounding direction's coefficient
     components: int = MAX_COMPONENTS  # of the errors
 
 
-def default_hyperprior(prior: Prior, basis: Basis, outcome: Outcome) -> Hyperprior:
+def default_hyperprior(prior: Prior, basis: Basis, gears: Gears, outcome: Outcome) -> Hyperprior:
     """Scale the flexible model's priors to the outcome and to the number of columns.
 
-    About one column is expected to change the spread, and fewer the odds of a late event.
+    About one column is expected to change the spread.
     """
     candidates = max(2, int(np.isin(basis.kinds, [TREND, ARM]).sum()))
     scale, leaf = prior.scale, prior.leaf_variance**0.5
@@ -51,11 +54,13 @@ def default_hyperprior(prior: Prior, basis: Basis, outcome: Outcome) -> Hyperpri
         fixed_variance=scale**2,
         spread_variance=0.25**2,
         spread_odds=1 / candidates,
-        late_level=2.0**2,
-        late_variance=0.7**2,
-        late_odds=1 / (4 * candidates),
         product_share=0.2,
-        components=n_components(outcome.event_times),
+        own_share=0.5,
+        clock_variance=0.4**2,
+        clock_odds=3 / max(gears.n_shared, 1),
+        own_clock_odds=6 / max(gears.arm.size - gears.n_shared, 1),
+        direction_variance=(2 * scale) ** 2,
+        components=n_components(outcome),
     )
 
 
@@ -76,11 +81,25 @@ class Bins(NamedTuple):
 class Mixture(NamedTuple):
     """The state of the errors' mixture of normals."""
 
-    weights: Array  # (components,) among all but the last, whose entry is 1
+    weights: Array  # (components,)
     atoms: Array  # (components,) their means
     labels: Array  # int32 (rows,)
-    log_odds: Array  # float32 (rows,) of the last component
     work: Array  # float32 (components + 3, more than rows)
+
+
+class Clocks(NamedTuple):
+    """The state of the arms' clocks. A place is arm × knots + a knot, or the segment after it."""
+
+    coefficients: Array  # (patterns,)
+    log_rates: Array  # (places,)
+    ahead: Array  # (places,) h - y
+    log_time: Array  # (rows,) centred; a bound if censored, and a draw if between visits
+    place: Array  # (rows,) of that time's segment
+    fraction: Array  # float32 (rows,) how far along the segment it is
+    happened: Array  # float32 (rows,) 1 for an event
+    inexact: Array  # the rows whose event lies between two visits
+    sums: Array  # (places, 6)
+    work: Array  # (2, places)
 
 
 class Flexible(NamedTuple):
@@ -93,16 +112,19 @@ class Flexible(NamedTuple):
     local: Array  # (variables, 2, 1 + arms) variances of trends and of bends, relative to...
     overall: Array  # (2, 1 + arms) ...these
     spread: Array  # (columns,) coefficients of the log spread u
-    late: Array  # ((1 + arms) × columns,) those of the mixture's log odds v, slot by slot
     factors: Array  # (products, 3): two trends and a group
     products: Array  # (products,) their coefficients
     mixture: Mixture
     learned: Record  # LEARNED (1,)
-    scaled: Array  # float32 (rows,) centred log time, or its bound, times exp(-u)
+    active_share: Array  # (2,) of the trends and of the bends, in which arms have their own terms
+    confounding: Array  # (directions,) their coefficients
+    clocks: Clocks
+    shrink: Array  # float32 (rows,) exp(-u)
+    scaled: Array  # float32 (rows,) the clock's reading of the row's log time, times exp(-u)
     events: Array  # (columns,) each one's sum over the rows with an event
     raw_squares: Array  # (columns,) Σ (column × centred log time)², which sizes its proposals
     work: Array  # (4, arms * MAX_CODES)
-    by_arm: Array  # (2, arms)
+    by_arm: Array  # (3, arms): room for two, and zeros
 
 
 def make_bins(basis: Basis, codes: Array, n_arms: int) -> Bins:
@@ -119,11 +141,14 @@ def make_bins(basis: Basis, codes: Array, n_arms: int) -> Bins:
     return Bins(*copies, of_row, n_codes, counts, squares, trends, groups.astype("f4"))
 
 
-def n_components(event_times: Array) -> int:
+def n_components(outcome: Outcome) -> int:
     """Choose the number of components in the errors' mixture.
 
-    There are few where times are coarse: a component on each value would explain everything.
+    There are few where exact times are heaped: a component on each heap would explain everything.
     """
+    if outcome.log_width.any():
+        return MAX_COMPONENTS
+    event_times = outcome.event_times
     shares = np.unique(event_times, return_counts=True)[1] / max(event_times.size, 1)
     distinct = 1 / (shares**2).sum() if shares.size else 0
     return int(np.clip(distinct // _TIMES_PER_COMPONENT, 1, MAX_COMPONENTS))
@@ -131,16 +156,40 @@ def n_components(event_times: Array) -> int:
 
 def new_mixture(atoms: Array, n_rows: int) -> Mixture:
     work = aligned_zeros((atoms.size + 3, n_rows // 16 * 16 + 16), np.float32)
-    weights = np.append(np.full(atoms.size - 1, 1 / max(atoms.size - 1, 1)), 1)
-    return Mixture(weights, atoms, np.zeros(n_rows, np.int32), np.zeros(n_rows, np.float32), work)
+    return Mixture(np.full(atoms.size, 1 / atoms.size), atoms, np.zeros(n_rows, np.int32), work)
 
 
-def new_flexible(bins: Bins, hyper: Hyperprior, log_time: Array, censored: Array) -> Flexible:
-    """Make the starting state for centred log times: no terms, an even spread, normal errors."""
+def new_clocks(gears: Gears, arm: Array, n_arms: int, response: Response) -> Clocks:
+    """Make clocks that read log time itself. An event between visits starts near the middle."""
+    knots, n_places = gears.knots, n_arms * gears.knots.size
+    log_time = response.log_time - np.minimum(response.log_width, 1).astype(float) / 2
+    segment = (np.searchsorted(knots.astype(np.float32), log_time, "right") - 1).clip(
+        0, knots.size - 2
+    )
+    happened = np.ones(log_time.size, np.float32)
+    happened[response.censored] = 0
+    return Clocks(
+        coefficients=np.zeros(gears.arm.size),
+        log_rates=np.zeros(n_places),
+        ahead=np.zeros(n_places),
+        log_time=log_time,
+        place=(arm.astype(np.int64) * knots.size + segment).astype(np.uint32),
+        fraction=((log_time - knots[segment]) / np.diff(knots)[segment]).astype(np.float32),
+        happened=happened,
+        inexact=np.flatnonzero(response.log_width),
+        sums=np.zeros((n_places, 6)),
+        work=np.zeros((2, n_places)),
+    )
+
+
+def new_flexible(
+    bins: Bins, gears: Gears, n_directions: int, hyper: Hyperprior, response: Response
+) -> Flexible:
+    """Make the starting state: no terms, an even spread, true clocks and normal errors."""
     n_variables, n_arms, _ = bins.counts.shape
     owners = np.repeat(np.arange(n_variables), np.diff(bins.first))
-    happened = np.ones(log_time.size)
-    happened[censored] = 0
+    clocks = new_clocks(gears, bins.of_row[-1] // MAX_CODES, n_arms, response)
+    log_time = clocks.log_time
 
     def by_column(weights: Array, power: int) -> Array:
         sums = np.array([np.bincount(c % MAX_CODES, weights, MAX_CODES) for c in bins.of_row])
@@ -154,14 +203,17 @@ def new_flexible(bins: Bins, hyper: Hyperprior, log_time: Array, censored: Array
         np.ones((n_variables, 2, 1 + n_arms)),
         np.tile([hyper.shared**2, *[hyper.by_arm**2] * n_arms], (2, 1)),
         np.zeros(owners.size),
-        np.zeros((1 + n_arms) * owners.size),
         np.zeros((n_products, 3), np.int64),
         np.zeros(n_products),
         new_mixture(np.zeros(1), log_time.size),
         np.array([(hyper.leaf**2, hyper.by_arm**2, hyper.shared**2)], LEARNED),
+        np.full(2, 0.5),
+        np.zeros(n_directions),
+        clocks,
+        np.ones(log_time.size, np.float32),
         scaled,
-        by_column(happened, 1),
-        by_column(log_time.astype(float) ** 2, 2),
+        by_column(clocks.happened, 1),
+        by_column((log_time**2).clip(max=(3 * log_time.std()) ** 2), 2),
         np.zeros((4, n_arms * MAX_CODES)),
-        np.zeros((2, n_arms)),
+        np.zeros((3, n_arms)),
     )

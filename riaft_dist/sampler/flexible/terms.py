@@ -50,6 +50,21 @@ def prior_variance(
     return float(flexible.overall[kind, slot] * flexible.local[variable, kind, slot])
 
 
+@inline
+def _integrate(
+    products: Array, squares: Array, variances: Array, shared_variance: float, sigma2: float
+) -> tuple[float, float, float]:
+    """Give the shared coefficient's precision and pull, and the column's log evidence."""
+    precision, pull, gain, growth = 1 / shared_variance, 0.0, 0.0, 1.0
+    for a in range(products.size):
+        inverse = 1 / (sigma2 + squares[a] * variances[a])
+        precision += squares[a] * inverse
+        pull += products[a] * inverse
+        gain += products[a] ** 2 * variances[a] * inverse / sigma2
+        growth /= sigma2 * inverse
+    return precision, pull, (gain + pull**2 / precision - math.log(growth * precision)) / 2
+
+
 @kernel
 def draw_terms(
     bins: Bins, hyper: Hyperprior, state: State, flexible: Flexible, variable: int, rng: Generator
@@ -70,14 +85,21 @@ def draw_terms(
         sums[of_row[row]] += state.residual[row]
     for c in range(bins.first[variable], bins.first[variable + 1]):
         beta, column, squares = flexible.coefficients[c], bins.table[c], bins.squares[c]
-        precision, pull = 1 / prior_variance(bins, hyper, flexible, variable, c, 0), 0.0
         for a in range(n_arms):
-            products[a] = dot(column, sums[a * MAX_CODES :], n) + squares[a] * (
-                beta[0] + beta[1 + a]
-            )
+            products[a] = dot(column, sums[a * MAX_CODES :], n)
+            products[a] += squares[a] * (beta[0] + beta[1 + a])
             variances[a] = prior_variance(bins, hyper, flexible, variable, c, 1 + a)
-            precision += squares[a] / (sigma2 + squares[a] * variances[a])
-            pull += products[a] / (sigma2 + squares[a] * variances[a])
+        shared_variance = prior_variance(bins, hyper, flexible, variable, c, 0)
+        precision, pull, with_own = _integrate(
+            products, squares, variances, shared_variance, sigma2
+        )
+        if bins.kinds[c] < ARM:
+            none = flexible.by_arm[2]
+            without = _integrate(products, squares, none, shared_variance, sigma2)
+            share = flexible.active_share[bins.kinds[c]]
+            if rng.random() * (share * math.exp(with_own - without[2]) + 1 - share) < 1 - share:
+                precision, pull, _ = without
+                clear(variances)
         shared = pull / precision + rng.standard_normal() / math.sqrt(precision)
         for a in range(n_arms):
             weight = variances[a] / (sigma2 + squares[a] * variances[a])
@@ -107,7 +129,7 @@ def _standard_squares(
     """The number of these coefficients, and the sum of their squares over their prior variance."""
     count, squares = 0, 0.0
     for c in range(bins.first[variable], bins.first[variable + 1]):
-        if bins.kinds[c] == kind:
+        if bins.kinds[c] == kind and (slot == 0 or flexible.coefficients[c, slot] != 0):
             variance = prior_variance(bins, hyper, flexible, variable, c, slot)
             count, squares = count + 1, squares + flexible.coefficients[c, slot] ** 2 / variance
     return count, squares
@@ -122,8 +144,7 @@ def draw_local_variances(
         local = flexible.local[variable, kind]
         for slot in range(local.size):
             count, squares = _standard_squares(bins, hyper, flexible, variable, kind, slot)
-            if count:
-                local[slot] = draw_variance(local[slot], 1.0, count, squares * local[slot], rng)
+            local[slot] = draw_variance(local[slot], 1.0, count, squares * local[slot], rng)
 
 
 @kernel
@@ -139,6 +160,19 @@ def draw_overall_variances(
                 n_all, all_squares = n_all + count, all_squares + squares
             scale = hyper.by_arm if slot else hyper.shared
             flexible.overall[kind, slot] = draw_variance(now, scale, n_all, all_squares * now, rng)
+
+
+@kernel
+def draw_active_shares(bins: Bins, hyper: Hyperprior, flexible: Flexible, rng: Generator) -> None:
+    """Draw each kind's share of columns with terms by arm, from Beta(a + those, 1 + the rest)."""
+    for kind in range(2):
+        active = idle = 0
+        for c in range(bins.kinds.size):
+            if bins.kinds[c] == kind:
+                active += flexible.coefficients[c, 1] != 0
+                idle += flexible.coefficients[c, 1] == 0
+        some = rng.standard_gamma(hyper.own_share + active)
+        flexible.active_share[kind] = some / (some + rng.standard_gamma(1.0 + idle))
 
 
 @kernel

@@ -1,0 +1,32 @@
+"""What a worker does for one replicate of a check on a user's own patients."""
+
+from typing import Any
+
+import numpy as np
+
+from riaft_dist.base.scales import SCALES
+from riaft_dist.base.settings import Settings
+from riaft_dist.base.timing import Timings
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.fitting.plan import Plan
+from riaft_dist.pipeline.pooling import effects_here
+from riaft_dist.studies.effect_scores import score_effects
+from riaft_dist.studies.plans import plan_check
+
+
+class Checker:
+    def __init__(self, kind: str, settings: Settings, cohort: Cohort) -> None:
+        self.kind, self.settings, self.cohort, self.timings = kind, settings, cohort, Timings()
+
+    def run(self, replicate: int) -> list[dict[str, Any]]:
+        """Return a record for each metric of the replicate."""
+        with self.timings.measure(self.kind):
+            plan, cohort = plan_check(self.kind, self.settings, self.cohort, replicate)
+            metrics = _sham(plan, cohort)
+        return [{"metric": name, "value": value} for name, value in metrics.items()]
+
+
+def _sham(plan: Plan, cohort: Cohort) -> dict[str, float]:
+    nothing = np.zeros((1, len(SCALES), cohort.size))
+    metrics = score_effects(nothing, None, *effects_here(plan, cohort))["metrics"]
+    return {name: value for name, value in metrics.items() if "_vs_" not in name}

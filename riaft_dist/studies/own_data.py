@@ -1,0 +1,74 @@
+"""Cohorts with a known answer, made from a user's own patients."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import expit, ndtri
+from scipy.stats import rankdata
+
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.types import Array
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.methods.weights.regression import Columns, linear_predictor
+
+PATIENTS = 1000  # in a replicate, at most, by default
+COPY = "shuffled "  # begins the name of a copy
+_SWAY = 1.2  # the log odds of the sham, for a standard deviation of risk
+_FEWEST = 50
+
+
+def with_sham(cohort: Cohort, patients: int, rng: Generator) -> Cohort:
+    """Give a treatment that does nothing to a sample of the patients, and mostly to the sicker.
+
+    The risk is learned on the other patients, who are at least as many.
+    """
+    if cohort.size < 2 * _FEWEST:
+        raise InputError(
+            f"The sham check needs {2 * _FEWEST} patients, and there are {cohort.size}."
+        )
+    chosen = _sample(cohort, min(patients, cohort.size // 2), rng)
+    risk = _risk(cohort, chosen)[chosen]
+    chance = expit(_SWAY * (risk - risk.mean()) / max(risk.std(), 1e-12))
+    arm = (rng.random(chosen.size) < chance).astype(np.int64)
+    return replace(cohort.among(chosen), arm=arm, arm_labels=("none", "sham"))
+
+
+def with_copies(cohort: Cohort, patients: int, rng: Generator) -> Cohort:
+    """Add to a sample of the patients a copy of every covariate, its rows shuffled together."""
+    some = cohort.among(_sample(cohort, min(patients, cohort.size), rng))
+    return replace(
+        some,
+        values=np.hstack([some.values, some.values[rng.permutation(some.size)]]),
+        names=(*some.names, *(COPY + name for name in some.names)),
+        levels=some.levels * 2,
+    )
+
+
+def _sample(cohort: Cohort, size: int, rng: Generator) -> Array:
+    return np.sort(rng.choice(cohort.size, size, replace=False))
+
+
+def _risk(cohort: Cohort, left_out: Array) -> Array:
+    """Score everyone by a ridge model of proportional hazards that has not seen `left_out`.
+
+    It uses the covariates without gaps, so that no confounder is hidden from the analysis.
+    """
+    columns = []
+    for values, levels in zip(cohort.values.T, cohort.levels, strict=True):
+        if np.isnan(values).any():
+            continue
+        if levels:
+            columns += [values == level for level in range(len(levels))]
+        else:
+            columns.append(ndtri(rankdata(values) / (values.size + 1)))
+    if not columns:
+        raise InputError("The sham check needs a covariate without gaps, to choose the treated by.")
+    known = np.ones(cohort.size)
+    known[left_out] = 0
+    _, place = np.unique(cohort.outcome.time, return_inverse=True)
+    events = cohort.outcome.event * known
+    at_risk = np.bincount(place, known)[::-1].cumsum()[::-1]
+    nelson_aalen = np.cumsum(np.bincount(place, events) / at_risk.clip(1))[place]
+    predictors = Columns(np.array(columns, "f4"), np.zeros(len(columns), int))
+    return linear_predictor(predictors, events, "poisson", nelson_aalen * known)
