@@ -61,7 +61,7 @@ def _replicate(folder: Path, design: str, seed: int) -> dict[str, list[str]]:
         k: make_stage(Purpose.SELECTION_CHAIN, plan, fits, cohort) for k, fits in lengths.items()
     }
     imputed = [stages["default"].impute(b) for b in range(min(plan.imputations, IMPUTATIONS))]
-    procedure, selected = procedure_of(plan.settings), {}
+    procedure, selected = procedure_of(plan.settings, stages["default"].groups), {}
     for name, stage in stages.items():
         fitter, null = Fitter(stage), None
         for number, filled in enumerate(imputed):

@@ -1,4 +1,4 @@
-"""Accuracy under hidden confounding, with random slopes, and for hospital-level predictors."""
+"""Accuracy under hidden confounding, and with random slopes."""
 
 import json
 from collections.abc import Callable
@@ -24,7 +24,6 @@ from riaft_dist.methods.effects.pooling import ATE, LOWER, UPPER
 from riaft_dist.pipeline.context import in_this_process
 from riaft_dist.pipeline.effects import draw_posterior
 from riaft_dist.pipeline.pooling import Pooling
-from riaft_dist.pipeline.selection import run_selection
 from riaft_dist.results.slopes import slope_contrasts
 
 REPLICATES = 60
@@ -112,27 +111,6 @@ def _slopes(seed: int, sd: float) -> Metrics:
     }
 
 
-def _levels(seed: int, predictor: str | None) -> Metrics:
-    """Without a predictor nothing matters, at either level, but the intercepts and the arm."""
-    trial = _Trial(seed, 50, 30)
-    normal = trial.rng.normal(size=(4, 50))[:, trial.site]
-    shared = {"z0": normal[0], "z1": normal[1], "z2": normal[2] > 0, "z3": normal[3] > 0}
-    trial.frame = trial.frame.assign(**shared)
-    if predictor:
-        trial.mean += _INTERCEPT_SD * shared[predictor]
-    else:
-        trial.mean, trial.effect = trial.rng.normal(0, _INTERCEPT_SD, 50)[trial.site], 0.3
-    plan, cohort = trial.plan("select", bootstraps=1, permutations=39, chains=4)
-    selected = pd.Series(
-        run_selection(in_this_process(), plan, cohort).decision.selected, cohort.names
-    )
-    noise = selected[[name for name in shared if name != predictor]]
-    found = {"each hospital-level noise": noise.mean(), "any hospital-level noise": noise.any()}
-    if not predictor:
-        return found | {"any variable": selected.any()}
-    return found | {"power": selected[predictor], "power, x0": selected["x0"]}
-
-
 def _covers(lower: Array | float, upper: Array | float, truth: Array | float) -> float:
     return float(np.mean((lower <= truth) & (truth <= upper)))
 
@@ -142,9 +120,6 @@ _CELLS: dict[str, Callable[[int], Metrics]] = {
     "no slopes": partial(_slopes, sd=0.0),
     "slopes of sd 0.15": partial(_slopes, sd=0.15),
     "slopes of sd 0.3": partial(_slopes, sd=0.3),
-    "continuous predictor": partial(_levels, predictor="z0"),
-    "binary predictor": partial(_levels, predictor="z2"),
-    "no predictor": partial(_levels, predictor=None),
 }
 
 

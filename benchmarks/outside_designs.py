@@ -11,21 +11,20 @@ import json
 import shutil
 import subprocess
 import tempfile
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.problems import real_patients
 from benchmarks.report import markdown
 from benchmarks.resuming import add_arguments, kept_results
-from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.scales import SCALES, SURVIVAL
-from riaft_dist.base.settings import Settings, StudySettings
+from riaft_dist.base.settings import StudySettings
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.preparation import prepare_cohort
 from riaft_dist.fitting.plan import Plan
 from riaft_dist.methods.effects.pooling import ESTIMATE, arm_pairs
 from riaft_dist.pipeline.pooling import effects_here
@@ -47,20 +46,12 @@ _COLUMNS = {
 }
 
 
-@cache
-def _patients(path: Path, seed: int) -> tuple[Settings, Cohort]:
-    frame = pd.read_csv(path).drop(columns="fold", errors="ignore")
-    options = {"time": "time", "event": "status", "horizon": frame.time.median(), "seed": seed}
-    cohort, settings, *_ = prepare_cohort(frame, make_settings(options | _SIZES), [])
-    return settings, cohort
-
-
 def _replicate(
     design: str, file: Path | None, seed: int, number: int
 ) -> tuple[Plan, Cohort, Array]:
     """Make the plan, the cohort and the true effects: (pairs, scales, patients)."""
     if file:
-        plan, cohort = plan_check("sham", *_patients(file, seed), number)
+        plan, cohort = plan_check("sham", *real_patients(file, seed=seed, **_SIZES), number)
         return plan, cohort, np.zeros((1, len(SCALES), cohort.size))
     seed = replicate_seed(seed, number)
     plan, cohort = plan_replicate("effects", StudySettings(**_SIZES), design, seed, OURS)

@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ import pandas as pd
 
 from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.settings import Settings
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
@@ -76,3 +79,12 @@ def in_turns(measures: Mapping[Any, Callable[[], float]], rounds: int) -> dict[A
     """Each measure's median. They take turns, so that a machine's slow spell hits all alike."""
     found = [[measure() for measure in measures.values()] for _ in range(rounds)]
     return dict(zip(measures, np.median(found, axis=0).tolist(), strict=True))
+
+
+@cache
+def real_patients(path: Path, **options: Any) -> tuple[Settings, Cohort]:
+    """Read a file with the columns `time` and `status`. The horizon is its median time."""
+    frame = pd.read_csv(path).drop(columns="fold", errors="ignore")
+    roles = {"time": "time", "event": "status", "horizon": frame.time.median()}
+    cohort, settings, *_ = prepare_cohort(frame, make_settings(roles | options), [])
+    return settings, cohort

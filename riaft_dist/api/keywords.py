@@ -42,10 +42,14 @@ class _Method(TypedDict, total=False):
     """Which defaults to use: 'paper' follows Hu (2023), and other options override single steps."""
     alpha: float | None
     """Significance level of the selection and of the subgroups' splits (default: 0.05)."""
+    control: Literal["fwer", "fdr"] | None
+    """What alpha bounds: the chance of any false selection (default), or their expected share."""
+    null: Literal["conditional", "outcome"] | None
+    """Shuffle each covariate given the others, or shuffle the outcome (paper: outcome)."""
     importance: Literal["contribution", "vip"] | None
     """The statistic that is tested (paper: vip)."""
     permute: Literal["within-cluster", "all"] | None
-    """Which patients exchange outcomes in a permutation (paper: all)."""
+    """Which patients exchange values in a permutation (paper: all)."""
     selection_rows: Literal["original", "resampled"] | None
     """Select on the patients, or on bootstrap resamples (paper: resampled)."""
     selection_imputer: Literal["blind", "outcome"] | None
@@ -90,7 +94,7 @@ class _Sizes(TypedDict, total=False):
     bootstraps: int | None
     """Imputed data sets (default: 100, for validate 20; 1 if complete)."""
     permutations: int | None
-    """Permutations of the outcome that make the null (default: 100)."""
+    """Permutations that make the null (default: 100)."""
     chains: int | None
     """Gibbs chains for each fit (default: by the stage and the number of imputations)."""
     trees: int | None

@@ -173,7 +173,7 @@ class Settings(FileOptions, RunOptions):
     seed: int = _option(SIZE, "N", "random seed (default: 1)", 1, ge=0)
 
     permutations: int = _option(
-        SELECTION, "P", "permutations of the outcome that make the null (default: 100)", 100, ge=1
+        SELECTION, "P", "permutations that make the null (default: 100)", 100, ge=1
     )
     alpha: float = _option(
         SELECTION,
@@ -183,11 +183,21 @@ class Settings(FileOptions, RunOptions):
         gt=0,
         lt=1,
     )
+    control: Literal["fwer", "fdr"] | None = _option(
+        SELECTION,
+        None,
+        "what alpha bounds: the chance of any false selection (default), or their expected share",
+    )
+    null: Literal["conditional", "outcome"] | None = _option(
+        SELECTION,
+        None,
+        "shuffle each covariate given the others, or shuffle the outcome (paper: outcome)",
+    )
     importance: Literal["contribution", "vip"] | None = _option(
         SELECTION, None, "the statistic that is tested (paper: vip)"
     )
     permute: Literal["within-cluster", "all"] | None = _option(
-        SELECTION, None, "which patients exchange outcomes in a permutation (paper: all)"
+        SELECTION, None, "which patients exchange values in a permutation (paper: all)"
     )
     selection_rows: Rows | None = _option(
         SELECTION, None, "select on the patients, or on bootstrap resamples (paper: resampled)"

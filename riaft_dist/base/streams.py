@@ -25,6 +25,7 @@ class Purpose(IntEnum):
     CONFOUNDING = 11
     WEIGHTS = 12
     CORRECTION = 13
+    DECOYS = 14
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

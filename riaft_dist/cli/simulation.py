@@ -12,7 +12,13 @@ from riaft_dist.base.scales import SCALES
 from riaft_dist.base.storage.places import place_of
 from riaft_dist.methods.effects.pooling import arm_pairs
 from riaft_dist.studies import demo
-from riaft_dist.studies.catalogue import DESIGNS, FURTHER, ROLES, effects_data, selection_data
+from riaft_dist.studies.catalogue import (
+    DESIGNS,
+    FURTHER,
+    effects_data,
+    selection_data,
+    selection_roles,
+)
 from riaft_dist.studies.designs import subclasses_of
 from riaft_dist.studies.simulated import Simulated
 
@@ -32,9 +38,10 @@ def export_design(
         command, options, tables = "analyze", demo.ROLES | demo.DEFAULTS, [demo.demo_cohort()]
     elif kind == "selection":
         frame, useful = selection_data(_design(kind, **choices), seed)
-        variables = frame.columns[3:]
+        options = selection_roles(frame)
+        variables = frame.columns.drop(list(options))
         known = pd.DataFrame({"variable": variables, "useful": variables.isin(useful)})
-        command, options, tables = "select", ROLES[kind], [frame, known]
+        command, tables = "select", [frame, known]
     else:
         simulated = effects_data(_design(kind, **choices), seed)
         command, options = kind, simulated.options

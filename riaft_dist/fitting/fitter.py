@@ -8,12 +8,13 @@ import numpy as np
 from riaft_dist.base.scales import LOG_TIME, SCALES, SURVIVAL
 from riaft_dist.base.timing import Timings, timed_as
 from riaft_dist.base.types import Array
-from riaft_dist.fitting.between_clusters import BetweenClusters
+from riaft_dist.fitting.between_clusters import BetweenClusters, ClusterForest, ClusterRegression
+from riaft_dist.fitting.conditional_fits import ConditionalFits
 from riaft_dist.fitting.kernels import load_kernels, new_chain
 from riaft_dist.fitting.plan import Fits
 from riaft_dist.fitting.samples import Sample, Traces
 from riaft_dist.fitting.stage import DataSet, Stage
-from riaft_dist.methods.selection.null import MEASURES, OBSERVED
+from riaft_dist.methods.selection.null import OBSERVED
 from riaft_dist.sampler.chain import Chain, make_response
 from riaft_dist.sampler.draws import Draws, Schedule, pooled_schedule, take_draws
 from riaft_dist.sampler.evaluation import mean_of_forests
@@ -42,6 +43,9 @@ class Fitter:
         self.timings = Timings()
         self._loaded: tuple[DataSet, Chain] | None = None
         self._between: BetweenClusters | None = None
+        self._conditional = None
+        if stage.decoys:
+            self._conditional = ConditionalFits(stage, credit_schedule(stage.fits))
         with self.timings.measure("kernels"):
             load_kernels(stage.basis is not None)
 
@@ -50,7 +54,7 @@ class Fitter:
         return self.stage.impute(number)
 
     def importance(self, number: int, filled: Array, permutations: Iterable[int]) -> Array:
-        """Fit each permutation, the observed one included: (permutations, measures, covariates)."""
+        """Fit each permutation, the observed one included: as `accumulate` takes them."""
         data, chain = self._load(number, filled)
         with self.timings.measure("chains"):
             return np.array([self._importance(data, chain, p) for p in permutations])
@@ -62,14 +66,17 @@ class Fitter:
 
     def _importance(self, data: DataSet, chain: Chain, permutation: int) -> Array:
         stage, schedule = self.stage, credit_schedule(self.stage.fits)
-        response = self._response(stage.outcome_rows(data, permutation))
-        rngs = (stage.chain_stream(data, permutation, c) for c in range(stage.fits.chains))
-        found = chain.importance(response, schedule, rngs)[:, : len(stage.cohort.names)]
+        if self._conditional:
+            found = self._conditional.importance(data, self._response(data.rows), permutation)
+        else:
+            response = self._response(stage.outcome_rows(data, permutation))
+            rngs = (stage.chain_stream(data, permutation, c) for c in range(stage.fits.chains))
+            found = chain.importance(response, schedule, rngs)[:, : len(stage.cohort.names)]
         if stage.between.any():
             if not self._between or self._between.data is not data:
-                self._between = BetweenClusters(stage, data, self._response(data.rows), schedule)
-            contributions = found[MEASURES.index("contribution")]
-            contributions[stage.between] = self._between.contributions(permutation)
+                kind = ClusterRegression if self._conditional else ClusterForest
+                self._between = kind(stage, data, self._response(data.rows), schedule)
+            self._between.fill_in(found, permutation)
         return found
 
     def _sample(self, data: DataSet, chain: Chain, number: int) -> Sample:

@@ -18,6 +18,7 @@ from riaft_dist.methods.selection.permutations import check_permutable
 Command = Literal["analyze", "select", "effects", "sensitivity", "validate"]
 
 _STEPS = {  # option: default, paper
+    "null": ("conditional", "outcome"),
     "importance": ("contribution", "vip"),
     "permute": ("within-cluster", "all"),
     "selection_rows": ("original", "resampled"),

@@ -12,20 +12,23 @@ REVISIONS = {
     "plain model": 1,
     "flexible model": 2,
     "selection": 1,
+    "conditional null": 2,  # the first default permuted the outcome
     "pooling": 1,
     "sensitivity": 1,
     "validation": 1,
-    "study": 1,
+    "study": 2,
 }
 
 
 def revisions_of(plan: Plan) -> Revisions:
     """List the methods behind each stage that the plan runs."""
-    stages = {}
+    stages, selecting = {}, ["imputation", "plain model", "selection"]
+    if plan.settings.null == "conditional":
+        selecting.append("conditional null")
     if plan.selection:
-        stages["selection"] = ["imputation", "plain model", "selection"]
+        stages["selection"] = selecting
     if plan.settings.folds:
-        stages["validation"] = ["imputation", "plain model", "selection", "validation"]
+        stages["validation"] = [*selecting, "validation"]
     if plan.effects:
         stages["effects"] = ["imputation", f"{plan.settings.model} model"]
         stages["pooling"] = [*stages["effects"], "pooling"]

@@ -13,9 +13,11 @@ from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.imputation import impute
+from riaft_dist.fitting.decoys import Decoys, make_decoys
 from riaft_dist.fitting.plan import Fits, Plan
 from riaft_dist.methods.effects.averages import curve_times
 from riaft_dist.methods.effects.pooling import Pair, arm_pairs
+from riaft_dist.methods.selection.groups import Group
 from riaft_dist.methods.selection.null import OBSERVED
 from riaft_dist.methods.selection.permutations import (
     permutation_strata,
@@ -86,6 +88,10 @@ class Stage:
         return np.isnan(_with_arm(self.cohort, self.cohort.values, np.arange(self.cohort.size)))
 
     @cached_property
+    def incomplete(self) -> bool:
+        return bool(self.gaps.any())
+
+    @cached_property
     def observed_codes(self) -> Array:
         """The cohort's codes, (variables, patients), with an arbitrary code in the gaps."""
         cohort = self.cohort
@@ -141,6 +147,21 @@ class Stage:
     def between(self) -> Array:
         """Which covariates are tested by permuting whole clusters."""
         return cluster_level(self.cohort) & tests_between(self.plan.settings)
+
+    @cached_property
+    def decoys(self) -> Decoys | None:
+        """The shuffles of the conditional null, or None where the outcome is permuted."""
+        settings = self.plan.settings
+        if self._for_effects or settings.null != "conditional":
+            return None
+        numeric, known = list(self.rules.kinds == ORDERED), ~self.gaps.T
+        codes, strata = self.observed_codes, self.strata
+        return make_decoys(codes, known, numeric, self.between, strata, settings.seed)
+
+    @property
+    def groups(self) -> list[Group]:
+        """The groups of covariates that are also tested as a whole."""
+        return self.decoys.groups if self.decoys else []
 
     def impute(self, number: int) -> Array:
         """Impute a data set, and return only the codes that fill its gaps, row by row.

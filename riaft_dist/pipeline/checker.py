@@ -9,9 +9,12 @@ from riaft_dist.base.settings import Settings
 from riaft_dist.base.timing import Timings
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.fitting.plan import Plan
+from riaft_dist.pipeline.context import in_this_process
 from riaft_dist.pipeline.pooling import effects_here
+from riaft_dist.pipeline.selection import run_selection
 from riaft_dist.studies.effect_scores import score_effects
 from riaft_dist.studies.plans import plan_check
+from riaft_dist.studies.selection_scores import score_tests
 
 
 class Checker:
@@ -22,7 +25,7 @@ class Checker:
         """Return a record for each metric of the replicate."""
         with self.timings.measure(self.kind):
             plan, cohort = plan_check(self.kind, self.settings, self.cohort, replicate)
-            metrics = _sham(plan, cohort)
+            metrics = (_sham if self.kind == "sham" else _copies)(plan, cohort)
         return [{"metric": name, "value": value} for name, value in metrics.items()]
 
 
@@ -30,3 +33,13 @@ def _sham(plan: Plan, cohort: Cohort) -> dict[str, float]:
     nothing = np.zeros((1, len(SCALES), cohort.size))
     metrics = score_effects(nothing, None, *effects_here(plan, cohort))["metrics"]
     return {name: value for name, value in metrics.items() if "_vs_" not in name}
+
+
+def _copies(plan: Plan, cohort: Cohort) -> dict[str, float]:
+    decision = run_selection(in_this_process(), plan, cohort).decision
+    real = np.arange(len(cohort.names)) < len(cohort.names) / 2
+    counts = {
+        "any_noise": float(decision.selected[~real].any()),
+        "useful_selected": float(decision.selected[real].sum()),
+    }
+    return counts | score_tests(decision, real, plan.settings.alpha)

@@ -21,10 +21,17 @@ from riaft_dist.methods.selection.vote import wins_vote
 from riaft_dist.pipeline.context import in_this_process
 from riaft_dist.pipeline.pooling import effects_here
 from riaft_dist.pipeline.selection import run_selection
-from riaft_dist.studies.catalogue import DESIGNS, PRESETS, effects_data, replicate_seed
+from riaft_dist.studies.catalogue import (
+    DESIGNS,
+    PRESETS,
+    effects_data,
+    replicate_seed,
+    selection_data,
+)
 from riaft_dist.studies.designs import subclasses_of
 from riaft_dist.studies.effect_scores import score_effects
 from riaft_dist.studies.plans import COMPARATORS, groups_of, plan_replicate
+from riaft_dist.studies.selection_scores import score_tests
 
 _RMST_STEPS = 420  # the trapezoid rule's, up to the horizon
 
@@ -64,14 +71,17 @@ class Replicator:
         return StageCost.without_chains(1, len(self.comparators), seconds)
 
     def _select(self, plan: Plan, cohort: Cohort, design: str, group: str) -> list[Row]:
+        _, useful = selection_data(design, plan.settings.seed)
+
         def record(method: str, frequency: Array, selected: Array) -> Row:
             found = {"frequency": frequency.tolist(), "selected": selected.tolist()}
-            return {"method": method, "variables": cohort.names} | found
+            return {"method": method, "variables": cohort.names, "useful": useful} | found
 
         if group != COMPARATORS:
             decision = run_selection(in_this_process(), plan, cohort).decision
-            return [record(group, decision.frequency, decision.selected)]
-        records, hazards = [], DESIGNS["selection"][design].get("hazards", "ph")
+            metrics = score_tests(decision, np.isin(cohort.names, useful), plan.settings.alpha)
+            return [record(group, decision.frequency, decision.selected) | {"metrics": metrics}]
+        records, hazards = [], DESIGNS["selection"].get(design, {}).get("hazards", "ph")
         votes = vote(self.comparators, cohort, plan.imputations, plan.settings.seed)
         for method, (frequency, failures) in votes.items():
             records.append({"method": method, "failures": failures})

@@ -37,7 +37,7 @@ class SelectionLedger(StageLedger):
 
     def __init__(self, context: Context, stage: Stage) -> None:
         super().__init__(context, stage, stage.plan.settings.permutations + 1)
-        self.procedure = procedure_of(stage.plan.settings)
+        self.procedure = procedure_of(stage.plan.settings, stage.groups)
         self.null: Handle = None
         self._n_accumulated = 0
 

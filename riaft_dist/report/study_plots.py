@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from riaft_dist.report import style
 from riaft_dist.report.drawing import as_svg, styled
 from riaft_dist.results.files import figure_file
-from riaft_dist.studies.designs import USEFUL
 from riaft_dist.studies.tables import CURVES
 
 _MARKERS = "osD^vP"
@@ -36,7 +35,7 @@ def _study_figures(kind: str, tables: Mapping[str, pd.DataFrame]) -> Figures:
     """Draw those figures for which the study's designs give something to show."""
     each, boxes = tables["replicates"], {}
     if kind == "selection":
-        titles = {"f1": "F1", "useful_selected": "useful variables selected, of 8"}
+        titles = {"f1": "F1", "useful_selected": "useful variables selected"}
         titles["noise_selected"] = "noise variables selected"
         boxes = {metric: (each[each.metric == metric], text) for metric, text in titles.items()}
         power = tables["study"][tables["study"].metric.str.startswith("power_")]
@@ -110,7 +109,8 @@ def _power(power: pd.DataFrame) -> Figure:
             index = methods.index(method)
             places = np.arange(len(rows)) + 0.11 * (index - (len(methods) - 1) / 2)
             (lines[method],) = axes.plot(places, rows["value"], **_marks(index) | {"linestyle": ""})
-        axes.set_xticks(range(len(USEFUL)), USEFUL)
+        useful = [metric.removeprefix("power_") for metric in some.metric.unique()]
+        axes.set_xticks(range(len(useful)), useful)
         axes.set_ylim(-0.04, 1.04)
     figure.supylabel("power", fontsize="medium")
     style.legend(figure, list(lines.values()), list(lines))

@@ -32,9 +32,10 @@ _PACKAGES = (
 # or earlier releases' folders would no longer be recognised.
 _OPTIONAL = (
     *("replicates", "folds", "comparators", "start", "end", "date_order"),
-    *("random_slopes", "slope_covariates", "confounding", "patients"),
+    *("random_slopes", "slope_covariates", "confounding", "patients", "control"),
     *FileOptions.model_fields,
 )
+_UNSAID = (("model", "plain"), ("control", "fwer"))
 _KEY_SALT = "0.1.0"  # every key ends in this, so default folders keep their names across releases
 
 
@@ -117,8 +118,8 @@ def _identity(
 ) -> Identity:
     settings = options.model_dump(mode="json")
     incidental = {*RunOptions.model_fields, *(name for name in _OPTIONAL if not settings.get(name))}
-    if settings.get("model") == "plain":
-        incidental.add("model")
+    # What the first release did goes without saying. The null is among the revisions.
+    incidental |= {name for name, value in _UNSAID if settings.get(name) == value} | {"null"}
     return Identity(
         command=command,
         data=data,

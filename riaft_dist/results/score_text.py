@@ -32,6 +32,13 @@ _CHECKED = {  # each metric's name, and what it should be
         "ate_width_survival": ("width of its interval", ""),
         "iste_coverage_survival": ("patients' own intervals that hold 0", "0.95 or more"),
     },
+    "check copies": {
+        "any_noise": ("samples in which a copy is selected", "at most --alpha"),
+        "noise_p_at_most_alpha": ("copies with a p-value of at most --alpha", "at most --alpha"),
+        "false_share_by_q": ("copies among those chosen by q-value", "at most --alpha"),
+        "useful_selected": ("real variables selected", ""),
+        "useful_by_q": ("the same by q-value", ""),
+    },
 }
 
 

@@ -1,6 +1,6 @@
 """One Gibbs chain: its buffers, and the two kinds of fit that it runs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -80,11 +80,16 @@ class Chain:
         return self.advance(response, schedule, rng)
 
     def importance(
-        self, response: Response, schedule: Schedule, rngs: Iterable[Generator]
+        self,
+        response: Response,
+        schedule: Schedule,
+        rngs: Iterable[Generator],
+        sets: Sequence[list[int]] | None = None,
     ) -> Array:
         """Each variable's contribution and inclusion proportion: (2, variables).
 
         There is one chain for each generator. Their credit is averaged before it is squared.
+        With `sets` of variables, the result is for each of those instead.
         """
         credit = _zero_credit(self.design.kinds.size, self.state.residual.size)
         n_draws = 0
@@ -94,8 +99,12 @@ class Chain:
             n_draws += schedule.kept
         parts = credit.by_row[:, : self.design.n_rows]
         parts += credit.shared[:, None].astype(np.float32)
+        inclusion = credit.inclusion
+        if sets is not None:
+            parts = np.array([parts[own].sum(axis=0) for own in sets])
+            inclusion = np.array([inclusion[own].sum() for own in sets])
         squares = np.square(parts, out=parts).sum(axis=1, dtype=np.float64)
-        return np.array([squares / self.design.n_rows / n_draws**2, credit.inclusion / n_draws])
+        return np.array([squares / self.design.n_rows / n_draws**2, inclusion / n_draws])
 
     def _run(
         self, response: Response, schedule: Schedule, credit: Credit, draws: Draws, rng: Generator

@@ -29,6 +29,11 @@ class Rules(NamedTuple):
         """Count the codes of the first variables, given their levels, which are 0 for a number."""
         return [n or cuts.size + 1 for n, cuts in zip(n_levels, self.cutpoints, strict=False)]
 
+    def repeating(self, variables: Array) -> "Rules":
+        """Give the rules of columns that are copies of those variables."""
+        first = np.concatenate([[0], np.diff(self.first)[variables].cumsum()])
+        return Rules(self.kinds[variables], first, tuple(self.cutpoints[j] for j in variables))
+
     def encode(self, values: Array) -> Array:
         """Codes of shape (variables, rows) for complete values of shape (rows, variables)."""
         codes = np.empty(values.shape[::-1], np.uint16)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riaft_dist.fitting.plan import PAPER_PI
+from riaft_dist.studies.beside_signal import BESIDE_SIGNAL
 from riaft_dist.studies.clinical import CLINICAL
 from riaft_dist.studies.designs import HORIZON, USEFUL, effects_design, selection_design
 from riaft_dist.studies.further import VARIATIONS, further_design
@@ -37,7 +38,10 @@ DESIGNS: dict[str, dict[str, dict[str, Any]]] = {
         for setting in "abc"
     },
 }
-FURTHER = {"selection": (), "effects": (*VARIATIONS, *CLINICAL)}  # run only if they are named
+FURTHER = {
+    "selection": tuple(BESIDE_SIGNAL),
+    "effects": (*VARIATIONS, *CLINICAL),
+}  # run only if they are named
 _OUTCOME = {"time": "time", "event": "event", "cluster": "cluster"}
 ROLES: dict[str, dict[str, Any]] = {
     "selection": _OUTCOME,
@@ -52,11 +56,18 @@ def replicate_seed(seed: int, replicate: int) -> int:
 
 def selection_data(design: str, seed: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Simulate a selection design's table, and name its useful variables."""
+    if design in BESIDE_SIGNAL:
+        return BESIDE_SIGNAL[design](np.random.default_rng(seed))
     choices = DESIGNS["selection"][design]
     frame = selection_design(seed, **choices)
     if design.endswith("complete-cases"):
         frame = frame.dropna(ignore_index=True)
     return frame, USEFUL if choices.get("signal", True) else ()
+
+
+def selection_roles(frame: pd.DataFrame) -> dict[str, Any]:
+    """Give the options with which `riaft select` analyses a simulated table."""
+    return {role: name for role, name in ROLES["selection"].items() if name in frame}
 
 
 def effects_data(design: str, seed: int) -> Simulated:

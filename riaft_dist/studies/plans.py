@@ -11,10 +11,10 @@ from riaft_dist.data.preparation import prepare_cohort
 from riaft_dist.fitting.plan import Command, Plan, make_plan
 from riaft_dist.studies.catalogue import (
     PRESETS,
-    ROLES,
     effects_data,
     replicate_seed,
     selection_data,
+    selection_roles,
 )
 from riaft_dist.studies.own_data import PATIENTS, with_copies, with_sham
 
@@ -34,7 +34,8 @@ def plan_replicate(
     kind: str, study: StudySettings, design: str, seed: int, group: str
 ) -> tuple[Plan, Cohort]:
     if kind == "selection":
-        frame, roles = selection_data(design, seed)[0], ROLES[kind]
+        frame, _ = selection_data(design, seed)
+        roles = selection_roles(frame)
     else:
         frame, roles, *_ = effects_data(design, seed)
     options = {"seed": seed, "preset": PRESETS.get(group), **study.model_dump(include=_SIZES)}

@@ -2,6 +2,9 @@
 
 from collections.abc import Collection, Sequence
 
+from riaft_dist.base.types import Array
+from riaft_dist.methods.selection.null import Decision
+
 
 def score_selection(
     variables: Sequence[str], selected: Sequence[bool], useful: Collection[str]
@@ -20,3 +23,13 @@ def score_selection(
     metrics["type_1_error"] = false / (len(variables) - len(useful))
     metrics |= {"any_noise": float(false > 0), "noise_selected": false}
     return metrics | {f"power_{name}": float(name in chosen) for name in useful}
+
+
+def score_tests(decision: Decision, useful: Array, alpha: float) -> dict[str, float]:
+    """Score the p-values and the q-values, given which variables are useful."""
+    chosen = decision.q_value <= alpha + 1e-12
+    return {
+        "noise_p_at_most_alpha": float((decision.p_value[~useful] <= alpha + 1e-12).mean()),
+        "false_share_by_q": float((chosen & ~useful).sum() / max(chosen.sum(), 1)),
+        "useful_by_q": float((chosen & useful).sum()),
+    }

@@ -8,8 +8,6 @@ import pandas as pd
 
 from riaft_dist.fitting.plan import PI_GRID
 from riaft_dist.methods.selection.vote import wins_vote
-from riaft_dist.studies.catalogue import DESIGNS
-from riaft_dist.studies.designs import USEFUL
 from riaft_dist.studies.effect_scores import subclass_tables
 from riaft_dist.studies.selection_scores import score_selection
 
@@ -44,8 +42,7 @@ def study_tables(kind: str, records: Records) -> dict[str, pd.DataFrame]:
 
 
 def _scores(record: dict[str, Any], selected: Sequence[bool]) -> dict[str, float]:
-    signal = DESIGNS["selection"][record["design"]].get("signal", True)
-    return score_selection(record["variables"], selected, USEFUL if signal else ())
+    return score_selection(record["variables"], selected, record["useful"])
 
 
 def averaged(values: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -1,18 +1,22 @@
 """The null distribution, accumulated over imputations, and the decision that follows from it."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from riaft_dist.base.types import Array
-from riaft_dist.methods.selection.thresholds import NullBand, assess, null_band
+from riaft_dist.methods.selection.groups import Group
+from riaft_dist.methods.selection.thresholds import Assessment, NullBand, assess, null_band
 from riaft_dist.methods.selection.vote import wins_vote
 
 if TYPE_CHECKING:
     from riaft_dist.base.settings import Settings
 
 MEASURES = ("contribution", "vip")  # in the order in which a chain returns them
+CONTRIBUTION, VIP = range(len(MEASURES))
 OBSERVED = 0  # the permutation that leaves every outcome with its patient
+_ROOT = 3  # of a contribution, whose null is then about as symmetric for every kind of column
 
 
 class Procedure(NamedTuple):
@@ -23,24 +27,39 @@ class Procedure(NamedTuple):
     alpha: float
     decision: str
     pi: float
+    control: str = "fwer"
+    null: str = "outcome"
+    groups: tuple[Group, ...] = ()  # they are tested after the variables
+
+    @property
+    def root(self) -> int:
+        """The root of the importance that is standardised."""
+        return _ROOT if (self.null, self.importance) == ("conditional", "contribution") else 1
+
+    def assess(self, importance: Array) -> Assessment:
+        """Test each variable and group. A group passes for its members unless one of them does."""
+        found = assess(importance ** (1 / self.root), self.threshold, self.alpha, self.control)
+        alone = found.passed.copy()
+        for place, group in enumerate(self.groups, alone.size - len(self.groups)):
+            found.passed[place] = alone[place] and not alone[list(group)].any()
+            found.passed[list(group)] |= found.passed[place]
+        return found
+
+    def band(self, importance: Array) -> NullBand:
+        band = null_band(importance ** (1 / self.root), self.threshold, self.alpha)
+        return NullBand._make(np.array(band)[:, : -len(self.groups) or None] ** self.root)
 
 
 class Null(NamedTuple):
     """The fits of all imputations so far, and what each imputation alone would say."""
 
-    total: Array  # (1 + permutations, measures, variables), summed over imputations
-    p_values: Array  # (imputations, variables)
-    p_adjusted: Array  # (imputations, variables)
-    passed: Array  # (imputations, variables)
+    total: Array  # (1 + permutations, measures, hypotheses), summed over imputations
+    alone: tuple[Assessment, ...]
     band_total: NullBand  # summed over imputations
 
-    @property
-    def n_imputations(self) -> int:
-        return len(self.passed)
-
     def mean(self, measure: str) -> Array:
-        """Average a measure over the imputations: (1 + permutations, variables)."""
-        return self.total[:, MEASURES.index(measure)] / self.n_imputations
+        """Average a measure over the imputations: (1 + permutations, hypotheses)."""
+        return self.total[:, MEASURES.index(measure)] / len(self.alone)
 
 
 class Decision(NamedTuple):
@@ -52,42 +71,61 @@ class Decision(NamedTuple):
     p_adjusted: Array
     frequency: Array
     selected: Array
+    q_value: Array
+    group_p_adjusted: Array  # NaN for a variable that is in no group
+    as_group: Array  # whether it is selected only with its group
 
 
-def procedure_of(settings: "Settings") -> Procedure:
-    return Procedure(**{option: getattr(settings, option) for option in Procedure._fields})
+def procedure_of(settings: "Settings", groups: Sequence[Group] = ()) -> Procedure:
+    given = {name: getattr(settings, name, None) for name in Procedure._fields}
+    given["groups"] = tuple(groups)
+    return Procedure(**{name: value for name, value in given.items() if value is not None})
 
 
 def accumulate(procedure: Procedure, null: Null | None, fits: Array) -> Null:
-    """Add one imputation's fits, (1 + permutations, measures, variables), to the null."""
+    """Add one imputation's fits, (1 + permutations, measures, hypotheses), to the null.
+
+    The conditional null's have a second axis, for the real columns and their decoys. Every one of
+    those fits has the real columns, so their mean is what is observed.
+    """
+    if procedure.null == "conditional":
+        fits = np.concatenate([fits[:, 0].mean(axis=0, keepdims=True), fits[1:, 1]])
     importance = fits[:, MEASURES.index(procedure.importance)]
-    alone = assess(importance, procedure.threshold, procedure.alpha)
-    band = null_band(importance, procedure.threshold, procedure.alpha)
+    alone, band = procedure.assess(importance), procedure.band(importance)
     if null is None:
-        return Null(fits, alone.p_value[None], alone.p_adjusted[None], alone.passed[None], band)
-    return Null(
-        total=null.total + fits,
-        p_values=np.vstack([null.p_values, alone.p_value]),
-        p_adjusted=np.vstack([null.p_adjusted, alone.p_adjusted]),
-        passed=np.vstack([null.passed, alone.passed]),
-        band_total=NullBand._make(np.add(null.band_total, band)),
-    )
+        return Null(fits, (alone,), band)
+    band_total = NullBand._make(np.add(null.band_total, band))
+    return Null(null.total + fits, (*null.alone, alone), band_total)
 
 
 def band_of(procedure: Procedure, null: Null) -> NullBand:
     """Compute the band of the pooled test; for a vote, the mean of the imputations' own."""
     if procedure.decision == "vote":
-        return NullBand._make(np.divide(null.band_total, null.n_imputations))
-    return null_band(null.mean(procedure.importance), procedure.threshold, procedure.alpha)
+        return NullBand._make(np.divide(null.band_total, len(null.alone)))
+    return procedure.band(null.mean(procedure.importance))
 
 
 def decide(procedure: Procedure, null: Null) -> Decision:
     """Select the variables, by one test of the mean importance or by the imputations' vote."""
-    importance, frequency = null.mean(procedure.importance), null.passed.mean(axis=0)
+    importance = null.mean(procedure.importance)
+    frequency = np.mean([alone.passed for alone in null.alone], axis=0)
     if procedure.decision == "pooled":
-        p_value, p_adjusted, selected = assess(importance, procedure.threshold, procedure.alpha)
+        found = procedure.assess(importance)
     else:
-        p_value, p_adjusted = np.median(null.p_values, axis=0), np.median(null.p_adjusted, axis=0)
-        selected = wins_vote(frequency, procedure.pi)
-    vip = null.mean("vip")[OBSERVED]
-    return Decision(importance[OBSERVED], vip, p_value, p_adjusted, frequency, selected)
+        medians = Assessment._make(np.median(null.alone, axis=0))
+        found = medians._replace(passed=wins_vote(frequency, procedure.pi))
+    count = frequency.size - len(procedure.groups)
+    of_group, as_group = np.full(count, np.nan), np.zeros(count, bool)
+    for place, group in enumerate(procedure.groups, count):
+        of_group[list(group)], as_group[list(group)] = found.p_adjusted[place], found.passed[place]
+    return Decision(
+        importance=importance[OBSERVED, :count],
+        vip=null.mean("vip")[OBSERVED, :count],
+        p_value=found.p_value[:count],
+        p_adjusted=found.p_adjusted[:count],
+        frequency=frequency[:count],
+        selected=found.passed[:count],
+        q_value=found.q_value[:count],
+        group_p_adjusted=of_group,
+        as_group=as_group,
+    )

@@ -13,6 +13,7 @@ class Assessment(NamedTuple):
     p_value: Array
     p_adjusted: Array
     passed: Array
+    q_value: Array
 
 
 class NullBand(NamedTuple):
@@ -39,6 +40,20 @@ def adjusted_p_values(importance: Array, threshold: str) -> Array:
     return _p_values(scores[0], scores[1:].max(axis=1, keepdims=True))
 
 
+def q_values(importance: Array) -> Array:
+    """Compute the lowest false discovery rate at which each variable would be selected.
+
+    This is Benjamini and Hochberg's step-up rule. Its p-values come from the standardised nulls of
+    all variables together, since those of one alone are too few to reach its thresholds.
+    """
+    scores = _standardised(importance, "max-t")
+    observed, null = scores[0], np.sort(scores[1:], axis=None)
+    expected = (1 + null.size - null.searchsorted(observed)) / len(scores)
+    order = np.argsort(observed)
+    rates = np.minimum.accumulate(expected[order] / np.arange(order.size, 0, -1))
+    return rates[np.argsort(order)].clip(max=1)
+
+
 def _standardised(importance: Array, threshold: str) -> Array:
     if threshold == "global-max":
         return importance
@@ -51,12 +66,14 @@ def _p_values(observed: Array, null: Array) -> Array:
     return np.asarray((1 + (null >= observed).sum(axis=0)) / (1 + len(null)))
 
 
-def assess(importance: Array, threshold: str, alpha: float) -> Assessment:
-    """The local and the adjusted p-values, and which variables pass the threshold."""
+def assess(importance: Array, threshold: str, alpha: float, control: str = "fwer") -> Assessment:
+    """Compute the p-values and the q-values, and tell which variables pass."""
     local = local_p_values(importance)
     adjusted = adjusted_p_values(importance, "max-t" if threshold == "local" else threshold)
-    deciding = local if threshold == "local" else adjusted
-    return Assessment(local, adjusted, deciding <= alpha + 1e-12)
+    deciding, rates = local if threshold == "local" else adjusted, q_values(importance)
+    return Assessment(
+        local, adjusted, (rates if control == "fdr" else deciding) <= alpha + 1e-12, rates
+    )
 
 
 def null_band(importance: Array, threshold: str, alpha: float) -> NullBand:

@@ -11,9 +11,13 @@ from riaft_dist.results.tables.table import Table, with_selection
 def make(fitted: Fitted) -> pd.DataFrame:
     assert fitted.selection
     level = np.where(cluster_level(fitted.cohort), "cluster", "patient")
-    decision = fitted.selection.decision._asdict()
-    table = pd.DataFrame({"variable": fitted.cohort.names, **decision, "level": level})
+    names, decision = fitted.cohort.names, fitted.selection.decision._asdict()
+    groups = {j: " + ".join(names[k] for k in g) for g in fitted.selection.stage.groups for j in g}
+    table = pd.DataFrame({"variable": names, **decision})
+    table.insert(list(table).index("q_value"), "level", level)
+    group = pd.Series([groups.get(j) for j in range(len(names))], dtype="str")
+    table.insert(list(table).index("group_p_adjusted"), "group", group)
     return table.sort_values(["selected", "importance"], ascending=False, ignore_index=True)
 
 
-TABLE = Table("selection.csv", make, with_selection, ("variable", "level"))
+TABLE = Table("selection.csv", make, with_selection, ("variable", "level", "group"))
