@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-cluster lint docs benchmarks install
+.PHONY: demo test test-slow test-cluster test-oldest lint docs benchmarks install
 
 demo: install
 	$(BIN)/riaft demo
@@ -15,6 +15,12 @@ test-slow: $(VENV)/.dev
 
 test-cluster: $(VENV)/.cluster
 	$(BIN)/pytest -m cluster
+
+test-oldest: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python build/oldest
+	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct --editable '.[test]'
+	build/oldest/bin/pytest -n 2 --dist loadgroup
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

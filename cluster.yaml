@@ -5,7 +5,6 @@ upscaling_speed: 4.0
 idle_timeout_minutes: 3
 auth_mode: token
 
-# With no security group given, Ray makes one that admits SSH and the cluster's own nodes.
 provider:
   type: aws
   region: us-east-1
@@ -14,7 +13,11 @@ provider:
 auth:
   ssh_user: ubuntu
 
-docker:  # on Ray's default machine image for the region
+initialization_commands:
+  - cloud-init status --wait; sudo apt-get update -q && sudo apt-get install -qy docker.io
+  - sudo usermod -aG docker ubuntu
+
+docker:
   image: rayproject/ray:2.61.0-py311-cpu
   container_name: ray
 
@@ -24,6 +27,10 @@ available_node_types:
     resources: {CPU: 0}  # the fits go to the workers
     node_config:
       InstanceType: m7a.xlarge
+      # Canonical's current Ubuntu 24.04 in any region. Ray's own default is 18.04.
+      ImageId: &image resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      # Name your own group, as docs/cluster.md shows. One that Ray makes admits SSH from anywhere.
+      SecurityGroupIds: &groups [sg-REPLACE-ME]
       BlockDeviceMappings: &disk
         - DeviceName: /dev/sda1
           Ebs: {VolumeSize: 256, VolumeType: gp3, Encrypted: true}
@@ -33,6 +40,8 @@ available_node_types:
     resources: {CPU: 16}
     node_config:
       InstanceType: c7a.4xlarge
+      ImageId: *image
+      SecurityGroupIds: *groups
       BlockDeviceMappings: *disk
       InstanceMarketOptions: {MarketType: spot}
 

@@ -34,7 +34,7 @@ from riaft_dist.studies.effect_scores import score_effects
 from riaft_dist.studies.plans import plan_check, plan_replicate
 
 OURS = "riAFT-BART"
-_SIZES: dict[str, Any] = {"chains": 1, "burn_in": 1000, "draws": 1000, "bootstraps": 5}
+_SIZES: dict[str, Any] = {"chains": 1, "burn_in": 600, "draws": 400, "bootstraps": 2}
 _PEER_REPLICATES = 30
 _COLUMNS = {
     "ate_coverage_survival": "coverage",

@@ -15,7 +15,10 @@ class _Predictor:
         self.model = load_model(place_of(path))
 
     def predict(self, model_input: Any) -> pd.DataFrame:
-        return predict_with(self.model, pd.DataFrame(model_input), FileOptions())
+        table = predict_with(self.model, pd.DataFrame(model_input), FileOptions())
+        for name in table.select_dtypes(exclude="number"):  # a server would write NaN, not null
+            table[name] = table[name].astype(object).where(table[name].notna(), None)
+        return table
 
 
 def _load_pyfunc(path: str) -> _Predictor:

@@ -25,6 +25,12 @@ class _Columns(TypedDict, total=False):
     """The column that says whether the event happened (required)."""
     event_value: Label | None
     """The value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive."""
+    blank_event: Literal["censored", "drop"] | None
+    """What an empty cell in the event's column means, where that is in doubt."""
+    id: Label | None
+    """The column that identifies patients; it is checked, and is no covariate."""
+    where: str | Sequence[str] | Mapping[Any, Any] | None
+    """Use only the rows with that value; it may be repeated."""
     cluster: Label | None
     """The column of hospitals or sites; without it there is no random intercept."""
     treatment: Label | None

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
+
 from riaft_dist.api.result import Result, result_of
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.progress import Progress
@@ -10,6 +12,7 @@ from riaft_dist.base.settings import Settings
 from riaft_dist.base.storage.places import as_given
 from riaft_dist.base.timing import Timings
 from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.open_mp import check_lightgbm
 from riaft_dist.data.preparation import prepare_cohort
 from riaft_dist.data.reading import Source
 from riaft_dist.fitting.cost import Cost
@@ -31,6 +34,7 @@ class Request(NamedTuple):
     cohort: Cohort
     summary: AnalysisSummary
     name: str  # of the data
+    identifiers: pd.Series | None = None  # by data row
 
 
 def run(
@@ -63,9 +67,11 @@ def prepare(command: Command, data: Source, settings: Settings, name: str | None
     warnings: list[str] = []
     prepared = prepare_cohort(data, settings, warnings)
     plan = make_plan(command, prepared.settings, prepared.cohort, warnings)
+    if prepared.cohort.incomplete and not settings.address:
+        check_lightgbm()
     name = name or prepared.table.name
     summary = open_analysis(command, name, plan, prepared, warnings)
-    return Request(plan, prepared.cohort, summary, name)
+    return Request(plan, prepared.cohort, summary, name, prepared.identifiers)
 
 
 def announce(given: Settings, request: Request) -> None:
@@ -91,13 +97,14 @@ def _cost(request: Request) -> Cost:
 
 
 def _carry_out(execution: Execution, request: Request) -> Findings:
-    plan, cohort, summary, name = request
+    plan, cohort, summary, name, identifiers = request
     with execution.workers(plan.width) as context:
         from riaft_dist.pipeline.course import run_plan  # imports numba
 
         with execution.timings.measure("report"):
             details = describe_data(cohort, plan.settings.horizon, name)
         fitted = run_plan(context, plan, cohort, summary, execution.timings)
+        fitted.identifiers = identifiers
         with execution.timings.measure("report"):
             findings = assemble(fitted, summary, details)
     findings.out = as_given(execution.out) if execution.out else None

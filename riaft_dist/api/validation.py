@@ -42,7 +42,7 @@ def run_validation(data: Source, options: Mapping[str, Any], parent: Path | None
         request = prepare("validate", data, settings)
     from riaft_dist.pipeline.validation import cost_of_folds, run_folds  # imports numba
 
-    plan, cohort, summary, _ = request
+    plan, cohort, summary, *_ = request
     if settings.dry_run:
         announce(settings, request)
         summary.cost = cost_of_folds(plan, cohort)

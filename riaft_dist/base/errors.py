@@ -2,6 +2,8 @@
 
 import difflib
 import re
+import shlex
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -67,3 +69,26 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
 
 def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
+
+
+ALERT = "Check the outcome. "  # begins a warning that it may be misread or leaked
+
+
+def alerts_in(warnings: Iterable[str]) -> list[str]:
+    """Pick the warnings that stand above the findings."""
+    return [warning for warning in warnings if warning.startswith(ALERT)]
+
+
+def as_command(*words: object) -> str:
+    """Write words as this system's shell would take them."""
+    texts = list(map(str, words))
+    if sys.platform != "win32":
+        return shlex.join(texts)
+    return " ".join(map(_for_windows, texts))
+
+
+def _for_windows(word: str) -> str:
+    """Quote for cmd and PowerShell alike, or for PowerShell where it would expand the word."""
+    if re.fullmatch(r"[\w=:./\\+-]+", word):
+        return word
+    return "'" + word.replace("'", "''") + "'" if re.search(r'[$`"]', word) else f'"{word}"'

@@ -8,6 +8,7 @@ import pandas as pd
 
 from riaft_dist.base.errors import InputError, cause
 from riaft_dist.base.storage.places import Place
+from riaft_dist.base.text import TEXT
 
 # What a spreadsheet would run as a formula. A plain signed number is none.
 _FORMULA = re.compile(r"(?![-+]\d+(\.\d+)?$)[-+=@\t\r].", re.DOTALL)
@@ -38,7 +39,7 @@ def parse_table(
         return pd.read_parquet(io.BytesIO(content))
     table = pd.read_csv(
         io.BytesIO(content),
-        dtype=dict.fromkeys(text_columns, "str"),
+        dtype=dict.fromkeys(text_columns, TEXT),
         keep_default_na=False,
         na_values=[""],
         float_precision="round_trip",

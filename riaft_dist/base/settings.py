@@ -36,6 +36,14 @@ def _as_clauses(value: object) -> object:
     return (value,) if isinstance(value, str) else value
 
 
+def _as_conditions(value: object) -> object:
+    """Python may give {"PARAMCD": "OS"}, and a list for any of several values."""
+    if not isinstance(value, Mapping):
+        return (value,) if isinstance(value, str) else value
+    listed = {name: [v] if isinstance(_as_text(v), str) else v for name, v in value.items()}
+    return tuple(f"{name}={one}" for name, values in listed.items() for one in values)
+
+
 def _text_encoding(name: str) -> str:
     try:
         b"ab".decode(name, "ignore")
@@ -137,6 +145,15 @@ class Settings(FileOptions, RunOptions):
     )
     event_value: Text | None = _option(
         DATA, "V", "the value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive"
+    )
+    blank_event: Literal["censored", "drop"] | None = _option(
+        DATA, None, "what an empty cell in the event's column means, where that is in doubt"
+    )
+    id: Text | None = _option(
+        DATA, "COL", "the column that identifies patients; it is checked, and is no covariate"
+    )
+    where: Annotated[tuple[str, ...], BeforeValidator(_as_conditions)] = _option(
+        DATA, "COL=VALUE", "use only the rows with that value; it may be repeated", ()
     )
     cluster: Text | None = _option(
         DATA, "COL", "the column of hospitals or sites; without it there is no random intercept"

@@ -162,7 +162,7 @@ def _add_options(
             kind: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         elif notes["metavar"] == "A,B":
             kind = {"metavar": "A,B", "action": _Joined}
-        elif title == SENSITIVITY:
+        elif name in ("confounding", "where"):
             kind = {"metavar": notes["metavar"], "action": "append"}
         else:
             kind = {"metavar": notes["metavar"] or "{" + ",".join(_choices(field.annotation)) + "}"}

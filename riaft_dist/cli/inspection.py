@@ -1,13 +1,14 @@
 """`riaft inspect`: how a table is read, without fitting."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riaft_dist.base.configuration import check_outcome, make_options
-from riaft_dist.base.errors import InputError, counted
+from riaft_dist.base.errors import InputError, counted, listing
 from riaft_dist.base.progress import Progress
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.types import Array
@@ -17,6 +18,7 @@ from riaft_dist.data.covariates import read_covariates
 from riaft_dist.data.preparation import Prepared, filled_rows, prepare_cohort
 from riaft_dist.data.reading import read_table
 from riaft_dist.data.roles import covariate_names, roles_of, spelt_as_in
+from riaft_dist.data.row_choice import chosen_rows
 from riaft_dist.data.table import Table
 from riaft_dist.results.formatting import columns, describe_cohort
 from riaft_dist.results.opening import count_cohort
@@ -62,9 +64,15 @@ def _without_outcome(data: str, settings: Settings, warnings: list[str]) -> dict
     table = read_table(data, settings, roles_of(settings).values())
     settings = spelt_as_in(table, settings)
     warnings += table.warnings
+    reading: list[str] = []
+    table = chosen_rows(table, settings, reading, warnings)
     cells, filled = Cells(table, settings), filled_rows(table, warnings)
     read: dict[str, Column] = {}
-    for name in covariate_names(table, settings, warnings):
+    if table.repeated:
+        warnings.append(
+            f"More than one column is named {listing(table.repeated)}: none can be used."
+        )
+    for name in covariate_names(replace(table, repeated=()), settings, warnings):
         said: list[str] = []
         try:
             read |= read_covariates(cells, [name], filled, settings, said)
@@ -74,8 +82,8 @@ def _without_outcome(data: str, settings: Settings, warnings: list[str]) -> dict
     warnings += cells.warnings()
     return dict.fromkeys(["rows_used", "events", "clusters"]) | {
         "rows_read": int(filled.sum()),
-        "reading": [cells.describe()],
-        "columns": _columns(table, settings, read, np.flatnonzero(filled)),
+        "reading": [cells.describe(), *reading],
+        "columns": _columns(table, settings, read, table.frame.index.to_numpy()[filled]),
     }
 
 
@@ -90,7 +98,9 @@ def _columns(
     cells, filled, found = Cells(table, settings), filled_rows(table, []), []
     for name in filter(None, table.frame.columns):
         role = role_of.get(name, "covariate" if name in read else "unused")
-        column = read.get(name) or as_labels(tidy(table.frame[name], table.kind != "typed")[rows])
+        column = read.get(name) or as_labels(
+            tidy(table.frame[name], table.kind != "typed").loc[rows]
+        )
         gaps = np.isnan(column.values)
         kind = "categorical" if column.levels else "numeric"
         if name not in read:

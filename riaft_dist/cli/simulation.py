@@ -1,12 +1,11 @@
 """A simulated data set and its true values, as files."""
 
-import shlex
 from typing import Any
 
 import pandas as pd
 
 from riaft_dist.base.configuration import choose
-from riaft_dist.base.errors import InputError, flag
+from riaft_dist.base.errors import InputError, as_command, flag
 from riaft_dist.base.export import check_table_path, export_table
 from riaft_dist.base.scales import SCALES
 from riaft_dist.base.storage.places import place_of
@@ -51,7 +50,7 @@ def export_design(
     flags = " ".join(f"--{k} {v:g}" if k == "horizon" else f"--{k} {v}" for k, v in options.items())
     return (
         f"Wrote {len(tables[0]):,} rows to {places[0]}. To analyse them:\n"
-        f"  riaft {command} {shlex.quote(str(places[0]))} {flags}"
+        f"  riaft {command} {as_command(places[0])} {flags}"
     )
 
 

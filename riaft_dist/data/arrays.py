@@ -9,6 +9,7 @@ import pandas as pd
 
 from riaft_dist.base.errors import InputError, listing
 from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.columns import Column, as_covariate, as_labels, as_numbers, tidy
 from riaft_dist.data.outcome_columns import read_times
@@ -39,7 +40,7 @@ def match_predictors(X: Any, levels: Sequence[Sequence[str]]) -> Array:
 
 def place_among(labelled: Column, known: Sequence[str]) -> Array:
     """Each row's index among the known labels, or -1."""
-    places = pd.Index(list(known), dtype="str").get_indexer(pd.Index(labelled.levels))
+    places = pd.Index(list(known), dtype=TEXT).get_indexer(pd.Index(labelled.levels))
     return np.append(places, -1)[np.nan_to_num(labelled.values, nan=-1).astype(int)]
 
 

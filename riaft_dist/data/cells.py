@@ -1,5 +1,6 @@
 """A table's cells as their writer meant them: gaps, value labels, numerals and spellings."""
 
+import re
 from collections import Counter, defaultdict
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from pandas.api import types
 from riaft_dist.base.errors import InputError, listing
 from riaft_dist.base.settings import FileOptions
 from riaft_dist.data.columns import describe_cells, is_text, label_key, label_of, tidy
-from riaft_dist.data.gaps import GAP_WORDS, NO_NUMBER, Declared
+from riaft_dist.data.gaps import GAP_WORD, NO_NUMBER, Declared
 from riaft_dist.data.numerals import Mark, is_numeral, possible_marks, with_point
 from riaft_dist.data.spellings import one_spelling
 from riaft_dist.data.table import Table, find_name
@@ -112,7 +113,9 @@ class Cells:
             text if counts[text] == 1 else f"{text} ({label_of(code)})"
             for text, code in zip(texts, distinct, strict=True)
         ]
-        return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels)), name=column.name)
+        return pd.Series(
+            pd.Categorical.from_codes(codes, pd.Index(levels)), column.index, name=column.name
+        )
 
     def _spelt(self, column: pd.Series) -> pd.Series:
         textual = is_text(column) or isinstance(column.dtype, pd.CategoricalDtype)
@@ -121,7 +124,7 @@ class Cells:
         column, merged = one_spelling(column)
         self._assumed["merged"] += [f"{listing(group)} in {column.name!r}" for group in merged]
         levels = {level for level in column.dropna().unique() if isinstance(level, str)}
-        doubtful = [level for level in levels if level.casefold() in GAP_WORDS]
+        doubtful = [level for level in levels if re.fullmatch(GAP_WORD, level.casefold())]
         if not levels & {"+", "++"}:
             self._note("levels", column, column.isin(doubtful))
         return column

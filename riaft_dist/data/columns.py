@@ -9,6 +9,7 @@ import pyarrow as pa
 from pandas.api import types
 
 from riaft_dist.base.errors import InputError, counted, listing
+from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.numerals import is_numeral
 
@@ -58,7 +59,7 @@ def tidy(column: pd.Series, from_text: bool) -> pd.Series:
         column = column.where(column.notna(), np.nan).infer_objects()
     if not is_text(column):
         return column
-    text = column.astype("str").where(column.notna()).str.strip()
+    text = column.astype(TEXT).where(column.notna()).str.strip()
     return text.mask(text.isin(MISSING_TEXT if from_text else [""]))
 
 
@@ -66,10 +67,23 @@ def parse_numbers(column: pd.Series) -> Array:
     """The column as floats, with NaN also for whatever is no number."""
     if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
         return column.to_numpy(float, na_value=np.nan)
-    text = column.astype("str").where(column.notna())
+    text = column.astype(TEXT).where(column.notna())
     with suppress(pa.ArrowException):  # the quick way, which takes nothing but numbers
         return np.asarray(pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False))
     return pd.to_numeric(text, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def loose_numbers(column: pd.Series) -> Array:
+    """Read a raw column as numbers by its likeliest marks. Use it only to look for faults."""
+    if types.is_timedelta64_dtype(column):
+        return column.dt.total_seconds().to_numpy(float) / 86400
+    if not is_text(column):
+        return parse_numbers(column)
+    text = tidy(column, True)
+    if is_text(text) and text.str.contains(",", regex=False).any():
+        grouped = text.str.fullmatch(r"\d{1,3}(?:,\d{3})+(?:\.\d*)?", na=False)
+        text = text.str.replace(",", ".").mask(grouped, text.str.replace(",", ""))
+    return parse_numbers(text)
 
 
 def describe_cells(column: pd.Series, chosen: Array) -> str:
@@ -113,7 +127,7 @@ def as_labels(column: pd.Series) -> Column:
     labels = [label_of(value) for value in distinct]
     levels = list(dict.fromkeys(labels))
     if not isinstance(column.dtype, pd.CategoricalDtype):
-        sizes = np.nan_to_num(parse_numbers(pd.Series(levels, dtype="str")), nan=np.inf)
+        sizes = np.nan_to_num(parse_numbers(pd.Series(levels, dtype=TEXT)), nan=np.inf)
         levels = [level for _, level in sorted(zip(sizes, levels, strict=True))]
     places = np.append(pd.Index(levels).get_indexer(pd.Index(labels)), np.nan)
     return Column(places[codes], tuple(levels))

@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.api import types
 
 from riaft_dist.base.errors import InputError
+from riaft_dist.base.text import TEXT
 from riaft_dist.data.columns import describe_cells, is_text, label_of
 
 Order = Literal["dmy", "mdy", "ymd"]
@@ -71,7 +72,7 @@ def _readings(column: pd.Series, named: Order | None) -> dict[Order, pd.Series]:
     if types.is_datetime64_any_dtype(column):
         return dict.fromkeys(ORDERS, pd.to_datetime(column, utc=True).dt.tz_localize(None))
     codes, distinct = pd.factorize(column)
-    parts = _parts(pd.Series(map(label_of, distinct), dtype="str"))
+    parts = _parts(pd.Series(map(label_of, distinct), dtype=TEXT))
     found = {order: _in_order(parts, order) for order in ORDERS}
     fitting = {order: dates for order, dates in found.items() if dates.notna().all()}
     if "ymd" in fitting and (parts[0].str.len() == 4).all():
@@ -92,7 +93,7 @@ def _readings(column: pd.Series, named: Order | None) -> dict[Order, pd.Series]:
 def _parts(text: pd.Series) -> pd.DataFrame:
     text = text.astype(object).str.lower()
     text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
-    return text.str.extract(_DATE).astype("str").where(lambda parts: parts.notna())
+    return text.str.extract(_DATE).astype(TEXT).where(lambda parts: parts.notna())
 
 
 def _in_order(parts: pd.DataFrame, order: Order) -> pd.Series:

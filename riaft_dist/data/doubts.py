@@ -6,21 +6,24 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.errors import counted, listing
+from riaft_dist.base.errors import ALERT, as_command, counted, listing
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.settings import Settings
+from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.columns import label_key
+from riaft_dist.data.repeats import IDENTIFIER
+from riaft_dist.data.roles import MAX_ARMS
 
 _TINY_ARM = 10
 _MANY_LEVELS = 25
 _FEWEST_TO_JUDGE = 10
-_IDENTIFIER = (
-    r"(u?subj(ect)?|pat(ient)?|pt|record|case|participant)?[ ._]?(id|no|nr|number)|mrn|patient"
+_CODES = (
+    *(9, 88, 97, 98, 99, 99.9, 99.99, 777, 888, 997, 998, 999, 999.9, 999.99),
+    *(7777, 8888, 9997, 9998, 9999, 9999.9, 9999.99, 88888, 99998, 99999, 999999, 9999999),
 )
-_CODES = (-9999, -999, -99, -9, -1, 99, 888, 999, 8888, 9999, 99999)
-_SAMPLE = 20_000  # patients are enough to show a leak
+_SAMPLE = 20_000
 
 
 def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
@@ -28,7 +31,6 @@ def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
     yield from _lookalikes(settings.cluster, cohort.cluster_labels)
     yield from _lookalikes(settings.treatment, cohort.arm_labels)
     yield from _of_arms(cohort, settings)
-    some = np.linspace(0, cohort.size - 1, min(cohort.size, _SAMPLE)).astype(int)
     for name, levels, values in zip(cohort.names, cohort.levels, cohort.values.T, strict=True):
         yield from _lookalikes(name, levels)
         if name not in settings.categorical:
@@ -38,15 +40,53 @@ def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
                 f"{name!r} is nearly empty ({gaps:.0%} missing): most of its values would be "
                 "imputed. Consider --exclude."
             )
-        if leak := _leak(values[some], bool(levels), cohort.outcome.among(some)):
+        if cohort.arm_labels and _tells_arm(values, cohort.arm):
             yield (
-                f"{name!r} {leak}, so it may leak the outcome. If it was recorded after "
-                "baseline, leave it out with --exclude."
+                f"{name!r} tells each patient's arm, so the arms cannot be compared among like "
+                "patients. If it repeats the treatment, leave it out with --exclude."
             )
+    yield from _of_times(cohort.outcome, settings)
+
+
+def _tells_arm(values: Array, arm: Array) -> bool:
+    some = np.s_[:: values.size // _SAMPLE + 1]
+    codes, distinct = pd.factorize(values[some])
+    if codes.min() < 0 or len(distinct) > min(MAX_ARMS, codes.size / 10):
+        return False
+    return np.unique(codes * MAX_ARMS + arm[some]).size == len(distinct)
+
+
+def _of_times(outcome: Outcome, settings: Settings) -> Iterator[str]:
+    distinct, counts = np.unique(outcome.time, return_counts=True)
+    suspect = _is_code(distinct) & (distinct > 9)
+    if not settings.time or suspect.all():
+        return
+    longest, usual = distinct[~suspect][-1], counts[~suspect][:-1].max(initial=1)
+    for code, count in zip(distinct[suspect], counts[suspect], strict=True):
+        if code > (1.2 if count > 2 else 2) * longest or count >= max(5, 4 * usual):
+            yield (
+                f"{ALERT}{settings.time!r} has {code:g} in {counted(count, 'row')}, and its "
+                f"longest other time is {longest:g}. If that is a code for an unknown time, give "
+                f"{as_command('--missing', f'{settings.time}={code:g}')}."
+            )
+    last = outcome.time == distinct[-1]
+    heaped = counts[-1] >= max(_FEWEST_TO_JUDGE, 0.05 * outcome.size, 3 * usual)
+    if heaped and not suspect[-1] and outcome.event[last].mean() > 0.9 and not outcome.event.all():
+        yield (
+            f"{ALERT}{counted(outcome.event[last].sum(), 'patient')} have the event at the very "
+            f"last time, {distinct[-1]:g}, where one expects the end of follow-up. If "
+            f"{settings.event!r} is coded the other way round, correct --event-value."
+        )
+
+
+def _is_code(values: Array) -> Array:
+    return np.isin(np.abs(values), _CODES) | np.isin(values, (-1, -7, -8))
 
 
 def _lookalikes(name: str | None, levels: tuple[str, ...]) -> Iterator[str]:
-    labels = pd.Series(levels, dtype="str")
+    if len(levels) < 2:
+        return
+    labels = pd.Series(levels, dtype=TEXT)
     bare = labels.str.normalize("NFKC").str.replace(r"\s|\.$", "", regex=True).map(label_key)
     if len(alike := labels[bare.duplicated(keep=False)]):
         yield (
@@ -69,21 +109,29 @@ def _of_arms(cohort: Cohort, settings: Settings) -> Iterator[str]:
             f"arms are compared only between the {len(cohort.cluster_labels):,} clusters, so "
             "intervals are wide, and whatever else differs between clusters confounds the effects."
         )
+    comparing = [
+        cohort.cluster_labels[k]
+        for k in np.unique(cohort.cluster[1:][mixed])
+        if cohort.cluster_labels
+    ]
+    if 0 < len(comparing) <= (1 if len(cohort.cluster_labels) < 10 else 2):
+        yield (
+            f"Only {counted(len(comparing), 'cluster')} of {len(cohort.cluster_labels):,} in "
+            f"{settings.cluster!r} compares the arms ({listing(comparing)}). Each of the others "
+            "has one arm, so the effects rest on that comparison, and on the clusters being alike."
+        )
 
 
 def _of_values(name: str, levels: tuple[str, ...], seen: Array, size: int) -> Iterator[str]:
     distinct = np.unique(seen)
-    named = re.fullmatch(_IDENTIFIER, name, re.IGNORECASE) and distinct.size > size / 10
+    named = re.fullmatch(IDENTIFIER, name, re.IGNORECASE) and distinct.size > size / 10
     whole = not levels and (distinct % 1 == 0).all()
     if (named and (whole or levels)) or (
         whole and distinct.size == size and np.median(np.diff(distinct)) == 1
     ):
-        repeats = ""
-        if distinct.size < seen.size:
-            repeats = " Its values repeat, but each patient needs one row."
         yield (
             f"{name!r} looks like a row number or an identifier, yet is used as a covariate. "
-            f"If it is one, leave it out with --exclude.{repeats}"
+            "If it is one, name it in --id or --exclude."
         )
     elif len(levels) > _MANY_LEVELS:
         yield (
@@ -91,33 +139,16 @@ def _of_values(name: str, levels: tuple[str, ...], seen: Array, size: int) -> It
             "If it is free text or numbers with units, correct it or give --exclude."
         )
     elif not levels:
-        suspect = np.isin(distinct, _CODES) & ((distinct < 0) | (distinct == distinct[-1]))
-        rest = distinct[~suspect]
-        for code in distinct[suspect] if rest.size > 1 else ():
-            if code > 2 * rest[-1] > 0 or (code < 0 <= rest[0] and (code < -1 or rest[-1] > 9)):
+        coded = _is_code(distinct)
+        rest = distinct[~coded]
+        for code in distinct[coded] if rest.size > 1 else ():
+            far = code > 2 * rest[-1] > 0
+            if code == 9:  # only beside a short scale, and not as the thin tail of a count
+                short = whole and rest[-1] <= 5 and (np.diff(rest) == 1).all()
+                far = short and (far or (seen == code).sum() > 2)
+            if far or (code < 0 <= rest[0] and (code < -1 or rest[-1] > 9)):
                 yield (
                     f"{name!r} has {code:g} in {counted((seen == code).sum(), 'row')}, far from "
-                    f"its other values. If that means missing, give --missing {name}={code:g}."
+                    f"its other values. If that means missing, give "
+                    f"{as_command('--missing', f'{name}={code:g}')}."
                 )
-
-
-def _leak(values: Array, categorical: bool, outcome: Outcome) -> str:
-    """Say what the column gives away of the outcome almost without error, or nothing."""
-    event = outcome.event
-    seen, rarer = ~np.isnan(values), min(event.sum(), (~event).sum())
-    if rarer >= _FEWEST_TO_JUDGE:
-        errors = [min((seen != event).sum(), (seen == event).sum())]
-        _, groups = np.unique(values, return_inverse=True)
-        deaths, sizes = np.bincount(groups, event), np.bincount(groups)
-        if categorical and sizes.size <= rarer / 3:
-            errors.append(np.minimum(deaths, sizes - deaths).sum())
-        elif not categorical:  # the best threshold, with the gaps above it
-            below = np.cumsum(2 * deaths - sizes)
-            errors += [((~event).sum() + below).min(), (event.sum() - below).min()]
-        if min(errors) <= 0.05 * rarer:
-            return "tells who had the event"
-    for among in (seen, seen & event) if not categorical else ():
-        ranks = pd.DataFrame({"value": values[among], "time": outcome.time[among]}).rank()
-        if len(ranks) >= 2 * _FEWEST_TO_JUDGE and abs(ranks.corr().to_numpy()[0, 1]) > 0.97:
-            return "is ordered like the time"
-    return ""

@@ -8,14 +8,20 @@ import numpy as np
 import pandas as pd
 
 from riaft_dist.base.errors import InputError, suggestion
+from riaft_dist.base.text import TEXT
 from riaft_dist.data.columns import MISSING_TEXT, label_key, label_of, parse_numbers
 from riaft_dist.data.table import find_name
 
 # Among numbers these can only be gaps. Among labels they may be answers.
-GAP_WORDS = {token.casefold() for token in MISSING_TEXT} | {
-    *("-", "--", "–", "—", "?", "n.a.", "missing", "unknown", "unk", "not done", "not recorded")
-}
-NO_NUMBER = "|".join([*map(re.escape, sorted(GAP_WORDS)), r"\.[a-z]"])  # the last is Stata's
+_WORDS = (
+    *(re.escape(token.casefold()) for token in MISSING_TEXT if token),
+    *(r"[-–—]+", r"\?+", r"n[./][ad]\.?", "missing", "unknown", "unk", "undetermined", "pending"),
+    *("discrepancy", "no[ _]data", "refused", "don.?t[ _]know", "unavailable", "unspecified"),
+    "not[ _]?(?:done|recorded|available|applicable|evaluated|reported|assessed|known|collected"
+    "|measured|specified|stated|provided|tested)",
+)
+GAP_WORD = rf"['\[(<]?(?:{'|'.join(_WORDS)})[\])>]?"  # in lower case
+NO_NUMBER = rf"{GAP_WORD}|\.[a-z]"  # the last is Stata's
 
 
 class Declared:
@@ -49,7 +55,7 @@ class Declared:
         general = np.array([bool(key & self.everywhere) for key in keys], bool) & ~named
         spared = np.zeros_like(general)
         if essential:
-            numbers = parse_numbers(pd.Series(map(label_of, distinct), dtype="str"))
+            numbers = parse_numbers(pd.Series(map(label_of, distinct), dtype=TEXT))
             real = numbers[~general & ~named & ~np.isnan(numbers)]
             spared = (
                 general & (numbers > real.min(initial=np.inf)) & (numbers < real.max(initial=0))

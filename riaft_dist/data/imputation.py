@@ -14,6 +14,7 @@ from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import as_rows, cluster_level
 from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.open_mp import check_lightgbm
 
 _MIN_OBSERVED = 20  # with fewer values there is nothing to learn, and gaps are drawn at random
 _MIN_GROUP = 5
@@ -43,6 +44,7 @@ def impute(
 
     filled = groups[rows]
     if targets:
+        check_lightgbm()
         from riaft_dist.data.mice import complete  # slow, and complete data never needs it
 
         frame = _frame(cohort, groups, learned, see_outcome, rng).iloc[rows].reset_index(drop=True)

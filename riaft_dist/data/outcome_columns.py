@@ -5,15 +5,20 @@ import re
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.errors import InputError, counted, listing
+from riaft_dist.base.errors import ALERT, InputError, as_command, counted, listing
+from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
-from riaft_dist.data.columns import as_labels, as_numbers, describe_cells, label_key
+from riaft_dist.data.columns import as_labels, as_numbers, describe_cells, label_key, label_of
 
 _CODES = (("0", "1"), ("1", "2"))  # censored, event; the first that fits is taken
 _AFFIRMING = {"1", "true", "yes", "y"}
 _EVENT_WORDS = {"true", "yes", "y", "dead", "died", "death", "deceased", "event"}
 _CENSORED_WORDS = {"false", "no", "n", "alive", "living", "censored", "no event"}
-_OPPOSITE_NAME = r"cnsr|(^|[^a-z])cens(or(ed|ing)?)?($|[^a-z])|alive|survived|event.?free"
+_OPPOSITE_NAME = (
+    r"cnsr|(?<!li)(?<!in)[cz]ens(?!us)"
+    r"|alive|living|surviv(ed|or|e$)|event.?free|no.?event|vivant|lebt"
+)
+_BLANK = "(empty)"  # the label of an empty cell that --blank-event reads as censored
 
 
 def read_times(column: pd.Series, warnings: list[str]) -> tuple[Array, float]:
@@ -43,8 +48,9 @@ def read_events(column: pd.Series, event_value: str | None, warnings: list[str])
     codes, levels = as_labels(column)
     keys = [label_key(level) for level in levels]
     found = f"Column {column.name!r} holds {listing(levels)}"
+    cdisc = str(column.name).upper() == "CNSR" and all(key.isdecimal() for key in keys)
     if event_value is None:
-        markers = _plain_markers(set(keys), found)
+        markers = {"0"} if cdisc else _plain_markers(set(keys) - {_BLANK}, found)
     else:
         named = [event_value] if label_key(event_value) in keys else event_value.split(",")
         markers = set(map(label_key, named))
@@ -54,23 +60,40 @@ def read_events(column: pd.Series, event_value: str | None, warnings: list[str])
     if not event.any():
         raise InputError(f"{found}: there are no events to model. Check --event and --event-value.")
     others = [level for level, key in zip(levels, keys, strict=True) if key not in markers]
-    if len(set(keys)) > 2 and others:
+    if len(set(keys) - {_BLANK}) > 2 and others and not (cdisc and markers == {"0"}):
         rows = counted((~event).sum(), "row")
         warnings.append(f"{rows} with {listing(others)} in {column.name!r}: taken as censored.")
     if event_value is None and markers == {"2"}:
         warnings.append(
-            f"{column.name!r} is coded 1/2: 2 is taken as the event "
+            f"{ALERT}{column.name!r} is coded 1/2: 2 is taken as the event "
             f"({counted(event.sum(), 'row')}) and 1 as censored. "
             "If it is the other way round, give --event-value 1."
         )
     opposite = re.search(_OPPOSITE_NAME, str(column.name).lower())
-    if event_value is None and opposite and markers & _AFFIRMING and others:
+    if others and (cdisc and "0" not in markers):
         warnings.append(
-            f"The name {column.name!r} suggests the opposite coding, as in CDISC's CNSR, yet "
-            f"{others[0]!r} is taken as censored. If it marks the event, give --event-value "
-            f"{others[0]}."
+            f"{ALERT}In CDISC's {column.name!r}, 0 is the event, yet it is taken as censored. "
+            "Leave out --event-value, unless this table departs from the standard."
+        )
+    elif others and event_value is None and opposite and markers & _AFFIRMING:
+        yes = levels[keys.index(min(markers))]
+        warnings.append(
+            f"{ALERT}The name {column.name!r} suggests the opposite coding: {yes!r} may mean "
+            f"censored, yet is taken as the event. If so, give "
+            f"{as_command('--event-value', others[0])}; if not, "
+            f"{as_command('--event-value', yes)} confirms it."
+        )
+    elif others and markers & (_CENSORED_WORDS - {"false", "no", "n"}):
+        warnings.append(
+            f"{ALERT}{listing(markers)} in {column.name!r} is taken as the event, though it reads "
+            "like censoring. Check --event-value."
         )
     return event
+
+
+def blanks_as_censored(column: pd.Series) -> pd.Series:
+    labels = column.map(label_of, na_action="ignore").astype(TEXT)
+    return labels.where(column.notna(), _BLANK)
 
 
 def _plain_markers(keys: set[str], found: str) -> set[str]:

@@ -6,23 +6,32 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from riaft_dist.base.errors import InputError, counted, flag, listing
+from riaft_dist.base.errors import ALERT, InputError, counted, listing
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.settings import Settings
+from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.cells import Cells
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.columns import Column, as_labels, label_of, tidy
+from riaft_dist.data.columns import Column, as_labels, describe_cells, label_of, tidy
 from riaft_dist.data.covariates import read_covariates
 from riaft_dist.data.dates import days_between, looks_like_dates
 from riaft_dist.data.doubts import doubts
-from riaft_dist.data.outcome_columns import describe_events, read_events, read_times
+from riaft_dist.data.leaks import leaks
+from riaft_dist.data.losses import check_blank_events, usable_rows
+from riaft_dist.data.outcome_columns import (
+    blanks_as_censored,
+    describe_events,
+    read_events,
+    read_times,
+)
 from riaft_dist.data.reading import Source, read_table
-from riaft_dist.data.roles import covariate_names, roles_of, spelt_as_in
+from riaft_dist.data.repeats import check_one_row_each
+from riaft_dist.data.roles import MAX_ARMS, covariate_names, roles_of, spelt_as_in
+from riaft_dist.data.row_choice import chosen_rows
 from riaft_dist.data.table import Table
 
-MIN_PATIENTS = 10
-MAX_ARMS = 20
+_PLACEHOLDER_YEARS = r"\b(?:1800|1899|1900|1901|2099|2100|2199|2200)\b"
 
 
 class Prepared(NamedTuple):
@@ -31,26 +40,35 @@ class Prepared(NamedTuple):
     table: Table
     rows_read: int
     reading: list[str]  # how the file and the outcome were read, in sentences
+    identifiers: pd.Series | None  # by data row
 
 
 def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> Prepared:
     table = read_table(source, settings, roles_of(settings).values())
     settings = spelt_as_in(table, settings)
     warnings += table.warnings
+    reading: list[str] = []
+    table = chosen_rows(table, settings, reading, warnings)
     cells, filled = Cells(table, settings), filled_rows(table, warnings)
     names = covariate_names(table, settings, warnings)
     readers = {"time": cells.numbers, "start": cells.values, "end": cells.values}
-    columns = {
+    whole = {
         role: cells.events(name) if role == "event" else readers.get(role, cells.labels)(name, True)
         for role, name in roles_of(settings).items()
+        if role != "id"
     }
-    usable = _usable_rows(columns, filled, warnings)
-    columns = {role: column[usable] for role, column in columns.items()}
+    if settings.blank_event == "censored":
+        whole["event"] = blanks_as_censored(whole["event"]).where(filled)
+    usable = usable_rows(whole, filled, warnings)
+    columns = {role: column[usable] for role, column in whole.items()}
 
-    reading: list[str] = []
-    time, zero = read_times(_follow_up(columns, settings, reading), warnings)
+    follow_up = _follow_up(columns, settings, reading, warnings)
+    time, zero = read_times(follow_up, warnings)
+    identifiers = _identifiers(cells.values(settings.id)[usable]) if settings.id else None
+    check_one_row_each(table, usable, time, settings, warnings)
     marker = cells.label_for(settings.event, settings.event_value)
     event = read_events(columns["event"], marker, warnings)
+    check_blank_events(whole, event, settings, warnings)
     absent = Column(np.zeros(time.size))
     cluster = _read_clusters(columns["cluster"], warnings) if "cluster" in columns else absent
     arm = _read_arms(columns["treatment"]) if "treatment" in columns else absent
@@ -61,7 +79,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     for j, covariate in enumerate(covariates.values()):
         values[:, j] = covariate.values[order]
     cohort = Cohort(
-        rows=np.flatnonzero(usable)[order],
+        rows=table.frame.index.to_numpy()[usable][order],
         outcome=Outcome.from_times(time, event, zero).among(order),
         cluster=cluster.values[order].astype(np.int64),
         cluster_labels=cluster.levels,
@@ -71,11 +89,12 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
         names=tuple(covariates),
         levels=tuple(covariate.levels for covariate in covariates.values()),
     )
-    warnings += [*cells.warnings(), *doubts(cohort, settings)]
+    unused = table.frame.columns.difference(["", *cohort.names, *roles_of(settings).values()])
+    warnings += [*cells.warnings(), *doubts(cohort, settings), *leaks(cohort, table.frame[unused])]
     reading = [cells.describe(), *reading, describe_events(columns["event"], event)]
     reference = cells.label_for(settings.treatment, settings.reference)
     settings = settings.model_copy(update={"reference": reference})
-    return Prepared(cohort, settings, table, int(filled.sum()), reading)
+    return Prepared(cohort, settings, table, int(filled.sum()), reading, identifiers)
 
 
 def filled_rows(table: Table, warnings: list[str]) -> Array:
@@ -91,52 +110,29 @@ def filled_rows(table: Table, warnings: list[str]) -> Array:
     return ~empty
 
 
-def _usable_rows(columns: dict[str, pd.Series], filled: Array, warnings: list[str]) -> Array:
-    """Tell which rows have a value for every role. Only covariates are imputed."""
-    usable = filled.copy()
-    for role, column in columns.items():
-        lacking = usable & column.isna().to_numpy()
-        if column.isna().all():
-            raise InputError(f"Column {column.name!r} is empty. Check {flag(role)}.")
-        if lacking.any():
-            rows = ", ".join(str(row + 1) for row in np.flatnonzero(lacking)[:5])
-            hint = ""
-            if role == "end":
-                hint = " Censored patients need the date of their last contact there."
-            warnings.append(
-                f"{counted(lacking.sum(), 'row')} with no {role} in {column.name!r}: dropped "
-                f"(data row {rows}{', ...' if lacking.sum() > 5 else ''}).{hint}"
-            )
-        usable &= ~lacking
-    _check_censored_remain(columns, usable)
-    if usable.sum() < MIN_PATIENTS:
+def _identifiers(column: pd.Series) -> pd.Series:
+    """Write the identifiers as text. Each analysed patient needs one."""
+    if (lacking := column.isna().to_numpy()).any():
         raise InputError(
-            f"Only {counted(usable.sum(), 'row')} can be used, and at least {MIN_PATIENTS} are "
-            f"needed. Each needs a value in {listing(c.name for c in columns.values())}."
+            f"Column {column.name!r} is empty in {counted(lacking.sum(), 'row')}, first in data "
+            f"row {column.index[lacking][0] + 1}. Each patient needs an identifier for --id."
         )
-    return usable
+    return column.map(label_of).astype(TEXT)
 
 
-def _check_censored_remain(columns: dict[str, pd.Series], usable: Array) -> None:
-    """Refuse data in which only one kind of outcome has a time.
-
-    A date of death alone would leave the dead, and a result that looks plausible.
-    """
-    event, last = columns["event"], columns.get("end", columns.get("time"))
-    assert last is not None
-    lost = event[last.isna() & event.notna()]
-    if event[usable].nunique() == 1 and len(lost := lost[~lost.isin(event[usable])]):
-        raise InputError(
-            f"Column {last.name!r} is empty wherever {event.name!r} is "
-            f"{listing(map(label_of, lost.unique()))} ({counted(len(lost), 'row')}, first data row "
-            f"{lost.index[0] + 1}). Censored patients need their last contact there."
-        )
-
-
-def _follow_up(columns: dict[str, pd.Series], settings: Settings, reading: list[str]) -> pd.Series:
+def _follow_up(
+    columns: dict[str, pd.Series], settings: Settings, reading: list[str], warnings: list[str]
+) -> pd.Series:
     if "time" not in columns:
         days, order = days_between(columns["start"], columns["end"], settings.date_order)
         reading.append(f"Time is in days from {settings.start!r} to {settings.end!r}{order}.")
+        for column in (columns["start"], columns["end"]):
+            far = column.astype(TEXT).str.contains(_PLACEHOLDER_YEARS).to_numpy()
+            if (far := far & (days > 2 * days[~far].max()).to_numpy()).any():
+                warnings.append(
+                    f"{ALERT}{column.name!r} has {describe_cells(column, far)}. If that stands "
+                    "for an unknown date, correct it or give it in --missing."
+                )
         return days.rename(f"{settings.end} - {settings.start}")
     time = columns["time"]
     if types.is_timedelta64_dtype(time):

@@ -8,15 +8,16 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from riaft_dist.base.errors import InputError, cause, listing
+from riaft_dist.base.errors import InputError, cause
 from riaft_dist.base.settings import FileOptions
 from riaft_dist.base.storage.places import LocalPlace, Place, place_of
+from riaft_dist.base.text import TEXT
 from riaft_dist.data.files import columnar, packages
 from riaft_dist.data.files.compression import unpack
 from riaft_dist.data.files.delimited import read_delimited
 from riaft_dist.data.files.rds import read_rds
 from riaft_dist.data.files.workbooks import read_workbook
-from riaft_dist.data.table import Table, check_size, find_name
+from riaft_dist.data.table import TOO_LITTLE_MEMORY, Table, check_size, find_name
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -41,9 +42,11 @@ def read_table(
         raise InputError(f"--sheet is for workbooks, but the data is {table.form}. Leave it out.")
     frame = table.frame
     check_size(*frame.shape)
-    names = pd.Index([str(name) for name in frame.columns], dtype="str")
-    if repeated := [name for name in names[names.duplicated()].unique() if name]:
-        raise InputError(f"More than one column is named {listing(repeated)}. Rename them.")
+    names = pd.Index([str(name) for name in frame.columns], dtype=TEXT)
+    again = names.duplicated() & (names != "")
+    table = replace(table, repeated=tuple(names[again].unique()))
+    table.check_unambiguous([find_name(name, names.unique()) or "" for name in wanted])
+    frame, names = frame.loc[:, ~again], names[~again]
     if not len(frame):
         raise InputError("The table has no rows. It needs a header and one row for each patient.")
     index, frame = frame.index, frame.set_axis(names, axis=1).reset_index(drop=True)
@@ -58,6 +61,10 @@ def _read_file(place: Place, options: FileOptions, wanted: Collection[str]) -> T
         if isinstance(place, LocalPlace):
             check_size(size=place.path.stat().st_size)
         content = place.read()
+    except MemoryError:
+        raise InputError(f"Cannot read {place}. {TOO_LITTLE_MEMORY}") from None
+    except InputError as error:
+        raise InputError(f"Cannot read {place}. {error}") from None
     except (OSError, ValueError) as error:
         reason = cause(error) if isinstance(error, OSError) else error
         raise InputError(f"Cannot read {place}: {reason}. Check the path.") from None
@@ -70,6 +77,8 @@ def _read_file(place: Place, options: FileOptions, wanted: Collection[str]) -> T
         raise InputError(f"Cannot read {place}. {error}") from None
     except (KeyboardInterrupt, SystemExit):
         raise
+    except MemoryError:
+        raise InputError(f"Cannot read {place}. {TOO_LITTLE_MEMORY}") from None
     except BaseException as error:  # the libraries' errors share no class, and Rust's panics none
         raise InputError(
             f"{place} is a damaged {form} file, perhaps cut short "
@@ -89,6 +98,8 @@ def _reader(
         return "Excel", lambda: read_workbook(content, options.sheet, wanted)
     if begins((b"$FL2", b"$FL3")):
         return "SPSS", lambda: packages.read_spss(content, encoding)
+    if b"SPSS PORT FILE" in content[:200]:
+        return "SPSS portable", lambda: packages.read_portable(content)
     if begins(b"<stata_dta>") or (name.suffix.lower() == ".dta" and b"\0" in content[:8]):
         return "Stata", lambda: packages.read_stata(content, encoding)
     if begins(_SAS):

@@ -9,8 +9,13 @@ from riaft_dist.base.settings import Settings
 from riaft_dist.data.columns import parse_numbers, tidy
 from riaft_dist.data.table import Table, find_name
 
-ROLES = ("time", "start", "end", "event", "cluster", "treatment")
+ROLES = ("time", "start", "end", "event", "cluster", "treatment", "id")
+MAX_ARMS = 20
 _LISTS = ("covariates", "exclude", "categorical", "as_written", "slope_covariates")
+_MAY_SHARE = ("cluster", "id")  # as where each patient has a row for each eye
+# What a CDISC table of times to an event says of the outcome, and its other names for the arm.
+_CDISC = r"EVNTDESC|CNSDTDSC|ADT[FM]?|ADY|AVAL[CU]|SRC(DOM|VAR|SEQ)|DTH\w+|EOS\w+|U?SUBJID"
+_CDISC_ARM = r"TRT(\d\d)?[PA]N?|(ACT)?ARM(CD|N)?"
 _ROW_NUMBER = r"Unnamed: \d+|\.\.\.1|X1?|rownames"  # what pandas, readr and R call R's unnamed one
 
 
@@ -38,7 +43,7 @@ def spelt_as_in(table: Table, settings: Settings) -> Settings:
     }
     role_of: dict[str, str] = {}
     for option, name in [*roles.items(), *(("covariates", n) for n in lists.get("covariates", ()))]:
-        if role_of.setdefault(name, option) != option:
+        if role_of.setdefault(name, option) != option and (role_of[name], option) != _MAY_SHARE:
             raise InputError(
                 f"Column {name!r} is given as both {flag(role_of[name])} and {flag(option)}. "
                 "Give each column one role."
@@ -57,6 +62,15 @@ def covariate_names(table: Table, settings: Settings, warnings: list[str]) -> li
     if settings.covariates is None and first in wanted and _numbers_rows(first, table.frame):
         warnings.append(f"{first!r} numbers the rows: left out.")
         wanted.remove(first)
+    if settings.covariates is None and (settings.event or "").upper() == "CNSR":
+        pattern = f"{_CDISC}|{_CDISC_ARM}" if settings.treatment else _CDISC
+        if own := [n for n in available if n in wanted and re.fullmatch(pattern, n.upper())]:
+            warnings.append(
+                f"{counted(len(own), 'CDISC column')} on the patient's identity, arm or outcome: "
+                f"left out ({listing(own, len(own))})."
+            )
+            wanted -= set(own)
+    table.check_unambiguous(wanted)
     return [name for name in available if name and name in wanted]
 
 

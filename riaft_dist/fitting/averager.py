@@ -23,7 +23,7 @@ from riaft_dist.sampler.predictive import laws_at
 _FITTED_DRAWS = 40  # whose mean curves make up for censoring
 _BENDS = 3  # of each variable, in the models of the weights
 _MAX_COLUMNS = 400  # with more, those models have no bends
-_CELLS = 2**19  # draws × times × patients in memory at once
+_CELLS = 2**21  # draws × times × patients in memory at once
 
 
 class _Weighting(NamedTuple):
@@ -34,11 +34,12 @@ class _Weighting(NamedTuple):
 
 
 def propensities_at(
-    stage: Stage, number: int, codes: Array, boost: Sequence[bool] | None
+    stage: Stage, number: int, codes: Array, trees: Sequence[bool] | None
 ) -> Propensities:
     """Fit the chances of the arms in one imputation, whose codes are (variables, patients)."""
     rng = stream(stage.plan.settings.seed, Purpose.WEIGHTS, number)
-    return fit_propensities(stage.cohort, _columns(stage, codes), codes[:-1], boost, rng)
+    rules = stage.rules.repeating(np.arange(len(codes) - 1))
+    return fit_propensities(stage.cohort, _columns(stage, codes), rules, codes[:-1], trees, rng)
 
 
 class Averager:

@@ -114,10 +114,10 @@ class Fitter:
             laws = laws_at(stage.form, draws, data.cohort_codes[:, block], cohort.cluster[block])
             for own, law in zip(sums, laws, strict=True):
                 if with_rmst:
-                    own += law.on_scales(horizon).sum(axis=1)
+                    own += law.on_scales(horizon).sum(axis=1, dtype=float)
                 else:
-                    own[LOG_TIME] += law.log_time().sum(axis=0)
-                    own[SURVIVAL] += law.survival(horizon).sum(axis=0)
+                    own[LOG_TIME] += law.log_time().sum(axis=0, dtype=float)
+                    own[SURVIVAL] += law.survival(horizon).sum(axis=0, dtype=float)
         return sums / cohort.size
 
     def _response(self, rows: Array) -> Response:

@@ -12,6 +12,7 @@ from riaft_dist.base.timing import Timings, timed_as
 from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.fitting.averager import Averager, propensities_at
+from riaft_dist.fitting.kernels import load_kernels
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.copula import Copula, fit_copula
 from riaft_dist.methods.diagnostics.overlap import Overlap, common_support
@@ -55,19 +56,20 @@ class Reducer:
         outcomes = [law.on_scales(self.horizon) for law in laws]
         some = np.unique(np.linspace(0, sum(self._sizes) - 1, _CURVE_DRAWS).astype(int))
         given = (law.among(arm == index, some) for index, law in enumerate(laws))
-        curves = [[law.survival(t).mean(axis=1).sum() for t in self.times] for law in given]
+        curves = [law.curves(self.times)[0].mean(axis=0).sum(axis=1, dtype=float) for law in given]
         return Block(*contrast_block(outcomes, arm, self.stage.pairs), np.array(curves))
 
     @timed_as("correction")
     def means(self, imputation: int, part: slice) -> ArmMeans:
         """Average a part of one imputation's draws over the cohort, and correct them."""
         stage = self.stage
+        load_kernels()
         if not self._averager or self._averager[0] != imputation:
             codes, chances = self._codes(imputation), None
             if stage.is_corrected:
-                chances, boosted = self._first_propensities
+                chances, with_trees = self._first_propensities
                 if imputation:
-                    chances, _ = propensities_at(stage, imputation, codes, boosted)
+                    chances, _ = propensities_at(stage, imputation, codes, with_trees)
             self._averager = imputation, Averager(stage, codes, self.draws[imputation], chances)
         rng = stream(self.settings.seed, Purpose.CORRECTION, imputation, part.start)
         return self._averager[1].means(part, rng)

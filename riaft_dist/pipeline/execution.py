@@ -1,6 +1,5 @@
 """The course of any run: its folder, its checkpoints, its workers and its MLflow record."""
 
-import shlex
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from riaft_dist.base.environment import dies_with_job
-from riaft_dist.base.errors import InputError, RunError, cause, writing
+from riaft_dist.base.errors import InputError, RunError, as_command, cause, writing
 from riaft_dist.base.progress import Progress
 from riaft_dist.base.settings import RunOptions
 from riaft_dist.base.storage.checkpoints import Checkpoints, holds_work_of
@@ -124,7 +123,7 @@ class Execution:
         assert self.tracker
         self.tracker.finish(self.summary, files)
         if self.tracker.problem:
-            how = f"`riaft log {shlex.quote(str(self.out))}`" if self.out else "log_run(result)"
+            how = f"`riaft log {as_command(self.out)}`" if self.out else "log_run(result)"
             warning = f"{self.tracker.problem}\nThe results are complete: {how} logs them later."
             Progress(self.options.quiet).warn(warning)
             self.summary.warnings.append(warning)

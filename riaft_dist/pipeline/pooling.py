@@ -19,7 +19,7 @@ from riaft_dist.pipeline.effects import draw_posterior
 from riaft_dist.results.averages import Averages
 from riaft_dist.results.fitted import EffectsFit, Posterior
 
-_PART = 250  # draws that one call averages
+_PART = 125  # draws that one call averages
 
 
 class Step(NamedTuple):

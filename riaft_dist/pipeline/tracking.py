@@ -1,9 +1,8 @@
-"""The record of a run in MLflow. No other module imports MLflow."""
+"""The record of a run in MLflow. Only this module and its workarounds import MLflow."""
 
-import hashlib
+import itertools
 import logging
 import os
-import shlex
 import shutil
 import sys
 import tempfile
@@ -12,18 +11,17 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
-
-from filelock import FileLock
 
 from riaft_dist.base.environment import default_variables, lasting_folder
-from riaft_dist.base.errors import InputError, without_credentials
+from riaft_dist.base.errors import InputError, as_command, without_credentials
+from riaft_dist.base.progress import Progress
 from riaft_dist.base.settings import RunOptions
 from riaft_dist.base.storage.places import LocalPlace
-from riaft_dist.base.workarounds.for_mlflow import few_database_retries
+from riaft_dist.base.workarounds.for_mlflow import few_database_retries, without_migration
 from riaft_dist.pipeline.metrics import metrics_of, params_of
+from riaft_dist.pipeline.sqlite_store import create_whole, path_of, remedy_for_schema, uri_of
 from riaft_dist.prediction.model import MODEL_FILE
-from riaft_dist.results.summary import RunSummary
+from riaft_dist.results.summary import AnalysisSummary, RunSummary
 from riaft_dist.results.tables import TABLES
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # read on import, too
@@ -34,7 +32,7 @@ from mlflow.exceptions import MlflowException
 
 UNLOGGED = "Cannot log to MLflow"  # begins the warning that a later logging withdraws
 _EXPERIMENT = "riaft-dist"
-_SQLITE = "sqlite:///"
+_SERVED = "mlflow-artifacts:"  # begins the location of files that only a server can store
 _ABSENT = "RESOURCE_DOES_NOT_EXIST"
 _MISTAKES = ("INVALID_PARAMETER_VALUE", "INVALID_STATE", _ABSENT)
 _NOTE = "The findings are in Artifacts."
@@ -50,7 +48,7 @@ class Tracker:
         self.options, self.name, self.run_id = options, name, run_id
         self.problem: str | None = None
         self.parent = mlflow.active_run()
-        default = _SQLITE + quote(str(lasting_folder().absolute() / "mlflow.db"), safe="/ ")
+        default = uri_of(lasting_folder() / "mlflow.db")
         callers = mlflow.get_tracking_uri() if self.parent else None
         self.uri = (
             options.tracking_uri or callers or os.environ.get("MLFLOW_TRACKING_URI") or default
@@ -64,9 +62,11 @@ class Tracker:
         if self._opened:
             return
         with self._attempt(strict):
-            with self._creation_lock():
+            if path := path_of(self.uri):
+                create_whole(path)
+            with without_migration() if self._is_direct else nullcontext():
                 self.client = mlflow.MlflowClient(self.uri)
-                run = self._earlier_run() or self._new_run()
+            run = self._earlier_run() or self._new_run()
             self.run_id, self.experiment_id = run.info.run_id, run.info.experiment_id
             # MLflow cannot change a parameter, and --max-workers may differ between attempts.
             params = params_of(summary).items()
@@ -93,10 +93,13 @@ class Tracker:
                 private = {table.file for table in TABLES if table.patient_level}
                 files = {name: content for name, content in files.items() if name not in private}
             if model := files.pop(MODEL_FILE, None):
-                _save_pyfunc(model, Path(folder, "model"), summary.versions)
+                _save_pyfunc(model, Path(folder, "model"), summary)
             LocalPlace(Path(folder)).write(files)
             self.client.log_artifacts(self.run_id, folder)
             self.client.set_terminated(self.run_id, "FINISHED")
+        if problem := self.problem:
+            self.abort(RuntimeError())
+            self.problem = problem
 
     def abort(self, error: BaseException) -> None:
         if self._opened and self.run_id:
@@ -120,11 +123,13 @@ class Tracker:
                     MLFLOW_HTTP_REQUEST_MAX_RETRIES=str(retries),
                     MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT="true",
                 ),
-                nullcontext() if self.uri.startswith("http") else few_database_retries(),
+                few_database_retries() if self._is_direct else nullcontext(),
             ):
                 yield
         except Exception as error:  # each kind of store has errors of its own
             reason = " ".join(str(error).split())[:400]
+            if "database schema" in reason:
+                reason = remedy_for_schema(self.uri)
             self.problem = without_credentials(f"{UNLOGGED} at {self.uri}: {reason}")
             if strict and _is_mistake(error):
                 raise InputError(
@@ -145,6 +150,11 @@ class Tracker:
             raise
         if run.info.lifecycle_stage != "active":
             return None
+        experiment = self.client.get_experiment(run.info.experiment_id)
+        if self.options.experiment not in (None, experiment.name) or self._is_served(experiment):
+            if run.info.status == "RUNNING":
+                self.client.set_terminated(self.run_id, "FAILED")
+            return None
         self.client.update_run(self.run_id, "RUNNING")
         with suppress(MlflowException):
             self.client.delete_tag(self.run_id, "error")
@@ -159,34 +169,63 @@ class Tracker:
         uri = without_credentials(self.uri)
         if uri.startswith(("http://", "https://")):
             return f"{uri.rstrip('/')}/#/experiments/{self.experiment_id}/runs/{self.run_id}"
-        beside = Path(sys.executable).with_name("mlflow")
+        beside = Path(sys.executable).with_name(
+            "mlflow.exe" if sys.platform == "win32" else "mlflow"
+        )
         on_path = shutil.which("mlflow") == str(beside) or not beside.exists()
         command = ["mlflow" if on_path else str(beside), "ui", "--backend-store-uri", uri]
-        return "MLFLOW_DISABLE_TELEMETRY=true " + shlex.join(command)
+        if sys.platform == "win32":  # PowerShell
+            return f"$env:MLFLOW_DISABLE_TELEMETRY='true'; & {as_command(*command)}"
+        return f"MLFLOW_DISABLE_TELEMETRY=true {as_command(*command)}"
 
-    def _creation_lock(self) -> Any:
-        """Return a lock for an SQLite store, which two runs creating it would both migrate."""
-        if not self.uri.startswith(_SQLITE):
-            return nullcontext()
-        key = hashlib.sha256(f"{Path.home()} {self.uri}".encode()).hexdigest()[:16]
-        return FileLock(Path(tempfile.gettempdir(), f"riaft-mlflow-{key}.lock"))
+    @property
+    def _is_direct(self) -> bool:
+        return not self.uri.startswith("http")
+
+    def _is_served(self, experiment: Any) -> bool:
+        return self._is_direct and experiment.artifact_location.startswith(_SERVED)
 
     def _experiment_id(self) -> str:
         if self.parent and not self.options.experiment:
             return str(self.parent.info.experiment_id)
         name = self.options.experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME")
         if not name and (number := os.environ.get("MLFLOW_EXPERIMENT_ID")):
-            return number
-        if experiment := self.client.get_experiment_by_name(name or _EXPERIMENT):
-            return str(experiment.experiment_id)
-        location = None
-        if self.uri.startswith(_SQLITE):  # beside the store, not wherever the first run started
-            from sqlalchemy import make_url
+            experiment = self.client.get_experiment(number)
+        else:
+            name = name or self._default_experiment()
+            experiment = self.client.get_experiment_by_name(name) or self._new_experiment(name)
+        if self._is_served(experiment):
+            raise RuntimeError(
+                f"The experiment {experiment.name!r} was made in MLflow's interface, and only its "
+                "server can store files for it. Give --experiment a new name; or, while that "
+                "server runs, give its address in --tracking-uri. `riaft log` takes both."
+            )
+        return str(experiment.experiment_id)
 
-            store = Path(make_url(self.uri).database or "").resolve()
-            location = (store.parent / "mlruns").as_uri()
+    def _default_experiment(self) -> str:
+        """Name the default experiment, or the next that is neither deleted nor unusable."""
+        for number in itertools.count(1):
+            name = _EXPERIMENT if number == 1 else f"{_EXPERIMENT}-{number}"
+            found = self.client.get_experiment_by_name(name)
+            if not found or (found.lifecycle_stage == "active" and not self._is_served(found)):
+                break
+        if name != _EXPERIMENT:
+            Progress(self.options.quiet).warn(
+                f"The MLflow experiment {_EXPERIMENT!r} is deleted or cannot take files, so this "
+                f"run is logged to {name!r}."
+            )
+        return name
+
+    def _new_experiment(self, name: str) -> Any:
+        store = path_of(self.uri)  # files go beside it, not wherever the first run started
+        location = (store.resolve().parent / "mlruns").as_uri() if store else None
         kind = {"mlflow.experimentKind": "custom_model_development"}  # or the UI takes it for GenAI
-        return str(self.client.create_experiment(name or _EXPERIMENT, location, kind))
+        try:
+            return self.client.get_experiment(self.client.create_experiment(name, location, kind))
+        except MlflowException:
+            if made_meanwhile := self.client.get_experiment_by_name(name):
+                return made_meanwhile
+            raise
 
 
 def _is_mistake(error: Exception) -> bool:
@@ -194,7 +233,7 @@ def _is_mistake(error: Exception) -> bool:
     return isinstance(error, ImportError) or getattr(error, "error_code", None) in _MISTAKES
 
 
-def _save_pyfunc(model: bytes, folder: Path, versions: Mapping[str, str]) -> None:
+def _save_pyfunc(model: bytes, folder: Path, summary: RunSummary) -> None:
     """Save the model in MLflow's pyfunc format.
 
     riaft-dist itself is not among the requirements, where pip would seek it by name.
@@ -206,7 +245,25 @@ def _save_pyfunc(model: bytes, folder: Path, versions: Mapping[str, str]) -> Non
         Path(scratch, MODEL_FILE).write_bytes(model)
         pyfunc.save_model(
             folder,
+            signature=_signature(summary),
             loader_module="riaft_dist.pyfunc",
             data_path=Path(scratch, MODEL_FILE),
-            pip_requirements=[f"{name}>={versions[name]}" for name in packages],
+            pip_requirements=[f"{name}>={summary.versions[name]}" for name in packages],
         )
+
+
+def _signature(summary: RunSummary) -> Any:
+    """Name the model's columns. Inputs may have any type, since MLflow would refuse 3 for 3.0."""
+    from mlflow.models import ModelSignature
+    from mlflow.types.schema import AnyType, ColSpec, Schema
+
+    assert isinstance(summary, AnalysisSummary) and summary.posterior
+    given = [*summary.posterior.adjusted_for, summary.settings.cluster, summary.settings.id]
+    inputs = [ColSpec(AnyType(), name, required=False) for name in dict.fromkeys(given) if name]
+    outputs = [
+        ColSpec("long", "row"),
+        *(ColSpec("string", name) for name in ("treatment", "scale")),
+        *(ColSpec("double", name) for name in ("estimate", "lower", "upper")),
+        *(ColSpec("string", name, required=False) for name in ("reference", "subgroup", "note")),
+    ]
+    return ModelSignature(Schema(list(inputs)) if inputs else None, Schema(list(outputs)))

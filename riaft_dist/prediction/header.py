@@ -24,6 +24,7 @@ class ModelHeader(Record):
     subgroups: list[list[Subgroup]]  # a tree for each pair of arms
     missing: list[str] = Field(default_factory=list)  # these two options hold for new patients too
     as_written: list[str] = Field(default_factory=list)
+    id: str | None = None  # the column's name
 
     @property
     def n_levels(self) -> list[int]:

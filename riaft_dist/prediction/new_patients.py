@@ -9,9 +9,10 @@ import pandas as pd
 
 from riaft_dist.base.errors import InputError, counted, listing, suggestion
 from riaft_dist.base.settings import FileOptions
+from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.cells import Cells
-from riaft_dist.data.columns import as_labels, as_numbers, label_key
+from riaft_dist.data.columns import as_labels, as_numbers, label_key, label_of
 from riaft_dist.data.gaps import applies_to
 from riaft_dist.data.preparation import filled_rows
 from riaft_dist.data.reading import Source, read_table
@@ -23,6 +24,7 @@ class NewPatients(NamedTuple):
     values: Array  # (patients, covariates): numbers, or indices into levels; NaN where unknown
     cluster: Array  # index into the model's clusters, or -1
     notes: list[str]  # for each patient
+    identifiers: pd.Series | None = None
 
 
 def read_patients(
@@ -82,9 +84,11 @@ def read_patients(
             "between clusters, which widens the intervals.",
         )
     warnings += cells.warnings()
-    return NewPatients(
-        values, np.nan_to_num(cluster, nan=-1).astype(int), ["; ".join(n) for n in notes]
-    )
+    identifiers = None
+    if column_name := find_name(header.id or "", frame.columns):
+        identifiers = cells.values(column_name).map(label_of, na_action="ignore").astype(TEXT)
+    clusters = np.nan_to_num(cluster, nan=-1).astype(int)
+    return NewPatients(values, clusters, ["; ".join(n) for n in notes], identifiers)
 
 
 def _as_in_the_run(header: ModelHeader, options: FileOptions, table: Table) -> FileOptions:

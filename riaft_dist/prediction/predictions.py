@@ -7,6 +7,7 @@ import pandas as pd
 
 from riaft_dist.base.scales import SCALES
 from riaft_dist.base.streams import Purpose, stream
+from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.methods.copula import fill_gaps
 from riaft_dist.methods.effects.pooling import INTERVAL, arm_pairs, summarise
@@ -47,8 +48,9 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
     row, label, scale = np.indices(found.shape[:3]).reshape(3, -1)
 
     def text(values: Any) -> Any:
-        return pd.array(values, dtype="str")
+        return pd.array(values, dtype=TEXT)
 
+    identifiers = {} if patients.identifiers is None else {"id": patients.identifiers.array[row]}
     return pd.DataFrame(
         {
             "row": row,
@@ -58,6 +60,7 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
             **dict(zip(INTERVAL, found.reshape(-1, len(INTERVAL)).T, strict=True)),
             "subgroup": text(subgroup[row, label]),
             "note": text([note or None for note in patients.notes])[row],
+            **identifiers,
         }
     )
 

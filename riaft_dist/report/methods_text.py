@@ -26,8 +26,8 @@ _FLEXIBLE = (
 _CORRECTION = (
     "Average effects on survival and RMST were made doubly robust by correcting each draw with "
     "augmented inverse-probability weights under the Bayesian bootstrap (after Yiu, Fong, Holmes "
-    "and Rousseau 2025), from ridge logistic models of the arm, boosted where that predicted "
-    "better, and a proportional hazards model of censoring in each arm."
+    "and Rousseau 2025), from ridge logistic models of the arm, with trees where those "
+    "predicted better, and a proportional hazards model of censoring in each arm."
 )
 
 
@@ -74,13 +74,23 @@ def _selection_methods(summary: AnalysisSummary) -> list[str]:
     assert settings.importance and settings.threshold and settings.bootstraps
     measure = {"vip": "inclusion proportion"}.get(settings.importance, "contribution to the fit")
     within = settings.permute == "within-cluster" and summary.clusters
+    conditional = settings.null == "conditional"
+    null = f"{counted(settings.permutations, 'permutation')} of the outcome"
+    if conditional:
+        null = (
+            f"that of {settings.permutations:,} conditional permutations of it (Berrett et al. "
+            "2020), each fitted beside the real variables and drawn"
+        )
+    rule = _THRESHOLDS[settings.threshold]
+    if settings.control == "fdr":
+        rule = "Benjamini and Hochberg's rule for the false discovery rate"
     sentences = [
-        f"For selection, each variable's {measure} was compared with "
-        f"{counted(settings.permutations, 'permutation')} of the outcome "
-        f"{'within clusters' if within else 'among patients'}, by "
-        f"{_THRESHOLDS[settings.threshold]}, at level {settings.alpha:g}; each fit had "
-        f"normal errors, {_size(summary.fits['selection'])}."
+        f"For selection, each variable's {measure} was compared with {null} "
+        f"{'within clusters' if within else 'among patients'}, by {rule}, at level "
+        f"{settings.alpha:g}; each fit had normal errors, {_size(summary.fits['selection'])}."
     ]
+    if conditional:
+        sentences.append("Variables that correlated at 0.75 or more were also tested as groups.")
     if summary.tested_between_clusters:
         sentences.append(
             "Covariates that are constant within clusters "

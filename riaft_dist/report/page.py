@@ -6,6 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from riaft_dist.base.errors import alerts_in
 from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.report import methods_text, prose
 from riaft_dist.report.drawing import as_svg, draw
@@ -42,6 +43,7 @@ def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
     summary = findings.summary
     return environment.get_template("report.html").render(
         findings=findings,
+        alerts=alerts_in(summary.warnings),
         tables=findings.tables,
         plots=plots_of(findings).values(),
         summary=summary,

@@ -7,7 +7,7 @@ from riaft_dist.methods.diagnostics.convergence import effects_mixed
 from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.methods.subgroups.records import PairSubgroups, Subgroup
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import interval, scale_names
+from riaft_dist.results.formatting import group_sentences, interval, scale_names
 from riaft_dist.results.robustness import ratios
 from riaft_dist.results.summary import AnalysisSummary
 
@@ -26,8 +26,9 @@ def selection_finding(findings: Findings) -> str:
     return (
         f"Of {counted(total, 'variable')}, {len(selected)} "
         f"{'predicts' if len(selected) == 1 else 'predict'} the outcome more than chance "
-        f"would. From the most important: {in_words(selected)}."
-    )
+        f"would. From the most important: {in_words(selected)}. "
+        + " ".join(group_sentences(findings.tables["selection"]))
+    ).strip()
 
 
 def effect_finding(findings: Findings, pair: PairSubgroups) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from riaft_dist.base.text import TEXT
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.methods.diagnostics.survival import kaplan_meier, time_grid
 from riaft_dist.results.characteristics import characteristics
@@ -25,7 +26,10 @@ def describe_data(cohort: Cohort, horizon: float | None, name: str) -> Details:
 
 def assemble(fitted: Fitted, summary: AnalysisSummary, details: Details) -> Findings:
     """Make the tables, the details and the saved model, and add to the summary."""
-    tables = {table.name: table.make(fitted) for table in tables_of(summary)}
+    tables = {
+        table.name: table.make(fitted).astype(dict.fromkeys(table.text_columns, TEXT))
+        for table in tables_of(summary)
+    }
     findings = Findings(summary, tables, details)
     if selection := fitted.selection:
         table = tables["selection"]

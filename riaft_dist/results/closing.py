@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.errors import counted
+from riaft_dist.base.errors import alerts_in, counted
 from riaft_dist.base.settings import Settings
 from riaft_dist.fitting.cost import Cost
 from riaft_dist.methods.effects.pooling import INTERVAL
@@ -17,6 +17,7 @@ from riaft_dist.results.formatting import (
     POPULATION,
     columns,
     describe_cohort,
+    group_sentences,
     interval,
     scale_names,
 )
@@ -31,7 +32,7 @@ _MAX_SCENARIO_ROWS = 30
 def describe(findings: Findings) -> str:
     """Write what the command prints at its end."""
     summary, tables = findings.summary, findings.tables
-    parts = [[describe_cohort(summary)]]
+    parts = [*alert_lines(summary), [describe_cohort(summary)]]
     if "selection" in tables:
         parts.append(_selection(tables["selection"], summary.settings))
     if "ate" in tables:
@@ -43,6 +44,14 @@ def describe(findings: Findings) -> str:
         parts.append(_sensitivity(tables["sensitivity"], summary))
     parts.append(describe_cost(summary.cost) if summary.cost else closing(summary, findings.out))
     return "\n\n".join("\n".join(lines) for lines in parts)
+
+
+def alert_lines(summary: RunSummary) -> list[list[str]]:
+    """Write each warning that the outcome may be misread, as a paragraph."""
+    return [
+        textwrap.wrap(f"Warning: {text}", 96, break_on_hyphens=False)
+        for text in alerts_in(summary.warnings)
+    ]
 
 
 def closing(summary: RunSummary, out: Path | str | None) -> list[str]:
@@ -90,6 +99,8 @@ def _selection(table: pd.DataFrame, settings: Settings) -> list[str]:
     assert settings.bootstraps and settings.importance
     kind = "p" if settings.threshold == "local" else "adjusted p"
     rule = f"{kind} <= {settings.alpha:g}"
+    if settings.control == "fdr":
+        rule = f"q <= {settings.alpha:g}"
     if settings.decision == "vote" and settings.bootstraps > 1:
         rule += f" in at least {float(settings.pi) * 100:g}% of them"
     misses = table[~table.selected].sort_values(
@@ -102,8 +113,9 @@ def _selection(table: pd.DataFrame, settings: Settings) -> list[str]:
             f"{row['importance']:.3g}",
             f"{row['p_value']:.3f}",
             f"{row['p_adjusted']:.3f}",
+            *([f"{row['q_value']:.3f}"] if "q_value" in row else []),
             f"{row['frequency']:.0%}",
-            "selected" if row["selected"] else "",
+            ("with its group" if row.get("as_group") else "selected") if row["selected"] else "",
         ]
         for row in shown.to_dict("records")
     ]
@@ -112,11 +124,19 @@ def _selection(table: pd.DataFrame, settings: Settings) -> list[str]:
         f"({counted(settings.permutations, 'permutation')}, "
         f"{counted(settings.bootstraps, 'data set')}, {rule})"
     )
-    header = ["variable", settings.importance, "p", "adjusted p", "frequency", ""]
+    header = [
+        "variable",
+        settings.importance,
+        "p",
+        "adjusted p",
+        *(["q"] if "q_value" in table else []),
+        "frequency",
+        "",
+    ]
     rest = (
         [f"  and {len(table) - len(shown)} more, not selected"] if len(shown) < len(table) else []
     )
-    return [heading, *columns([header, *rows]), *rest]
+    return [heading, *columns([header, *rows]), *rest, *_wrapped(group_sentences(table))]
 
 
 def _effects(table: pd.DataFrame, summary: AnalysisSummary) -> list[str]:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
@@ -89,3 +90,4 @@ class Fitted:
     selection: SelectionFit | None = None
     effects: EffectsFit | None = None
     sensitivity: SensitivityFit | None = None
+    identifiers: pd.Series | None = None  # by data row

@@ -53,3 +53,15 @@ def columns(rows: Sequence[Sequence[str]]) -> list[str]:
     """Print the rows as indented lines whose cells are aligned."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [("  " + "   ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+
+
+def group_sentences(selection: pd.DataFrame) -> list[str]:
+    """Explain each group of variables that was selected as a whole."""
+    if "as_group" not in selection:
+        return []
+    groups = selection[selection.as_group].drop_duplicates("group")
+    return [
+        f"{group} matter as a group (adjusted p = {p:.3f}). They carry much the same information, "
+        "and the data cannot tell which of them is needed."
+        for group, p in zip(groups.group, groups.group_p_adjusted, strict=True)
+    ]

@@ -33,6 +33,7 @@ _PACKAGES = (
 _OPTIONAL = (
     *("replicates", "folds", "comparators", "start", "end", "date_order"),
     *("random_slopes", "slope_covariates", "confounding", "patients", "control"),
+    *("blank_event", "id", "where"),
     *FileOptions.model_fields,
 )
 _UNSAID = (("model", "plain"), ("control", "fwer"))

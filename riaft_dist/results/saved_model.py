@@ -31,6 +31,7 @@ def saved_model(fit: EffectsFit, subgroups: list[PairSubgroups]) -> Model:
         subgroups=[pair.tree for pair in subgroups],
         missing=list(settings.missing),
         as_written=list(settings.as_written),
+        id=settings.id,
     )
     return Model(header, fit.stage.form, fit.draws, fit.copula)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from riaft_dist.base.errors import counted
-from riaft_dist.results.closing import closing, describe_cost
+from riaft_dist.results.closing import alert_lines, closing, describe_cost
 from riaft_dist.results.formatting import columns, describe_cohort, with_error
 from riaft_dist.results.summary import AnalysisSummary, StudySummary
 
@@ -53,7 +53,8 @@ def describe_scores(
         text = _study(summary, table)
     else:
         text = (_validation if summary.command == "validate" else _check)(summary, table)
-    return "\n".join([text, "", *closing(summary, out)])
+    alerts = [line for lines in alert_lines(summary) for line in (*lines, "")]
+    return "\n".join([*alerts, text, "", *closing(summary, out)])
 
 
 def _study(summary: StudySummary, table: pd.DataFrame) -> str:

@@ -46,7 +46,7 @@ def cluster_shifts(
 
     Each arm's entry is (draws, rows), or 0 without clusters.
     """
-    shared = draws.intercepts[:, cluster] if draws.intercepts.size else 0.0
+    shared = draws.intercepts.take(cluster, axis=1) if draws.intercepts.size else 0.0
     if basis is None:
         return [shared] * n_arms
     for j, column in enumerate(basis.at(codes)[:-n_arms]):

@@ -36,7 +36,8 @@ def laws_at(form: ModelForm, draws: Draws, codes: Array, cluster: Array | None) 
     codes, laws = codes.copy(), list[Law]()
     for arm, shift in enumerate(shifts):
         codes[-1] = arm
-        mean = evaluate_forests(draws, form.rules, codes) + np.asarray(shift, float)
+        precision = float if form.dial is None else np.float32
+        mean = evaluate_forests(draws, form.rules, codes) + np.asarray(shift, precision)
         if form.basis is None:
             laws.append(LogNormalLaw(np.ascontiguousarray(mean.T), draws.sigma))
         else:
@@ -59,10 +60,12 @@ def _flexible_law(form: ModelForm, draws: Draws, mean: Array, columns: Array, ar
     """
     basis = form.basis
     assert basis
-    stretch = np.exp(draws.spread_terms() @ columns, dtype=float)
-    mean += draws.mean_terms(arm) @ columns - basis.centre
+    stretch = np.exp(draws.spread_terms() @ columns)
+    mean += draws.mean_terms(arm) @ columns
+    mean -= basis.centre
     mean += _products(draws.products, columns[basis.kinds == TREND], arm)
-    mean = basis.centre + stretch * mean
+    mean *= stretch
+    mean += basis.centre
     if form.dial:
         return ClockedLaw(mean, stretch, draws.errors, draws.clocks[:, arm], form.dial)
     late = np.zeros(mean.shape)

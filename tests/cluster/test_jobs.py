@@ -69,4 +69,6 @@ def test_rays_own_checks_accept_the_cluster_file():
     head, worker = (config["available_node_types"][name] for name in ("head", "worker"))
     assert "InstanceMarketOptions" not in head["node_config"] and worker["min_workers"] == 0
     assert worker["node_config"]["InstanceMarketOptions"] == {"MarketType": "spot"}
-    assert "security_group" not in config["provider"] and "0.0.0.0" not in json.dumps(config)
+    assert "0.0.0.0" not in json.dumps(config)
+    for node in (head, worker):  # without these, Ray opens SSH to all and takes an old image
+        assert node["node_config"]["SecurityGroupIds"] and "24.04" in node["node_config"]["ImageId"]

@@ -50,9 +50,9 @@ def test_event_codings(censored, event, named):
 
 
 def test_a_name_that_suggests_the_opposite_coding_is_pointed_out():
-    frame = FRAME.rename(columns={"died": "CNSR"})
-    assert "give --event-value 0" in prepared(frame, event="cnsr")[1][0]
-    assert "opposite" not in " ".join(prepared(frame, event="cnsr", event_value=0)[1])
+    frame = FRAME.rename(columns={"died": "Cens"})
+    assert "give --event-value 0" in prepared(frame, event="cens")[1][0]
+    assert "opposite" not in " ".join(prepared(frame, event="cens", event_value=0)[1])
 
 
 def test_competing_events_are_censored_only_when_asked():

@@ -39,6 +39,7 @@ HYPER = Hyperprior(
     clock_odds=0.8,
     own_clock_odds=0.4,
     direction_variance=0.7,
+    lead=0.6,
 )
 DIAL = Dial(PRIOR.centre + np.array([-2, -0.6, 0.5, 2.5]), np.empty(0), 0.0)
 GEARS = make_gears(DIAL, PRIOR.centre + np.linspace(-2, 1, 9), PRIOR.centre, 2)
@@ -46,7 +47,7 @@ VISITS = np.array([-np.inf, -1.5, -0.5, 0, 1.5])  # centred; later events are se
 ARMS, ROWS, COMPONENTS, PRODUCTS = CODES[-1], np.arange(CODES.shape[1]), 3, 3
 GROUPS = np.array([ARMS >= 0, ARMS == 0, ARMS == 1])
 SCALES = np.tile([HYPER.shared, HYPER.by_arm, HYPER.by_arm], (2, 1))
-LEARNED_SCALES = np.array([HYPER.leaf, HYPER.by_arm, HYPER.shared])
+LEARNED_SCALES = np.array([HYPER.leaf, HYPER.by_arm])
 KNOTS = np.array([GEARS.knots] * 2)
 
 
@@ -62,6 +63,20 @@ def between_scales(values, source, target):
     """Turn each row's log time into its arm's reading, or back."""
     shifts = [np.interp(values, source[arm], target[arm] - source[arm]) for arm in range(2)]
     return values + np.choose(ARMS, shifts)
+
+
+def errors_from_the_prior(rng):
+    """σ², the atoms' variance, the atoms and the weights, by rejection."""
+    while True:
+        sigma2 = PRIOR.noise_df * PRIOR.noise_scale / rng.chisquare(PRIOR.noise_df)
+        variance = (HYPER.shared * rng.standard_t(3)) ** 2
+        atoms, weights = rng.normal(0, variance**0.5, COMPONENTS), rng.dirichlet([1] * COMPONENTS)
+        if atoms.max() - weights @ atoms <= HYPER.lead * sigma2**0.5:
+            return np.r_[sigma2, variance, atoms, weights]
+
+
+_RNG = np.random.default_rng(5)
+ERRORS = np.array([errors_from_the_prior(_RNG) for _ in range(30_000)])
 
 
 class Model:
@@ -105,7 +120,9 @@ class Model:
 
         _, new = self.state_for(np.zeros(ROWS.size))
         new.overall[:], new.local[:] = half_t(SCALES), half_t(np.ones(new.local.shape))
-        new.learned[0] = leaf, product, atom = tuple(half_t(LEARNED_SCALES))
+        (sigma2, atom), atoms, weights = np.split(errors_from_the_prior(rng), [2, 2 + COMPONENTS])
+        leaf, product = half_t(LEARNED_SCALES)
+        new.learned[0] = leaf, product, atom
         new.coefficients[:] = rng.normal(0, self.term_sds(new))
         new.active_share[:] = rng.beta(HYPER.own_share, 1, 2)
         idle = rng.random(len(self.columns)) > new.active_share[self.basis.kinds.clip(max=1)]
@@ -116,13 +133,12 @@ class Model:
         new = new._replace(
             factors=rng.integers([n_trends, n_trends, 3], size=(PRODUCTS, 3)),
             products=sparse(np.full(PRODUCTS, rng.beta(HYPER.product_share, 1)), product**0.5),
-            mixture=new_mixture(rng.normal(0, atom**0.5, COMPONENTS), ROWS.size),
+            mixture=new_mixture(atoms, ROWS.size),
         )
         mixture, state = new.mixture, self.chain.state
-        mixture.weights[:] = rng.dirichlet(np.ones(COMPONENTS))
+        mixture.weights[:] = weights
         mixture.labels[:] = rng.choice(COMPONENTS, ROWS.size, p=mixture.weights)
 
-        sigma2 = PRIOR.noise_df * PRIOR.noise_scale / rng.chisquare(PRIOR.noise_df)
         tau2, alpha = 1 / rng.gamma(1, size=2)
         state.variances[0] = sigma2, tau2, alpha
         state.intercepts[:] = rng.normal(0, np.sqrt(alpha * tau2), SIZES.size)
@@ -191,11 +207,13 @@ class Model:
         first_leaf = state.forest.nodes[0, state.forest.trees[0]["leaves"][0]]["value"]
         slopes = plain.slopes_as_normals(self.chain.slopes, rng)
         return {name: ndtr(z) for name, z in slopes.items()} | {
-            "sigma2": stats.chi2.cdf(PRIOR.noise_df * PRIOR.noise_scale / sigma2, PRIOR.noise_df),
+            "errors": (np.r_[sigma2, atom, new.mixture.atoms, new.mixture.weights] > ERRORS).mean(
+                0
+            ),
             "tau2 and alpha": np.exp([-1 / tau2, -1 / alpha]),
             "intercepts": ndtr(state.intercepts / np.sqrt(alpha * tau2)),
             "a leaf": ndtr(first_leaf / leaf**0.5),
-            "learned": half_t([leaf, product, atom], LEARNED_SCALES),
+            "learned": half_t([leaf, product], LEARNED_SCALES),
             "overall": half_t(new.overall, SCALES),
             "local": half_t(new.local[0], 1),
             "shared terms": ndtr(new.coefficients[:, 0] / sds[:, 0]),
@@ -207,8 +225,6 @@ class Model:
             "products": sparse(new.products, chance, product**0.5),
             "products in use": share.cdf(used) - rng.random() * share.pmf(used),
             "factors": (new.factors[0] + rng.random(3)) / [n_trends, n_trends, 3],
-            "atoms": ndtr(new.mixture.atoms / atom**0.5),
-            "weights": stats.beta.cdf(new.mixture.weights, 1, COMPONENTS - 1),
         }
 
     def fit(self, draws, log_time):

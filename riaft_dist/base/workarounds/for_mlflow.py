@@ -1,9 +1,32 @@
 """Patches to MLflow."""
 
 from contextlib import AbstractContextManager
+from typing import Any
 from unittest.mock import patch
 
 
 def few_database_retries() -> AbstractContextManager[object]:
     """Give up on a dead database in seconds. MLflow retries for minutes, and has no setting."""
     return patch("mlflow.store.db.utils.MAX_RETRY_COUNT", 3, create=True)
+
+
+def without_migration() -> AbstractContextManager[object]:
+    """Create tables only in a database without MLflow's. It would migrate an older one unasked."""
+    from mlflow.store.db import utils
+    from sqlalchemy import inspect
+
+    create = utils._initialize_tables
+
+    def create_if_new(engine: Any) -> None:
+        if not inspect(engine).has_table("experiments"):
+            create(engine)
+
+    return patch.object(utils, "_initialize_tables", create_if_new)
+
+
+def create_tables(uri: str) -> None:
+    """Create an SQLite store's tables, and close it. A client would keep the file open."""
+    from mlflow.store.db import utils
+    from sqlalchemy import NullPool, create_engine
+
+    utils._initialize_tables(create_engine(uri, poolclass=NullPool))

@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager
 from unittest.mock import DEFAULT, patch
 
-from ray._private import node, ray_constants, utils
+from ray._private import node, ray_constants
 
 
 def without_uv_environment() -> AbstractContextManager[object]:
@@ -26,6 +26,8 @@ def without_servers() -> AbstractContextManager[object]:
     return patch.multiple(node.Node, **unneeded)
 
 
-def usable_cores() -> int:
-    """Count the cores as Ray would, within a container's limit. It has no public way to ask."""
-    return int(utils.get_num_cpus(override_docker_cpu_warning=True))
+def forget_token() -> None:
+    """Empty this process's cache of the token, so that the next Ray reads its own."""
+    from ray._raylet import AuthenticationTokenLoader
+
+    AuthenticationTokenLoader.instance().reset_cache()

@@ -13,7 +13,7 @@ from typing import Any
 import pyarrow as pa
 
 from riaft_dist.base.errors import InputError, listing
-from riaft_dist.data.table import check_size
+from riaft_dist.data.table import MAX_BYTES, check_size
 
 _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -21,6 +21,7 @@ _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\xfd7zXZ": lzma.open,
     rb"\x28\xb5\x2f\xfd": lambda file: pa.input_stream(file, compression="zstd"),
 }
+_AT_ONCE = 2**27  # bytes
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 
 
@@ -29,7 +30,7 @@ def unpack(content: bytes, name: PurePath) -> tuple[bytes, PurePath]:
     for signature, opener in _OPENERS.items():
         if re.match(signature, content):
             inner = name.stem if name.suffix.lower() in (".gz", ".bz2", ".xz", ".zst") else name
-            return _read_bounded(opener(io.BytesIO(content))), PurePath(inner)
+            return _read_bounded(opener, content), PurePath(inner)
     if not content.startswith(b"PK\x03\x04"):
         return content, name
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -42,10 +43,24 @@ def unpack(content: bytes, name: PurePath) -> tuple[bytes, PurePath]:
         return archive.read(files[0]), PurePath(files[0])
 
 
-def _read_bounded(stream: Any) -> bytes:
+def _read_bounded(opener: Callable[[io.BytesIO], Any], content: bytes) -> bytes:
+    """Unpack it. What is large is measured first, so that a refusal costs no memory."""
+    with opener(io.BytesIO(content)) as stream:
+        first: bytes = stream.read(_AT_ONCE)
+        size = len(first)
+        while size <= MAX_BYTES and (block := stream.read(2**24)):
+            size += len(block)
+    check_size(size=size)
+    if size == len(first):
+        return first
+    with opener(io.BytesIO(content)) as stream:
+        return bytes(stream.read(size))
+
+
+def repacked(content: bytes) -> bytes:
+    """Write a zip archive afresh, so that the two headers of each entry agree."""
     whole = io.BytesIO()
-    with stream:
-        while block := stream.read(2**24):
-            check_size(size=whole.tell() + len(block))
-            whole.write(block)
+    with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(whole, "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(name, archive.read(name))
     return whole.getvalue()

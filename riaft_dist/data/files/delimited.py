@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from riaft_dist.base.errors import InputError, counted
+from riaft_dist.base.text import TEXT
 from riaft_dist.data.files.decoding import to_utf8
 from riaft_dist.data.files.header import SAMPLE_ROWS, Rows, clean_name, find_header, title_warnings
 from riaft_dist.data.table import Table, check_size
@@ -112,7 +113,7 @@ def _gather(records: Iterator[Record], width: int) -> pd.DataFrame:
             raise _ragged(chain(block, records), width)
         blocks.append([pa.array(column, pa.large_string()) for column in zip(*rows, strict=True)])
     columns = (pa.chunked_array(parts).combine_chunks() for parts in zip(*blocks, strict=True))
-    return pd.DataFrame({place: pd.Series(c, dtype="str") for place, c in enumerate(columns)})
+    return pd.DataFrame({place: pd.Series(c, dtype=TEXT) for place, c in enumerate(columns)})
 
 
 def _ragged(records: Iterator[Record], width: int) -> InputError:

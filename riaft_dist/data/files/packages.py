@@ -15,6 +15,10 @@ def read_spss(content: bytes, encoding: str | None) -> Table:
     return _read("read_sav", "SPSS", content, encoding)
 
 
+def read_portable(content: bytes) -> Table:
+    return _read("read_por", "SPSS portable", content, None)
+
+
 def read_stata(content: bytes, encoding: str | None) -> Table:
     return _read("read_dta", "Stata", content, encoding)
 
@@ -52,11 +56,11 @@ def _read(
 ) -> Table:
     import pyreadstat
 
-    read = getattr(pyreadstat, function)
+    read, options = getattr(pyreadstat, function), {"encoding": encoding} if encoding else {}
     try:
-        _, about = read(io.BytesIO(content), metadataonly=True, encoding=encoding)
+        _, about = read(io.BytesIO(content), metadataonly=True, **options)
         check_size(about.number_rows or 0, about.number_columns)
-        frame, found = read(io.BytesIO(content), encoding=encoding)
+        frame, found = read(io.BytesIO(content), **options)
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         if isinstance(error, UnicodeError) or "encoding" in str(error):
             raise InputError(

@@ -7,12 +7,25 @@ from typing import Any
 import pandas as pd
 
 from riaft_dist.base.errors import InputError, listing, suggestion
+from riaft_dist.base.text import TEXT
 from riaft_dist.data.columns import label_of
+from riaft_dist.data.files.compression import repacked
 from riaft_dist.data.files.header import SAMPLE_ROWS, clean_name, find_header, title_warnings
 from riaft_dist.data.table import Table, check_size, find_name
 
 
 def read_workbook(content: bytes, named: str | None, wanted: Collection[str]) -> Table:
+    from python_calamine import CalamineError
+
+    try:
+        return _read(content, named, wanted)
+    except CalamineError:  # it is stricter about an archive's headers than spreadsheets are
+        if not content.startswith(b"PK"):
+            raise
+        return _read(repacked(content), named, wanted)
+
+
+def _read(content: bytes, named: str | None, wanted: Collection[str]) -> Table:
     from python_calamine import CalamineWorkbook, PasswordError
 
     try:
@@ -67,4 +80,4 @@ def _column(cells: Sequence[object]) -> pd.Series:
     """
     if all(type(cell) in (int, float) or cell == "" for cell in cells):
         return pd.Series([None if cell == "" else cell for cell in cells], dtype=float)
-    return pd.Series(map(label_of, cells), dtype="str")
+    return pd.Series(map(label_of, cells), dtype=TEXT)

@@ -2,9 +2,12 @@
 
 import logging
 import os
+import platform
 import re
+import secrets
 import signal
 import socket
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -13,16 +16,20 @@ from contextlib import ExitStack, contextmanager
 import ray
 from ray.exceptions import AuthenticationError
 
+from riaft_dist.base.allocation import affordable_workers, available_memory
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.workarounds import for_ray
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 20
 _LONGEST_TEMP_FOLDER = 20  # Ray's sockets lie deep below it, and their paths hold 103 bytes
+_STORE_SHARE, _LEAST_STORED, _MOST_STORED = 0.2, 80 * 2**20, 2 * 2**30  # what is more goes to disk
 _PRIVATE_ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on any system
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_worker_niceness": "0",  # at Ray's 15, any other busy program all but stops the run
+    "RAY_AUTH_MODE": "token",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",  # or some releases warn of a change to come
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
 }
@@ -56,27 +63,45 @@ def _connect(address: str) -> None:
         if match := re.fullmatch(r"\[?([^/\]]+)\]?:(\d+)", address):  # Ray would retry for minutes
             socket.create_connection((match[1], int(match[2])), _CONNECT_SECONDS).close()
         ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
-    except (OSError, OverflowError, ValueError, AuthenticationError) as error:
+    except (OSError, OverflowError, ValueError, RuntimeError, AuthenticationError) as error:
+        if re.search("version mismatch|versions differ", str(error), re.IGNORECASE):
+            raise InputError(_mismatch(address, str(error))) from None
         raise InputError(
             f"Cannot reach Ray at {address!r}: {error}\n"
             "Check --address and RAY_ADDRESS, or give neither to run on this machine."
         ) from None
 
 
+def _mismatch(address: str, complaint: str) -> str:
+    theirs = re.search(r"Ray: (\S+)\s+Python: (\S+)", complaint)
+    found = f"Ray {theirs[1]} on Python {theirs[2]}" if theirs else f"other versions ({complaint})"
+    install = f"`pip install ray=={theirs[1]}`" if theirs else "the same Ray"
+    return (
+        f"The cluster at {address!r} runs {found}, and this machine Ray {ray.__version__} on "
+        f"Python {platform.python_version()}. Both must agree. Use the cluster's Python here, with "
+        f"{install}; or send the run with `ray job submit`, which uses the cluster's own."
+    )
+
+
 def _start_private(stack: ExitStack, max_workers: int | None) -> None:
     """Start Ray. When the stack closes it stops, and its logs and spilled data are removed."""
-    parent = None if len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER else "/tmp"
+    too_long = len(tempfile.gettempdir()) > _LONGEST_TEMP_FOLDER and sys.platform != "win32"
+    parent = "/tmp" if too_long and os.access("/tmp", os.W_OK) else None  # Windows has no limit
     folder = tempfile.TemporaryDirectory(prefix="riaft", dir=parent, ignore_cleanup_errors=True)
     stack.enter_context(folder)
+    stack.callback(for_ray.forget_token)
     stack.enter_context(_private_environment())
+    for_ray.forget_token()
     stack.enter_context(for_ray.loopback_only())
     stack.callback(ray.shutdown)
-    cores = for_ray.usable_cores()
+    cores = affordable_workers()
     with for_ray.without_servers():
         ray.init(
             "local",
             num_cpus=max(1, min(cores, max_workers or cores)),
             num_gpus=0,
+            object_store_memory=int(min(_STORE_SHARE * available_memory(), _MOST_STORED))
+            + _LEAST_STORED,
             include_dashboard=False,
             log_to_driver=False,
             logging_level=logging.ERROR,
@@ -92,7 +117,8 @@ def _private_environment() -> Iterator[None]:
     Afterwards our variables and Ray's are as before, and what others set meanwhile stays.
     """
     before = dict(os.environ)
-    os.environ.update(_PRIVATE_ENVIRONMENT)
+    # Without a token in the environment, Ray would write one in the home folder.
+    os.environ.update(_PRIVATE_ENVIRONMENT, RAY_AUTH_TOKEN=secrets.token_hex(32))
     try:
         yield
     finally:

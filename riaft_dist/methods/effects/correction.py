@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from riaft_dist.base.types import Array
 
-_EDGE = 1e-12
+_EDGE = 1e-6  # curves are float32
 
 
 class Corrected(NamedTuple):
@@ -34,15 +34,18 @@ class ArmSums:
 
     def add_model(self, curves: Array, members: Array) -> None:
         """Add curves (2, draws, times, rows) to the populations that rows are members of."""
-        self.model += (curves.reshape(-1, len(members)) @ members).reshape(self.model.shape)
+        self.model += (curves.reshape(-1, len(members)) @ members.astype("f4")).reshape(
+            self.model.shape
+        )
         self.sizes += members.sum(axis=0)
 
     def add_given(self, curves: Array, pseudo: Array, weights: Array, rng: Generator) -> None:
         """Add the rows that were given the arm, with their weights (rows, populations)."""
-        resampled = rng.standard_exponential((len(self.mass), len(weights), 1)) * weights
+        shape = (len(self.mass), len(weights), 1)
+        resampled = rng.standard_exponential(shape, np.float32) * weights.astype("f4")
         self.fitted += curves @ resampled
-        self.seen += pseudo[:, None] @ resampled
-        self.mass += resampled.sum(axis=1, keepdims=True)
+        self.seen += pseudo[:, None].astype("f4") @ resampled
+        self.mass += np.ones((1, len(weights)), "f4") @ resampled
         self.weight += weights.sum(axis=0)
         self.squares += (weights**2).sum(axis=0)
 

@@ -57,8 +57,8 @@ def contrast_block(
         for scale in range(len(SCALES)):
             effect = outcomes[treatment][scale] - outcomes[reference][scale]
             individual[pair, scale] = summarise(effect)
-            totals[pair, ATE, scale] = effect.sum(axis=0)
-            totals[pair, ATT, scale] = effect[received == treatment].sum(axis=0)
+            totals[pair, ATE, scale] = effect.sum(axis=0, dtype=float)
+            totals[pair, ATT, scale] = effect[received == treatment].sum(axis=0, dtype=float)
     return individual, totals
 
 

@@ -10,6 +10,7 @@ from riaft_dist.base.types import Array
 Family = Literal["logistic", "poisson"]
 
 MAX_TRAINING = 20_000  # rows
+_MAX_PRODUCTS = 8
 _ROUNDS, _SETTLED = 30, 0.01
 _LOOSEST, _TIGHTEST = 0.05, 1e7  # ridges
 _MAX_MOVE = 2.0  # of a linear predictor in one round
@@ -24,10 +25,20 @@ class Columns(NamedTuple):
     def among(self, rows: Array) -> "Columns":
         return Columns(self.values[:, rows], self.groups)
 
-    def extended(self, column: Array) -> "Columns":
-        """Add a column as a group of its own."""
-        group = self.groups.max(initial=0) + 1
-        return Columns(np.vstack([self.values, column], dtype="f4"), np.append(self.groups, group))
+    def extended(self, more: Array) -> "Columns":
+        """Add a column, or several, as a group of their own."""
+        group = np.full(len(np.atleast_2d(more)), self.groups.max(initial=0) + 1)
+        return Columns(np.vstack([self.values, more], dtype="f4"), np.append(self.groups, group))
+
+    def telling_products(self, residuals: Array) -> Array:
+        """Give the products of two columns that predict the residuals far beyond chance."""
+        some = np.s_[:: residuals.size // MAX_TRAINING + 1]
+        x, r = self.values[:, some], residuals[some].astype("f4")
+        scores = np.triu(np.abs(x * r @ x.T) / np.sqrt(((x * r) ** 2 @ (x**2).T).clip(1e-9)), 1)
+        best = np.argsort(-scores, axis=None, kind="stable")[:_MAX_PRODUCTS]
+        passing = best[scores.flat[best] > max(3, np.sqrt(2 * np.log(max(scores.size, 1))))]
+        first, second = np.unravel_index(passing, scores.shape)
+        return self.values[first] * self.values[second]
 
 
 def linear_predictor(columns: Columns, y: Array, family: Family, exposure: Array) -> Array:

@@ -9,44 +9,53 @@ from scipy.special import chdtrc, expit, logit
 
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.methods.weights.boosting import is_informative, missed_log_odds
+from riaft_dist.methods.weights.forest import is_informative, missed_log_odds
 from riaft_dist.methods.weights.regression import Columns, linear_predictor
+from riaft_dist.sampler.rules import Rules
 
 _CLUSTERS_DIFFER = 0.01  # the p-value below which their shares of an arm are a predictor
-_FEWEST_TO_BOOST = 200  # patients
+_FEWEST_FOR_TREES = 200  # patients
 
 
 class Propensities(NamedTuple):
     chances: Array  # (arms, patients)
-    boosted: tuple[bool, ...]  # for each arm that was modelled: whether trees added to it
+    with_trees: tuple[bool, ...]  # for each arm that was modelled: whether trees added to it
 
 
 def fit_propensities(
-    cohort: Cohort, columns: Columns, codes: Array, boost: Sequence[bool] | None, rng: Generator
+    cohort: Cohort,
+    columns: Columns,
+    rules: Rules,
+    codes: Array,
+    trees: Sequence[bool] | None,
+    rng: Generator,
 ) -> Propensities:
     """Model each arm against the others, and scale the chances to add up to 1.
 
-    `codes` is (covariates, patients). `boost` says for which arms trees are added; with None,
+    `codes` is (covariates, patients). `trees` says for which arms trees are added; with None,
     they are kept where they help.
     """
     n_arms, ones = len(cohort.arm_labels), np.ones(cohort.size)
-    chances, boosted = [], []
+    chances, with_trees = [], []
     for arm in range(1 if n_arms == 2 else n_arms):
         given, own = (cohort.arm == arm).astype(float), columns
         if (preference := _cluster_preference(given, cohort.cluster)) is not None:
             own = own.extended(preference)
         log_odds = linear_predictor(own, given, "logistic", ones)
-        use_trees = boost[arm] if boost else len(codes) > 1 and cohort.size >= _FEWEST_TO_BOOST
+        additive, count = expit(log_odds), len(own.values)
+        own = own.extended(columns.telling_products(given - additive))
+        use_trees = trees[arm] if trees else len(codes) > 1 and cohort.size >= _FEWEST_FOR_TREES
         if use_trees:
-            missed = missed_log_odds(codes, given, log_odds, rng)
-            use_trees = bool(boost) or is_informative(missed, given, expit(log_odds))
-        if use_trees:
-            log_odds = linear_predictor(own.extended(missed), given, "logistic", ones)
+            missed = missed_log_odds(rules, codes, given, additive, rng)
+            use_trees = bool(trees) or is_informative(missed, given, additive)
+            own = own.extended(missed) if use_trees else own
+        if len(own.values) > count:
+            log_odds = linear_predictor(own, given, "logistic", ones)
         chances.append(expit(log_odds))
-        boosted.append(use_trees)
+        with_trees.append(use_trees)
     if n_arms == 2:
         chances.append(1 - chances[0])
-    return Propensities(chances / np.sum(chances, axis=0), tuple(boosted))
+    return Propensities(chances / np.sum(chances, axis=0), tuple(with_trees))
 
 
 def least_chance(n_patients: int, share: Array) -> Array:

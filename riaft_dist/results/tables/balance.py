@@ -18,7 +18,7 @@ def make(fitted: Fitted) -> pd.DataFrame:
         for (j, level), found in zip(balance_terms(cohort), differences, strict=True):
             rows.append((cohort.names[j], level, *labels, *found))
     table = pd.DataFrame(rows, columns=[*_TEXT, "before", "after"])
-    return table.astype(dict.fromkeys(_TEXT, "str") | {"before": "float", "after": "float"})
+    return table.astype({"before": "float", "after": "float"})
 
 
 TABLE = Table("balance.csv", make, with_correction, _TEXT)

@@ -18,7 +18,7 @@ def make(fitted: Fitted) -> pd.DataFrame:
         for slope, effects in slope_contrasts(fitted.effects)
         for (label, size), effect in zip(clusters, effects, strict=True)
     ]
-    return pd.DataFrame(rows, columns=[*_TEXT, "n", *INTERVAL]).astype(dict.fromkeys(_TEXT, "str"))
+    return pd.DataFrame(rows, columns=[*_TEXT, "n", *INTERVAL])
 
 
 TABLE = Table("cluster_effects.csv", make, with_slopes, _TEXT)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from riaft_dist.base.text import TEXT
 from riaft_dist.methods.effects.pooling import INTERVAL, summarise
 from riaft_dist.results.fitted import Fitted
 from riaft_dist.results.tables.table import Table, with_effects
@@ -10,7 +11,7 @@ from riaft_dist.results.tables.table import Table, with_effects
 def make(fitted: Fitted) -> pd.DataFrame:
     assert fitted.effects
     cohort, intervals = fitted.cohort, summarise(fitted.effects.draws.intercepts.T)
-    columns = {"cluster": pd.array(cohort.cluster_labels, "str"), "n": cohort.cluster_sizes()}
+    columns = {"cluster": pd.array(cohort.cluster_labels, TEXT), "n": cohort.cluster_sizes()}
     return pd.DataFrame(columns | dict(zip(INTERVAL, intervals, strict=True)))
 
 

@@ -27,7 +27,7 @@ def make(fitted: Fitted) -> pd.DataFrame:
         for time, interval in zip(fit.stage.curve_times, by_time, strict=True)
     ]
     table = pd.DataFrame(rows, columns=[*_TEXT, "time", *INTERVAL])
-    return table.astype(dict.fromkeys(_TEXT, "str"))
+    return table
 
 
 TABLE = Table("curves.csv", make, with_effects, _TEXT)

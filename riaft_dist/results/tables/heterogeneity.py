@@ -18,7 +18,7 @@ def make(fitted: Fitted) -> pd.DataFrame:
         for quantity, interval in quantities.items():
             if interval:
                 rows.append((slope.variable, slope.treatment, slope.reference, quantity, *interval))
-    return pd.DataFrame(rows, columns=[*_TEXT, *INTERVAL]).astype(dict.fromkeys(_TEXT, "str"))
+    return pd.DataFrame(rows, columns=[*_TEXT, *INTERVAL])
 
 
 TABLE = Table("heterogeneity.csv", make, with_slopes, _TEXT)

@@ -28,7 +28,10 @@ def make(fitted: Fitted) -> pd.DataFrame:
         )
         for scale, interval in zip(SCALES, scales, strict=True)
     ]
-    return pd.concat(parts, ignore_index=True)
+    table = pd.concat(parts, ignore_index=True)
+    if fitted.identifiers is not None:
+        table["id"] = table.row.map(fitted.identifiers)
+    return table
 
 
 TABLE = Table("iste.parquet", make, with_effects, patient_level=True)

@@ -48,9 +48,9 @@ class FlexibleChain(Chain):
         self.advance(response, Schedule(early, 0, 0), rng)
         if (count := self.hyper.components) > 1:
             errors = self.state.residual[: self.design.n_rows].astype(float)
-            atoms = 0.8 * np.quantile(errors, (np.arange(count) + 0.5) / count)
+            atoms = 0.6 * np.quantile(errors, (np.arange(count) + 0.5) / count)
             self.flexible = self.flexible._replace(mixture=new_mixture(atoms, errors.size))
-            self.state.variances["sigma2"] /= 2
+            self.state.variances["sigma2"] *= 0.7
         return self.advance(response, schedule._replace(burn_in=schedule.burn_in - early), rng)
 
     def advance(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:

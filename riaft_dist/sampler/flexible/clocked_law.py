@@ -11,6 +11,8 @@ from riaft_dist.sampler.flexible.tails import Path, follow
 
 # Shares of the last time at which RMST's integral has a point, besides the knots and the times.
 _SHARES = np.array([0.002, 1 / 80, 1 / 40, 0.05, 0.1, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85])
+_CLOSE = 0.15  # in log time: a point this near one of the times is not needed
+_STRAIGHT = 1e-7
 _NUDGE = 0.05  # of an intercept, for a central difference
 _NEVER = 1e-300  # stands for time 0
 
@@ -28,30 +30,21 @@ class ClockedLaw(NamedTuple):
     dial: Dial
 
     def log_time(self) -> Array:
-        """Compute E log T. The inverse of h is a line, plus a bend at each knot's reading."""
-        knots = self.dial.knots
-        readings, none = knots + self.ahead, np.zeros(knots.size)
-        slopes = np.diff(knots) / np.diff(readings).clip(1e-12)
-        bends = np.diff(slopes, prepend=1, append=1)
-        path = Path(readings, np.zeros(bends.shape), bends, none, none, np.empty(0, np.int64))
-        log_time, _ = self._follow(path)
+        log_time, _ = self._follow(self._path(np.empty(0), with_log_time=True))
         return log_time.T
 
     def survival(self, time: float) -> Array:
-        reading, none = self._readings(self._as_seen(np.array([time]))), np.zeros(1)
-        zeros = np.zeros(reading.shape)
-        _, (survival, _) = self._follow(Path(reading, zeros, zeros, none, none, np.array([0])))
+        times = np.array([time], float)
+        path = self._stepping(times.clip(_NEVER), times)
+        _, (survival, _) = self._follow(path)
         return survival[:, 0].T
 
     def on_scales(self, horizon: float) -> Array:
-        survival, rmst = self.curves(np.array([horizon]))[:, :, 0]
-        return np.array([self.log_time(), survival.T, rmst.T], order="C")
+        log_time, curves = self._follow(self._path(np.array([horizon], float), with_log_time=True))
+        return np.array([log_time.T, *curves[:, :, 0].transpose(0, 2, 1)], order="C")
 
     def curves(self, times: Array) -> Array:
-        times = times.clip(_NEVER)
-        path = self._by_visits(times) if self.dial.visits.size else self._smoothly(times)
-        _, curves = self._follow(path)
-        np.minimum(curves[1], times[:, None], out=curves[1])
+        _, curves = self._follow(self._path(times, with_log_time=False))
         return curves
 
     def leverage(self) -> Array:
@@ -66,32 +59,60 @@ class ClockedLaw(NamedTuple):
         *by_draw, _ = zip(self, *later, strict=True)
         return ClockedLaw._make([*map(np.concatenate, by_draw), self.dial])
 
-    def _smoothly(self, times: Array) -> Path:
+    def _path(self, times: Array, with_log_time: bool) -> Path:
+        """Plan the points for curves at those times, and then for the bends of log time.
+
+        The inverse of h is a line, plus a bend at each knot's reading.
+        """
+        knots, readings = self.dial.knots, self.dial.knots + self.ahead
+        bends = np.diff(np.diff(knots) / np.diff(readings).clip(1e-12), prepend=1, append=1)
+        bends[np.abs(bends) < _STRAIGHT] = 0
+        zeros, no_times = np.zeros(bends.shape), (np.empty(0), np.empty(0, np.int64))
+        at_knots = Path(bends != 0, readings, zeros, zeros, bends, np.zeros(knots.size), *no_times)
+        if not times.size:
+            return at_knots
+        times = times.astype(float).clip(_NEVER)
+        path = self._by_visits(times) if self.dial.visits.size else self._smoothly(times, bends)
+        if with_log_time:
+            return Path._make(np.concatenate(both, -1) for both in zip(path, at_knots, strict=True))
+        return path
+
+    def _smoothly(self, times: Array, bends: Array) -> Path:
         """Integrate survival between points at which the clock may bend.
 
         Its mean over a stretch of log time is exact. The tilt allows for time's weight in that.
         """
-        knots = np.exp(self.dial.knots)
-        points = np.unique(np.concatenate([times, times[-1] * _SHARES, knots[knots < times[-1]]]))
-        readings, widths, none = self._readings(points), np.diff(points), np.zeros(points.size)
-        area = np.zeros(readings.shape)
-        area[:, 1:] = widths / np.diff(readings).clip(1e-9)
+        knots, grid = np.exp(self.dial.knots), times[-1] * _SHARES
+        apart = np.abs(np.log(grid[:, None] / times)).min(axis=1) > _CLOSE
+        shared = np.union1d(times, grid[apart])
+        points = np.union1d(shared, knots[knots < times[-1]])
+        visited = np.isin(points, shared) | (bends != 0) @ (knots[:, None] == points)
+        visited[:, 0] = True
+        passed = np.maximum.accumulate(np.where(visited, np.arange(points.size), -1), axis=1)
+        before = np.column_stack([np.full(len(visited), -1), passed[:, :-1]])
+        readings, widths = self._readings(points), points - points[before]
+        area = widths / (readings - np.take_along_axis(readings, before, 1)).clip(1e-9)
         # Over a ratio r of times, the weight's centre lies 1/(1 - 1/r) - 1/log r along the way.
-        spans = np.diff(np.log(points)).clip(1e-4)
-        centres = -1 / np.expm1(-spans) - 1 / spans
-        tilt = np.concatenate([[-points[0] / 2], widths * (0.5 - centres)])
-        step = np.concatenate([[points[0]], none[1:]])
-        return Path(readings, area, np.zeros(area.shape), tilt, step, points.searchsorted(times))
+        spans = (np.log(points) - np.log(points)[before]).clip(1e-4)
+        tilt = widths * (0.5 + 1 / np.expm1(-spans) + 1 / spans)
+        area, tilt = np.where(before < 0, 0, area), np.where(before < 0, -points / 2, tilt)
+        step, zeros = np.zeros(points.size), np.zeros(area.shape)
+        step[0] = points[0]
+        return Path(visited, readings, area, tilt, zeros, step, times, points.searchsorted(times))
 
     def _by_visits(self, times: Array) -> Path:
         """Add up a survival curve that steps down at each visit. A recorded 0 counts as 0."""
         visits = np.where(self.dial.visits == self.dial.zero, _NEVER, self.dial.visits)
         beyond = times[-1] * _SHARES
         points = np.concatenate([times, visits[visits < times[-1]], beyond[beyond > visits[-1]]])
-        points = np.unique(points)
+        return self._stepping(np.unique(points), times)
+
+    def _stepping(self, points: Array, times: Array) -> Path:
         readings = self._readings(self._as_seen(points))
         zeros, step = np.zeros(readings.shape), np.diff(points, prepend=0)
-        return Path(readings, zeros, zeros, np.zeros(points.size), step, points.searchsorted(times))
+        return Path(
+            zeros == 0, readings, zeros, zeros, zeros, step, times, points.searchsorted(times)
+        )
 
     def _as_seen(self, times: Array) -> Array:
         """Move each time back to the last visit, unless follow-up has ended by then."""
@@ -109,10 +130,11 @@ class ClockedLaw(NamedTuple):
         return log_times + self.ahead @ hats
 
     def _follow(self, path: Path) -> tuple[Array, Array]:
-        mean, stretch, errors = (
-            np.require(part, float, "CW") for part in (self.mean, self.stretch, self.errors)
+        mean, stretch = (np.require(part, "f4", "CW") for part in (self.mean, self.stretch))
+        errors, log_time = (
+            np.require(self.errors, float, "CW"),
+            mean - self.ahead[:, :1].astype("f4"),
         )
-        log_time = mean - self.ahead[:, :1]
-        curves = np.empty((2, len(mean), path.point_of.size, mean.shape[1]))
+        curves = np.empty((2, len(mean), path.times.size, mean.shape[1]), "f4")
         follow(mean, stretch, errors, Path._make(map(np.ascontiguousarray, path)), log_time, curves)
         return log_time, curves

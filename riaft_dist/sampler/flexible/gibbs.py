@@ -22,7 +22,7 @@ from riaft_dist.sampler.flexible.clocks import draw_clocks
 from riaft_dist.sampler.flexible.confounders import Directions
 from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.flexible.directions import draw_direction, subtract_column
-from riaft_dist.sampler.flexible.mixture import add_atoms, draw_mixture
+from riaft_dist.sampler.flexible.mixture import add_atoms, draw_mixture, lead_of
 from riaft_dist.sampler.flexible.products import draw_product, subtract_products
 from riaft_dist.sampler.flexible.sparse import any_active, next_candidate
 from riaft_dist.sampler.flexible.spread import draw_spread, rescale
@@ -192,7 +192,10 @@ def run_flexible_sweeps(
 
         backfit(design, state, learned.leaf, rng)
         _draw_leaf_variance(hyper, state, flexible, rng)
+        before = variances.sigma2
         draw_noise_variance(design.n_rows, prior, state, rng)
+        if lead_of(mixture, variances.sigma2) > max(hyper.lead, lead_of(mixture, before)):
+            variances.sigma2 = before
         sigma = math.sqrt(variances.sigma2)
         draw_censored(state.residual, response.censored, state.latent, sigma, rng)
 

@@ -1,4 +1,9 @@
-"""Errors from a mixture of normals with one variance, so that given its labels they are normal."""
+"""Errors from a mixture of normals with one variance, so that given its labels they are normal.
+
+The prior allows no component far above the mean. Errors may then lean left, as under proportional
+hazards, but long survivors are left to the clocks. As a component of their own they would make
+the model sure that whatever delays an event also prevents it.
+"""
 
 import math
 
@@ -8,7 +13,7 @@ from numpy.random import Generator
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.state import Hyperprior, Mixture
 from riaft_dist.sampler.flexible.terms import draw_variance
-from riaft_dist.sampler.jit import kernel, vectorised
+from riaft_dist.sampler.jit import inline, kernel, vectorised
 from riaft_dist.sampler.normal import negative_exp
 from riaft_dist.sampler.state import Record, State
 
@@ -59,6 +64,16 @@ def _tally(errors: Array, labels: Array, j: int) -> tuple[float, float]:
     return float64(count), float64(total)
 
 
+@inline
+def lead_of(mixture: Mixture, sigma2: float) -> float:
+    """Give how far the highest atom lies above the errors' mean, in units of σ."""
+    mean, highest = 0.0, mixture.atoms[0]
+    for j in range(mixture.atoms.size):
+        mean += mixture.weights[j] * mixture.atoms[j]
+        highest = max(highest, mixture.atoms[j])
+    return (highest - mean) / math.sqrt(sigma2)
+
+
 @kernel
 def draw_mixture(
     hyper: Hyperprior, state: State, mixture: Mixture, learned: Record, rng: Generator
@@ -66,7 +81,7 @@ def draw_mixture(
     """Draw the errors' mixture given the rest of the model.
 
     The labels come first, then weights from Dirichlet(1 + counts), normal atoms, and the atoms'
-    variance.
+    variance. A draw that the prior's limit forbids is rejected; a start beyond it may only improve.
     """
     sigma2, errors, uniforms = state.variances[0].sigma2, state.residual, mixture.work[-1]
     for row in range(0, mixture.labels.size, 2):
@@ -75,15 +90,22 @@ def draw_mixture(
         uniforms[row + 1] = (both % _LEVELS + 0.5) / _LEVELS
     add_atoms(errors, mixture, 1)
     _label(errors, mixture, sigma2)
-    gammas = squares = 0.0
+    gammas, earlier, total_gamma, squares = mixture.spare[0], mixture.spare[1], 0.0, 0.0
     for j in range(mixture.atoms.size):
         count, total = _tally(errors, mixture.labels, j)
-        weight = 1 / (count + sigma2 / learned.atom)
+        weight, before = 1 / (count + sigma2 / learned.atom), mixture.atoms[j]
+        limit = max(hyper.lead, lead_of(mixture, sigma2))
         mixture.atoms[j] = weight * total + math.sqrt(sigma2 * weight) * rng.standard_normal()
+        if lead_of(mixture, sigma2) > limit:
+            mixture.atoms[j] = before
         squares += mixture.atoms[j] ** 2
-        mixture.weights[j] = rng.standard_gamma(1 + count)
-        gammas += mixture.weights[j]
+        gammas[j] = rng.standard_gamma(1 + count)
+        total_gamma += gammas[j]
+    limit = max(hyper.lead, lead_of(mixture, sigma2))
     for j in range(mixture.atoms.size):
-        mixture.weights[j] /= gammas
+        earlier[j], mixture.weights[j] = mixture.weights[j], gammas[j] / total_gamma
+    if lead_of(mixture, sigma2) > limit:
+        for j in range(mixture.atoms.size):
+            mixture.weights[j] = earlier[j]
     add_atoms(errors, mixture, -1)
     learned.atom = draw_variance(learned.atom, hyper.shared, mixture.atoms.size, squares, rng)

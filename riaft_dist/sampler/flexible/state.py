@@ -37,6 +37,7 @@ class Hyperprior(NamedTuple):
     clock_odds: float  # that a shared one is not
     own_clock_odds: float  # that an arm's own is not
     direction_variance: float  # of a confounding direction's coefficient
+    lead: float = 0.8  # the most by which an atom exceeds the errors' mean, in units of σ
     components: int = MAX_COMPONENTS  # of the errors
 
 
@@ -55,7 +56,7 @@ def default_hyperprior(prior: Prior, basis: Basis, gears: Gears, outcome: Outcom
         spread_variance=0.25**2,
         spread_odds=1 / candidates,
         product_share=0.2,
-        own_share=0.5,
+        own_share=1.0,
         clock_variance=0.4**2,
         clock_odds=3 / max(gears.n_shared, 1),
         own_clock_odds=6 / max(gears.arm.size - gears.n_shared, 1),
@@ -84,6 +85,7 @@ class Mixture(NamedTuple):
     weights: Array  # (components,)
     atoms: Array  # (components,) their means
     labels: Array  # int32 (rows,)
+    spare: Array  # (2, components)
     work: Array  # float32 (components + 3, more than rows)
 
 
@@ -156,7 +158,13 @@ def n_components(outcome: Outcome) -> int:
 
 def new_mixture(atoms: Array, n_rows: int) -> Mixture:
     work = aligned_zeros((atoms.size + 3, n_rows // 16 * 16 + 16), np.float32)
-    return Mixture(np.full(atoms.size, 1 / atoms.size), atoms, np.zeros(n_rows, np.int32), work)
+    return Mixture(
+        np.full(atoms.size, 1 / atoms.size),
+        atoms,
+        np.zeros(n_rows, np.int32),
+        np.zeros((2, atoms.size)),
+        work,
+    )
 
 
 def new_clocks(gears: Gears, arm: Array, n_arms: int, response: Response) -> Clocks:

@@ -8,16 +8,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, float64
+from numpy import float32, int32, uint32, uint64
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import MEAN, SD, WEIGHT
-from riaft_dist.sampler.jit import entry, vectorised
+from riaft_dist.sampler.jit import entry, inline, vectorised
 from riaft_dist.sampler.normal import negative_exp, scaled_tail
 
-_CELLS = 512
-_REACH = 8.0  # standard deviations beyond the outer components, where G is 0 or 1
-_G, _I, _G_STEP, _I_STEP = range(4)
+_CELLS = 320
+_REACH = 7.0  # standard deviations beyond the outer components, where G is 0 or 1
 
 
 class Path(NamedTuple):
@@ -27,64 +26,158 @@ class Path(NamedTuple):
     `step` × the earlier G. Expected log time grows by `bend` × s I.
     """
 
+    visited: Array  # a draw passes over a knot at which its clock keeps its rate
     reading: Array  # of the arm's clock
     area: Array
+    tilt: Array
     bend: Array
-    tilt: Array  # (points,)
     step: Array  # (points,)
-    point_of: Array  # (times,) the points whose survival and RMST are kept, ascending
+    times: Array  # (times,) at which survival and RMST are kept
+    point_of: Array  # (times,)
+
+
+class _Table(NamedTuple):
+    survival: Array  # float32 (cells + 1,) G
+    excess: Array  # float32 (cells + 1,) I
+    entries: Array  # uint64 (cells + 1,): the two as one word, which is one load
+
+
+class _Rows(NamedTuple):
+    """Each is (rows,). Short loops over these can be vectorised, but for the look-up."""
+
+    origin: Array  # the reading at which a row enters the table
+    per_cell: Array
+    cell: Array  # uint32
+    here: Array  # uint64: the entries at the two ends of that cell
+    next: Array
+    survival: Array
+    excess: Array
+    rmst: Array
+
+
+@inline
+def _word(first: float32, second: float32) -> uint64:
+    return uint64(float32(first).view(uint32)) | uint64(float32(second).view(uint32)) << uint64(32)
+
+
+@inline
+def _halves(word: uint64) -> tuple[float32, float32]:
+    return uint32(word).view(float32), uint32(word >> uint64(32)).view(float32)
 
 
 @vectorised
-def _tabulate(errors: Array, low: float, width: float, table: Array) -> None:
-    survival, excess = table[_G], table[_I]
-    for k in range(_CELLS + 1):
+def _tabulate(errors: Array, low: float, width: float, table: _Table) -> None:
+    survival, excess = table.survival, table.excess
+    for k in range(survival.size):
         survival[k] = excess[k] = 0
     for j in range(len(errors)):
-        weight, sd = errors[j, WEIGHT], errors[j, SD]
+        weight, sd = float32(errors[j, WEIGHT]), float32(errors[j, SD])
         first, step = float32((low - errors[j, MEAN]) / sd), float32(width / sd)
-        for k in range(_CELLS + 1):
-            z = first + float32(k) * step
-            density = negative_exp(max(float32(-0.5) * z * z, float32(-80)))
-            tail = float64(density * scaled_tail(abs(z)))
-            above = tail if z > 0 else 1 - tail
+        for k in range(survival.size):
+            z = first + float32(int32(k)) * step
+            density = negative_exp(max(float32(-0.5) * z * z, float32(-50)))
+            tail = density * scaled_tail(abs(z))
+            above = tail if z > 0 else float32(1) - tail
             survival[k] += weight * above
-            excess[k] += weight * sd * (density / math.sqrt(2 * math.pi) - z * above)
-    survival[0], survival[_CELLS], excess[0], excess[_CELLS] = 1, 0, -low, 0
-    for k in range(_CELLS):
-        table[_G_STEP, k] = survival[k + 1] - survival[k]
-        table[_I_STEP, k] = excess[k + 1] - excess[k]
+            excess[k] += weight * sd * (density * float32(1 / math.sqrt(2 * math.pi)) - z * above)
+    survival[0], excess[0] = 1, -low
+    for k in range(_CELLS, survival.size):
+        survival[k] = excess[k] = 0
+    for k in range(survival.size):
+        table.entries[k] = _word(survival[k], excess[k])
+
+
+@inline
+def _inside(place: float32) -> float32:
+    return min(place, float32(_CELLS)) if place > 0 else float32(0)
 
 
 @vectorised
-def _advance(path: Path, d: int, j: int, table: Array, rows: Array, log_time: Array) -> None:
-    """Move every row on to point j. See `follow` for the lines of `rows`."""
-    origin, per_cell, stretch, survival, excess = rows[0], rows[1], rows[2], rows[3], rows[4]
-    rmst, reading, area, bend = rows[5], path.reading[d, j], path.area[d, j], path.bend[d, j]
-    tilt, step, left_slope = path.tilt[j], path.step[j], table[_I_STEP, 0]
-    for i in range(log_time.size):
-        place = (reading - origin[i]) * per_cell[i]
-        inside = min(place, _CELLS) if place > 0 else 0.0
-        k = np.uint32(inside)
-        part = inside - k
-        g = table[_G, k] + part * table[_G_STEP, k]
-        e = stretch[i] * (table[_I, k] + part * table[_I_STEP, k] + min(place, 0) * left_slope)
-        rmst[i] += area * (excess[i] - e) + tilt * (survival[i] - g) + step * survival[i]
-        log_time[i] += bend * e
-        survival[i], excess[i] = g, e
+def _look_up(reading: float32, entries: Array, rows: _Rows) -> None:
+    origin, per_cell, cell = rows.origin, rows.per_cell, rows.cell
+    for i in range(cell.size):
+        cell[i] = int32(_inside((reading - origin[i]) * per_cell[i]))
+    for i in range(cell.size):
+        k = cell[i]
+        rows.here[i], rows.next[i] = entries[k], entries[k + uint32(1)]
 
 
-@entry
+@vectorised
+def _interpolate(reading: float32, width: float32, rows: _Rows, g: Array, e: Array) -> None:
+    """Put each row's G in g, and its I in e."""
+    for i in range(g.size):
+        place = (reading - rows.origin[i]) * rows.per_cell[i]
+        part = _inside(place) - float32(int32(rows.cell[i]))
+        (g0, e0), (g1, e1) = _halves(rows.here[i]), _halves(rows.next[i])
+        g[i] = g0 + part * (g1 - g0)
+        e[i] = e0 + part * (e1 - e0) - min(place, float32(0)) * width
+
+
+@vectorised
+def _advance(path: Path, d: int, j: int, stretch: Array, g: Array, e: Array, rows: _Rows) -> None:
+    area, tilt, step = float32(path.area[d, j]), float32(path.tilt[d, j]), float32(path.step[j])
+    survival, excess, rmst = rows.survival, rows.excess, rows.rmst
+    for i in range(g.size):
+        fall = stretch[i] * (excess[i] - e[i])
+        rmst[i] += area * fall + tilt * (survival[i] - g[i]) + step * survival[i]
+    for i in range(g.size):
+        survival[i] = g[i]
+    for i in range(g.size):
+        excess[i] = e[i]
+
+
+@vectorised
+def _add_bend(bend: float32, stretch: Array, e: Array, log_time: Array) -> None:
+    for i in range(e.size):
+        log_time[i] += bend * stretch[i] * e[i]
+
+
+@vectorised
+def _start(mean: Array, stretch: Array, low: float32, width: float32, rows: _Rows) -> None:
+    for i in range(mean.size):
+        rows.origin[i] = mean[i] + stretch[i] * low
+    for i in range(mean.size):
+        rows.per_cell[i] = float32(1) / (stretch[i] * width)
+    for i in range(mean.size):
+        rows.survival[i], rows.excess[i], rows.rmst[i] = 1, 0, 0
+
+
+@vectorised
+def _keep(values: Array, most: float32, target: Array) -> None:
+    for i in range(values.size):
+        target[i] = min(max(values[i], float32(0)), most)
+
+
 def follow(
     mean: Array, stretch: Array, errors: Array, path: Path, log_time: Array, curves: Array
 ) -> None:
     """Follow the path, adding to `log_time` (draws, rows) and filling in `curves`.
 
     The clock's reading of log T is mean + stretch × e. `curves` is (2, draws, times, rows).
+    Everything by row is float32.
     """
-    table, rows = np.zeros((4, _CELLS + 1)), np.empty((6, mean.shape[1]))
-    origin, per_cell, own_stretch = rows[0], rows[1], rows[2]
-    survival, excess, rmst = rows[3], rows[4], rows[5]
+    size, words = mean.shape[1], np.empty((2, mean.shape[1]), np.uint64)
+    table = _Table(*np.empty((2, _CELLS + 8), "f4"), np.empty(_CELLS + 8, np.uint64))
+    origin, per_cell, survival, excess, rmst, g, e = np.empty((7, size), "f4")
+    rows = _Rows(
+        origin, per_cell, np.empty(size, np.uint32), words[0], words[1], survival, excess, rmst
+    )
+    _follow(mean, stretch, errors, path, table, rows, g, e, log_time, curves)
+
+
+@entry
+def _follow(
+    mean: Array,
+    stretch: Array,
+    errors: Array,
+    path: Path,
+    table: _Table,
+    rows: _Rows,
+    g: Array,
+    e: Array,
+    log_time: Array,
+    curves: Array,
+) -> None:
     for d in range(len(mean)):
         low = high = 0.0
         for j in range(errors.shape[1]):
@@ -92,13 +185,17 @@ def follow(
             high = max(high, errors[d, j, MEAN] + _REACH * errors[d, j, SD])
         width, kept = (high - low) / _CELLS, 0
         _tabulate(errors[d], low, width, table)
-        for i in range(origin.size):
-            origin[i], per_cell[i] = mean[d, i] + stretch[d, i] * low, 1 / (stretch[d, i] * width)
-            own_stretch[i], survival[i], excess[i], rmst[i] = stretch[d, i], 1.0, 0.0, 0.0
-        for j in range(path.tilt.size):
-            _advance(path, d, j, table, rows, log_time[d])
+        _start(mean[d], stretch[d], float32(low), float32(width), rows)
+        for j in range(path.step.size):
+            if not path.visited[d, j]:
+                continue
+            _look_up(float32(path.reading[d, j]), table.entries, rows)
+            _interpolate(float32(path.reading[d, j]), float32(width), rows, g, e)
+            if path.bend[d, j]:
+                _add_bend(float32(path.bend[d, j]), stretch[d], e, log_time[d])
+            if kept < path.point_of.size:
+                _advance(path, d, j, stretch[d], g, e, rows)
             while kept < path.point_of.size and path.point_of[kept] == j:
-                for i in range(origin.size):
-                    curves[0, d, kept, i] = min(survival[i], 1.0)
-                    curves[1, d, kept, i] = max(rmst[i], 0.0)
+                _keep(rows.survival, float32(1), curves[0, d, kept])
+                _keep(rows.rmst, float32(path.times[kept]), curves[1, d, kept])
                 kept += 1

@@ -1,0 +1,64 @@
+"""An MLflow store in one SQLite file: its URI, its creation, and what may be wrong with it."""
+
+import hashlib
+import sqlite3
+import tempfile
+from contextlib import closing, suppress
+from pathlib import Path
+from urllib.parse import quote
+
+from filelock import FileLock
+
+from riaft_dist.base.errors import as_command
+from riaft_dist.base.workarounds.for_mlflow import create_tables
+
+_SCHEME = "sqlite:///"
+
+
+def uri_of(path: Path) -> str:
+    """Write a store's URI. SQLAlchemy decodes percent signs only from 2.1 on, so it is asked."""
+    plain = _SCHEME + path.absolute().as_posix()
+    if path_of(plain) == path.absolute():
+        return plain
+    return _SCHEME + "".join(quote(c) if c in "%?" else c for c in path.absolute().as_posix())
+
+
+def path_of(uri: str) -> Path | None:
+    """Give the file of an SQLite store, or None for any other kind."""
+    from sqlalchemy import make_url
+
+    name = make_url(uri).database if uri.startswith(_SCHEME) else None
+    return Path(name).absolute() if name and not name.startswith((":memory:", "file:")) else None
+
+
+def create_whole(path: Path) -> None:
+    """Make the store under another name and then move it, so that no interruption leaves half."""
+    key = hashlib.sha256(f"{Path.home()} {path}".encode()).hexdigest()[:16]
+    with FileLock(Path(tempfile.gettempdir(), f"riaft-mlflow-{key}.lock")):
+        if path.exists() and path.stat().st_size:
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".riaft-", dir=path.parent) as folder:
+            create_tables(uri_of(Path(folder, "new.db")))
+            Path(folder, "new.db").replace(path)
+
+
+def is_half_made(path: Path) -> bool:
+    """Tell whether its creation was cut short. A whole store has at least one experiment."""
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as store,
+    ):
+        return bool(store.execute("select count(*) from experiments").fetchone() == (0,))
+    return False
+
+
+def remedy_for_schema(uri: str) -> str:
+    """Say what to do with a store whose tables are not this MLflow's."""
+    if (path := path_of(uri)) and is_half_made(path):
+        return f"Its creation was interrupted, and it holds no run. Delete {path}."
+    return (
+        "It is from another release of MLflow, and was left as it is. Give another "
+        "--tracking-uri, such as sqlite:///riaft.db; or, if it is older and no older MLflow needs "
+        f"it, copy it and run `{as_command('mlflow', 'db', 'upgrade', uri)}`."
+    )

@@ -1,0 +1,98 @@
+"""Stores and experiments in the states in which users have them."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from riaft_dist import load_result, log_run
+from riaft_dist.base.errors import RunError
+from riaft_dist.pipeline import sqlite_store
+from riaft_dist.pipeline.sqlite_store import create_whole, uri_of
+from tests.cohorts import trial
+from tests.runs import mlflow_client
+
+
+@pytest.fixture(scope="module")
+def empty(tmp_path_factory):
+    path = tmp_path_factory.mktemp("empty") / "empty.db"
+    create_whole(path)
+    return path
+
+
+@pytest.fixture
+def folder(whole, store):
+    return shutil.copytree(whole.out, "results")
+
+
+@pytest.fixture
+def uri(empty):
+    Path("Müller (study) 100%").mkdir()
+    return uri_of(shutil.copy(empty, Path("Müller (study) 100%/mlflow.db")))
+
+
+def sql(uri, statement):
+    with closing(sqlite3.connect(sqlite_store.path_of(uri))) as connection, connection:
+        return connection.execute(statement).fetchall()
+
+
+def test_an_interrupted_creation_leaves_nothing(monkeypatch):
+    def interrupted(uri):
+        sql(uri, "create table experiments (name)")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sqlite_store, "create_tables", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        create_whole(Path("mlflow.db").absolute())
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(("used", "remedy"), [(False, "Delete"), (True, "mlflow db upgrade")])
+def test_a_half_made_or_older_store_is_left_alone_with_a_remedy(folder, uri, used, remedy):
+    if used:
+        sql(uri, "insert into experiments (name, lifecycle_stage) values ('mine', 'active')")
+    sql(uri, "update alembic_version set version_num = '4465047574b1'")
+    sql(uri, "drop table logged_models")
+    before = sqlite_store.path_of(uri).read_bytes()
+    with pytest.raises(RunError, match=remedy):
+        log_run(folder, tracking_uri=uri)
+    assert sqlite_store.path_of(uri).read_bytes() == before
+
+
+def test_a_deleted_default_experiment_is_passed_over(folder, uri, capsys):
+    client = mlflow_client(uri)
+    client.delete_experiment(client.create_experiment("riaft-dist"))
+    run = client.get_run(log_run(folder, tracking_uri=uri))
+    assert client.get_experiment(run.info.experiment_id).name == "riaft-dist-2"
+    assert "logged to 'riaft-dist-2'" in capsys.readouterr().err
+    assert {path.name for path in Path().iterdir()} == {"results", "Müller (study) 100%"}
+
+
+def test_an_experiment_of_the_interface_gets_a_remedy_that_works(folder, uri):
+    client = mlflow_client(uri)
+    number = client.create_experiment("clicked", "mlflow-artifacts:/1")
+    with pytest.raises(RunError, match="Give --experiment a new name"):
+        log_run(folder, tracking_uri=uri, experiment="clicked")
+    assert not client.search_runs([number])
+    for name in ("first", "second"):
+        run = client.get_run(log_run(folder, tracking_uri=uri, experiment=name)).info
+        assert (client.get_experiment(run.experiment_id).name, run.status) == (name, "FINISHED")
+    assert load_result(folder).summary["mlflow_run_id"] == run.run_id
+
+
+def test_the_served_model_has_a_signature_and_replies_in_valid_json(whole, store):
+    import mlflow
+    from mlflow.pyfunc import scoring_server
+
+    artifacts = mlflow_client(store).download_artifacts(whole.summary["mlflow_run_id"], "model")
+    model = mlflow.pyfunc.load_model(artifacts)
+    inputs = model.metadata.get_input_schema()
+    assert {"age", "site"} <= set(inputs.input_names())
+    records = json.loads(trial(12).assign(age=[60, None] * 6).to_json(orient="records"))
+    request = json.dumps({"dataframe_records": records})
+    reply = scoring_server.invocations(request, "application/json", model, inputs).response
+    rows = json.loads(reply, parse_constant=pytest.fail)["predictions"]
+    assert rows[0]["reference"] is None and rows[-1]["note"] == "missing age"
