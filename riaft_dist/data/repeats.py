@@ -40,7 +40,7 @@ def check_one_row_each(
 ) -> None:
     """Refuse what is surely several rows for a patient, and warn of what may be."""
     frame = table.frame.loc[usable, table.frame.columns != ""]
-    named = [name for name in frame if re.fullmatch(IDENTIFIER, name, re.IGNORECASE)]
+    named = [name for name in frame.columns if re.fullmatch(IDENTIFIER, name, re.IGNORECASE)]
     named = [settings.id] if settings.id else named
     repeating = [name for name in named if frame[name].duplicated().any()]
     kept = np.arange(len(frame)) < _LOOKED_AT
@@ -121,7 +121,7 @@ def _others(rows: _Rows) -> list[str]:
         for role, n in roles_of(rows.settings).items()
         if role not in ("treatment", "id", "cluster")
     }
-    return [n for n in rows.frame if n not in outcome and rows.frame[n].nunique() > 1]
+    return [n for n in rows.frame.columns if n not in outcome and rows.frame[n].nunique() > 1]
 
 
 def _steady_share(rows: _Rows, patient: Array, name: str) -> float:

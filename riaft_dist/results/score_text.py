@@ -71,8 +71,8 @@ def _study(summary: StudySummary, table: pd.DataFrame) -> str:
 def _check(summary: AnalysisSummary, table: pd.DataFrame) -> str:
     values, rows = table.set_index("metric"), [["", "mean (standard error)", "should be"]]
     for metric, (name, expected) in _CHECKED[summary.command].items():
-        row = values.loc[metric]
-        rows.append([name, with_error(row["value"], row["standard_error"]), expected])
+        shown = with_error(values["value"][metric], values["standard_error"][metric])
+        rows.append([name, shown, expected])
     count = counted(summary.settings.replicates or 0, "sample")
     return "\n".join(
         [describe_cohort(summary), "", f"Over {count} of these patients", *columns(rows)]

@@ -19,8 +19,8 @@ from riaft_dist.sampler.draws import (
 from riaft_dist.sampler.evaluation import evaluate_forests
 from riaft_dist.sampler.flexible.basis import TREND
 from riaft_dist.sampler.flexible.clocked_law import ClockedLaw
-from riaft_dist.sampler.flexible.late_events import LateEventLaw
 from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.late_events import LateEventLaw
 from riaft_dist.sampler.law import Law
 from riaft_dist.sampler.log_normal import LogNormalLaw
 

@@ -13,7 +13,6 @@ import pytest
 
 from riaft_dist import InputError, Scores, analyze, load_result, log_run, predict
 from riaft_dist.cli import main
-from riaft_dist.fitting.revisions import REVISIONS
 from riaft_dist.pipeline.tracking import mlflow
 from tests.runs import mlflow_client
 
@@ -106,11 +105,11 @@ def test_the_pickled_estimator_predicts_as_it_did():
     np.testing.assert_allclose(survival[:, 0], rows.survival_at_60, atol=1e-5)
 
 
-def finish(model, store, capsys):
+def finish(model, store, capsys, *flags):
     """Give the command that began the run. Returns its folder, and what it said on the way."""
     (begun,) = (RELEASE / f"unfinished-{model}").glob("trial-*")
     shutil.copytree(begun, Path("riaft-results", begun.name))
-    more = ["--model", model, "--seed", "2", "--tracking-uri", store]
+    more = ["--model", model, "--seed", "2", "--tracking-uri", store, *flags]
     assert main(["analyze", DATA, *FLAGS, *more]) == 0
     (folder,) = Path("riaft-results").iterdir()
     assert folder.name == begun.name and not (folder / "checkpoints").exists()
@@ -123,32 +122,25 @@ def assert_finished_alike(folder, model, name):
     pd.testing.assert_frame_equal(found, expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("model", ["plain", "flexible"])
-def test_an_unfinished_run_is_finished_from_its_checkpoints(model, store, capsys):
-    folder, said = finish(model, store, capsys)
-    assert "40 of 40 fits from" in said and "4 of 4 chains from" in said
-    assert "computed again" not in said
-    for name in ("selection.csv", "ate.csv"):
-        assert_finished_alike(folder, model, name)
-    assert_predicts_as_it_did(predict(folder, RELEASE / "new.csv"), f"unfinished-{model}")
+def test_an_unfinished_run_reuses_the_fits_of_methods_that_have_not_changed(store, capsys):
+    folder, said = finish("plain", store, capsys)
+    assert "'selection' is computed again" in said and "fits from" not in said
+    assert "4 of 4 chains from" in said
+    assert_finished_alike(folder, "plain", "ate.csv")
+    assert_predicts_as_it_did(predict(folder, RELEASE / "new.csv"), "unfinished-plain")
 
 
-def test_fits_of_a_method_that_has_changed_are_not_reused(store, capsys, monkeypatch):
-    monkeypatch.setitem(REVISIONS, "flexible model", 2)
-    folder, said = finish("flexible", store, capsys)
+def test_its_selection_is_reused_under_its_own_null_but_not_its_flexible_fits(store, capsys):
+    folder, said = finish("flexible", store, capsys, "--null", "outcome")
     assert "'effects', 'pooling' is computed again" in said
     assert "40 of 40 fits from" in said and "chains from" not in said
     assert_finished_alike(folder, "flexible", "selection.csv")
 
 
 @pytest.mark.parametrize("changed", [False, True])
-def test_the_same_call_may_write_to_its_finished_folder_and_loses_nothing(
-    changed, store, monkeypatch
-):
-    if changed:
-        monkeypatch.setitem(REVISIONS, "selection", REVISIONS["selection"] + 1)
-    folder = copied("plain")
-    result = analyze(DATA, **OPTIONS, model="plain", out=folder, tracking_uri=store)
+def test_the_same_call_may_write_to_its_finished_folder_and_loses_nothing(changed, store):
+    folder, options = copied("plain"), OPTIONS | ({} if changed else {"null": "outcome"})
+    result = analyze(DATA, **options, model="plain", out=folder, tracking_uri=store)
     old = load_result(RELEASE / "plain")
     assert (result.summary["run_key"] != old.summary["run_key"]) == changed
     kept = list(folder.glob("earlier-*"))

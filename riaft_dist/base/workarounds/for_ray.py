@@ -28,6 +28,6 @@ def without_servers() -> AbstractContextManager[object]:
 
 def forget_token() -> None:
     """Empty this process's cache of the token, so that the next Ray reads its own."""
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()

@@ -8,6 +8,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import BEND, LEVEL, MAX_CODES, make_basis
 
 _BENDS = 2
+_MAX_CONTRASTS = 40
 
 
 class Features(NamedTuple):
@@ -20,6 +21,12 @@ class Features(NamedTuple):
     owners: Array  # (features,) the variable of each
     shares: Array  # (features,) its share in the variable's own spread, which is 0 for a bend
 
+    @property
+    def blocks(self) -> Array:
+        """Label the features, so that only the contrasts of one category share a label."""
+        contrast = (self.shares > 0) & (self.shares < 1)
+        return np.where(contrast, -1 - self.owners, np.arange(self.owners.size))
+
     def at(self, codes: Array, known: Array) -> Array:
         """Evaluate them at codes (variables, rows), with 0 where a value is not known."""
         own = np.minimum(codes, MAX_CODES - 1)[self.owners]
@@ -29,7 +36,7 @@ class Features(NamedTuple):
 def make_features(codes: Array, known: Array, numeric: list[bool]) -> Features:
     """Build them from codes (variables, rows) that end in the arm, and which of those are known."""
     counts = [np.bincount(own[seen]) for own, seen in zip(codes, known, strict=True)]
-    basis = make_basis(counts, numeric, 0.0)
+    basis = make_basis(counts, numeric, 0.0, _MAX_CONTRASTS)
     rank = np.arange(basis.kinds.size) - basis.first[basis.owners]
     used = np.where(basis.kinds == BEND, rank <= _BENDS, basis.kinds != LEVEL)
     table, owners = basis.table[used], basis.owners[used]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import expit
+from scipy.special import chdtrc, expit, ndtr
 
 from riaft_dist.base.types import Array
 from riaft_dist.methods.selection.features import Features
@@ -19,8 +19,9 @@ from riaft_dist.sampler.swaps import swap_within
 
 _SWEEPS = 20
 _PAIRS, _MOST_PARTNERS = 20_000, 8
-_MAX_TERMS = 30
+_MAX_TERMS = 100
 _LEAST_Z = 3.0  # of a term that enters
+_SPENT = 1e-3  # the variance that is left of a feature which earlier terms already hold
 _RIDGE = 0.01
 _MOSTLY_MISSING = 0.5
 
@@ -56,7 +57,9 @@ def fit_shuffle(
     own = np.isin(features.owners, members)
     s, z, owners = values[own], values[~own], features.owners[~own]
     rows = np.flatnonzero(known[list(members)].all(axis=0))
-    terms = _choose_terms(s, z, _pairs(rows, strata, rng))
+    terms = _choose_terms(
+        s, z, features.blocks[own], features.blocks[~own], _pairs(rows, strata, rng)
+    )
     for a, c in terms:
         lacking = ~known[owners[c], rows]
         leak = abs(s[a, rows] @ z[c, rows]) / np.sqrt(rows.size) * lacking.mean()  # in errors
@@ -100,30 +103,40 @@ def _fit(products: Array, start: Array | None) -> Array:
     return beta
 
 
-def _choose_terms(s: Array, z: Array, pairs: Array) -> list[tuple[int, int]]:
-    """Add the entries of B one at a time, while a score test calls for one."""
+def _choose_terms(
+    s: Array, z: Array, s_blocks: Array, z_blocks: Array, pairs: Array
+) -> list[tuple[int, int]]:
+    """Add entries of B while a score test calls for more. A category's contrasts enter together."""
     terms: list[tuple[int, int]] = []
     if not (s.size and z.size and pairs.size):
         return terms
     patients, places = np.unique(pairs, return_inverse=True)
-    s, z, pairs = s[:, patients], z[:, patients], places.reshape(pairs.shape)
+    s, z, pairs = s[:, patients], z[:, patients], np.asarray(places).reshape(2, -1)
+    of_s, of_z = (1.0 * (np.unique(own)[:, None] == own) for own in (s_blocks, z_blocks))
     apart = s[:, pairs[0]] - s[:, pairs[1]]
-    least = max(_LEAST_Z, np.sqrt(2 * np.log(len(s) * len(z))))
+    level = 2 * ndtr(-max(_LEAST_Z, np.sqrt(2 * np.log(len(of_s) * len(of_z)))))
     some = pairs[:, :: pairs.shape[1] // 2000 + 1]
     left = np.array([z[:, some[0]] - z[:, some[1]]] * len(s))  # what each feature's terms leave
     products, beta = np.empty((0, pairs.shape[1])), np.empty(0)
-    while len(terms) < min(_MAX_TERMS, patients.size // 10):
+    while (room := min(_MAX_TERMS, patients.size // 8) - len(terms)) > 0:
         pulled = apart * expit(-beta @ products)
         residuals = np.array([np.bincount(pairs[0], w, patients.size) for w in pulled])
         residuals -= [np.bincount(pairs[1], w, patients.size) for w in pulled]
-        variances = (residuals**2).sum(axis=1)[:, None] * (left**2).mean(axis=2) / 2
-        scores = np.abs(residuals.astype("f4") @ z.T) / np.sqrt(variances.clip(1e-12))
-        scores[(left**2).mean(axis=2) < 1e-3] = 0
-        a, c = map(int, np.unravel_index(scores.argmax(), scores.shape))
-        if scores[a, c] < least:
+        spare = (left**2).mean(axis=2)
+        variances = (residuals**2).sum(axis=1)[:, None] * spare / 2
+        is_open = spare > _SPENT
+        squares = (residuals.astype("f4") @ z.T) ** 2 / variances.clip(1e-12) * is_open
+        p_values = chdtrc((of_s @ is_open @ of_z.T).clip(1), of_s @ squares @ of_z.T)
+        own, other = np.unravel_index(p_values.argmin(), p_values.shape)
+        if p_values[own, other] > level:
             break
-        terms.append((a, c))
-        left[a] -= np.outer(left[a] @ left[a, c], left[a, c] / (left[a, c] @ left[a, c]))
-        products = np.vstack([products, _product(s[a], z[c], pairs)])
-        beta = _fit(products, np.append(beta, 0))
+        entries = np.argwhere(np.outer(of_s[own], of_z[other]) * is_open).tolist()
+        for a, c in sorted(entries, key=lambda entry: -squares[*entry])[:room]:
+            terms.append((a, c))
+            length = max(left[a, c] @ left[a, c], 1e-12)
+            left[a] -= np.outer(left[a] @ left[a, c], left[a, c] / length)
+        products = np.vstack(
+            [products, *(_product(s[a], z[c], pairs) for a, c in terms[beta.size :])]
+        )
+        beta = _fit(products, np.pad(beta, (0, len(terms) - beta.size)))
     return terms

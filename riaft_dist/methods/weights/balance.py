@@ -35,7 +35,7 @@ def arm_moments(cohort: Cohort, codes: Array, weights: Array) -> Array:
         x = np.where(known, values, typical[own])
         before = np.bincount(arm, x) / sizes
         variance = np.bincount(arm, (x - before[arm]) ** 2) / (sizes - 1).clip(1)
-        moments.append([[before], [np.bincount(arm, x * weights) / mass], [variance]])
+        moments.append([before[None], np.bincount(arm, x * weights)[None] / mass, variance[None]])
     return np.concatenate([np.empty((3, 0, n_arms)), *map(np.array, moments)], axis=1)
 
 

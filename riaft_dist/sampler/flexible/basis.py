@@ -40,12 +40,14 @@ class Basis(NamedTuple):
         return np.take_along_axis(self.table, clipped, axis=1)
 
 
-def make_basis(counts: Sequence[Array], ordered: Sequence[bool], centre: float) -> Basis:
+def make_basis(
+    counts: Sequence[Array], ordered: Sequence[bool], centre: float, most: int = _MAX_COLUMNS
+) -> Basis:
     """Build the basis from how many patients have each code of each variable.
 
     A variable's columns are uncorrelated over the patients, which lets them be drawn one by one.
     """
-    limit = int(np.clip(_COLUMN_BUDGET // len(counts), 1, _MAX_COLUMNS))
+    limit = int(np.clip(_COLUMN_BUDGET // len(counts), 1, most))
     parts = []
     for variable, (count, numeric) in enumerate(zip(counts, ordered, strict=True)):
         merged = np.bincount(np.arange(count.size).clip(max=MAX_CODES - 1), count, MAX_CODES)

@@ -130,11 +130,9 @@ class ClockedLaw(NamedTuple):
         return log_times + self.ahead @ hats
 
     def _follow(self, path: Path) -> tuple[Array, Array]:
-        mean, stretch = (np.require(part, "f4", "CW") for part in (self.mean, self.stretch))
-        errors, log_time = (
-            np.require(self.errors, float, "CW"),
-            mean - self.ahead[:, :1].astype("f4"),
-        )
+        mean, stretch = (np.require(part, "f4", ["C", "W"]) for part in (self.mean, self.stretch))
+        errors = np.require(self.errors, float, ["C", "W"])
+        log_time = mean - self.ahead[:, :1].astype("f4")
         curves = np.empty((2, len(mean), path.times.size, mean.shape[1]), "f4")
         follow(mean, stretch, errors, Path._make(map(np.ascontiguousarray, path)), log_time, curves)
         return log_time, curves

@@ -157,7 +157,8 @@ def follow(
     Everything by row is float32.
     """
     size, words = mean.shape[1], np.empty((2, mean.shape[1]), np.uint64)
-    table = _Table(*np.empty((2, _CELLS + 8), "f4"), np.empty(_CELLS + 8, np.uint64))
+    cells = _CELLS + 8
+    table = _Table(np.empty(cells, "f4"), np.empty(cells, "f4"), np.empty(cells, np.uint64))
     origin, per_cell, survival, excess, rmst, g, e = np.empty((7, size), "f4")
     rows = _Rows(
         origin, per_cell, np.empty(size, np.uint32), words[0], words[1], survival, excess, rmst
