@@ -10,15 +10,22 @@ from riaft_dist.prediction.model import load_model
 from riaft_dist.prediction.predicting import predict_with
 
 
+class _Reply(pd.DataFrame):
+    """Predictions that an MLflow server can write as JSON, which has null but no NaN."""
+
+    def to_dict(self, *args: Any, **kwargs: Any) -> Any:
+        return self.astype(object).where(self.notna(), None).to_dict(*args, **kwargs)
+
+
 class _Predictor:
     def __init__(self, path: str) -> None:
         self.model = load_model(place_of(path))
 
     def predict(self, model_input: Any) -> pd.DataFrame:
         table = predict_with(self.model, pd.DataFrame(model_input), FileOptions())
-        for name in table.select_dtypes(exclude="number"):  # a server would write NaN, not null
-            table[name] = table[name].astype(object).where(table[name].notna(), None)
-        return table
+        reply = _Reply(table)
+        reply.attrs = table.attrs
+        return reply
 
 
 def _load_pyfunc(path: str) -> _Predictor:

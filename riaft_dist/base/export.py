@@ -44,6 +44,7 @@ def parse_table(
         na_values=[""],
         float_precision="round_trip",
     )
+    text_columns = [name for name in text_columns if name in table]  # older tables have fewer
     if len(table) and table.select_dtypes(exclude=["number", "bool"]).shape[1] != len(text_columns):
         raise ValueError("a column of numbers holds text")
     own = tuple(label for label in labels if label.startswith("'"))

@@ -95,6 +95,7 @@ def _summary_rows(table: Table, settings: Settings) -> Array:
     """
     frame, found = table.frame, np.zeros(len(table.frame), bool)
     time = loose_numbers(frame[settings.time]) if settings.time else np.full(len(frame), np.nan)
+    time = np.where(np.isinf(time), np.nan, time)  # no total, and refused later
     if len(frame) <= _FEWEST:
         return found
     filled = np.flatnonzero(

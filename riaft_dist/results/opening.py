@@ -105,7 +105,7 @@ def _shared_fields(
         "format_version": FORMAT_VERSION,
         "command": command,
         "name": f"{name}-{key[:8]}",
-        "settings": options.model_copy(update=safe),
+        "settings": options.model_copy(update=dict(options) | safe),  # so defaults are written too
         "fits": fits,
         "revisions": revisions,
         "versions": versions | {package: version(package) for package in _PACKAGES},

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import Field, field_serializer
+from pydantic import Field
 
 from riaft_dist.base.records import Record
 from riaft_dist.base.settings import RunOptions, Settings, StudySettings
@@ -45,10 +45,6 @@ class RunSummary(Record):
     mlflow_ui: str | None = None
     seconds: dict[str, float] = Field(default_factory=dict)
     files: list[str] = Field(default_factory=list)
-
-    @field_serializer("settings")
-    def _with_defaults(self, settings: RunOptions) -> dict[str, Any]:
-        return settings.model_dump(mode="json")
 
 
 class StudySummary(RunSummary):

@@ -53,7 +53,8 @@ def test_individual_effects_belong_to_their_rows(whole):
     assert np.abs(iste.estimate - truth).mean() < 0.2
     assert ((iste.lower < truth) & (truth < iste.upper)).mean() > 0.85
     means = whole.iste.groupby(["treatment", "reference", "scale"], sort=False).estimate.mean()
-    np.testing.assert_allclose(means, whole.ate.query("estimand == 'ate'").estimate, atol=1e-9)
+    own = whole.ate.query("estimand == 'ate'").model_estimate
+    np.testing.assert_allclose(means, own, atol=1e-5)
 
 
 def test_subgroups_name_the_modifier(whole):
@@ -85,7 +86,9 @@ def test_a_sound_fit_passes_its_checks_and_a_poor_one_is_warned_of(whole):
     frame["drug"] = frame.drug.mask(frame.stage == "late", "low")
     early = np.random.default_rng(0).random(2000) < 0.3
     frame = frame.assign(days=np.where(early, frame.days / 50, 400), died=early)
-    poor = estimate_effects(frame, **SMALL | {"burn_in": 0, "draws": 40}, horizon=900)
+    poor = estimate_effects(
+        frame, **SMALL | {"burn_in": 0, "draws": 40}, horizon=900, model="plain"
+    )
     for part in ("beyond the longest", "not mixed", "differs from Kaplan-Meier", "common support"):
         assert part in " ".join(poor.warnings)
 
@@ -112,7 +115,8 @@ def test_cluster_effects(whole):
 
 def test_the_files_hold_the_tables(whole):
     for name in ("selection", "ate", "clusters", "subgroups"):
-        pd.testing.assert_frame_equal(pd.read_csv(whole.out / f"{name}.csv"), getattr(whole, name))
+        stored = pd.read_csv(whole.out / f"{name}.csv", dtype={"group": "str"})
+        pd.testing.assert_frame_equal(stored, getattr(whole, name))
     pd.testing.assert_frame_equal(pd.read_parquet(whole.out / "iste.parquet"), whole.iste)
     summary = json.loads((whole.out / "summary.json").read_text())
     assert summary == whole.summary

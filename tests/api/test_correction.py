@@ -16,7 +16,9 @@ LIMITS = ["estimate", "lower", "upper"]
 @pytest.fixture(scope="module")
 def practices(store, tmp_path_factory):
     frame, options, *_ = effects_data("better-practices", 3)
-    frame["x9"] = np.where(frame.x2 + frame.treatment > 1.5, "high", "low")
+    frame["x9"] = np.where(
+        np.random.default_rng(0).random(2000) < 0.3 * frame.treatment, "high", "low"
+    )
     out = tmp_path_factory.mktemp("practices")
     return frame, estimate_effects(frame, **options, **SHORT, out=out, tracking_uri=store)
 

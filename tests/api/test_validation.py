@@ -37,7 +37,7 @@ def test_pi_is_chosen_by_concordance(store):
     options = ROLES | SHORT | {"pi": "cv", "out": "cv", "tracking_uri": store}
     result = select_variables(trial(300, gaps=True), **options)
     # The folder records the chosen π, and must still be known as this command's.
-    _, _, asked, _ = prepare("select", trial(300, gaps=True), make_settings(options))
+    asked = prepare("select", trial(300, gaps=True), make_settings(options)).summary
     assert not identity_of(asked).difference_from(identity_of(parse_summary(result.summary)))
     curve, pi = result.summary["pi_concordance"], result.summary["settings"]["pi"]
     assert len(curve) == 10 and curve[f"{pi:g}"] == max(curve.values())

@@ -24,7 +24,7 @@ def test_this_process_and_ray_give_the_same_tables(command, options, store):
     settings = make_settings(SMALL | options | {"tracking_uri": store, "out": "ray"})
     run(command, frame, settings)
 
-    plan, cohort, summary, name = prepare(command, frame, settings)
+    plan, cohort, summary, name, _ = prepare(command, frame, settings)
     fitted = run_plan(in_this_process(), plan, cohort, summary, Timings())
     files = result_files(
         assemble(fitted, summary, describe_data(cohort, plan.settings.horizon, name))

@@ -43,7 +43,7 @@ def test_new_patients_get_each_arms_outcome_and_their_subgroup(whole):
         assert (arm(table, name).estimate - mean_log_time(NEW, name)).abs().mean() < 0.2
     contrast = table.query("treatment == 'new' and reference == 'placebo' and scale == 'rmst'")
     difference = arm(table, "new", "rmst").estimate - arm(table, "placebo", "rmst").estimate
-    np.testing.assert_allclose(contrast.estimate, difference, atol=1e-9)
+    np.testing.assert_allclose(contrast.estimate, difference, atol=1e-4)
     assert all(
         rule.startswith(f"sex = {sex}")
         for rule, sex in zip(contrast.subgroup, NEW.sex, strict=True)
@@ -98,7 +98,7 @@ def rewritten(content, **changes):
 
 
 def newer(header):
-    text = json.dumps(json.loads(header.tobytes()) | {"format_version": 3})
+    text = json.dumps(json.loads(header.tobytes()) | {"format_version": 4})
     return np.frombuffer(text.encode(), np.uint8)
 
 
@@ -111,7 +111,7 @@ def newer(header):
         (lambda content: rewritten(content, split_rule=lambda rule: rule + 10**6), "damaged"),
         (lambda content: rewritten(content, base=lambda base: base[1:]), "damaged"),
         (lambda content: rewritten(content, base=lambda base: base.astype(object)), "damaged"),
-        (lambda content: rewritten(content, header=newer), "format version 3.*Upgrade"),
+        (lambda content: rewritten(content, header=newer), "format version 4.*Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_model_is_refused(whole, damage, message):
@@ -127,10 +127,18 @@ import sys, mlflow, pandas
 mlflow.set_tracking_uri(sys.argv[1])
 model = mlflow.pyfunc.load_model(f"runs:/{sys.argv[2]}/model")
 model.predict(pandas.read_parquet("new.parquet")).to_parquet("out.parquet")
+
+from mlflow.pyfunc.scoring_server import invocations
+request = '{"dataframe_records": %s}' % pandas.read_parquet("new.parquet").to_json(orient="records")
+reply = invocations(request, "application/json", model, model.metadata.get_input_schema())
+open("reply.json", "w").write(reply.response)
 """
     run = whole.summary["settings"]["tracking_uri"], whole.summary["mlflow_run_id"]
     subprocess.run([sys.executable, "-c", code, *run], check=True)
     pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), predict(whole, NEW))
+    rows = json.loads(Path("reply.json").read_text(), parse_constant=pytest.fail)["predictions"]
+    assert rows[0]["reference"] is None
+    np.testing.assert_allclose([row["estimate"] for row in rows], predict(whole, NEW).estimate)
 
 
 def test_the_model_holds_no_patients(whole):

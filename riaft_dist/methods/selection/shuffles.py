@@ -15,7 +15,6 @@ from riaft_dist.base.types import Array
 from riaft_dist.methods.selection.features import Features
 from riaft_dist.methods.selection.groups import Group
 from riaft_dist.methods.selection.permutations import permute_within
-from riaft_dist.sampler.swaps import swap_within
 
 _SWEEPS = 20
 _PAIRS, _MOST_PARTNERS = 20_000, 8
@@ -36,6 +35,8 @@ class Shuffle(NamedTuple):
 
     def draw(self, n_patients: int, rng: Generator) -> Array:
         """Draw the patient whose values each patient takes."""
+        from riaft_dist.sampler.swaps import swap_within  # it imports numba
+
         source, everyone = np.arange(self.rows.size), np.arange(n_patients)
         if self.pulls.size:
             features, pulls = self.features.copy(), self.pulls.copy()  # Ray's are read-only
