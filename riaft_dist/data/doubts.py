@@ -23,6 +23,7 @@ _CODES = (
     *(9, 88, 97, 98, 99, 99.9, 99.99, 777, 888, 997, 998, 999, 999.9, 999.99),
     *(7777, 8888, 9997, 9998, 9999, 9999.9, 9999.99, 88888, 99998, 99999, 999999, 9999999),
 )
+_FAR, _FAR_IF_HEAPED = 20, 4  # times the next longest time
 _SAMPLE = 20_000
 
 
@@ -59,16 +60,27 @@ def _tells_arm(values: Array, arm: Array) -> bool:
 def _of_times(outcome: Outcome, settings: Settings) -> Iterator[str]:
     distinct, counts = np.unique(outcome.time, return_counts=True)
     suspect = _is_code(distinct) & (distinct > 9)
+    suspect[-1] |= distinct.size > _FEWEST_TO_JUDGE and distinct[-1] > distinct[-2] * (
+        _FAR_IF_HEAPED if counts[-1] > 1 else _FAR
+    )
     if not settings.time or suspect.all():
         return
     longest, usual = distinct[~suspect][-1], counts[~suspect][:-1].max(initial=1)
     for code, count in zip(distinct[suspect], counts[suspect], strict=True):
-        if code > (1.2 if count > 2 else 2) * longest or count >= max(5, 4 * usual):
+        nearby = counts[~suspect & (distinct > code / 2) & (distinct < longest)].max(initial=1)
+        if code > (1.2 if count > 2 else 2) * longest or count >= max(5, 3 * nearby):
             yield (
-                f"{ALERT}{settings.time!r} has {code:g} in {counted(count, 'row')}, and its "
+                f"{ALERT}{settings.time!r} has {code:.10g} in {counted(count, 'row')}, and its "
                 f"longest other time is {longest:g}. If that is a code for an unknown time, give "
-                f"{as_command('--missing', f'{settings.time}={code:g}')}."
+                f"{as_command('--missing', f'{settings.time}={code:.10g}')}."
             )
+    unfollowed = (outcome.time == outcome.zero)[~outcome.event]
+    if unfollowed.sum() >= _FEWEST_TO_JUDGE and unfollowed.mean() > 0.5:
+        yield (
+            f"{ALERT}{unfollowed.sum():,} of {unfollowed.size:,} censored patients have 0 in "
+            f"{settings.time!r}, which is as if they were dropped. They need the time of their "
+            "last contact there."
+        )
     last = outcome.time == distinct[-1]
     heaped = counts[-1] >= max(_FEWEST_TO_JUDGE, 0.05 * outcome.size, 3 * usual)
     if heaped and not suspect[-1] and outcome.event[last].mean() > 0.9 and not outcome.event.all():

@@ -15,6 +15,7 @@ from riaft_dist.data.columns import loose_numbers
 
 _SAMPLE = 20_000  # patients are enough to show a leak
 _FEWEST_TO_JUDGE = 10
+_MOST_PAIRED = 300  # columns
 _UNITS = np.array([7, 12, 24, 30, 30.4375, 52.18, 365, 365.25, 4.348])  # between units of time
 _ENDPOINT = (
     r"(os|dfs|pfs|rfs|efs|dss|css|pfi|dfi|dmfs|ttp)"
@@ -38,6 +39,7 @@ def leaks(cohort: Cohort, unused: pd.DataFrame) -> Iterator[str]:
     for name, values in numbers.items():
         if (differs := _where_it_differs(values, outcome.time)) is not None:
             second += [name, *(other for other in columns if _marks(columns[other], differs))]
+    second += _time_between(numbers, outcome.time)
     second += [name for name in columns if re.fullmatch(_ENDPOINT, name, re.IGNORECASE)]
     for name, levels in zip(some.names, some.levels, strict=True):
         if leak := _leak(columns[name], bool(levels), outcome):
@@ -47,7 +49,7 @@ def leaks(cohort: Cohort, unused: pd.DataFrame) -> Iterator[str]:
                     f"{ALERT}{name!r} {leak}, so it may leak the outcome. If it was recorded "
                     "after baseline, leave it out with --exclude."
                 )
-        elif _marks(columns[name], outcome.event) or _implies(columns[name], outcome.event):
+        elif _tied_to_events(columns[name], outcome) or _seen_in_time(columns[name], outcome.time):
             second.append(name)
     if found := [name for name in columns if name in second]:
         yield (
@@ -73,6 +75,45 @@ def _where_it_differs(values: Array, time: Array) -> Array | None:
             differs[seen] = own < unit * times - tolerance - 0.02 * own * (unit != 1)
             return differs
     return None
+
+
+def _time_between(numbers: dict[str, Array], time: Array) -> list[str]:
+    """Find a column that is another plus the time, as is the age at last contact."""
+    names = [name for name, values in numbers.items() if not np.isnan(values).any()][:_MOST_PAIRED]
+    if time.size < 2 * _FEWEST_TO_JUDGE or len(names) < 2:
+        return []
+    covariance = np.cov([*(numbers[name] for name in names), time])
+    own, with_time = covariance[:-1, :-1], covariance[-1, :-1]
+    of_differences = own.diagonal()[:, None] + own.diagonal() - 2 * own
+    correlation = (with_time[:, None] - with_time) / np.sqrt(
+        (of_differences * covariance[-1, -1]).clip(1e-300)
+    )
+    alone = np.abs(with_time) / np.sqrt((own.diagonal() * covariance[-1, -1]).clip(1e-300))
+    correlation[alone > 0.9] = correlation[:, alone > 0.9] = 0
+    return [name for name, row in zip(names, correlation, strict=True) if row.max() > 0.95]
+
+
+def _seen_in_time(values: Array, time: Array) -> bool:
+    """Tell whether a column with gaps never exceeds the time, as that of a relapse would not."""
+    seen = values > 0
+    if seen.mean() > 0.9 or np.unique(values[seen]).size < 2 * _FEWEST_TO_JUDGE:
+        return False
+    if (values[seen] > time[seen]).any():
+        return False
+    chances = 1 - np.sort(time).searchsorted(values[seen]) / time.size
+    return bool(np.log(chances).sum() < np.log(1e-6))
+
+
+def _tied_to_events(values: Array, outcome: Outcome) -> bool:
+    """Tell whether a column of two values marks all events, only events, or the early ones."""
+    levels = np.unique(values[~np.isnan(values)])
+    if levels.size != 2:
+        return False
+    for marked in (values == levels[0], values == levels[1]):
+        early = outcome.event & (outcome.time <= outcome.time[marked].max())
+        if marked.sum() >= _FEWEST_TO_JUDGE / 2 and (marked == early).all():
+            return True
+    return _marks(values, outcome.event) or _implies(values, outcome.event)
 
 
 def _precision(values: Array) -> float:

@@ -13,6 +13,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.data.columns import as_labels, describe_cells, loose_numbers, tidy
 from riaft_dist.data.roles import roles_of
 from riaft_dist.data.table import Table
+from riaft_dist.data.twins import find_twins
 
 _PERSON = r"u?subj(ect)?|pat(ient|iente|ienten)?|pt|p|record|case|participant|person|member|study"
 _NUMBER = r"id|identifier|no|nr|num|number|code|key|barcode|uuid"
@@ -57,7 +58,7 @@ def check_one_row_each(
             return None
     _check_endpoint(rows, None)
     _check_intervals(rows, None, "")
-    return warnings.extend(_repeated_covariates(rows))
+    return warnings.extend(_repeated_patients(rows))
 
 
 def _check_identifier(
@@ -196,7 +197,7 @@ def _check_intervals(rows: _Rows, patient: Array | None, whose: str) -> None:
         follows = np.diff(patient[order]) == 0
     for name in _others(rows) if settings.time else ():
         start = loose_numbers(rows.frame[name])[order]
-        if not (start <= time[order]).all():
+        if not (start <= time[order]).all() or (start == time[order]).mean() > 0.1:
             continue
         later = follows & (start[1:] > np.min(start))
         joined = later & np.isin((start[1:] - time[order][:-1]).round(6), (0, 1))
@@ -208,28 +209,19 @@ def _check_intervals(rows: _Rows, patient: Array | None, whose: str) -> None:
             )
 
 
-def _repeated_covariates(rows: _Rows) -> Iterator[str]:
-    """Warn where nearly all rows have a twin, though covariates this varied would rarely agree."""
-    names, rng = _others(rows), np.random.default_rng(0)
-    cluster = rows.settings.cluster
-    if len(names) < 3 or (cluster and rows.frame[cluster].nunique() > len(rows.frame) / 12):
+def _repeated_patients(rows: _Rows) -> Iterator[str]:
+    """Warn where many rows have a twin, though rows this varied would rarely agree."""
+    frame, cluster = rows.frame, rows.settings.cluster
+    if cluster and frame[cluster].nunique() > len(frame) / 12:
         return
-    codes = np.array([pd.factorize(rows.frame[name])[0] for name in names])
-    hashes = (codes + 2) * rng.integers(2**62, size=(len(names), 1))  # sums wrap around
-
-    def twinned(parts: Array, left_out: Array) -> float:
-        return float(pd.Series(parts.sum(axis=0) - left_out).duplicated(keep=False).mean())
-
-    shuffled, nothing = rng.permuted(hashes, axis=1), np.zeros(codes.shape[1], np.int64)
-    few = [j for j in range(len(names)) if codes[j].max() < _FEWEST]
-    for by, own, by_chance in [
-        ("", nothing, nothing),
-        *((names[j], hashes[j], shuffled[j]) for j in few),
-    ]:
-        if twinned(hashes, own) >= 0.95 and twinned(shuffled, by_chance) <= 0.2:
-            apart = f" except {by!r}. Choose one kind, as in {_where(rows, by)}" if by else ""
-            yield (
-                f"{ALERT}Nearly every row has the covariates of another{apart}. "
-                "If those are one patient's rows, their outcomes are counted more than once."
-            )
-            return
+    codes = {name: pd.factorize(frame[name], sort=True)[0] for name in _others(rows)}
+    if (twins := find_twins(codes, pd.factorize(rows.time)[0])) is None:
+        return
+    apart = f", but for {listing(twins.apart)}" if twins.apart else ""
+    remedy = "Keep one row for each patient, and name their identifier in --id."
+    if few := [name for name in twins.apart if codes[name].max() < _FEWEST]:
+        remedy = f"Choose one kind of row, as in {_where(rows, few[0])}."
+    yield (
+        f"{ALERT}{twins.share:.0%} of the rows have the covariates of another{apart}. If those "
+        f"are one patient's rows, their outcomes are counted more than once. {remedy}"
+    )

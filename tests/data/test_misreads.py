@@ -59,7 +59,7 @@ def test_two_eyes_run_with_the_patient_as_the_cluster_and_are_doubted_without():
     eyes = stacked("patient", "eye", ["left", "right"]).drop(columns="site")
     assert read(eyes, cluster="patient", id="patient") == ((300, 2 * EVENTS), "")
     assert "--cluster patient" in read(eyes, cluster=None, exclude="patient")[1]
-    assert "except 'eye'" in read(eyes.drop(columns="patient"), cluster=None)[1]
+    assert "but for 'eye'" in read(eyes.drop(columns="patient"), cluster=None)[1]
     with pytest.raises(InputError, match="identifier 'patient' repeats"):
         read(eyes, cluster=None, id="patient")
 
@@ -193,3 +193,51 @@ def test_a_workbook_whose_headers_disagree_on_the_time_and_an_spss_portable_file
         FRAME[["days", "died", "site", "drug", "age"]].rename(columns=str.upper), "t.por"
     )
     assert read("t.xlsx")[0] == read("t.por")[0] == (150, EVENTS)
+
+
+def measured(frame):
+    return frame.assign(bmi=np.random.default_rng(3).normal(26, 4, len(frame)).round(1))
+
+
+def test_a_patients_rows_are_noticed_without_any_identifier():
+    rng, frame = np.random.default_rng(1), measured(FRAME)
+    visits = pd.concat([frame] * 3).assign(pulse=rng.integers(50, 110, 450))
+    assert "100% of the rows have the covariates of another, but for 'pulse'" in read(visits)[1]
+    relapses = pd.concat([frame, frame[:100]]).assign(days=rng.integers(1, 900, 250))
+    assert "80% of the rows" in read(relapses)[1]
+    assert "33% of the rows" in read(pd.concat([frame, frame[:30]]))[1]
+
+
+def test_recodings_and_hospitals_columns_make_no_twins():
+    age = np.random.default_rng(2).integers(30, 80, 150)
+    bands = FRAME[["days", "died", "sex"]].assign(age=age, squared=age**2, decade=age // 10)
+    assert read(bands, cluster=None, treatment=None)[1] == ""
+
+
+@pytest.mark.parametrize("code", [32767, 1_000_000])
+def test_an_unusual_code_among_the_times_is_named_with_its_remedy(code):
+    frame = FRAME.assign(days=FRAME.days.mask(FRAME.index % 30 == 0, code))
+    assert f"--missing days={code}" in read(frame)[1]
+    (size, _), alerts = read(frame, missing=f"days={code}")
+    assert (size, alerts) == (145, "")
+
+
+def test_censored_patients_without_follow_up_are_noticed():
+    assert "as if they were dropped" in read(FRAME.assign(days=FRAME.days * FRAME.died))[1]
+
+
+RELAPSE = np.random.default_rng(4).exponential(60, 150).round() + 1
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        np.minimum(FRAME.days, RELAPSE),
+        np.where(FRAME.days > RELAPSE, RELAPSE, np.nan),
+        FRAME.age + FRAME.days / 365.25,
+        (FRAME.days < FRAME.days.quantile(0.1)) & (FRAME.died == 1),
+    ],
+)
+def test_what_was_learned_during_follow_up_is_a_second_outcome(later):
+    assert "--exclude later" in read(FRAME.assign(later=later))[1]
+    assert read(FRAME.assign(later=later), exclude="later") == ((150, EVENTS), "")

@@ -50,7 +50,7 @@ def test_a_finished_folder_opens_with_every_table_and_predicts(name):
         assert getattr(result, path.stem).to_csv(index=False, lineterminator="\n") == stored
     for path in folder.glob("*.parquet"):
         assert getattr(result, path.stem).equals(pd.read_parquet(path))
-    assert list(result.clusters.cluster) == ["007", "1.50", "south", "west"]
+    assert list(result.clusters.cluster) == ["1.50", "007", "south", "west"]
     assert "=low vs placebo" in str(result) and result.posterior(1)["sigma"].shape == (2, 20)
     for source in (folder, result):
         assert_predicts_as_it_did(predict(source, RELEASE / "new.csv"), name)
