@@ -21,7 +21,7 @@ class Twins(NamedTuple):
 
 
 def find_twins(codes: dict[str, Array], time: Array) -> Twins | None:
-    """Find them, given each covariate's and the time's values as sorted codes, with -1 for a gap."""
+    """Find them, given the covariates and the time as sorted codes, with -1 for a gap."""
     rng = np.random.default_rng(0)
     hashes = {name: (own + 2) * rng.integers(2**62) for name, own in codes.items()}  # sums wrap
     for apart, with_time in _candidates(codes, time):

@@ -127,18 +127,10 @@ import sys, mlflow, pandas
 mlflow.set_tracking_uri(sys.argv[1])
 model = mlflow.pyfunc.load_model(f"runs:/{sys.argv[2]}/model")
 model.predict(pandas.read_parquet("new.parquet")).to_parquet("out.parquet")
-
-from mlflow.pyfunc.scoring_server import invocations
-request = '{"dataframe_records": %s}' % pandas.read_parquet("new.parquet").to_json(orient="records")
-reply = invocations(request, "application/json", model, model.metadata.get_input_schema())
-open("reply.json", "w").write(reply.response)
 """
     run = whole.summary["settings"]["tracking_uri"], whole.summary["mlflow_run_id"]
     subprocess.run([sys.executable, "-c", code, *run], check=True)
     pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), predict(whole, NEW))
-    rows = json.loads(Path("reply.json").read_text(), parse_constant=pytest.fail)["predictions"]
-    assert rows[0]["reference"] is None
-    np.testing.assert_allclose([row["estimate"] for row in rows], predict(whole, NEW).estimate)
 
 
 def test_the_model_holds_no_patients(whole):

@@ -27,7 +27,11 @@ def without_servers() -> AbstractContextManager[object]:
 
 
 def forget_token() -> None:
-    """Empty this process's cache of the token, so that the next Ray reads its own."""
-    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+    """Make this process read its token afresh, and whether it needs one.
 
-    AuthenticationTokenLoader.instance().reset_cache()
+    Older releases read that only on import.
+    """
+    from ray import _raylet
+
+    _raylet.Config.initialize("")
+    _raylet.AuthenticationTokenLoader.instance().reset_cache()  # type: ignore[attr-defined]
