@@ -1,6 +1,7 @@
 """An MLflow store in one SQLite file: its URI, its creation, and what may be wrong with it."""
 
 import hashlib
+import os
 import sqlite3
 import tempfile
 from contextlib import closing, suppress
@@ -17,10 +18,12 @@ _SCHEME = "sqlite:///"
 
 def uri_of(path: Path) -> str:
     """Write a store's URI. SQLAlchemy decodes percent signs only from 2.1 on, so it is asked."""
-    plain = _SCHEME + path.absolute().as_posix()
-    if path_of(plain) == path.absolute():
-        return plain
-    return _SCHEME + "".join(quote(c) if c in "%?" else c for c in path.absolute().as_posix())
+    whole = path.absolute().as_posix()
+    escaped = "".join(quote(c) if c in "%?" else c for c in whole)
+    for written in (whole, escaped):
+        if path_of(_SCHEME + written) == path.absolute():
+            return _SCHEME + written
+    return _SCHEME + Path(os.path.relpath(path)).as_posix()  # 2.0 has no way to write a "?"
 
 
 def path_of(uri: str) -> Path | None:

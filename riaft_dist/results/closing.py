@@ -154,6 +154,8 @@ def _effects(table: pd.DataFrame, summary: AnalysisSummary) -> list[str]:
         lines.append(
             "Survival and RMST are doubly robust; ate.csv has the model's own figures too."
         )
+    if visits := summary.posterior.visits:
+        lines.append(f"Times are taken as {len(visits)} visits: an event happened since the last.")
     if (spread := summary.posterior.cluster_sd) is not None:
         lines.append(
             f"Standard deviation of log time: {spread:.2f} between clusters, "

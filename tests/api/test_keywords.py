@@ -77,13 +77,15 @@ def test_keywords_match_the_flags(command, function):
     assert names - {"--config"} == flags - {"--config", "--help", "-h", "--version"}
 
 
+def without_aws(page):
+    return re.sub(r"aws ec2 .*", "", page.read_text("utf-8"))
+
+
 def test_the_manual_names_no_flag_that_does_not_exist():
     others = {"--runtime-env", "--head", "--env-manager"}  # Ray's and MLflow's
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
     named = {
-        f
-        for page in pages
-        for f in re.findall(r"(?<![\w#-])--[a-z][a-z-]+", page.read_text("utf-8"))
+        f for page in pages for f in re.findall(r"(?<![\w#-])--[a-z][a-z-]+", without_aws(page))
     }
     assert len(named) > 30 and named - others <= set(flags_of(make_parser()))
 

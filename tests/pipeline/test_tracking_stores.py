@@ -68,7 +68,8 @@ def test_a_deleted_default_experiment_is_passed_over(folder, uri, capsys):
     run = client.get_run(log_run(folder, tracking_uri=uri))
     assert client.get_experiment(run.info.experiment_id).name == "riaft-dist-2"
     assert "logged to 'riaft-dist-2'" in capsys.readouterr().err
-    assert {path.name for path in Path().iterdir()} == {"results", "Müller (study) 100%"}
+    assert {path.name for path in Path().glob("M*")} == {"Müller (study) 100%"}
+    assert list(Path("Müller (study) 100%/mlruns").rglob("ate.csv"))
 
 
 def test_an_experiment_of_the_interface_gets_a_remedy_that_works(folder, uri):

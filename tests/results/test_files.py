@@ -11,6 +11,7 @@ from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.errors import without_credentials
 from riaft_dist.base.export import parse_table, table_bytes
 from riaft_dist.base.storage.places import LocalPlace
+from riaft_dist.base.text import TEXT
 from riaft_dist.data.preparation import prepare_cohort
 from riaft_dist.fitting.plan import make_plan
 from riaft_dist.results.details import Details
@@ -108,7 +109,7 @@ def test_labels_never_become_formulas():
 
 def test_labels_come_back_from_a_csv_file_as_they_were():
     labels = ["=1+1", "'=own", "-2+3", "-1", "007", "1.50", "NA", "True", "a\r\nb", " ", None]
-    table = pd.DataFrame({"label": pd.array(labels, "str"), "x": np.linspace(0.1, 0.7, 11) / 3})
+    table = pd.DataFrame({"label": pd.array(labels, TEXT), "x": np.linspace(0.1, 0.7, 11) / 3})
     found = parse_table(table_bytes(table, ".csv"), ".csv", ["label"], labels=["'=own"])
     pd.testing.assert_frame_equal(found, table, check_exact=True)
 
