@@ -22,7 +22,7 @@ from riaft_dist.fitting.fitter import Fitter
 from riaft_dist.fitting.kernels import load_kernels
 from riaft_dist.fitting.plan import make_plan
 from riaft_dist.fitting.stage import make_stage
-from riaft_dist.methods.selection.null import accumulate, decide, procedure_of
+from riaft_dist.methods.selection.null import accumulate, decide
 from riaft_dist.methods.selection.permutations import permute_within
 from riaft_dist.studies.designs import USEFUL, selection_design
 
@@ -61,7 +61,7 @@ def _replicate(folder: Path, design: str, seed: int) -> dict[str, list[str]]:
         k: make_stage(Purpose.SELECTION_CHAIN, plan, fits, cohort) for k, fits in lengths.items()
     }
     imputed = [stages["default"].impute(b) for b in range(min(plan.imputations, IMPUTATIONS))]
-    procedure, selected = procedure_of(plan.settings, stages["default"].groups), {}
+    procedure, selected = stages["default"].procedure, {}
     for name, stage in stages.items():
         fitter, null = Fitter(stage), None
         for number, filled in enumerate(imputed):

@@ -18,7 +18,7 @@ from riaft_dist.fitting.plan import Fits, Plan
 from riaft_dist.methods.effects.averages import curve_times
 from riaft_dist.methods.effects.pooling import Pair, arm_pairs
 from riaft_dist.methods.selection.groups import Group
-from riaft_dist.methods.selection.null import OBSERVED
+from riaft_dist.methods.selection.null import OBSERVED, Procedure, procedure_of
 from riaft_dist.methods.selection.permutations import (
     permutation_strata,
     permute_within,
@@ -162,6 +162,12 @@ class Stage:
     def groups(self) -> list[Group]:
         """The groups of covariates that are also tested as a whole."""
         return self.decoys.groups if self.decoys else []
+
+    @property
+    def procedure(self) -> Procedure:
+        """How the selection's fits become a decision."""
+        with_decoys = list(self.decoys.shuffles) if self.decoys else []
+        return procedure_of(self.plan.settings, self.groups, with_decoys)
 
     def impute(self, number: int) -> Array:
         """Impute a data set, and return only the codes that fill its gaps, row by row.

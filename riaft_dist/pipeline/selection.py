@@ -11,7 +11,7 @@ from riaft_dist.executors.calls import Handle
 from riaft_dist.fitting.fitter import Fitter
 from riaft_dist.fitting.plan import Plan
 from riaft_dist.fitting.stage import Stage, make_stage
-from riaft_dist.methods.selection.null import accumulate, band_of, decide, procedure_of
+from riaft_dist.methods.selection.null import accumulate, band_of, decide
 from riaft_dist.pipeline.context import Context
 from riaft_dist.pipeline.ledger import StageLedger
 from riaft_dist.pipeline.schedule import Batch
@@ -37,7 +37,7 @@ class SelectionLedger(StageLedger):
 
     def __init__(self, context: Context, stage: Stage) -> None:
         super().__init__(context, stage, stage.plan.settings.permutations + 1)
-        self.procedure = procedure_of(stage.plan.settings, stage.groups)
+        self.procedure = stage.procedure
         self.null: Handle = None
         self._n_accumulated = 0
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 MEASURES = ("contribution", "vip")  # in the order in which a chain returns them
 CONTRIBUTION, VIP = range(len(MEASURES))
 OBSERVED = 0  # the permutation that leaves every outcome with its patient
-_ROOT = 3  # of a contribution, whose null is then about as symmetric for every kind of column
+_ROOT = 2  # of a contribution, which is a mean square
 
 
 class Procedure(NamedTuple):
@@ -30,6 +30,7 @@ class Procedure(NamedTuple):
     control: str = "fwer"
     null: str = "outcome"
     groups: tuple[Group, ...] = ()  # they are tested after the variables
+    alike: tuple[int, ...] = ()  # the variables and groups that have decoys
 
     @property
     def root(self) -> int:
@@ -38,7 +39,9 @@ class Procedure(NamedTuple):
 
     def assess(self, importance: Array) -> Assessment:
         """Test each variable and group. A group passes for its members unless one of them does."""
-        found = assess(importance ** (1 / self.root), self.threshold, self.alpha, self.control)
+        found = assess(
+            importance ** (1 / self.root), self.threshold, self.alpha, self.control, self.alike
+        )
         alone = found.passed.copy()
         for place, group in enumerate(self.groups, alone.size - len(self.groups)):
             found.passed[place] = alone[place] and not alone[list(group)].any()
@@ -46,7 +49,7 @@ class Procedure(NamedTuple):
         return found
 
     def band(self, importance: Array) -> NullBand:
-        band = null_band(importance ** (1 / self.root), self.threshold, self.alpha)
+        band = null_band(importance ** (1 / self.root), self.threshold, self.alpha, self.alike)
         return NullBand._make(np.array(band)[:, : -len(self.groups) or None] ** self.root)
 
 
@@ -76,9 +79,11 @@ class Decision(NamedTuple):
     as_group: Array  # whether it is selected only with its group
 
 
-def procedure_of(settings: "Settings", groups: Sequence[Group] = ()) -> Procedure:
+def procedure_of(
+    settings: "Settings", groups: Sequence[Group] = (), alike: Sequence[int] = ()
+) -> Procedure:
     given = {name: getattr(settings, name, None) for name in Procedure._fields}
-    given["groups"] = tuple(groups)
+    given |= {"groups": tuple(groups), "alike": tuple(alike)}
     return Procedure(**{name: value for name, value in given.items() if value is not None})
 
 
