@@ -7,6 +7,7 @@ import shutil
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -241,7 +242,8 @@ def _save_pyfunc(model: bytes, folder: Path, summary: RunSummary) -> None:
     from mlflow import pyfunc
 
     packages = ("mlflow", "numpy", "scipy", "numba", "pandas", "pyarrow")
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*An input example")  # it would be a patient's row
         Path(scratch, MODEL_FILE).write_bytes(model)
         pyfunc.save_model(
             folder,

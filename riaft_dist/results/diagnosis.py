@@ -20,8 +20,9 @@ from riaft_dist.results.tables.draws import named_traces
 def diagnose(fit: EffectsFit, refits: SensitivityFit | None, kaplan_meier: Curves) -> Diagnostics:
     arms, log_time = fit.stage.cohort.arm_labels, fit.posterior.traces.log_time
     warnings: list[str] = []
+    excused = ["sigma"] if fit.stage.dial else []  # it trades slowly with the clocks' rates
     found = Diagnostics(
-        convergence=convergence(named_traces(fit), warnings),
+        convergence=convergence(named_traces(fit), warnings, excused),
         calibration=calibration(arms, kaplan_meier, fitted_survival(fit), warnings),
         overlap=judge_overlap(arms, fit.overlap, warnings),
         crowding=crowding((log_time[a] - log_time[b] for a, b in fit.stage.pairs), warnings),

@@ -1,5 +1,7 @@
 """Whether the chains agree and have mixed, judged within each imputation."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from riaft_dist.base.errors import listing
@@ -23,11 +25,13 @@ class Mixing(Record):
     ess: float
 
 
-def convergence(traces: dict[str, Array], warnings: list[str]) -> list[Mixing]:
+def convergence(
+    traces: dict[str, Array], warnings: list[str], excused: Collection[str] = ()
+) -> list[Mixing]:
     """Rank-normalised R-hat and bulk ESS for each trace of shape (imputations, chains, draws).
 
     Imputations differ by design, so each is judged alone: R-hat is their median, with the
-    largest beside it, and ESS is their sum.
+    largest beside it, and ESS is their sum. The `excused` raise no warning by themselves.
     """
     from arviz_stats.base import array_stats  # slow to import
 
@@ -46,7 +50,7 @@ def convergence(traces: dict[str, Array], warnings: list[str]) -> list[Mixing]:
         mixed = r_hat <= MAX_R_HAT and ess >= MIN_ESS
         worst = float(r_hats.max())
         rows.append(Mixing(quantity=name, mixed=mixed, r_hat=r_hat, r_hat_worst=worst, ess=ess))
-    if not all(row.mixed for row in rows):
+    if not all(row.mixed or row.quantity in excused for row in rows):
         warnings.append(_warning(rows))
     return rows
 
