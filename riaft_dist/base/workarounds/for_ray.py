@@ -33,5 +33,5 @@ def forget_token() -> None:
     """
     from ray import _raylet
 
-    _raylet.Config.initialize("")
+    _raylet.Config.initialize("")  # type: ignore[attr-defined]
     _raylet.AuthenticationTokenLoader.instance().reset_cache()  # type: ignore[attr-defined]
