@@ -7,6 +7,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
 
+from riaft_dist.base.settings import Scale
+
 Label: TypeAlias = str | int | float  # a column's name, or a value in it
 Names: TypeAlias = Label | Iterable[Label]  # text may list several, between commas
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -25,6 +27,12 @@ class _Columns(TypedDict, total=False):
     """The column that says whether the event happened (required)."""
     event_value: Label | None
     """The value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive."""
+    competing: Names | None
+    """The values of the event's column that mark competing events."""
+    entry: Label | None
+    """The column of times at which patients came under observation."""
+    time_lower: Label | None
+    """The column of times after which events happened; 0 is by the first visit."""
     blank_event: Literal["censored", "drop"] | None
     """What an empty cell in the event's column means, where that is in doubt."""
     id: Label | None
@@ -78,14 +86,16 @@ class _Method(TypedDict, total=False):
     """The arm that the others are compared with."""
     horizon: float | None
     """Time for survival probability and RMST (default: from follow-up)."""
+    landmark: float | None
+    """With delayed entry, effects are for patients event-free then (default: by those at risk)."""
     model: Literal["flexible", "plain"] | None
     """The model for effects; 'plain' has trees and normal errors alone (paper: plain)."""
     adjust: Literal["all", "selected"] | None
     """Covariates to adjust for (paper: selected)."""
     effects_rows: Literal["original", "resampled"] | None
     """Fit effects to the patients, or to bootstrap resamples (paper: resampled)."""
-    subgroup_scale: Literal["log_time", "survival", "rmst"] | None
-    """The scale on which subgroups are sought (default: log_time)."""
+    subgroup_scale: Scale | None
+    """The scale on which subgroups are sought (default: log_time, or else incidence)."""
     random_slopes: bool | None
     """Let the arms' effects differ by cluster."""
     slope_covariates: Names | None

@@ -48,7 +48,8 @@ def predict(
     DataFrame
         A row with an empty `reference` is an arm's own prediction, and the others are
         `treatment` minus `reference`. `note` says what was assumed for a patient. The table's
-        `attrs` have the horizon and the warnings.
+        `attrs` have the horizon, any landmark, and the warnings. With competing events, the
+        scales are those of the run.
     """
     model = findings_of(run).model if isinstance(run, Result) else load_model(place_of(run))
     if model is None:

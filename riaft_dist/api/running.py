@@ -83,7 +83,10 @@ def announce(given: Settings, request: Request) -> None:
     progress.say(describe_cohort(summary))
     if request.plan.effects:
         chosen = "" if given.horizon else " (from follow-up; --horizon sets it)"
-        progress.say(f"Reference arm {settings.reference!r}, horizon {settings.horizon:g}{chosen}.")
+        start = "" if settings.landmark is None else f"landmark {settings.landmark:g}, "
+        progress.say(
+            f"Reference arm {settings.reference!r}, {start}horizon {settings.horizon:g}{chosen}."
+        )
 
 
 def _cost(request: Request) -> Cost:
@@ -102,7 +105,7 @@ def _carry_out(execution: Execution, request: Request) -> Findings:
         from riaft_dist.pipeline.course import run_plan  # imports numba
 
         with execution.timings.measure("report"):
-            details = describe_data(cohort, plan.settings.horizon, name)
+            details = describe_data(cohort, plan.settings, name)
         fitted = run_plan(context, plan, cohort, summary, execution.timings)
         fitted.identifiers = identifiers
         with execution.timings.measure("report"):

@@ -1,6 +1,6 @@
 """What happened to each patient, in the one type that carries it from the file to the sampler."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -10,26 +10,41 @@ from riaft_dist.base.types import Array
 _MOST_VISITS = 60  # on a finer grid, rounding moves a time by too little to matter
 _EVENTS_PER_VISIT = 2  # on average, at least
 _LONG_BEFORE = 1000
+_AT_ONCE = 1e-9  # of the longest follow-up: who is censored by then says nothing
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Right-censored times. Each array is (patients,).
+    """Censored times. Each array is (patients,), and the last three are None unless given.
 
     Make one with `from_times` or `from_log_times`. Both forms of the time are kept, because
     converting there and back would round it.
     """
 
-    time: Array  # of the event, or else of censoring
+    time: Array  # of the event, or else of a competing event or of censoring
     log_time: Array
-    event: Array  # True for an event, False for censoring
+    event: Array  # True for the event that is studied
     log_width: Array  # an event lies within this much before its log time; 0 where that is exact
     zero: float = 0.0  # the time that stands for a recorded 0, which has no logarithm
+    competing: Array | None = None  # True for a competing event
+    entry: Array | None = None  # when the patient came under observation
+    lower: Array | None = None  # an event of either kind came after this; else it is the time
 
     @classmethod
-    def from_times(cls, time: Array, event: Array, zero: float = 0.0) -> Self:
+    def from_times(
+        cls,
+        time: Array,
+        event: Array,
+        zero: float = 0.0,
+        competing: Array | None = None,
+        entry: Array | None = None,
+        lower: Array | None = None,
+    ) -> Self:
         with np.errstate(divide="ignore", invalid="ignore"):  # a concordance takes any times
-            return cls(time, np.log(time), event, np.zeros(time.size), zero)
+            log_time, log_width = np.log(time), np.zeros(time.size)
+            if lower is not None:
+                log_width = np.where(event, log_time - np.log(lower), 0)
+        return cls(time, log_time, event, log_width, zero, competing, entry, lower)
 
     @classmethod
     def from_log_times(cls, log_time: Array, event: Array | None = None) -> Self:
@@ -56,31 +71,88 @@ class Outcome:
         """The longest follow-up."""
         return float(self.time.max())
 
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether there is one kind of event, followed from time 0 and censored on the right."""
+        return self.competing is None and self.entry is None and self.lower is None
+
+    @property
+    def causes(self) -> list[Array]:
+        """Who had the event, and then who had a competing one, if there are such."""
+        return [self.event] if self.competing is None else [self.event, self.competing]
+
+    @property
+    def ended(self) -> Array:
+        """Who had an event of either kind."""
+        return self.event if self.competing is None else self.event | self.competing
+
+    @property
+    def entries(self) -> Array:
+        """When each patient came under observation, which is 0 without delayed entry."""
+        return np.zeros(self.size) if self.entry is None else self.entry
+
+    def at_risk(self, times: Array) -> Array:
+        """Count the patients who have entered by each time, and whose own time is not earlier."""
+        entered = np.sort(self.entries).searchsorted(times, "right")
+        return entered - np.sort(self.time).searchsorted(times)
+
     def among(self, patients: Array | slice) -> Self:
         """Take those patients' outcomes, in that order: a subset, a resample or a permutation."""
-        return replace(
-            self,
-            time=self.time[patients],
-            log_time=self.log_time[patients],
-            event=self.event[patients],
-            log_width=self.log_width[patients],
-        )
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return type(self)(**{k: v[patients] if np.ndim(v) else v for k, v in parts.items()})
 
     def shifted(self, amount: Array | float) -> Self:
-        """Add the amount to each log time, censored or not."""
-        return replace(
-            self.from_log_times(self.log_time + amount, self.event), log_width=self.log_width
+        """Add the amount to each log time, censored or not. There must be no delayed entry."""
+        moved = self.from_log_times(self.log_time + amount)
+        lower = None if self.lower is None else self.lower * np.exp(amount)
+        return replace(self, time=moved.time, log_time=moved.log_time, zero=0.0, lower=lower)
+
+    def by_cause(self) -> list[Self]:
+        """Give the outcome of each cause's hazard, in which the other cause censors."""
+        if self.competing is None:
+            return [self]
+        found, middles = [], self.at_middles().time
+        for own in self.causes:
+            time = np.where(own, self.time, middles)
+            lower = None if self.lower is None else np.where(own, self.lower, time)
+            found.append(self.from_times(time, own, self.zero, None, self.entry, lower))
+        return found
+
+    def at_times(self, time: Array) -> Self:
+        """Give the outcome in which these are the exact times."""
+        return self.from_times(time, self.event, self.zero, self.competing, self.entry)
+
+    def at_middles(self) -> Self:
+        """Put each event in the middle of its interval, for what needs only a rough time."""
+        return self if self.lower is None else self.at_times((self.lower + self.time) / 2)
+
+    def since(self, origin: Array | float) -> Self:
+        """Count time from the origin. Who was not followed after it stays, and says nothing."""
+        time, entry = self.time - origin, (self.entries - origin).clip(0)
+        followed = time > entry
+        time = np.where(followed, time, time.max() * _AT_ONCE)
+        return self.from_times(
+            time,
+            self.event & followed,
+            competing=None if self.competing is None else self.competing & followed,
+            entry=entry * followed if entry.any() else None,
+            lower=None
+            if self.lower is None
+            else np.where(followed, self.lower - origin, time).clip(0),
         )
+
+    def from_landmark(self, landmark: float) -> Self:
+        """Give the outcome as effects take it, where that is not an ordinary one."""
+        return self.at_visits(self.visits()).since(landmark)
 
     def visits(self) -> Array:
         """Find the times at which events were looked for, or nothing if times are continuous.
 
         They are the few values that the events share, and the end of follow-up.
         """
-        distinct = np.unique(self.event_times)
-        if not 0 < distinct.size <= min(_MOST_VISITS, self.n_events / _EVENTS_PER_VISIT):
-            return np.empty(0)
-        return np.union1d(distinct, self.last_time)
+        distinct, count = np.unique(self.time[self.ended]), self.ended.sum()
+        few = 0 < distinct.size <= min(_MOST_VISITS, count / _EVENTS_PER_VISIT)
+        return np.union1d(distinct, self.last_time) if few and self.lower is None else np.empty(0)
 
     def at_visits(self, visits: Array) -> Self:
         """Say what is really known where events are only seen at these visits, if there are any.
@@ -92,6 +164,10 @@ class Outcome:
         last_visit = np.searchsorted(visits, self.time, "right") - 1
         # Who left before the first visit says nothing, as does a time long before it.
         time = np.where(last_visit < 0, visits[0] / _LONG_BEFORE, visits[last_visit])
+        if not self.is_ordinary:
+            before = np.maximum(np.append(0, visits[:-1])[last_visit], self.entries)
+            lower = np.where(self.ended, before, time)
+            return self.from_times(time, self.event, self.zero, self.competing, self.entry, lower)
         widths = np.diff(np.log(visits), prepend=-np.inf)[last_visit]
         return replace(
             self, time=time, log_time=np.log(time), log_width=np.where(self.event, widths, 0)
@@ -99,4 +175,5 @@ class Outcome:
 
     def identifying_arrays(self) -> tuple[Array, ...]:
         """List what a fingerprint of the data must cover. Stored runs depend on this order."""
-        return self.time, self.event
+        further = (self.competing, self.entry, self.lower)
+        return self.time, self.event, *(part for part in further if part is not None)

@@ -55,6 +55,7 @@ def _text_encoding(name: str) -> str:
 Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 Rows = Literal["original", "resampled"]
+Scale = Literal["log_time", "survival", "rmst", "incidence", "time_lost", "competing_incidence"]
 
 # Groups of options, as --help shows them.
 FILE = "reading the file"
@@ -145,6 +146,15 @@ class Settings(FileOptions, RunOptions):
     )
     event_value: Text | None = _option(
         DATA, "V", "the value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive"
+    )
+    competing: Names = _option(
+        DATA, "V,W", "the values of the event's column that mark competing events", ()
+    )
+    entry: Text | None = _option(
+        DATA, "COL", "the column of times at which patients came under observation"
+    )
+    time_lower: Text | None = _option(
+        DATA, "COL", "the column of times after which events happened; 0 is by the first visit"
     )
     blank_event: Literal["censored", "drop"] | None = _option(
         DATA, None, "what an empty cell in the event's column means, where that is in doubt"
@@ -257,6 +267,12 @@ class Settings(FileOptions, RunOptions):
     horizon: float | None = _option(
         EFFECTS, "T", "time for survival probability and RMST (default: from follow-up)", gt=0
     )
+    landmark: float | None = _option(
+        EFFECTS,
+        "T",
+        "with delayed entry, effects are for patients event-free then (default: by those at risk)",
+        ge=0,
+    )
     model: Literal["flexible", "plain"] | None = _option(
         EFFECTS,
         None,
@@ -269,8 +285,11 @@ class Settings(FileOptions, RunOptions):
         EFFECTS, None, "fit effects to the patients, or to bootstrap resamples (paper: resampled)"
     )
 
-    subgroup_scale: Literal["log_time", "survival", "rmst"] = _option(
-        EFFECTS, None, "the scale on which subgroups are sought (default: log_time)", "log_time"
+    subgroup_scale: Scale = _option(
+        EFFECTS,
+        None,
+        "the scale on which subgroups are sought (default: log_time, or else incidence)",
+        "log_time",
     )
     random_slopes: bool = _option(EFFECTS, None, "let the arms' effects differ by cluster", False)
     slope_covariates: Names = _option(

@@ -93,7 +93,10 @@ def _predict(options: dict[str, Any]) -> str:
     from riaft_dist.api.prediction import predict
 
     table, out = predict(**options), without_credentials(options["out"])
+    scales = "survival and RMST" if "log_time" in set(table.scale) else "incidences"
+    landmark = table.attrs.get("landmark")
+    given = "" if landmark is None else f", if event-free at {landmark:g}"
     return (
         f"Wrote predictions for {counted(table.row.nunique(), 'patient')} to {out}, "
-        f"with survival and RMST at {table.attrs['horizon']:g}."
+        f"with {scales} at {table.attrs['horizon']:g}{given}."
     )

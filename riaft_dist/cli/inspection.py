@@ -46,10 +46,14 @@ def inspect_data(data: str, as_json: bool, options: dict[str, Any]) -> str:
 
 def _with_outcome(prepared: Prepared) -> dict[str, Any]:
     cohort, roles = prepared.cohort, roles_of(prepared.settings)
+    outcome = cohort.outcome
+    kinds = ("censored", "event", "competing")[: 1 + len(outcome.causes)]
     read = dict(zip(cohort.names, map(Column, cohort.values.T, cohort.levels), strict=True))
     of_role = {
         "time": Column(cohort.outcome.time),
-        "event": Column(cohort.outcome.event.astype(float), ("censored", "event")),
+        "event": Column(2.0 * outcome.ended - outcome.event, kinds),
+        "entry": Column(outcome.entries),
+        "time_lower": Column(outcome.time if outcome.lower is None else outcome.lower),
         "cluster": Column(cohort.cluster.astype(float), cohort.cluster_labels),
         "treatment": Column(cohort.arm.astype(float), cohort.arm_labels),
     }

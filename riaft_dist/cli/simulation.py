@@ -7,7 +7,7 @@ import pandas as pd
 from riaft_dist.base.configuration import choose
 from riaft_dist.base.errors import InputError, as_command, flag
 from riaft_dist.base.export import check_table_path, export_table
-from riaft_dist.base.scales import SCALES
+from riaft_dist.base.scales import scales_of
 from riaft_dist.base.storage.places import place_of
 from riaft_dist.methods.effects.pooling import arm_pairs
 from riaft_dist.studies import demo
@@ -38,7 +38,7 @@ def export_design(
     elif kind == "selection":
         frame, useful = selection_data(_design(kind, **choices), seed)
         options = selection_roles(frame)
-        variables = frame.columns.drop(list(options))
+        variables = frame.columns.drop(list(options), errors="ignore")
         known = pd.DataFrame({"variable": variables, "useful": variables.isin(useful)})
         command, tables = "select", [frame, known]
     else:
@@ -47,7 +47,7 @@ def export_design(
         tables = [simulated.frame, _true_effects(simulated)]
     for table, place in zip(tables, places, strict=False):
         export_table(table, place, overwrite)
-    flags = " ".join(f"--{k} {v:g}" if k == "horizon" else f"--{k} {v}" for k, v in options.items())
+    flags = " ".join(f"{flag(k)} {f'{v:g}' if k == 'horizon' else v}" for k, v in options.items())
     return (
         f"Wrote {len(tables[0]):,} rows to {places[0]}. To analyse them:\n"
         f"  riaft {command} {as_command(places[0])} {flags}"
@@ -78,6 +78,8 @@ def _true_effects(simulated: Simulated) -> pd.DataFrame:
             scale=scale, effect=values[a] - values[b], **more
         )
         for a, b in arm_pairs(n_arms, 0)
-        for scale, values in zip(SCALES, outcomes, strict=True)
+        for scale, values in zip(
+            scales_of(simulated.options.get("competing")), outcomes, strict=True
+        )
     ]
     return pd.concat(parts, ignore_index=True)

@@ -53,6 +53,11 @@ def read_clusters(cluster: Any, n_rows: int) -> Column:
 def read_survival(y: Any, n_rows: int) -> Outcome:
     """Read scikit-survival's structured array. Its times need not be positive."""
     fields: list[str] = getattr(getattr(y, "dtype", None), "names", None) or []
+    if len(fields) > 2 or (fields and y.dtype[0].kind in "iu" and y[fields[0]].max(initial=0) > 1):
+        raise InputError(
+            "y must hold only a boolean event and a time: RiAFTBART takes no competing events, "
+            "delayed entry or intervals. estimate_effects does, as competing, entry and time_lower."
+        )
     if len(fields) != 2 or y.dtype[0].kind != "b" or y.dtype[1].kind not in "iuf":
         raise InputError(
             "y must be a structured array of a boolean event and a time, such as "

@@ -41,12 +41,24 @@ def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
                 f"{name!r} is nearly empty ({gaps:.0%} missing): most of its values would be "
                 "imputed. Consider --exclude."
             )
+        if cohort.arm_labels and _tells_entry(values, cohort.outcome.entries):
+            yield (
+                f"{name!r} all but tells the time of entry. Nobody with a high value is seen early "
+                "on, so their curves there are extrapolated. The time scale already allows for "
+                "it: leave it out with --exclude."
+            )
         if cohort.arm_labels and _tells_arm(values, cohort.arm):
             yield (
                 f"{name!r} tells each patient's arm, so the arms cannot be compared among like "
                 "patients. If it repeats the treatment, leave it out with --exclude."
             )
     yield from _of_times(cohort.outcome, settings)
+
+
+def _tells_entry(values: Array, entry: Array) -> bool:
+    seen = ~np.isnan(values)
+    varies = np.ptp(entry[seen]) > 0 and np.ptp(values[seen]) > 0
+    return bool(varies and abs(np.corrcoef(values[seen], entry[seen])[0, 1]) > 0.95)
 
 
 def _tells_arm(values: Array, arm: Array) -> bool:
@@ -74,7 +86,7 @@ def _of_times(outcome: Outcome, settings: Settings) -> Iterator[str]:
                 f"longest other time is {longest:g}. If that is a code for an unknown time, give "
                 f"{as_command('--missing', f'{settings.time}={code:.10g}')}."
             )
-    unfollowed = (outcome.time == outcome.zero)[~outcome.event]
+    unfollowed = (outcome.time == outcome.zero)[~outcome.ended]
     if unfollowed.sum() >= _FEWEST_TO_JUDGE and unfollowed.mean() > 0.5:
         yield (
             f"{ALERT}{unfollowed.sum():,} of {unfollowed.size:,} censored patients have 0 in "

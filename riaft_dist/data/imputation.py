@@ -66,7 +66,7 @@ def _clusters_completed(
     numeric = ~shared & np.array([not levels for levels in cohort.levels])
     more = list(cohort.values.T[numeric])
     if see_outcome:
-        more.append(cohort.outcome.event - nelson_aalen(cohort.outcome))
+        more += [own.event - nelson_aalen(own) for own in cohort.outcome.by_cause()]
     clusters, place = as_rows(cohort, shared, more)
     filled = impute(clusters, np.arange(clusters.size), np.unique(place[learned]), False, rng)
     values = cohort.values.copy()
@@ -75,10 +75,13 @@ def _clusters_completed(
 
 
 def nelson_aalen(outcome: Outcome) -> Array:
-    """The cumulative hazard at each patient's own time."""
-    _, place, counts = np.unique(outcome.time, return_inverse=True, return_counts=True)
-    at_risk = outcome.size - np.cumsum(counts) + counts
-    return np.cumsum(np.bincount(place, weights=outcome.event) / at_risk)[place]
+    """The cumulative hazard from each patient's entry to their own time."""
+    times, place, counts = np.unique(
+        outcome.at_middles().time, return_inverse=True, return_counts=True
+    )
+    at_risk = np.sort(outcome.entries).searchsorted(times) - np.cumsum(counts) + counts
+    hazard = np.cumsum(np.bincount(place, weights=outcome.event) / at_risk)
+    return hazard[place] - np.append(0, hazard)[times.searchsorted(outcome.entries, "right")]
 
 
 def _groups(column: Array, rows: Array, categorical: bool) -> Array:
@@ -106,9 +109,12 @@ def _frame(
     for name, index in (("cluster", cohort.cluster), ("arm", cohort.arm)):
         if index.any():
             columns[name] = typed(_groups(index.astype(float), rows, True), True)
-    if see_outcome:
-        columns["event"] = cohort.outcome.event.astype(float)
-        columns["hazard"] = nelson_aalen(cohort.outcome)
+    if cohort.outcome.entry is not None:
+        columns["entry"] = cohort.outcome.entry
+    for prefix, own in zip(("", "competing_"), cohort.outcome.by_cause(), strict=False):
+        if see_outcome:
+            columns[f"{prefix}event"] = own.event.astype(float)
+            columns[f"{prefix}hazard"] = nelson_aalen(own)
     # Patients with equal predictors would otherwise all draw from the same few donors.
     columns["tiebreak1"], columns["tiebreak2"] = rng.random((2, cohort.size))
     return pd.DataFrame(columns)

@@ -1,6 +1,7 @@
 """Reading the time and the event."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,10 @@ _OPPOSITE_NAME = (
     r"|alive|living|surviv(ed|or|e$)|event.?free|no.?event|vivant|lebt"
 )
 _BLANK = "(empty)"  # the label of an empty cell that --blank-event reads as censored
+_OR_COMPETING = (
+    "If a value is another event that rules this one out, such as death from another cause, name "
+    "it in --competing. Censoring it gives the risks in a world without it, which are too high."
+)
 
 
 def read_times(column: pd.Series, warnings: list[str]) -> tuple[Array, float]:
@@ -43,8 +48,27 @@ def read_times(column: pd.Series, warnings: list[str]) -> tuple[Array, float]:
     return time, float(small)
 
 
+def read_competing(column: pd.Series, values: Sequence[str], event_value: str | None) -> Array:
+    """Read a column without gaps as True where it has one of the competing values."""
+    codes, levels = as_labels(column)
+    keys = [label_key(level) for level in levels]
+    if label_key(",".join(values)) in keys or label_key(", ".join(values)) in keys:
+        values = [",".join(values), ", ".join(values)]  # one label, with a comma in it
+    elif absent := [value for value in values if label_key(value) not in keys]:
+        raise InputError(
+            f"Column {column.name!r} holds {listing(levels)}, but no row has {listing(absent)}. "
+            "Correct --competing."
+        )
+    markers = set(map(label_key, values))
+    if event_value and markers & {label_key(v) for v in (event_value, *event_value.split(","))}:
+        raise InputError("--event-value and --competing name the same value. Give each its own.")
+    if markers >= set(keys):
+        raise InputError(f"--competing names every value in {column.name!r}, so no event is left.")
+    return np.isin(keys, list(markers))[codes.astype(int)]
+
+
 def read_events(column: pd.Series, event_value: str | None, warnings: list[str]) -> Array:
-    """Read a column without gaps as True for an event and False for censoring."""
+    """Read a column without gaps or competing events as True for an event."""
     codes, levels = as_labels(column)
     keys = [label_key(level) for level in levels]
     found = f"Column {column.name!r} holds {listing(levels)}"
@@ -62,7 +86,9 @@ def read_events(column: pd.Series, event_value: str | None, warnings: list[str])
     others = [level for level, key in zip(levels, keys, strict=True) if key not in markers]
     if len(set(keys) - {_BLANK}) > 2 and others and not (cdisc and markers == {"0"}):
         rows = counted((~event).sum(), "row")
-        warnings.append(f"{rows} with {listing(others)} in {column.name!r}: taken as censored.")
+        warnings.append(
+            f"{rows} with {listing(others)} in {column.name!r}: taken as censored. {_OR_COMPETING}"
+        )
     if event_value is None and markers == {"2"}:
         warnings.append(
             f"{ALERT}{column.name!r} is coded 1/2: 2 is taken as the event "
@@ -106,12 +132,14 @@ def _plain_markers(keys: set[str], found: str) -> set[str]:
     raise InputError(
         f"{found}, so it is not plain which marks an event. "
         "Name it with --event-value; every other value then counts as censored."
+        + (f" {_OR_COMPETING}" if len(keys) > 2 else "")
     )
 
 
-def describe_events(column: pd.Series, event: Array) -> str:
+def describe_events(column: pd.Series, event: Array, ended: Array) -> str:
     def side(rows: Array) -> str:
         return f"{listing(as_labels(column[rows]).levels)} ({counted(rows.sum(), 'row')})"
 
-    censored = f"{side(~event)} is censored" if not event.all() else "none is censored"
-    return f"In {column.name!r}, {side(event)} is the event, and {censored}."
+    censored = f"{side(~ended)} is censored" if not ended.all() else "none is censored"
+    competing = f"{side(ended & ~event)} competes with it, " if (ended & ~event).any() else ""
+    return f"In {column.name!r}, {side(event)} is the event, {competing}and {censored}."

@@ -4,34 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
-from riaft_dist.base.errors import ALERT, InputError, counted, listing
-from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.errors import InputError, counted, listing
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.cells import Cells
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.columns import Column, as_labels, describe_cells, label_of, tidy
+from riaft_dist.data.columns import Column, as_labels, label_of, tidy
 from riaft_dist.data.covariates import read_covariates
-from riaft_dist.data.dates import days_between, looks_like_dates
 from riaft_dist.data.doubts import doubts
+from riaft_dist.data.follow_up import follow_up, read_outcome
 from riaft_dist.data.leaks import leaks
 from riaft_dist.data.losses import check_blank_events, usable_rows
-from riaft_dist.data.outcome_columns import (
-    blanks_as_censored,
-    describe_events,
-    read_events,
-    read_times,
-)
+from riaft_dist.data.outcome_columns import blanks_as_censored, read_times
 from riaft_dist.data.reading import Source, read_table
 from riaft_dist.data.repeats import check_one_row_each
 from riaft_dist.data.roles import MAX_ARMS, covariate_names, roles_of, spelt_as_in
 from riaft_dist.data.row_choice import chosen_rows
 from riaft_dist.data.table import Table
-
-_PLACEHOLDER_YEARS = r"\b(?:1800|1899|1900|1901|2099|2100|2199|2200)\b"
 
 
 class Prepared(NamedTuple):
@@ -52,6 +43,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     cells, filled = Cells(table, settings), filled_rows(table, warnings)
     names = covariate_names(table, settings, warnings)
     readers = {"time": cells.numbers, "start": cells.values, "end": cells.values}
+    readers |= dict.fromkeys(["entry", "time_lower"], readers["time" if settings.time else "end"])
     whole = {
         role: cells.events(name) if role == "event" else readers.get(role, cells.labels)(name, True)
         for role, name in roles_of(settings).items()
@@ -59,16 +51,15 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     }
     if settings.blank_event == "censored":
         whole["event"] = blanks_as_censored(whole["event"]).where(filled)
-    usable = usable_rows(whole, filled, warnings)
+    needed = {role: column for role, column in whole.items() if role != "time_lower"}
+    usable = usable_rows(needed, filled, warnings)
     columns = {role: column[usable] for role, column in whole.items()}
 
-    follow_up = _follow_up(columns, settings, reading, warnings)
-    time, zero = read_times(follow_up, warnings)
+    time, zero = read_times(follow_up(columns, settings, reading, warnings), warnings)
     identifiers = _identifiers(cells.values(settings.id)[usable]) if settings.id else None
     check_one_row_each(table, usable, time, settings, warnings)
-    marker = cells.label_for(settings.event, settings.event_value)
-    event = read_events(columns["event"], marker, warnings)
-    check_blank_events(whole, event, settings, warnings)
+    outcome = read_outcome(cells, columns, time, zero, settings, reading, warnings)
+    check_blank_events(whole, outcome.ended, settings, warnings)
     absent = Column(np.zeros(time.size))
     cluster = _read_clusters(columns["cluster"], warnings) if "cluster" in columns else absent
     arm = _read_arms(columns["treatment"]) if "treatment" in columns else absent
@@ -80,7 +71,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
         values[:, j] = covariate.values[order]
     cohort = Cohort(
         rows=table.frame.index.to_numpy()[usable][order],
-        outcome=Outcome.from_times(time, event, zero).among(order),
+        outcome=outcome.among(order),
         cluster=cluster.values[order].astype(np.int64),
         cluster_labels=cluster.levels,
         arm=arm.values[order].astype(np.int64),
@@ -91,7 +82,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     )
     unused = table.frame.columns.difference(["", *cohort.names, *roles_of(settings).values()])
     warnings += [*cells.warnings(), *doubts(cohort, settings), *leaks(cohort, table.frame[unused])]
-    reading = [cells.describe(), *reading, describe_events(columns["event"], event)]
+    reading = [cells.describe(), *reading]
     reference = cells.label_for(settings.treatment, settings.reference)
     settings = settings.model_copy(update={"reference": reference})
     return Prepared(cohort, settings, table, int(filled.sum()), reading, identifiers)
@@ -118,29 +109,6 @@ def _identifiers(column: pd.Series) -> pd.Series:
             f"row {column.index[lacking][0] + 1}. Each patient needs an identifier for --id."
         )
     return column.map(label_of).astype(TEXT)
-
-
-def _follow_up(
-    columns: dict[str, pd.Series], settings: Settings, reading: list[str], warnings: list[str]
-) -> pd.Series:
-    if "time" not in columns:
-        days, order = days_between(columns["start"], columns["end"], settings.date_order)
-        reading.append(f"Time is in days from {settings.start!r} to {settings.end!r}{order}.")
-        for column in (columns["start"], columns["end"]):
-            far = column.astype(TEXT).str.contains(_PLACEHOLDER_YEARS).to_numpy()
-            if (far := far & (days > 2 * days[~far].max()).to_numpy()).any():
-                warnings.append(
-                    f"{ALERT}{column.name!r} has {describe_cells(column, far)}. If that stands "
-                    "for an unknown date, correct it or give it in --missing."
-                )
-        return days.rename(f"{settings.end} - {settings.start}")
-    time = columns["time"]
-    if types.is_timedelta64_dtype(time):
-        reading.append(f"The durations in {time.name!r} are taken in days.")
-        return time.dt.total_seconds() / 86400
-    if looks_like_dates(time):
-        raise InputError(f"Column {time.name!r} holds dates. Give --start and --end for --time.")
-    return time
 
 
 def _read_clusters(column: pd.Series, warnings: list[str]) -> Column:

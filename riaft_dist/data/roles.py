@@ -9,7 +9,7 @@ from riaft_dist.base.settings import Settings
 from riaft_dist.data.columns import parse_numbers, tidy
 from riaft_dist.data.table import Table, find_name
 
-ROLES = ("time", "start", "end", "event", "cluster", "treatment", "id")
+ROLES = ("time", "start", "end", "event", "entry", "time_lower", "cluster", "treatment", "id")
 MAX_ARMS = 20
 _LISTS = ("covariates", "exclude", "categorical", "as_written", "slope_covariates")
 _MAY_SHARE = ("cluster", "id")  # as where each patient has a row for each eye

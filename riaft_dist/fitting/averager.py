@@ -1,19 +1,22 @@
 """One imputation's mean outcomes under each arm, with their correction. It needs no Ray."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.scales import curve_scales_of
 from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.types import Array
+from riaft_dist.fitting.making_up import for_absence, for_censoring
 from riaft_dist.fitting.stage import Stage
-from riaft_dist.methods.effects.averages import ArmMeans
-from riaft_dist.methods.effects.correction import ArmSums
-from riaft_dist.methods.effects.pseudo_outcomes import pseudo_outcomes
+from riaft_dist.methods.effects.averages import ArmMeans, join_means
+from riaft_dist.methods.effects.correction import ArmSums, CompetingSums
+from riaft_dist.methods.effects.hazard_steps import with_drawn_times
 from riaft_dist.methods.weights.balance import arm_moments
-from riaft_dist.methods.weights.censoring import MAX_WEIGHT, carried_weights
 from riaft_dist.methods.weights.regression import Columns
 from riaft_dist.methods.weights.treatment import Propensities, fit_propensities, least_chance
 from riaft_dist.sampler.draws import Draws, take_draws
@@ -21,13 +24,15 @@ from riaft_dist.sampler.flexible.basis import BEND, MAX_CODES, TREND
 from riaft_dist.sampler.predictive import laws_at
 
 _FITTED_DRAWS = 40  # whose mean curves make up for censoring
+_DRAWS_PER_IMPUTATION = 25  # of the times of events in intervals
+_LATE_TIMES = 8  # beyond the horizon, at which those need the curves
 _BENDS = 3  # of each variable, in the models of the weights
 _MAX_COLUMNS = 400  # with more, those models have no bends
 _CELLS = 2**21  # draws × times × patients in memory at once
 
 
 class _Weighting(NamedTuple):
-    pseudo: Array  # (2, times, patients)
+    pseudo: Callable[[Outcome], Array]  # (scales, times, patients), given exact times
     weights: Array  # (patients, populations): towards all patients, then towards each arm's
     moments: Array
     counts: Array  # (3, arms), as in `ArmMeans.weighting`
@@ -52,12 +57,27 @@ class Averager:
 
     def means(self, part: slice, rng: Generator) -> ArmMeans:
         """Average a part of the draws."""
-        draws = take_draws(self.draws, np.arange(self.draws.size)[part])
+        chosen, outcome = np.arange(self.draws.size)[part], self.stage.outcome
+        if not self._weighting or outcome.lower is None:
+            pseudo = self._weighting.pseudo(outcome) if self._weighting else np.empty(0)
+            return self._means(take_draws(self.draws, chosen), pseudo, rng)
+        # Each few draws have their own exact times, so the limits allow for not knowing them.
+        late = np.linspace(self.times[-1], max(outcome.last_time, self.times[-1]), _LATE_TIMES)
+        times, parts = np.union1d(self.times, late), []
+        for some in np.array_split(chosen, math.ceil(chosen.size / _DRAWS_PER_IMPUTATION)):
+            exact = with_drawn_times(outcome, times, self._fitted(some[:1], times), rng)
+            parts.append(
+                self._means(take_draws(self.draws, some), self._weighting.pseudo(exact), rng)
+            )
+        return join_means(*parts)
+
+    def _means(self, draws: Draws, pseudo: Array, rng: Generator) -> ArmMeans:
         cohort, weighting = self.stage.cohort, self._weighting
         members = np.ones((cohort.size, 1))
         if weighting:
             members = np.column_stack([members, cohort.arm[:, None] == self.arms])
-        sums = [ArmSums(members.shape[1], self.times, draws.size) for _ in self.arms]
+        kind = CompetingSums if draws.competing else ArmSums
+        sums = [kind(members.shape[1], self.times, draws.size) for _ in self.arms]
         for block in self.stage.blocks:
             laws = laws_at(self.stage.form, draws, self.codes[:, block], cohort.cluster[block])
             for arm, law in enumerate(laws):
@@ -68,8 +88,8 @@ class Averager:
                     )
                     sums[arm].add_model(curves, members[patients])
                     if weighting and given:
-                        pseudo = weighting.pseudo[..., patients]
-                        sums[arm].add_given(curves, pseudo, weighting.weights[patients], rng)
+                        own = pseudo[..., patients], weighting.weights[patients]
+                        sums[arm].add_given(curves, *own, rng)
         if not weighting:
             model, absent = np.array([own.model_means()[0] for own in sums]), np.empty(0)
             return ArmMeans(model, model, model, absent, absent, absent, absent)
@@ -96,15 +116,10 @@ class Averager:
         ]
 
     def _weigh(self, chances: Array) -> _Weighting:
-        stage, cohort, columns = self.stage, self.stage.cohort, _columns(self.stage, self.codes)
-        carried = np.empty((self.times.size, cohort.size))
-        for arm in self.arms:
-            rows = np.flatnonzero(cohort.arm == arm)
-            outcome, cluster = stage.outcome.among(rows), cohort.cluster[rows]
-            carried[:, rows] = carried_weights(outcome, columns.among(rows), cluster, self.times)
-        assert stage.dial
-        stepped = bool(stage.dial.visits.size)
-        pseudo = pseudo_outcomes(stage.outcome, self.times, carried, self._fitted(), stepped)
+        cohort, columns = self.stage.cohort, _columns(self.stage, self.codes)
+        some = np.unique(np.linspace(0, self.draws.size - 1, _FITTED_DRAWS).astype(int))
+        make_up = for_censoring if cohort.outcome.is_ordinary else for_absence
+        pseudo, carried, capped = make_up(self.stage, columns, self._fitted(some, self.times))
 
         floor = least_chance(cohort.size, np.bincount(cohort.arm) / cohort.size)[cohort.arm]
         own = chances[cohort.arm, np.arange(cohort.size)]
@@ -112,26 +127,25 @@ class Averager:
             cohort.arm == self.arms[:, None], 1, chances / np.maximum(own, floor)
         )
         weights = np.vstack([1 / np.maximum(own, floor), towards_arms]).T
-        final = weights[:, 0] * carried[-1]
+        final = weights[:, 0] * carried
         squares = np.bincount(cohort.arm, final**2).clip(1e-12)
         counts = [
             np.bincount(cohort.arm, final > 0),
             np.bincount(cohort.arm, final) ** 2 / squares,
-            np.bincount(cohort.arm, (own < floor) | (carried[-1] > 0.999 * MAX_WEIGHT)),
+            np.bincount(cohort.arm, (own < floor) | capped),
         ]
         moments = arm_moments(cohort, self.codes, weights[:, 0])
         return _Weighting(pseudo, weights, moments, np.array(counts))
 
-    def _fitted(self) -> Array:
-        """Give each patient's mean curves under their own arm: (2, times, patients)."""
-        stage, cohort = self.stage, self.stage.cohort
-        some = np.unique(np.linspace(0, self.draws.size - 1, _FITTED_DRAWS).astype(int))
-        draws, fitted = take_draws(self.draws, some), np.empty((2, self.times.size, cohort.size))
+    def _fitted(self, some: Array, times: Array) -> Array:
+        """Average each patient's curves under their own arm: (scales, times, patients)."""
+        stage, cohort, draws = self.stage, self.stage.cohort, take_draws(self.draws, some)
+        fitted = np.empty((len(curve_scales_of(draws.competing)), times.size, cohort.size))
         for block in stage.blocks:
             laws = laws_at(stage.form, draws, self.codes[:, block], cohort.cluster[block])
             for arm, law in enumerate(laws):
                 rows = np.flatnonzero(cohort.arm[block] == arm)
-                curves = law.among(rows, np.s_[:]).curves(self.times)
+                curves = law.among(rows, np.s_[:]).curves(times)
                 fitted[..., block.start + rows] = curves.mean(axis=1)
         return fitted
 

@@ -48,7 +48,7 @@ def make_decoys(
     `between` marks the covariates that are tested between clusters.
     """
     sources = list(range(len(codes)))
-    if len(codes) == between.size:
+    if len(codes) == between.size or numeric[-1]:  # there is no arm
         codes, known = np.pad(codes, ((0, 1), (0, 0))), np.pad(known, ((0, 1), (0, 0)), "maximum")
         known[-1], numeric = True, [*numeric, False]
     features = make_features(codes, known, numeric)

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.random import Generator
 
-from riaft_dist.base.scales import LOG_TIME, SCALES, SURVIVAL
+from riaft_dist.base.scales import EVENT_FREE, LOG_TIME, SURVIVAL
 from riaft_dist.base.timing import Timings, timed_as
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.between_clusters import BetweenClusters, ClusterForest, ClusterRegression
@@ -16,9 +17,11 @@ from riaft_dist.fitting.samples import Sample, Traces
 from riaft_dist.fitting.stage import DataSet, Stage
 from riaft_dist.methods.selection.null import OBSERVED
 from riaft_dist.sampler.chain import Chain, make_response
+from riaft_dist.sampler.completion import Cause, completed_posterior
 from riaft_dist.sampler.draws import Draws, Schedule, pooled_schedule, take_draws
 from riaft_dist.sampler.evaluation import mean_of_forests
-from riaft_dist.sampler.predictive import laws_at
+from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.predictive import cause_laws_at, laws_at
 from riaft_dist.sampler.state import Response
 
 _CREDIT_EVERY = 5  # draws; closer ones add little but cost
@@ -86,18 +89,26 @@ class Fitter:
         schedule = pooled._replace(kept=pooled.kept * stride)
         with self.timings.measure("chains"):
             rng = stage.chain_stream(data, OBSERVED, number)
-            draws = chain.posterior(self._response(data.rows), schedule, rng)
+            draws = self._posterior(data, chain, schedule, rng)
         with self.timings.measure("reduction"):
             kept = take_draws(draws, np.arange(stride - 1, schedule.kept, stride))
             return Sample(kept, self._traces(data, draws))
+
+    def _posterior(self, data: DataSet, chain: Chain, schedule: Schedule, rng: Generator) -> Draws:
+        stage, outcome = self.stage, self.stage.outcome.among(data.rows)
+        own, *other = outcome.by_cause()
+        causes = [Cause(chain, stage.form, data.codes, own)]
+        if form := stage.form.competing:
+            causes.append(Cause(self._new_chain(data, 1, form), form, data.codes, *other))
+        return completed_posterior(causes, outcome, schedule, rng)
 
     def _traces(self, data: DataSet, draws: Draws) -> Traces:
         """Trace each arm's means; only the forests', where those alone give the contrasts."""
         assert data.cohort_codes is not None
         stage = self.stage
-        if stage.basis or stage.slopes:
+        if stage.basis or stage.slopes or draws.competing:
             means = self._mean_outcomes(data, draws, with_rmst=False)
-            return Traces(draws.sigma, draws.cluster_sd, means[:, LOG_TIME], means[:, SURVIVAL])
+            return Traces(draws.sigma, draws.cluster_sd, means[:, 0], means[:, EVENT_FREE])
         codes, log_time = data.cohort_codes.copy(), []
         for arm in range(stage.form.n_arms):
             codes[-1] = arm
@@ -107,17 +118,16 @@ class Fitter:
     def _mean_outcomes(self, data: DataSet, draws: Draws, with_rmst: bool = True) -> Array:
         """Average each arm's outcomes over the cohort: (arms, scales, draws)."""
         assert data.cohort_codes is not None
-        stage, cohort, horizon = self.stage, self.stage.cohort, self.stage.plan.settings.horizon
-        assert horizon
-        sums = np.zeros((stage.form.n_arms, len(SCALES), draws.size))
+        stage, cohort, horizon = self.stage, self.stage.cohort, self.stage.horizon
+        sums = np.zeros((stage.form.n_arms, len(stage.scales), draws.size))
         for block in stage.blocks:
-            laws = laws_at(stage.form, draws, data.cohort_codes[:, block], cohort.cluster[block])
-            for own, law in zip(sums, laws, strict=True):
-                if with_rmst:
-                    own += law.on_scales(horizon).sum(axis=1, dtype=float)
-                else:
-                    own[LOG_TIME] += law.log_time().sum(axis=0, dtype=float)
-                    own[SURVIVAL] += law.survival(horizon).sum(axis=0, dtype=float)
+            at = stage.form, draws, data.cohort_codes[:, block], cohort.cluster[block]
+            if with_rmst or draws.competing:
+                sums += [law.on_scales(horizon).sum(axis=1, dtype=float) for law in laws_at(*at)]
+                continue
+            for own, law in zip(sums, cause_laws_at(*at), strict=True):
+                own[LOG_TIME] += law.log_time().sum(axis=0, dtype=float)
+                own[SURVIVAL] += law.survival(horizon).sum(axis=0, dtype=float)
         return sums / cohort.size
 
     def _response(self, rows: Array) -> Response:
@@ -128,8 +138,10 @@ class Fitter:
             stage, self._loaded = self.stage, None  # free the old masks first
             with self.timings.measure("masks"):
                 data = stage.data_set(number, filled)
-                sizes, outcome = stage.cohort.cluster_sizes(data.rows), stage.outcome
-                trees = stage.fits.trees
-                chain = new_chain(stage.form, stage.prior, trees, data.codes, sizes, outcome)
-                self._loaded = data, chain
+                self._loaded = data, self._new_chain(data, 0, stage.form)
         return self._loaded
+
+    def _new_chain(self, data: DataSet, cause: int, form: ModelForm) -> Chain:
+        stage = self.stage
+        sizes, outcome = stage.cohort.cluster_sizes(data.rows), stage.outcome.by_cause()[cause]
+        return new_chain(form, stage.priors[cause], stage.fits.trees, data.codes, sizes, outcome)

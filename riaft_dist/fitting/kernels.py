@@ -19,7 +19,7 @@ from riaft_dist.sampler.flexible.state import default_hyperprior, make_bins
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.gibbs import run_sweeps
 from riaft_dist.sampler.jit import compilation_lock
-from riaft_dist.sampler.predictive import laws_at
+from riaft_dist.sampler.predictive import cause_laws_at
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
 
@@ -61,7 +61,7 @@ def load_kernels(flexible: bool = False) -> None:
         chain = new_chain(form, prior, 1, codes, np.array([2]), outcome)
         response = make_response(outcome, prior)
         draws = chain.posterior(response, Schedule(0, 1, 1), np.random.default_rng(0))
-        for law in laws_at(form, draws, codes, None):
+        for law in cause_laws_at(form, draws, codes, None):
             law.survival(1)
 
 

@@ -1,7 +1,7 @@
 """What a run will do: the settings, with every choice left open filled in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +12,8 @@ from riaft_dist.base.settings import Settings
 from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.table import find_name
+from riaft_dist.fitting.refusals import check_outcome_options
+from riaft_dist.fitting.time_frame import check_at_risk, choose_horizon, choose_landmark
 from riaft_dist.methods.confounding.scenarios import read_scenarios
 from riaft_dist.methods.selection.permutations import check_permutable
 
@@ -43,7 +45,6 @@ PAPER_PI = {  # each selection comparator's best in the paper, with and without 
     "riCox": {"ph": 0.8, "nph": 0.7},
 }
 _MAX_SLOPE_LEVELS, _FEW_CLUSTERS = 20, 10
-_AT_RISK = 0.1  # of every arm, at the default horizon
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
         option: getattr(settings, option) or (in_paper if paper else by_default)
         for option, (by_default, in_paper) in _STEPS.items()
     }
+    filled |= check_outcome_options(command, settings)
     usual = _BOOTSTRAPS_IN_A_FOLD if command == "validate" else _BOOTSTRAPS
     imputations = (settings.bootstraps or usual) if cohort.incomplete else 1
     if imputations < (settings.bootstraps or 1):
@@ -97,10 +99,17 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
     filled |= _validation(command, settings, cohort, imputations, warnings)
     if command in WITH_EFFECTS:
         filled["reference"] = _reference(settings, cohort)
-        filled["horizon"] = _horizon(settings, cohort, warnings)
+        landmark = filled["landmark"] = choose_landmark(settings, cohort, warnings)
+        horizon = filled["horizon"] = choose_horizon(settings, cohort, landmark, warnings)
+        if landmark is not None:
+            check_at_risk(cohort, landmark, horizon, warnings)
         filled["random_slopes"] = _wants_slopes(settings, cohort, warnings)
     else:
         filled |= {"model": "plain", "random_slopes": False, "slope_covariates": ()}
+        whole = replace(
+            cohort, arm=cohort.arm * 0, arm_labels=()
+        )  # only the report's curves need it
+        filled["landmark"] = choose_landmark(settings, whole, [])
     if settings.confounding and command != "sensitivity":
         raise InputError("--confounding is for `riaft sensitivity`. Use that, or leave it out.")
     read_scenarios(settings.confounding, cohort.arm_labels, warnings)
@@ -220,23 +229,3 @@ def _reference(settings: Settings, cohort: Cohort) -> str:
         f"--reference names {named!r}, but the arms in column {settings.treatment!r} are "
         f"{listing(arms, 20)}.{suggestion(named, arms)}"
     )
-
-
-def _horizon(settings: Settings, cohort: Cohort, warnings: list[str]) -> float:
-    """Return the given horizon, or choose one.
-
-    The default is the last time, to two digits, with a tenth of every arm still followed.
-    """
-    if settings.horizon is None:
-        times = (outcome.time for outcome in cohort.outcomes_by_arm())
-        latest = min(float(np.quantile(time, 1 - _AT_RISK, method="lower")) for time in times)
-        unit = 10.0 ** (math.floor(math.log10(latest)) - 1)
-        return float(f"{math.floor(latest / unit + 1e-9) * unit:.2g}")
-    last = [outcome.last_time for outcome in cohort.outcomes_by_arm()]
-    if settings.horizon > min(last):
-        warnings.append(
-            f"The horizon {settings.horizon:g} lies beyond the longest follow-up in arm "
-            f"{cohort.arm_labels[np.argmin(last)]!r}, {min(last):g}: survival and RMST there are "
-            "extrapolated. Give an earlier --horizon, in the unit of the times."
-        )
-    return settings.horizon

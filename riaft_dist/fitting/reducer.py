@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from riaft_dist.base.scales import SCALES
 from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.timing import Timings, timed_as
 from riaft_dist.base.types import Array
@@ -15,6 +14,7 @@ from riaft_dist.fitting.averager import Averager, propensities_at
 from riaft_dist.fitting.kernels import load_kernels
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.copula import Copula, fit_copula
+from riaft_dist.methods.diagnostics.fitted_curves import curve_sums
 from riaft_dist.methods.diagnostics.overlap import Overlap, common_support
 from riaft_dist.methods.diagnostics.survival import time_grid
 from riaft_dist.methods.effects.averages import ArmMeans
@@ -25,7 +25,7 @@ from riaft_dist.methods.subgroups.tree import Node, members
 from riaft_dist.methods.weights.treatment import Propensities
 from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.law import Law
-from riaft_dist.sampler.predictive import laws_at, pooled_laws
+from riaft_dist.sampler.predictive import cause_laws_at, pooled_laws
 
 _CURVE_DRAWS = 20  # a mean over patients needs few
 _CONSENSUS_OF = 9  # imputations
@@ -45,8 +45,8 @@ class Reducer:
         self._first_gap = np.concatenate([[0], np.cumsum(stage.gaps.sum(axis=1))])
         self._filled = [codes[codes.size - self._first_gap[-1] :] for codes in filled]
         self._sizes = [part.size for part in draws]
-        self.horizon = self.settings.horizon or 0.0
-        self.times = time_grid(self.cohort, self.horizon)
+        self.horizon = stage.horizon
+        self.times = time_grid(self.cohort, self.settings.horizon, stage.origin)
         self._averager: tuple[int, Averager] | None = None
 
     @timed_as("reduction")
@@ -55,8 +55,10 @@ class Reducer:
         laws, arm = self._laws(patients), self.cohort.arm[patients]
         outcomes = [law.on_scales(self.horizon) for law in laws]
         some = np.unique(np.linspace(0, sum(self._sizes) - 1, _CURVE_DRAWS).astype(int))
-        given = (law.among(arm == index, some) for index, law in enumerate(laws))
-        curves = [law.curves(self.times)[0].mean(axis=0).sum(axis=1, dtype=float) for law in given]
+        seen, curves = self.stage.outcome.among(patients), []
+        for index, law in enumerate(laws):
+            fitted = law.among(arm == index, some).curves(self.times).mean(axis=1)
+            curves.append(curve_sums(fitted, seen.among(arm == index), self.times))
         return Block(*contrast_block(outcomes, arm, self.stage.pairs), np.array(curves))
 
     @timed_as("correction")
@@ -77,7 +79,8 @@ class Reducer:
     @timed_as("reduction")
     def subgroups(self, effects: Block, pair: int) -> Candidate:
         """Search one pair's individual effects for a candidate tree of subgroups."""
-        effect = effects.individual[pair, SCALES.index(self.settings.subgroup_scale), ESTIMATE]
+        scale = self.stage.scales.index(self.settings.subgroup_scale)
+        effect = effects.individual[pair, scale, ESTIMATE]
         rng = stream(self.settings.seed, Purpose.SUBGROUPS)
         codes = self._consensus
         if self.stage.slopes:  # any label of the clusters would seem to explain their own slopes
@@ -107,7 +110,7 @@ class Reducer:
         assert stage.slopes
         for imputation, draws in enumerate(self.draws):
             codes, sums = self._codes(imputation, patients), []
-            laws = laws_at(stage.form, draws, codes, None)
+            laws = cause_laws_at(stage.form, draws, codes, None)
             for arm, law in enumerate(laws):
                 codes[-1] = arm
                 columns = np.vstack([np.ones(codes.shape[1]), stage.slopes.at(codes)])

@@ -17,17 +17,17 @@ class Traces(NamedTuple):
 
     sigma: Array
     cluster_sd: Array
-    log_time: Array  # (arms, ...): the cohort's mean under each arm
+    first_scale: Array  # (arms, ...): the cohort's mean log time, or incidence, under each arm
     survival: Array  # the same at the horizon; it has no arms where only the forests were read
 
     def as_rows(self) -> Array:
         """Stack the traces in one array, as checkpoints hold them."""
-        return np.array([self.sigma, self.cluster_sd, *self.log_time, *self.survival])
+        return np.array([self.sigma, self.cluster_sd, *self.first_scale, *self.survival])
 
     @classmethod
     def from_rows(cls, rows: Array, n_arms: int) -> "Traces":
-        sigma, cluster_sd, log_time, survival = np.split(rows, [1, 2, 2 + n_arms])
-        return cls(sigma[0], cluster_sd[0], log_time, survival)
+        sigma, cluster_sd, first_scale, survival = np.split(rows, [1, 2, 2 + n_arms])
+        return cls(sigma[0], cluster_sd[0], first_scale, survival)
 
 
 class Sample(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.scales import scales_of
 from riaft_dist.base.streams import Purpose, resample, stream
 from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import cluster_level
@@ -57,11 +58,12 @@ class Stage:
     fits: Fits
     cohort: Cohort
     rules: Rules
-    prior: Prior
 
     @cached_property
     def strata(self) -> Array:
-        strata = permutation_strata(self.cohort, self.plan.settings.permute == "within-cluster")
+        settings = self.plan.settings
+        within = settings.permute == "within-cluster"
+        strata = permutation_strata(self.cohort, within, by_entry=settings.null == "outcome")
         return strata.astype(np.min_scalar_type(strata.max()))  # short integers sort by radix
 
     @property
@@ -85,7 +87,7 @@ class Stage:
     @cached_property
     def gaps(self) -> Array:
         """Which values are missing: (patients, variables)."""
-        return np.isnan(_with_arm(self.cohort, self.cohort.values, np.arange(self.cohort.size)))
+        return np.isnan(_predictors(self.purpose, self.cohort, self.cohort.values))
 
     @cached_property
     def incomplete(self) -> bool:
@@ -94,8 +96,7 @@ class Stage:
     @cached_property
     def observed_codes(self) -> Array:
         """The cohort's codes, (variables, patients), with an arbitrary code in the gaps."""
-        cohort = self.cohort
-        values = _with_arm(cohort, np.nan_to_num(cohort.values), np.arange(cohort.size))
+        values = _predictors(self.purpose, self.cohort, np.nan_to_num(self.cohort.values))
         return self.rules.encode(values)
 
     @cached_property
@@ -116,27 +117,68 @@ class Stage:
         n_levels[len(cohort.names)] = len(cohort.arm_labels)
         return make_slope_basis({j: self._counts(j) for j in n_levels}, n_levels)
 
-    @property
+    @cached_property
     def form(self) -> ModelForm:
-        return ModelForm(
+        form = ModelForm(
             self.rules, len(self.cohort.arm_labels), self.basis, self.slopes, self.dial
         )
+        if len(self.priors) == 1:
+            return form
+        competing = form._replace(
+            basis=self.basis and self.basis._replace(centre=self.priors[1].centre),
+            dial=self.basis and _continuous_dial(self.outcome.by_cause()[1]),
+        )
+        return form._replace(competing=competing)
+
+    @cached_property
+    def priors(self) -> list[Prior]:
+        """The prior of each cause's hazard."""
+        own = [self.cohort.outcome] if self.cohort.outcome.is_ordinary else self.outcome.by_cause()
+        return [default_prior(outcome.at_middles(), self.fits.trees) for outcome in own]
+
+    @property
+    def prior(self) -> Prior:
+        return self.priors[0]
+
+    @property
+    def scales(self) -> tuple[str, ...]:
+        return scales_of(self.plan.settings.competing)
 
     @cached_property
     def dial(self) -> Dial | None:
         """The knots of the flexible model's clocks, and the visits."""
+        if self.basis and not self.cohort.outcome.is_ordinary:
+            return _continuous_dial(self.outcome)
         return make_dial(self.cohort.outcome) if self.basis else None
 
     @cached_property
     def outcome(self) -> Outcome:
-        """The cohort's outcome as the model takes it: between visits, if it is the flexible one."""
-        return self.cohort.outcome.at_visits(self.dial.visits) if self.dial else self.cohort.outcome
+        """The cohort's outcome as the model takes it.
+
+        The selection models the event's own hazard, in the time since each patient's entry.
+        """
+        outcome = self.cohort.outcome
+        if outcome.is_ordinary:
+            return outcome.at_visits(self.dial.visits) if self.dial else outcome
+        if self._for_effects:
+            return outcome.from_landmark(self.origin)
+        return outcome.by_cause()[0].since(outcome.entries)
+
+    @property
+    def origin(self) -> float:
+        """The time from which the model of effects counts its own."""
+        return self.plan.settings.landmark or 0.0
+
+    @property
+    def horizon(self) -> float:
+        """The horizon, in the model's time."""
+        return (self.plan.settings.horizon or 0.0) - self.origin
 
     @cached_property
     def curve_times(self) -> Array:
-        """The times at which each arm's mean outcomes are reported. The last is the horizon."""
+        """The model's times at which mean outcomes are reported. The last is the horizon."""
         visits = self.dial.visits if self.dial else np.empty(0)
-        return curve_times(self.plan.settings.horizon or 0, visits, self.cohort.outcome.zero)
+        return curve_times(self.horizon, visits, self.cohort.outcome.zero)
 
     @property
     def is_corrected(self) -> bool:
@@ -180,7 +222,8 @@ class Stage:
         _, rows, training = self._layout(number)
         see_outcome = self._for_effects or settings.selection_imputer == "outcome"
         rng = stream(settings.seed, Purpose.IMPUTE, self.purpose, number)
-        values = _with_arm(cohort, impute(cohort, rows, training, see_outcome, rng), rows)
+        values = impute(cohort, rows, training, see_outcome, rng)
+        values = _predictors(self.purpose, cohort, values, rows)
         return self.rules.encode(values).T[self.gaps[rows]]
 
     def data_set(self, number: int, filled: Array) -> DataSet:
@@ -231,12 +274,27 @@ class Stage:
 
 def make_stage(purpose: Purpose, plan: Plan, fits: Fits, cohort: Cohort) -> Stage:
     n_levels = cohort.n_levels
+    if _entry_is_predictor(purpose, cohort):
+        n_levels.append(0)
     if cohort.arm_labels:
         n_levels.append(len(cohort.arm_labels))
-    rules = make_rules(_with_arm(cohort, cohort.values, np.arange(cohort.size)), n_levels)
-    prior = default_prior(cohort.outcome, fits.trees)
-    return Stage(purpose, plan, fits, cohort, rules, prior)
+    rules = make_rules(_predictors(purpose, cohort, cohort.values), n_levels)
+    return Stage(purpose, plan, fits, cohort, rules)
 
 
-def _with_arm(cohort: Cohort, values: Array, rows: Array) -> Array:
-    return np.column_stack([values, cohort.arm[rows]]) if cohort.arm_labels else values
+def _entry_is_predictor(purpose: Purpose, cohort: Cohort) -> bool:
+    return purpose != Purpose.EFFECTS_CHAIN and bool(np.ptp(cohort.outcome.entries))
+
+
+def _predictors(
+    purpose: Purpose, cohort: Cohort, values: Array, rows: Array | slice = slice(None)
+) -> Array:
+    """Add to the rows' covariates what is never tested: in a selection the entry, and the arm."""
+    more = [cohort.outcome.entries[rows]] if _entry_is_predictor(purpose, cohort) else []
+    more += [cohort.arm[rows]] if cohort.arm_labels else []
+    return np.column_stack([values, *more]) if more else values
+
+
+def _continuous_dial(outcome: Outcome) -> Dial:
+    """Make a dial whose curves run smoothly through the intervals in which events lie."""
+    return make_dial(outcome.at_middles())._replace(visits=np.empty(0))

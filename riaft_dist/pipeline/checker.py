@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from riaft_dist.base.scales import SCALES
+from riaft_dist.base.scales import scales_of
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.timing import Timings
 from riaft_dist.data.cohort import Cohort
@@ -30,7 +30,7 @@ class Checker:
 
 
 def _sham(plan: Plan, cohort: Cohort) -> dict[str, float]:
-    nothing = np.zeros((1, len(SCALES), cohort.size))
+    nothing = np.zeros((1, len(scales_of(plan.settings.competing)), cohort.size))
     metrics = score_effects(nothing, None, *effects_here(plan, cohort))["metrics"]
     return {name: value for name, value in metrics.items() if "_vs_" not in name}
 

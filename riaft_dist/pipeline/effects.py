@@ -16,7 +16,7 @@ from riaft_dist.pipeline.context import Context
 from riaft_dist.pipeline.ledger import StageLedger
 from riaft_dist.pipeline.schedule import Batch
 from riaft_dist.results.fitted import Posterior
-from riaft_dist.sampler.draws import Draws, join_draws
+from riaft_dist.sampler.draws import ARRAY_FIELDS, Draws, join_draws
 
 
 def draw_posterior(context: Context, plan: Plan, cohort: Cohort) -> Posterior:
@@ -51,10 +51,15 @@ class EffectsLedger(StageLedger):
 
     def _pack(self, results: Any) -> Unit:
         (sample,) = results
-        return (sample.traces.as_rows(), *sample.draws)
+        causes = filter(None, (sample.draws, sample.draws.competing))
+        arrays = (getattr(draws, name) for draws in causes for name in ARRAY_FIELDS)
+        return (sample.traces.as_rows(), *arrays)
 
     def _unpack(self, arrays: Unit) -> Any:
-        traces, *draws = arrays
-        if len(draws) < len(Draws._fields):  # a plain chain in a checkpoint of format 1
-            draws.append(np.zeros((len(draws[-1]), 0, 0)))
-        return [Sample(Draws(*draws), Traces.from_rows(traces, self.stage.form.n_arms))]
+        traces, *parts = arrays
+        count = len(ARRAY_FIELDS)
+        if len(parts) < count:  # a plain chain in a checkpoint of format 1
+            parts.append(np.zeros((len(parts[-1]), 0, 0)))
+        own, other = (dict(zip(ARRAY_FIELDS, p, strict=False)) for p in (parts, parts[count:]))
+        draws = Draws(**own, competing=Draws(**other, competing=None) if other else None)
+        return [Sample(draws, Traces.from_rows(traces, self.stage.form.n_arms))]

@@ -62,6 +62,8 @@ def _of_analysis(summary: AnalysisSummary) -> dict[str, float]:
         "events": summary.events,
         "clusters": summary.clusters,
     }
+    if summary.competing_events:
+        metrics["competing_events"] = summary.competing_events
     if posterior := summary.posterior:
         metrics["sigma"] = posterior.sigma
         if posterior.cluster_sd is not None:

@@ -35,6 +35,8 @@ from riaft_dist.studies.selection_scores import score_tests
 
 _RMST_STEPS = 420  # the trapezoid rule's, up to the horizon
 
+_ORDINARY_ONLY = "it takes no competing events, delayed entry or intervals"
+
 Row = dict[str, Any]
 
 
@@ -81,6 +83,8 @@ class Replicator:
             decision = run_selection(in_this_process(), plan, cohort).decision
             metrics = score_tests(decision, np.isin(cohort.names, useful), plan.settings.alpha)
             return [record(group, decision.frequency, decision.selected) | {"metrics": metrics}]
+        if not cohort.outcome.is_ordinary:
+            return [{"method": m, "failures": [_ORDINARY_ONLY]} for m in self.comparators]
         records, hazards = [], DESIGNS["selection"].get(design, {}).get("hazards", "ph")
         votes = vote(self.comparators, cohort, plan.imputations, plan.settings.seed)
         for method, (frequency, failures) in votes.items():

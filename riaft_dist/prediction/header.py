@@ -19,6 +19,7 @@ class ModelHeader(Record):
     cluster: str | None  # the column's name
     clusters: list[str]
     horizon: float
+    landmark: float | None = None  # with delayed entry, the model counts time from this
     follow_up: float  # the longest, rounded up
     seed: int
     subgroups: list[list[Subgroup]]  # a tree for each pair of arms

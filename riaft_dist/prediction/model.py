@@ -34,7 +34,8 @@ from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.rules import rule_layout
 from riaft_dist.sampler.state import MAX_NODES
 
-FORMAT_VERSION = 3  # adds clocks, as 2 added `parts`. A model is written in the lowest that fits
+FORMAT_VERSION = 3  # a model is written in the lowest version that has all of its parts
+_COMPETING = "competing_"  # begins the names of the arrays of the competing events' hazard
 MODEL_FILE = "model.npz"
 _PLAIN_ARRAYS = [name for name in PLAIN_FIELDS if name != "splits"]  # splits are stored by field
 
@@ -49,10 +50,10 @@ class Model:
     copula: Copula
 
 
-def model_bytes(model: Model) -> bytes:
-    """Write the model as the contents of model.npz."""
-    form, extras = model.form, []
-    arrays: dict[str, Any] = {f"split_{n}": model.draws.splits[n] for n in SPLIT.names or ()}
+def _cause_arrays(form: ModelForm, draws: Draws) -> tuple[dict[str, Any], list[str]]:
+    """Name the arrays of one cause's hazard, and the parts that it has beyond the plain model."""
+    extras = []
+    arrays: dict[str, Any] = {f"split_{n}": draws.splits[n] for n in SPLIT.names or ()}
     fields = list(_PLAIN_ARRAYS)
     for extra, prefix, basis, more in (
         ("flexible", "basis", form.basis, FLEXIBLE_FIELDS),
@@ -63,10 +64,21 @@ def model_bytes(model: Model) -> bytes:
             extras.append(extra)
             arrays |= {f"{prefix}_{name}": part for name, part in basis._asdict().items()}
             fields += more
-    arrays |= {name: getattr(model.draws, name) for name in fields}
+    return arrays | {name: getattr(draws, name) for name in fields}, extras
+
+
+def model_bytes(model: Model) -> bytes:
+    """Write the model as the contents of model.npz."""
+    form, (arrays, extras) = model.form, _cause_arrays(model.form, model.draws)
+    if form.competing and model.draws.competing:
+        more, _ = _cause_arrays(form.competing, model.draws.competing)
+        arrays |= {_COMPETING + name: array for name, array in more.items()}
+        extras.append("competing")
     version: dict[str, Any] = {"format_version": 1}
-    if extras:
-        version = {"format_version": 3 if form.dial else 2, "parts": extras}
+    if form.dial or form.competing or model.header.landmark is not None:
+        version = {"format_version": 3, "parts": extras}
+    elif extras:
+        version = {"format_version": 2, "parts": extras}
     header = json.dumps(version | model.header.to_json())
     arrays["header"] = np.frombuffer(header.encode(), np.uint8)
     for name, parts in (
@@ -101,10 +113,7 @@ def load_model(place: Place) -> Model:
                     f"{FORMAT_VERSION}. Upgrade riaft-dist."
                 )
             arrays, extras = dict(stored), header.pop("parts") if version > 1 else []
-            model = _assemble(ModelHeader(**header), arrays)
-            for name in extras:
-                model = _PARTS[name](model, arrays)
-            return model
+            return _with_parts(ModelHeader(**header), arrays, extras)
     except InputError:
         raise
     except (
@@ -115,6 +124,27 @@ def load_model(place: Place) -> Model:
             f"{path} is damaged, or is no riaft-dist model ({type(error).__name__}). "
             "Copy it again from the run's folder or from MLflow, or repeat the run."
         ) from None
+
+
+def _with_parts(header: ModelHeader, arrays: dict[str, Array], extras: list[str]) -> Model:
+    """Build the model with the parts that it names. Competing events have the same ones."""
+    model, own = _assemble(header, arrays), [name for name in extras if name != "competing"]
+    for name in own:
+        model = _PARTS[name](model, arrays)
+    if own == extras:
+        return model
+    shared = {
+        n: arrays[n] for n in arrays if n.startswith(("cutpoints", "frequencies", "covariance"))
+    }
+    theirs = {n.removeprefix(_COMPETING): arrays[n] for n in arrays if n.startswith(_COMPETING)}
+    other = _with_parts(header, shared | theirs, own)
+    if other.draws.size != model.draws.size:
+        raise ValueError("its parts do not fit together")
+    form, draws = (
+        model.form._replace(competing=other.form),
+        model.draws._replace(competing=other.draws),
+    )
+    return replace(model, form=form, draws=draws)
 
 
 def _assemble(header: ModelHeader, arrays: dict[str, Array]) -> Model:

@@ -20,6 +20,11 @@ def predict_with(
     horizon = model.header.horizon if horizon is None else horizon
     if not isinstance(horizon, Real) or not 0 < float(horizon) < math.inf:
         raise InputError(f"--horizon cannot be {horizon!r}: it should be a time above 0.")
+    if (landmark := model.header.landmark) and horizon <= landmark:
+        raise InputError(
+            f"--horizon cannot be {horizon!r}: the model is for patients who are event-free at "
+            f"{landmark:g}, so it should be later."
+        )
     warnings: list[str] = []
     patients = read_patients(model.header, data, reading, warnings)
     if horizon > model.header.follow_up:
@@ -33,4 +38,6 @@ def predict_with(
 
     table = predictions(model, patients, float(horizon))
     table.attrs = {"horizon": float(horizon), "warnings": warnings}
+    if landmark is not None:
+        table.attrs["landmark"] = landmark
     return table

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
-from riaft_dist.base.scales import SCALES
+from riaft_dist.base.scales import scales_of
 from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
@@ -28,10 +29,11 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
     arms = header.arms
     pairs = arm_pairs(len(arms), arms.index(header.reference))
     count = min(_COMPLETIONS, model.draws.size)
-    draws = _with_new_cluster(model)
+    draws = _with_new_cluster(model.draws, stream(header.seed, Purpose.PREDICT, 0))
+    scales, horizon = scales_of(draws.competing), horizon - (header.landmark or 0)
     parts = [take_draws(draws, np.arange(k, draws.size, count)) for k in range(count)]
 
-    found = np.empty((size, len(arms) + len(pairs), len(SCALES), len(INTERVAL)))
+    found = np.empty((size, len(arms) + len(pairs), len(scales), len(INTERVAL)))
     for start in range(0, size, _BLOCK):
         rows = slice(start, start + _BLOCK)
         laws = _laws(model, parts, patients.cluster[rows], patients.values[rows])
@@ -56,7 +58,7 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
             "row": row,
             "treatment": text([first for first, _ in labels])[label],
             "reference": text([second for _, second in labels])[label],
-            "scale": text(SCALES)[scale],
+            "scale": text(scales)[scale],
             **dict(zip(INTERVAL, found.reshape(-1, len(INTERVAL)).T, strict=True)),
             "subgroup": text(subgroup[row, label]),
             "note": text([note or None for note in patients.notes])[row],
@@ -65,12 +67,13 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
     )
 
 
-def _with_new_cluster(model: Model) -> Draws:
+def _with_new_cluster(draws: Draws, rng: Generator) -> Draws:
     """Append a new cluster to the draws, from the spread between clusters and centred exactly."""
-    draws, rng = model.draws, stream(model.header.seed, Purpose.PREDICT, 0)
     new = rng.normal(size=draws.size) * draws.cluster_sd
     draws = draws._replace(intercepts=np.column_stack([draws.intercepts, new - new.mean()]))
-    if not model.form.slopes:
+    if draws.competing:
+        draws = draws._replace(competing=_with_new_cluster(draws.competing, rng))
+    if not draws.slope_sd.size:
         return draws
     new = (rng.normal(size=draws.slope_sd.shape) * draws.slope_sd)[:, None]
     return draws._replace(slopes=np.concatenate([draws.slopes, new - new.mean(axis=0)], axis=1))

@@ -3,7 +3,7 @@
 from riaft_dist.base.errors import counted
 from riaft_dist.fitting.plan import Fits
 from riaft_dist.report.prose import in_words
-from riaft_dist.results.formatting import POPULATION, scale_names, time_name
+from riaft_dist.results.formatting import POPULATION, landmark_sentence, scale_names, time_name
 from riaft_dist.results.summary import AnalysisSummary
 
 CITATION = (
@@ -24,10 +24,10 @@ _FLEXIBLE = (
     "and each arm had a monotone transformation of time, so that effects could change over time.",
 )
 _CORRECTION = (
-    "Average effects on survival and RMST were made doubly robust by correcting each draw with "
+    "Average effects on {} were made doubly robust by correcting each draw with "
     "augmented inverse-probability weights under the Bayesian bootstrap (after Yiu, Fong, Holmes "
     "and Rousseau 2025), from ridge logistic models of the arm, with trees where those "
-    "predicted better, and a proportional hazards model of censoring in each arm."
+    "predicted better, and {} in each arm."
 )
 
 
@@ -43,6 +43,7 @@ def methods(summary: AnalysisSummary) -> str:
         f"{intercept or 'no random intercept'} (riAFT-BART; Hu 2023), using riaft-dist "
         f"{summary.versions['riaft-dist']} with seed {settings.seed}."
     ]
+    sentences += _outcome_methods(summary)
     if summary.missing:
         sentences.append(
             f"Missing covariates were imputed {counted(settings.bootstraps, 'time')} by chained "
@@ -60,6 +61,30 @@ def methods(summary: AnalysisSummary) -> str:
             "multinomial logistic propensity model. Tipping points were interpolated on a grid."
         )
     return " ".join(sentences)
+
+
+def _outcome_methods(summary: AnalysisSummary) -> list[str]:
+    settings, sentences = summary.settings, []
+    if settings.time_lower:
+        sentences.append(
+            f"Events were interval-censored, between {settings.time_lower} and that time."
+        )
+    if settings.competing and "selection" in summary.fits:
+        sentences.append("Variables were selected for the event's cause-specific hazard.")
+    if settings.competing and "effects" in summary.fits:
+        sentences.append(
+            f"The event and the competing events ({in_words(settings.competing)}) each had such a "
+            "model of their cause-specific hazard, and the two were combined into cumulative "
+            "incidences."
+        )
+    if settings.entry and "selection" in summary.fits:
+        sentences.append(f"The selection modelled the time since {settings.entry}, given it.")
+    if settings.entry and "effects" in summary.fits:
+        sentences.append(
+            f"For effects, the likelihood was left-truncated at {settings.entry}, by imputing the "
+            f"patients who were never seen. {landmark_sentence(settings)}"
+        )
+    return sentences
 
 
 def _size(fits: Fits) -> str:
@@ -145,12 +170,20 @@ def _effects_methods(summary: AnalysisSummary) -> list[str]:
             "Here the imputer saw the outcome and learned from bootstrap resamples, and the model "
             f"was fitted to {rows}."
         )
+    scales = (
+        "expected log time, and in survival probability and restricted mean survival time (RMST)"
+    )
+    which, absence = "survival and RMST", "a proportional hazards model of censoring"
+    if settings.competing:
+        scales = "each cumulative incidence, time lost to the event, and event-free survival"
+        which = "all of these"
+    if settings.competing or settings.entry or settings.time_lower:
+        absence = "Poisson models of being under observation"
     return [
         *sentences,
         f"We report posterior means and central 95% intervals from {posterior.draws:,} pooled "
-        "draws, for differences in expected log time, and in survival probability and restricted "
-        f"mean survival time (RMST) at {settings.horizon:g}.",
-        *([_CORRECTION] if corrected else []),
+        f"draws, for differences in {scales} at {settings.horizon:g}.",
+        *([_CORRECTION.format(which, absence)] if corrected else []),
         POPULATION if summary.clusters else "Averages are over the patients who were analysed.",
         f"Subgroups were sought by fitting random forests to the individual effects on "
         f"{scale_names(settings)[settings.subgroup_scale]} and condensing them with inTrees "

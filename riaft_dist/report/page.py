@@ -7,6 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from riaft_dist.base.errors import alerts_in
+from riaft_dist.methods.diagnostics.survival import estimator_name
 from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.report import methods_text, prose
 from riaft_dist.report.drawing import as_svg, draw
@@ -15,7 +16,14 @@ from riaft_dist.report.figures.rows import MAX_VARIABLES
 from riaft_dist.results import robustness
 from riaft_dist.results.files import REPORT_FILE, figure_file
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import describe_cohort, interval, scale_names, time_name
+from riaft_dist.results.formatting import (
+    describe_cohort,
+    interval,
+    landmark_sentence,
+    scale_names,
+    selection_question,
+    time_name,
+)
 
 
 def report_files(findings: Findings) -> dict[str, bytes]:
@@ -52,6 +60,9 @@ def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
         cohort=describe_cohort(summary),
         scales=scale_names(summary.settings) if "ate" in findings.tables else {},
         time=time_name(summary.settings),
+        estimator=estimator_name(summary.settings),
+        landmark=landmark_sentence(summary.settings),
+        question=selection_question(summary.settings),
         prose=prose,
         methods_text=methods_text,
         robustness=robustness,

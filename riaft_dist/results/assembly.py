@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from riaft_dist.base.settings import Settings
 from riaft_dist.base.text import TEXT
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.methods.diagnostics.survival import kaplan_meier, time_grid
+from riaft_dist.methods.diagnostics.survival import observed_curves, time_grid
+from riaft_dist.results.causes import cause_rates
 from riaft_dist.results.characteristics import characteristics
 from riaft_dist.results.details import Details
-from riaft_dist.results.diagnosis import diagnose, fitted_survival
+from riaft_dist.results.diagnosis import diagnose, model_curves
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.fitted import EffectsFit, Fitted, SensitivityFit
 from riaft_dist.results.saved_model import saved_model
@@ -18,10 +20,12 @@ from riaft_dist.results.tables.subgroups import subgroup_records
 from riaft_dist.results.tables.tipping_points import tipping_records
 
 
-def describe_data(cohort: Cohort, horizon: float | None, name: str) -> Details:
+def describe_data(cohort: Cohort, settings: Settings, name: str) -> Details:
     """Compute the details that need no fit, which can be done while the workers start."""
-    curves = kaplan_meier(cohort, time_grid(cohort, horizon))
-    return Details(name, characteristics(cohort), curves)
+    origin = settings.landmark or 0.0
+    times = time_grid(cohort, settings.horizon, origin)
+    survival, *incidences = observed_curves(cohort, times, origin)
+    return Details(name, characteristics(cohort), survival, incidences=incidences)
 
 
 def assemble(fitted: Fitted, summary: AnalysisSummary, details: Details) -> Findings:
@@ -47,17 +51,21 @@ def assemble(fitted: Fitted, summary: AnalysisSummary, details: Details) -> Find
 def _add_effects(findings: Findings, fit: EffectsFit, refits: SensitivityFit | None) -> None:
     summary, details, cohort = findings.summary, findings.details, fit.stage.cohort
     summary.subgroups = subgroup_records(fit)
+    takes_visits = fit.stage.dial or not cohort.outcome.is_ordinary
     summary.posterior = PosteriorMeans(
         adjusted_for=list(cohort.names),
         draws=fit.draws.size,
         sigma=float(fit.draws.sigma.mean()),
         cluster_sd=float(fit.draws.cluster_sd.mean()) if cohort.cluster_labels else None,
-        visits=fit.stage.dial.visits.tolist() if fit.stage.dial else [],
+        visits=cohort.outcome.visits().tolist() if takes_visits else [],
     )
     if fit.slope_sums is not None:
         summary.slopes = [slope for slope, _ in slope_contrasts(fit)]
-    details.fitted, details.overlap = fitted_survival(fit), fit.overlap
+    curves = model_curves(fit)
+    details.fitted, details.overlap = curves[0], fit.overlap
+    if summary.settings.competing:
+        details.fitted_incidences, summary.cause_rates = curves[1:], cause_rates(fit)
     assert details.kaplan_meier
-    summary.diagnostics = diagnose(fit, refits, details.kaplan_meier)
+    summary.diagnostics = diagnose(fit, refits, [details.kaplan_meier, *details.incidences])
     summary.warnings += summary.diagnostics.warnings
     findings.model = saved_model(fit, summary.subgroups)

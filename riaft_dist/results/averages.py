@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from riaft_dist.base.scales import SURVIVAL
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.effects.averages import ArmMeans, summarise_about
@@ -54,7 +53,8 @@ class Averages:
     def _corrected(self, curves: Array, given: Array) -> Array:
         draws = self.model_draws.copy()
         if self.stage.is_corrected:
+            timed = np.s_[-curves.shape[1] :]
             for pair, (a, b) in enumerate(self.stage.pairs):
-                draws[pair, ATE, SURVIVAL:] = curves[a, :, -1] - curves[b, :, -1]
-                draws[pair, ATT, SURVIVAL:] = given[a, a] - given[a, b]
+                draws[pair, ATE, timed] = curves[a, :, -1] - curves[b, :, -1]
+                draws[pair, ATT, timed] = given[a, a] - given[a, b]
         return draws

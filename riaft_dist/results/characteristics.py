@@ -23,9 +23,16 @@ def characteristics(cohort: Cohort) -> list[list[str]]:
     table = [
         ["", *(label for label, _ in groups), "missing"],
         ["patients", *(f"{rows.sum():,}" for _, rows in groups), ""],
-        ["events", *(_share(cohort.outcome.event[rows]) for _, rows in groups), ""],
-        ["time observed", *(_quartiles(cohort.outcome.time[rows]) for _, rows in groups), ""],
     ]
+    outcome = cohort.outcome
+    for name, values, summarise in (
+        ("events", outcome.event, _share),
+        ("competing events", outcome.competing, _share),
+        ("time of entry", outcome.entry, _quartiles),
+        ("time observed", outcome.time - outcome.entries, _quartiles),
+    ):
+        if values is not None:
+            table.append([name, *(summarise(values[rows]) for _, rows in groups), ""])
     for name, levels, column in zip(cohort.names, cohort.levels, cohort.values.T, strict=True):
         seen = ~np.isnan(column)
         parts = [column[rows & seen] for _, rows in groups]

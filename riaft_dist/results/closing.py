@@ -11,6 +11,7 @@ from riaft_dist.base.errors import alerts_in, counted
 from riaft_dist.base.settings import Settings
 from riaft_dist.fitting.cost import Cost
 from riaft_dist.methods.effects.pooling import INTERVAL
+from riaft_dist.results.causes import rates_sentence
 from riaft_dist.results.files import REPORT_FILE
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.formatting import (
@@ -19,7 +20,9 @@ from riaft_dist.results.formatting import (
     describe_cohort,
     group_sentences,
     interval,
+    landmark_sentence,
     scale_names,
+    selection_question,
 )
 from riaft_dist.results.robustness import slope_sentence, term_name, tipping_sentence
 from riaft_dist.results.score_tables import SCORE_TABLES
@@ -136,7 +139,8 @@ def _selection(table: pd.DataFrame, settings: Settings) -> list[str]:
     rest = (
         [f"  and {len(table) - len(shown)} more, not selected"] if len(shown) < len(table) else []
     )
-    return [heading, *columns([header, *rows]), *rest, *_wrapped(group_sentences(table))]
+    notes = filter(None, [*group_sentences(table), selection_question(settings)])
+    return [heading, *columns([header, *rows]), *rest, *_wrapped(notes)]
 
 
 def _effects(table: pd.DataFrame, summary: AnalysisSummary) -> list[str]:
@@ -145,22 +149,24 @@ def _effects(table: pd.DataFrame, summary: AnalysisSummary) -> list[str]:
     for (treatment, reference), pair in averages.groupby(["treatment", "reference"], sort=False):
         intervals = pair[list(INTERVAL)].to_numpy()
         rows.append([f"{treatment} vs {reference}", *(interval(*row) for row in intervals)])
-    lines = [
-        "Average treatment effects with 95% intervals; positive means longer survival",
-        *columns(rows),
-    ]
+    heading, competing = "Average treatment effects with 95% intervals", summary.settings.competing
+    lines = [f"{heading}; positive means longer survival", *columns(rows)]
+    if competing:  # five scales do not fit side by side
+        lines = [heading, *columns(list(zip(*rows, strict=True)))]
+        lines += _wrapped(map(rates_sentence, summary.cause_rates[: len(summary.arms) - 1]))
+    lines += filter(None, [landmark_sentence(summary.settings)])
     assert summary.posterior and summary.diagnostics
     if summary.diagnostics.weights:
-        lines.append(
-            "Survival and RMST are doubly robust; ate.csv has the model's own figures too."
-        )
+        which = "All" if competing else "Survival and RMST"
+        lines.append(f"{which} are doubly robust; ate.csv has the model's own figures too.")
     if visits := summary.posterior.visits:
         lines.append(f"Times are taken as {len(visits)} visits: an event happened since the last.")
     if (spread := summary.posterior.cluster_sd) is not None:
-        lines.append(
-            f"Standard deviation of log time: {spread:.2f} between clusters, "
-            f"{summary.posterior.sigma:.2f} unexplained between patients."
-        )
+        if not competing:
+            lines.append(
+                f"Standard deviation of log time: {spread:.2f} between clusters, "
+                f"{summary.posterior.sigma:.2f} unexplained between patients."
+            )
         lines.append(textwrap.fill(POPULATION, 96))
     return lines
 

@@ -23,10 +23,12 @@ class Details:
 
     name: str = "data"
     characteristics: list[list[str]] = field(default_factory=list)  # a header, then rows
-    kaplan_meier: Curves | None = None
+    kaplan_meier: Curves | None = None  # or the like estimate for this kind of outcome
     null_band: NullBand | None = None  # in the order of the covariates
     fitted: Array | None = None  # (arms, times): survival, at the times of Kaplan-Meier's
     overlap: Overlap | None = None
+    incidences: list[Curves] = field(default_factory=list)  # of the event, and of competing ones
+    fitted_incidences: Array | None = None  # (2, arms, times)
 
 
 def details_bytes(details: Details) -> bytes:
@@ -37,16 +39,18 @@ def details_bytes(details: Details) -> bytes:
 def parse_details(content: bytes) -> Details:
     stored = json.loads(content)
 
-    def arrays(name: str, kind: Any) -> Any:
-        return stored[name] and kind(**{k: np.array(v, float) for k, v in stored[name].items()})
+    def arrays(parts: dict[str, Any] | None, kind: Any) -> Any:
+        return parts and kind(**{name: np.array(part, float) for name, part in parts.items()})
 
     return Details(
         name=stored["name"],
         characteristics=stored["characteristics"],
-        kaplan_meier=arrays("kaplan_meier", Curves),
-        null_band=arrays("null_band", NullBand),
+        kaplan_meier=arrays(stored["kaplan_meier"], Curves),
+        null_band=arrays(stored["null_band"], NullBand),
         fitted=stored["fitted"] and np.array(stored["fitted"], float),
-        overlap=arrays("overlap", Overlap),
+        overlap=arrays(stored["overlap"], Overlap),
+        incidences=[arrays(curves, Curves) for curves in stored["incidences"]],
+        fitted_incidences=stored["fitted_incidences"] and np.array(stored["fitted_incidences"]),
     )
 
 
@@ -54,6 +58,8 @@ def _as_json(value: Any) -> Any:
     """Turn an array into lists with null for NaN, and a tuple of arrays into a dictionary."""
     if isinstance(value, Curves | NullBand | Overlap):
         return {name: _as_json(part) for name, part in value._asdict().items()}
+    if isinstance(value, list):
+        return list(map(_as_json, value))
     if isinstance(value, np.ndarray):
         return np.where(np.isnan(value), np.array(None), value).tolist()
     return value

@@ -1,37 +1,44 @@
 """Runs every check on the effects stage."""
 
-import numpy as np
+from collections.abc import Sequence
 
 from riaft_dist.base.errors import listing
-from riaft_dist.base.scales import LOG_TIME
+from riaft_dist.base.scales import LOG_TIME, curve_scales_of
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.refits import refit_size
 from riaft_dist.methods.diagnostics.convergence import Mixing, convergence
 from riaft_dist.methods.diagnostics.correction import judge_agreement, judge_weights
 from riaft_dist.methods.diagnostics.crowding import crowding
+from riaft_dist.methods.diagnostics.fitted_curves import fitted_curves
 from riaft_dist.methods.diagnostics.overlap import judge_overlap
-from riaft_dist.methods.diagnostics.survival import Curves, calibration
+from riaft_dist.methods.diagnostics.survival import Curves, calibration, estimator_name
 from riaft_dist.methods.effects.pooling import ATE
 from riaft_dist.results.fitted import EffectsFit, SensitivityFit
 from riaft_dist.results.summary import Diagnostics
 from riaft_dist.results.tables.draws import named_traces
 
 
-def diagnose(fit: EffectsFit, refits: SensitivityFit | None, kaplan_meier: Curves) -> Diagnostics:
-    arms, log_time = fit.stage.cohort.arm_labels, fit.posterior.traces.log_time
+def diagnose(
+    fit: EffectsFit, refits: SensitivityFit | None, observed: Sequence[Curves]
+) -> Diagnostics:
+    arms, means = fit.stage.cohort.arm_labels, fit.posterior.traces.first_scale
+    settings = fit.stage.plan.settings
     warnings: list[str] = []
     excused = ["sigma"] if fit.stage.dial else []  # it trades slowly with the clocks' rates
     found = Diagnostics(
         convergence=convergence(named_traces(fit), warnings, excused),
-        calibration=calibration(arms, kaplan_meier, fitted_survival(fit), warnings),
+        calibration=calibration(
+            arms, observed, model_curves(fit), warnings, estimator_name(settings)
+        ),
         overlap=judge_overlap(arms, fit.overlap, warnings),
-        crowding=crowding((log_time[a] - log_time[b] for a, b in fit.stage.pairs), warnings),
+        crowding=crowding((means[a] - means[b] for a, b in fit.stage.pairs), warnings),
         warnings=warnings,
     )
     if fit.stage.is_corrected:
         model, corrected = fit.averages.model_draws[:, ATE], fit.averages.points[:, ATE]
         found.weights = judge_weights(arms, fit.means.weighting.mean(axis=-1), found.warnings)
-        found.agreement = judge_agreement(fit.pair_labels, model, corrected, found.warnings)
+        scales = curve_scales_of(settings.competing)
+        found.agreement = judge_agreement(fit.pair_labels, scales, model, corrected, found.warnings)
     if refits:
         found.refits = _mixing_of_refits(fit, refits, found.warnings)
     return found
@@ -58,6 +65,6 @@ def _mixing_of_refits(fit: EffectsFit, refits: SensitivityFit, warnings: list[st
     return rows
 
 
-def fitted_survival(fit: EffectsFit) -> Array:
-    """Average the model's survival over the patients who were given each arm: (arms, times)."""
-    return fit.effects.curves / np.bincount(fit.stage.cohort.arm)[:, None]
+def model_curves(fit: EffectsFit) -> Array:
+    """Give the model's survival, and any incidences, among those who were given each arm."""
+    return fitted_curves(fit.effects.curves, fit.stage.cohort.arm, fit.stage.outcome)

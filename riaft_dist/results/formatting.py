@@ -17,9 +17,10 @@ POPULATION = (
 
 def describe_cohort(counts: CohortCounts) -> str:
     clusters = counted(counts.clusters, "cluster") if counts.clusters else "no clusters"
+    competing = f"{counts.competing_events:,} competing, " if counts.competing_events else ""
     return (
         f"{counts.rows_used:,} of {counted(counts.rows_read, 'row')} used: "
-        f"{counted(counts.events, 'event')}, {clusters}, "
+        f"{counted(counts.events, 'event')}, {competing}{clusters}, "
         f"{counted(len(counts.covariates), 'covariate')}."
     )
 
@@ -29,11 +30,45 @@ def time_name(settings: Settings) -> str:
 
 
 def scale_names(settings: Settings) -> dict[str, str]:
+    at, since = (
+        f"at {settings.horizon:g}",
+        f"from {settings.landmark:g} " if settings.landmark else "",
+    )
+    span = f"{since}to {settings.horizon:g}"
+    if not settings.competing:
+        return {
+            "log_time": f"log time {since}".strip(),
+            "survival": f"survival {at}",
+            "rmst": f"RMST {span}",
+        }
     return {
-        "log_time": "log time",
-        "survival": f"survival at {settings.horizon:g}",
-        "rmst": f"RMST to {settings.horizon:g}",
+        "incidence": f"incidence {at}",
+        "time_lost": f"time lost {span}",
+        "competing_incidence": f"competing incidence {at}",
+        "survival": f"event-free {at}",
+        "rmst": f"event-free time {span}",
     }
+
+
+def landmark_sentence(settings: Settings) -> str:
+    """Say whom the curves are about, where entry is delayed."""
+    if settings.landmark is None:
+        return ""
+    return f"Curves and effects are for patients who are event-free at time {settings.landmark:g}."
+
+
+def selection_question(settings: Settings) -> str:
+    """Say which question the selection answers, where the outcome leaves a choice."""
+    sentences = []
+    if settings.competing:
+        sentences.append(
+            "The selection asks what predicts the event's rate among patients who are still free "
+            "of every event. A variable that acts only on the competing event changes the "
+            "incidence too, but is not sought."
+        )
+    if settings.entry:
+        sentences.append("A variable must add to what the time of entry predicts.")
+    return " ".join(sentences)
 
 
 def with_error(value: float, error: float, digits: int = 3) -> str:

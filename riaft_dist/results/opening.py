@@ -33,7 +33,7 @@ _PACKAGES = (
 _OPTIONAL = (
     *("replicates", "folds", "comparators", "start", "end", "date_order"),
     *("random_slopes", "slope_covariates", "confounding", "patients", "control"),
-    *("blank_event", "id", "where"),
+    *("blank_event", "id", "where", "competing", "entry", "time_lower", "landmark"),
     *FileOptions.model_fields,
 )
 _UNSAID = (("model", "plain"), ("control", "fwer"))
@@ -78,6 +78,7 @@ def count_cohort(prepared: Prepared) -> CohortCounts:
         rows_read=prepared.rows_read,
         rows_used=cohort.size,
         events=cohort.outcome.n_events,
+        competing_events=int(cohort.outcome.ended.sum()) - cohort.outcome.n_events,
         clusters=len(cohort.cluster_labels),
         covariates={
             name: "categorical" if levels else "numeric"

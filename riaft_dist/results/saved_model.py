@@ -26,6 +26,7 @@ def saved_model(fit: EffectsFit, subgroups: list[PairSubgroups]) -> Model:
         cluster=settings.cluster if cohort.cluster_labels else None,
         clusters=list(cohort.cluster_labels),
         horizon=settings.horizon,
+        landmark=settings.landmark,
         follow_up=follow_up,
         seed=settings.seed,
         subgroups=[pair.tree for pair in subgroups],

@@ -62,6 +62,7 @@ class CohortCounts(Record):
     rows_read: int
     rows_used: int
     events: int
+    competing_events: int = 0
     clusters: int
     covariates: dict[str, str]  # "numeric" or "categorical"
     missing: dict[str, int]
@@ -99,6 +100,15 @@ class Slope(Record):
     new_cluster: Interval
 
 
+class CauseRates(Record):
+    """A pair's log ratios of the events of each kind, per unit of time that is free of both."""
+
+    treatment: str
+    reference: str
+    event: Interval
+    competing: Interval
+
+
 class TippingPoint(Record):
     """The strengths of confounding at which a pair's estimate and limits are 0, if in the grid."""
 
@@ -122,6 +132,7 @@ class AnalysisSummary(CohortCounts, RunSummary):
     subgroups: list[PairSubgroups] = Field(default_factory=list)
     posterior: PosteriorMeans | None = None
     slopes: list[Slope] = Field(default_factory=list)
+    cause_rates: list[CauseRates] = Field(default_factory=list)
     diagnostics: Diagnostics | None = None
     tipping_points: list[TippingPoint] = Field(default_factory=list)
 

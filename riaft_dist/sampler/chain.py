@@ -8,13 +8,18 @@ from numpy.random import Generator
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
+from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.gibbs import run_sweeps
 from riaft_dist.sampler.masks import all_rows, rule_masks
+from riaft_dist.sampler.present_law import PresentLaw
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.recording import Credit
 from riaft_dist.sampler.rules import Rules
 from riaft_dist.sampler.slopes import new_slopes
 from riaft_dist.sampler.state import LEAF, Design, Response, aligned_zeros, new_state
+from riaft_dist.sampler.trees import divide_rows
+
+_FAR = 1000.0  # from the centre, beyond any log time
 
 
 def make_design(rules: Rules, codes: Array, cluster_sizes: Array) -> Design:
@@ -32,7 +37,8 @@ def make_response(outcome: Outcome, prior: Prior) -> Response:
     """Put the outcome in the form that the kernels read."""
     centred = (outcome.log_time - prior.centre).astype(np.float32)
     censored = np.flatnonzero(~outcome.event).astype(np.uint32)
-    return Response(centred, censored, outcome.log_width.astype(np.float32))
+    widths = outcome.log_width.astype(np.float32)
+    return Response(centred, censored, widths, np.flatnonzero(widths))
 
 
 def _zero_credit(n_variables: int = 0, width: int = 0) -> Credit:
@@ -64,9 +70,14 @@ class Chain:
         roots = state.forest.nodes[:, 0]
         roots["value"], roots["rows"], roots["left"] = 0, self.design.n_rows, LEAF
         state.forest.masks[: self.n_trees] = self.design.all_rows
-        state.intercepts[:] = state.latent.excess[:] = 0
+        state.intercepts[:] = state.latent.excess[:] = state.earlier[:] = 0
         self.slopes.values[:] = self.slopes.sds[:] = 0
         state.variances[0] = (self.prior.scale**2, 1, 1)
+
+    def start(self, response: Response, burn_in: int, rng: Generator) -> int:
+        """Start afresh, and return how many sweeps of the burn-in that took."""
+        self.restart()
+        return 0
 
     def advance(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
         """Go on from the present state, and return the kept draws."""
@@ -76,8 +87,43 @@ class Chain:
 
     def posterior(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
         """Run the chain from a fresh start, and return the kept draws."""
-        self.restart()
-        return self.advance(response, schedule, rng)
+        used = self.start(response, schedule.burn_in, rng)
+        return self.advance(response, schedule._replace(burn_in=schedule.burn_in - used), rng)
+
+    def present(self, response: Response) -> tuple[PresentLaw, Array]:
+        """Give the rows' law as the last sweep left it, and the errors of their latent times."""
+        state, n_rows = self.state, self.design.n_rows
+        errors, latent = state.residual[:n_rows].astype(float), response.log_time - state.earlier
+        latent[response.censored] += state.latent.excess[: response.censored.size]
+        far, sigma = np.array([-_FAR, _FAR]), float(np.sqrt(state.variances["sigma2"][0]))
+        rows = latent - errors, np.ones(n_rows), np.zeros(n_rows, int)
+        clock = self.prior.centre + far, far[None]
+        return PresentLaw(*rows, *clock, np.ones(1), np.zeros(1), sigma), errors
+
+    def on_rows(self, form: ModelForm, codes: Array, source: Array) -> "Chain":
+        """Make a chain whose rows are copies of this one's, in order. `codes` are this one's."""
+        sizes = np.diff(source.searchsorted(self.design.cluster_starts))
+        codes = codes.take(source, axis=1)
+        chain = self._like(make_design(form.rules, codes, sizes), form, codes, source)
+        if self.slopes.sds.size:
+            chain.slopes = new_slopes(
+                chain.design, self.slopes.columns[:, source], self.slopes.scale
+            )
+        return chain
+
+    def take_over(self, other: "Chain", response: Response, law: PresentLaw, errors: Array) -> None:
+        """Take another chain's parameters, and latent times that have these errors."""
+        state, forest = self.state, other.state.forest
+        state.forest.trees[:], state.forest.nodes[:] = forest.trees, forest.nodes
+        divide_rows(self.design, state.forest)
+        state.intercepts[:], state.variances[:] = other.state.intercepts, other.state.variances
+        self.slopes.values[:], self.slopes.sds[:] = other.slopes.values, other.slopes.sds
+        beyond = errors - law.error_at(response.log_time + np.float64(self.prior.centre))
+        state.latent.excess[: response.censored.size] = beyond[response.censored].clip(0)
+        state.earlier[:] = (-beyond).clip(0, response.log_width)
+
+    def _like(self, design: Design, form: ModelForm, codes: Array, source: Array) -> "Chain":
+        return Chain(design, self.prior, self.n_trees)
 
     def importance(
         self,

@@ -36,6 +36,7 @@ class Draws(NamedTuple):
     slopes: Array  # float32 (draws, clusters, columns)
     slope_sd: Array  # (draws, columns)
     clocks: Array  # (draws, arms, knots): how far each arm's clock is ahead of log time
+    competing: "Draws | None" = None  # those of the competing events' hazard, draw for draw
 
     @property
     def size(self) -> int:
@@ -57,7 +58,8 @@ WEIGHT, MEAN, SD = range(3)
 PLAIN_FIELDS = ("splits", "first_split", "base", "sigma", "cluster_sd", "intercepts")
 FLEXIBLE_FIELDS = ("terms", "products", "errors")
 SLOPE_FIELDS = ("slopes", "slope_sd")
-_PER_DRAW = tuple(name for name in Draws._fields if name not in ("splits", "first_split"))
+ARRAY_FIELDS = Draws._fields[:-1]
+_PER_DRAW = ARRAY_FIELDS[2:]
 
 
 def plain_draws(
@@ -121,10 +123,12 @@ def trimmed(draws: Draws) -> Draws:
 def join_draws(parts: Sequence[Draws]) -> Draws:
     """The draws of several chains, one after the other."""
     sizes = np.concatenate([np.diff(part.first_split) for part in parts])
+    competing = [part.competing for part in parts if part.competing]
     return Draws(
         np.concatenate([part.splits for part in parts], dtype=SPLIT),
         np.concatenate([[0], np.cumsum(sizes)]),
         **{name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_DRAW},
+        competing=join_draws(competing) if competing else None,
     )
 
 
@@ -132,4 +136,6 @@ def take_draws(draws: Draws, chosen: Array) -> Draws:
     starts, sizes = draws.first_split[chosen], np.diff(draws.first_split)[chosen]
     first = np.concatenate([[0], np.cumsum(sizes)])
     splits = draws.splits[np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])]
-    return Draws(splits, first, **{name: getattr(draws, name)[chosen] for name in _PER_DRAW})
+    per_draw = {name: getattr(draws, name)[chosen] for name in _PER_DRAW}
+    competing = take_draws(draws.competing, chosen) if draws.competing else None
+    return Draws(splits, first, **per_draw, competing=competing)

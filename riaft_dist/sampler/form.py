@@ -16,3 +16,4 @@ class ModelForm(NamedTuple):
     basis: Basis | None = None  # None for the plain model
     slopes: SlopeBasis | None = None  # None without random slopes
     dial: Dial | None = None  # None for the plain model, and in model files of version 2
+    competing: "ModelForm | None" = None  # that of the competing events' hazard

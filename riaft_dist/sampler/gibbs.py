@@ -8,6 +8,7 @@ from riaft_dist.sampler.backfit import backfit
 from riaft_dist.sampler.censoring import draw_censored
 from riaft_dist.sampler.draws import Draws, Schedule
 from riaft_dist.sampler.intercepts import draw_intercept_variance, draw_intercepts, shift_level
+from riaft_dist.sampler.intervals import draw_inexact_times
 from riaft_dist.sampler.jit import entry, inline
 from riaft_dist.sampler.masks import add_then_sum
 from riaft_dist.sampler.priors import Prior
@@ -28,6 +29,8 @@ def refresh_residual(design: Design, response: Response, state: State, slopes: S
         residual[row] = response.log_time[row]
     for i in range(response.censored.size):
         residual[response.censored[i]] += state.latent.excess[i]
+    for row in response.inexact:
+        residual[row] -= state.earlier[row]
     starts = design.cluster_starts
     for k in range(state.intercepts.size):
         add_to_rows(residual[starts[k] : starts[k + 1]], -state.intercepts[k])
@@ -79,6 +82,7 @@ def run_sweeps(
         draw_noise_variance(design.n_rows, prior, state, rng)
         sigma = math.sqrt(state.variances[0].sigma2)
         draw_censored(state.residual, response.censored, state.latent, sigma, rng)
+        draw_inexact_times(response, state, rng)
 
         if is_kept(schedule, sweep, recorded):
             if credit.shared.size:

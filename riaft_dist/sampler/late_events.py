@@ -14,7 +14,7 @@ from riaft_dist.sampler.log_normal import on_scales
 
 
 class LateEventLaw(NamedTuple):
-    """A `Law` with log T = mean + stretch × (e - E e).
+    """A `CauseLaw` with log T = mean + stretch × (e - E e).
 
     With the chance `late`, e comes from the last component, whose weight is 1; or else from the
     others, by weight. Those have mean 0 together.
@@ -45,6 +45,9 @@ class LateEventLaw(NamedTuple):
                 _, survival, rmst = on_scales(mean, self.stretch * sds[j], max(time, 1e-300))
                 found[:, k] += chance * survival, chance * rmst
         return found.transpose(0, 3, 1, 2)
+
+    def survival_curves(self, times: Array) -> Array:
+        return np.ascontiguousarray(self.curves(times)[0], np.float32)
 
     def leverage(self) -> Array:
         return self.stretch

@@ -14,7 +14,7 @@ from riaft_dist.sampler.flexible.dial import Dial
 
 
 class LogNormalLaw(NamedTuple):
-    """A `Law` with log T ~ N(mean, sigma²)."""
+    """A `CauseLaw` with log T ~ N(mean, sigma²)."""
 
     mean: Array  # (rows, draws)
     sigma: Array  # (draws,)
@@ -38,6 +38,9 @@ class LogNormalLaw(NamedTuple):
         return ClockedLaw(self.mean.T, np.ones(self.mean.T.shape), normal, ahead, dial).curves(
             times
         )
+
+    def survival_curves(self, times: Array) -> Array:
+        return self.curves(times)[0]
 
     def leverage(self) -> Array:
         return np.ones(self.mean.shape)

@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.cluster_terms import cluster_shifts
+from riaft_dist.sampler.competing_law import CompetingLaw
 from riaft_dist.sampler.draws import (
     COEFFICIENT,
     FIRST_TREND,
@@ -21,7 +22,7 @@ from riaft_dist.sampler.flexible.basis import TREND
 from riaft_dist.sampler.flexible.clocked_law import ClockedLaw
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.late_events import LateEventLaw
-from riaft_dist.sampler.law import Law
+from riaft_dist.sampler.law import CauseLaw, Law
 from riaft_dist.sampler.log_normal import LogNormalLaw
 
 
@@ -30,10 +31,22 @@ def laws_at(form: ModelForm, draws: Draws, codes: Array, cluster: Array | None) 
 
     `cluster` is each row's index among the draws' clusters. None means a typical cluster.
     """
+    laws = cause_laws_at(form, draws, codes, cluster)
+    if form.competing is None or draws.competing is None:
+        return list(laws)
+    others = cause_laws_at(form.competing, draws.competing, codes, cluster)
+    shape = draws.size, codes.shape[1]
+    return [CompetingLaw(*both, shape) for both in zip(laws, others, strict=True)]
+
+
+def cause_laws_at(
+    form: ModelForm, draws: Draws, codes: Array, cluster: Array | None
+) -> list[CauseLaw]:
+    """Compute `laws_at` for the time to the event alone, whatever competes with it."""
     shifts: Sequence[Array | float] = [0.0] * form.n_arms
     if cluster is not None:
         shifts = cluster_shifts(draws, form.slopes, codes, cluster, form.n_arms)
-    codes, laws = codes.copy(), list[Law]()
+    codes, laws = codes.copy(), list[CauseLaw]()
     for arm, shift in enumerate(shifts):
         codes[-1] = arm
         precision = float if form.dial is None else np.float32
@@ -53,7 +66,7 @@ def pooled_laws(
     return [first.joined(rest) if rest else first for first, *rest in zip(*pieces, strict=True)]
 
 
-def _flexible_law(form: ModelForm, draws: Draws, mean: Array, columns: Array, arm: int) -> Law:
+def _flexible_law(form: ModelForm, draws: Draws, mean: Array, columns: Array, arm: int) -> CauseLaw:
     """Make the flexible model's law under one arm, from the basis's columns (columns, rows).
 
     `mean` is (draws, rows), and has the forests and the clusters' terms so far.

@@ -60,7 +60,8 @@ class Response(NamedTuple):
 
     log_time: Array  # (rows,) centred; where censored, the lower bound
     censored: Array  # (censored rows,) their indices
-    log_width: Array  # (rows,) as in `Outcome`; the plain model takes every event as exact
+    log_width: Array  # (rows,) as in `Outcome`
+    inexact: Array  # the indices of the rows whose event lies in an interval
 
 
 class Forest(NamedTuple):
@@ -94,6 +95,7 @@ class State(NamedTuple):
     intercepts: Array  # (clusters,)
     variances: Record  # VARIANCES (1,)
     latent: Latent
+    earlier: Array  # (rows,) how long before its bound an event's log time is; plain model only
     queue: Queue
 
 
@@ -143,5 +145,6 @@ def new_state(design: Design, n_trees: int) -> State:
         np.zeros(design.cluster_starts.size - 1),
         np.zeros(1, VARIANCES),
         new_latent(design.n_rows),
+        np.zeros(design.n_rows),
         new_queue(),
     )

@@ -1,9 +1,9 @@
 """Edits to the structure of one tree."""
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.jit import inline, kernel
-from riaft_dist.sampler.masks import copy_mask, partition
-from riaft_dist.sampler.state import LEAF, Forest, Record
+from riaft_dist.sampler.jit import entry, inline, kernel
+from riaft_dist.sampler.masks import copy_mask, count_shared, partition
+from riaft_dist.sampler.state import LEAF, Design, Forest, Record
 
 
 @inline
@@ -64,6 +64,21 @@ def set_rule(forest: Forest, tree: int, node: int, rule: Array, left_rows: int) 
     nodes[left].rows = left_rows
     nodes[left + 1].rows = nodes[node].rows - left_rows
     nodes[left].value = nodes[left + 1].value = nodes[node].value
+
+
+@entry
+def divide_rows(design: Design, forest: Forest) -> None:
+    """Work out every node's rows from the trees' rules, after the design has changed."""
+    for tree in range(forest.trees.size):
+        nodes, masks = forest.nodes[tree], forest.masks
+        copy_mask(design.all_rows, masks[mask_id(forest, tree, 0)])
+        for index in range(2 * forest.trees[tree].n_leaves - 1):
+            node, own = nodes[index], masks[mask_id(forest, tree, index)]
+            node.rows = count_shared(own, own)
+            if node.left != LEAF:
+                rule = design.rule_masks[design.first_rule[node.variable] + node.cut]
+                left, right = mask_id(forest, tree, node.left), mask_id(forest, tree, node.left + 1)
+                partition(own, rule, masks[left], masks[right])
 
 
 @inline

@@ -1,5 +1,6 @@
 """The designs and methods of the two studies, by name."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,12 @@ from riaft_dist.studies.beside_signal import BESIDE_SIGNAL
 from riaft_dist.studies.clinical import CLINICAL
 from riaft_dist.studies.designs import HORIZON, USEFUL, effects_design, selection_design
 from riaft_dist.studies.further import VARIATIONS, further_design
+from riaft_dist.studies.other_outcomes import (
+    OF_THE_EVENT,
+    OTHER_OUTCOMES,
+    other_outcome,
+    outcome_roles,
+)
 from riaft_dist.studies.simulated import Simulated
 
 PRESETS = {"riAFT-BART": "default", "riAFT-BART-paper": "paper"}
@@ -17,6 +24,7 @@ METHODS = {
     "selection": (*PRESETS, *PAPER_PI),
     "effects": (*PRESETS, "IPW-riCox", "DR-riAH", "PEAMM"),
 }
+_PATIENTS = 600  # of a selection with another kind of outcome
 _GAPS = {"": {}, "-incomplete": {"incomplete": True}}
 DESIGNS: dict[str, dict[str, dict[str, Any]]] = {
     "selection": {
@@ -39,8 +47,8 @@ DESIGNS: dict[str, dict[str, dict[str, Any]]] = {
     },
 }
 FURTHER = {
-    "selection": tuple(BESIDE_SIGNAL),
-    "effects": (*VARIATIONS, *CLINICAL),
+    "selection": (*BESIDE_SIGNAL, *OTHER_OUTCOMES),
+    "effects": (*VARIATIONS, *CLINICAL, *OTHER_OUTCOMES),
 }  # run only if they are named
 _OUTCOME = {"time": "time", "event": "event", "cluster": "cluster"}
 ROLES: dict[str, dict[str, Any]] = {
@@ -58,6 +66,10 @@ def selection_data(design: str, seed: int) -> tuple[pd.DataFrame, tuple[str, ...
     """Simulate a selection design's table, and name its useful variables."""
     if design in BESIDE_SIGNAL:
         return BESIDE_SIGNAL[design](np.random.default_rng(seed))
+    if design in OTHER_OUTCOMES:
+        kind = replace(OTHER_OUTCOMES[design], ratios=(1, 1))
+        frame = other_outcome(kind, np.random.default_rng(seed), _PATIENTS).frame
+        return frame.drop(columns="treatment"), OF_THE_EVENT
     choices = DESIGNS["selection"][design]
     frame = selection_design(seed, **choices)
     if design.endswith("complete-cases"):
@@ -67,12 +79,14 @@ def selection_data(design: str, seed: int) -> tuple[pd.DataFrame, tuple[str, ...
 
 def selection_roles(frame: pd.DataFrame) -> dict[str, Any]:
     """Give the options with which `riaft select` analyses a simulated table."""
-    return {role: name for role, name in ROLES["selection"].items() if name in frame}
+    return outcome_roles(frame)
 
 
 def effects_data(design: str, seed: int) -> Simulated:
     if design in CLINICAL:
         return CLINICAL[design](np.random.default_rng(seed))
+    if design in OTHER_OUTCOMES:
+        return other_outcome(OTHER_OUTCOMES[design], np.random.default_rng(seed))
     frame, truth = (
         further_design(seed, VARIATIONS[design])
         if design in VARIATIONS

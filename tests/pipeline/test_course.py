@@ -26,8 +26,6 @@ def test_this_process_and_ray_give_the_same_tables(command, options, store):
 
     plan, cohort, summary, name, _ = prepare(command, frame, settings)
     fitted = run_plan(in_this_process(), plan, cohort, summary, Timings())
-    files = result_files(
-        assemble(fitted, summary, describe_data(cohort, plan.settings.horizon, name))
-    )
+    files = result_files(assemble(fitted, summary, describe_data(cohort, plan.settings, name)))
     on_ray = tables("ray")
     assert len(on_ray) >= 7 and {name: files[name] for name in on_ray} == on_ray

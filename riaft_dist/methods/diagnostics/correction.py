@@ -7,7 +7,6 @@ from scipy.special import ndtr
 
 from riaft_dist.base.errors import counted, listing
 from riaft_dist.base.records import Record
-from riaft_dist.base.scales import SCALES, SURVIVAL
 from riaft_dist.base.types import Array
 
 _LEAST_EFFECTIVE = 1 / 3  # of an arm's known outcomes
@@ -63,15 +62,20 @@ def judge_weights(arms: Sequence[str], counts: Array, warnings: list[str]) -> li
 
 
 def judge_agreement(
-    pairs: Sequence[tuple[str, str]], model: Array, corrected: Array, warnings: list[str]
+    pairs: Sequence[tuple[str, str]],
+    scales: Sequence[str],
+    model: Array,
+    corrected: Array,
+    warnings: list[str],
 ) -> list[Agreement]:
     """Compare the two sets of draws, each (pairs, scales, draws), by Hausman's test.
 
     If the model is right, the difference has the variance that the correction adds.
+    `scales` names the last scales, which are the corrected ones.
     """
     rows = []
     for (treatment, reference), own, moved in zip(pairs, model, corrected, strict=True):
-        for scale in range(SURVIVAL, len(SCALES)):
+        for scale in range(-len(scales), 0):
             difference, variance = moved[scale].mean() - own[scale].mean(), moved[scale].var()
             added = max(variance - own[scale].var(), _LEAST_OWN_VARIANCE * variance, 1e-300)
             p_value = float(2 * ndtr(-abs(difference) / np.sqrt(added)))
@@ -79,10 +83,10 @@ def judge_agreement(
                 Agreement(
                     treatment=treatment,
                     reference=reference,
-                    scale=SCALES[scale],
+                    scale=scales[scale],
                     difference=float(difference),
                     p_value=p_value,
-                    disagree=p_value < _DISAGREE / (2 * len(pairs)),
+                    disagree=p_value < _DISAGREE / (len(scales) * len(pairs)),
                 )
             )
     if names := dict.fromkeys(f"{r.treatment} vs {r.reference}" for r in rows if r.disagree):

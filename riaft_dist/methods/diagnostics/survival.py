@@ -1,50 +1,76 @@
-"""Kaplan-Meier curves, and how far the model's own curves lie from them."""
+"""The observed curves, and how far the model's own curves lie from them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 from warnings import catch_warnings
 
 import numpy as np
 
 from riaft_dist.base.records import Record
+from riaft_dist.base.settings import Settings
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
+from riaft_dist.methods.diagnostics.product_limit import product_limit
 
 MAX_GAP = 0.03
+_CURVES = ("survival", "incidence", "competing_incidence")
 _FOLLOWED = 0.1  # of an arm; later, its Kaplan-Meier curve is too uncertain to compare with
 
 
 class Curves(NamedTuple):
-    """Each arm's Kaplan-Meier curve, with its limits and its numbers at risk: (arms, times).
+    """Each arm's nonparametric curve, with its limits and its numbers at risk: (arms, times).
 
     They are on a grid, which keeps the patients' own times out of the report.
     """
 
     times: Array  # (times,)
-    survival: Array  # NaN after an arm's last patient
+    estimate: Array  # NaN after an arm's last patient
     lower: Array
     upper: Array
     at_risk: Array
 
 
 class Calibration(Record):
-    """One arm's largest gap between its fitted survival and Kaplan-Meier's."""
+    """One arm's largest gap between a fitted curve and the nonparametric one."""
 
     arm: str
     gap: float
     time: float
     misfit: bool
+    scale: str = "survival"
 
 
-def time_grid(cohort: Cohort, horizon: float | None) -> Array:
-    """Make a grid of times from 0 to the end of follow-up, leaving out a long thin tail.
+def time_grid(cohort: Cohort, horizon: float | None, origin: float = 0.0) -> Array:
+    """Make a grid of times since the origin, to the end of follow-up less a long thin tail.
 
     Every 20th time is round.
     """
-    typical, late = np.quantile(cohort.outcome.time, [0.9, 0.99])
-    end = max(min(late, 2 * typical), min(horizon or 0, cohort.outcome.last_time))
+    time = cohort.outcome.time
+    typical, late = np.quantile(time[time > origin] - origin, [0.9, 0.99])
+    end = max(min(late, 2 * typical), min(horizon or 0, cohort.outcome.last_time) - origin)
     unit = 10.0 ** np.floor(np.log10(end / 6))
     step = min(unit * m for m in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 15) if 6 * unit * m >= end)
     return np.arange(121) * step / 20
+
+
+def observed_curves(cohort: Cohort, times: Array, origin: float) -> list[Curves]:
+    """Estimate each arm's survival, and then any incidences, at these times since the origin."""
+    if cohort.outcome.is_ordinary:
+        return [kaplan_meier(cohort, times)]
+    outcome, found, at_risk = cohort.outcome.from_landmark(origin), [], []
+    for arm, recorded in enumerate(cohort.outcomes_by_arm()):
+        own = outcome.among(cohort.arm == arm)
+        found.append(np.where(times > own.last_time, np.nan, product_limit(own, times)))
+        at_risk.append(recorded.at_risk(origin + times))
+    curves = np.transpose(found, (2, 1, 0, 3))[: 1 if outcome.competing is None else None]
+    return [Curves._make([origin + times, *parts, np.array(at_risk, float)]) for parts in curves]
+
+
+def estimator_name(settings: Settings) -> str:
+    """Name the nonparametric estimate of this kind of outcome."""
+    if settings.time_lower:
+        return "Turnbull"
+    return "Aalen-Johansen" if settings.competing else "Kaplan-Meier"
 
 
 def kaplan_meier(cohort: Cohort, times: Array) -> Curves:
@@ -63,27 +89,34 @@ def kaplan_meier(cohort: Cohort, times: Array) -> Curves:
 
 
 def calibration(
-    arms: tuple[str, ...], curves: Curves, fitted: Array, warnings: list[str]
+    arms: tuple[str, ...],
+    observed: Sequence[Curves],
+    fitted: Array,
+    warnings: list[str],
+    estimator: str = "Kaplan-Meier",
 ) -> list[Calibration]:
-    """Each arm's largest gap between the fitted survival (arms, times) and Kaplan-Meier's."""
-    followed = curves.at_risk >= _FOLLOWED * curves.at_risk[:, :1]
-    gaps = np.where(followed, np.nan_to_num(fitted - curves.survival), 0)
-    # Three standard errors, since the largest of many gaps is taken; and a few patients' worth.
-    chance = np.nan_to_num(curves.upper - curves.lower) / 3.92 * 3 + 3 / curves.at_risk[:, :1]
-    rows = [
-        Calibration(
-            arm=arm,
-            gap=float(gap[np.abs(gap).argmax()]),
-            time=float(curves.times[np.abs(gap).argmax()]),
-            misfit=bool((np.abs(gap) > np.maximum(MAX_GAP, noise)).any()),
-        )
-        for arm, gap, noise in zip(arms, gaps, chance, strict=True)
-    ]
+    """Find each arm's largest gap on each curve. `fitted` is (curves, arms, times)."""
+    rows = []
+    for scale, curves, own in zip(_CURVES, observed, fitted, strict=False):
+        most = curves.at_risk.max(axis=1, keepdims=True)
+        gaps = np.where(curves.at_risk >= _FOLLOWED * most, np.nan_to_num(own - curves.estimate), 0)
+        # Three standard errors, since the largest of many gaps is taken; and a few patients' worth.
+        chance = np.nan_to_num(curves.upper - curves.lower) / 3.92 * 3 + 3 / most.clip(1)
+        rows += [
+            Calibration(
+                arm=arm,
+                gap=float(gap[np.abs(gap).argmax()]),
+                time=float(curves.times[np.abs(gap).argmax()]),
+                misfit=bool((np.abs(gap) > np.maximum(MAX_GAP, noise)).any()),
+                scale=scale,
+            )
+            for arm, gap, noise in zip(arms, gaps, chance, strict=True)
+        ]
     if misfits := [row for row in rows if row.misfit]:
         worst = max(misfits, key=lambda row: abs(row.gap))
         warnings.append(
-            f"Fitted survival differs from Kaplan-Meier by {worst.gap:+.3f} in arm "
-            f"{worst.arm!r} at time {worst.time:.4g}: the model may not follow these times, "
+            f"Fitted {worst.scale.replace('_', ' ')} differs from {estimator} by {worst.gap:+.3f} "
+            f"in arm {worst.arm!r} at time {worst.time:.4g}: the model may not follow these times, "
             "or censoring may depend on the covariates. Look at the fit in the report, and choose "
             "a --horizon where the curves agree before you quote survival or RMST."
         )

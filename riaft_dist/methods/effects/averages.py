@@ -11,15 +11,17 @@ _SHARES = np.array([1 / 80, 1 / 40, 1 / 20, 1.5 / 20, *np.arange(2, 21) / 20])  
 
 
 class ArmMeans(NamedTuple):
-    """Draws are on the last axis, and the axis of 2 is survival and RMST.
+    """Draws are on the last axis, and the scales are those that are curves.
 
     Without a correction, `points` and `draws` are the model's, and the last two are empty.
     """
 
-    model: Array  # (arms, 2, times, draws), over the whole cohort
+    model: Array  # (arms, scales, times, draws), over the whole cohort
     points: Array  # the same, corrected; their mean is the estimate
     draws: Array  # the same, for the limits
-    given_points: Array  # (arm given, arms, 2, draws): at the horizon, among those given an arm
+    given_points: (
+        Array  # (arm given, arms, scales, draws): at the horizon, among those given an arm
+    )
     given_draws: Array
     moments: Array  # (3, terms, arms, parts), as `arm_moments` gives them
     weighting: Array  # (3, arms, parts): known outcomes, their effective number, capped weights

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from riaft_dist.base.scales import COMPETING_SCALES
 from riaft_dist.base.types import Array
 
 _EDGE = 1e-6  # curves are float32
 
 
 class Corrected(NamedTuple):
-    """Survival and RMST under one arm. Each is (populations, 2, times, draws)."""
+    """The curves under one arm. Each is (populations, scales, times, draws)."""
 
     model: Array
     points: Array  # their mean is the estimate
@@ -26,14 +27,17 @@ class Corrected(NamedTuple):
 class ArmSums:
     """What the correction needs for one arm, added up over blocks of patients."""
 
+    n_scales = 2  # survival and RMST
+
     def __init__(self, n_populations: int, times: Array, n_draws: int) -> None:
         self.times = times
         self.sizes, self.weight, self.squares = np.zeros((3, n_populations))
         self.mass = np.zeros((n_draws, 1, n_populations))
-        self.model, self.fitted, self.seen = np.zeros((3, 2, n_draws, times.size, n_populations))
+        shape = self.n_scales, n_draws, times.size, n_populations
+        self.model, self.fitted, self.seen = np.zeros((3, *shape))
 
     def add_model(self, curves: Array, members: Array) -> None:
-        """Add curves (2, draws, times, rows) to the populations that rows are members of."""
+        """Add curves (scales, draws, times, rows) to the populations that rows are members of."""
         self.model += (curves.reshape(-1, len(members)) @ members.astype("f4")).reshape(
             self.model.shape
         )
@@ -50,7 +54,7 @@ class ArmSums:
         self.squares += (weights**2).sum(axis=0)
 
     def model_means(self) -> Array:
-        """Give the model's own means: (populations, 2, times, draws)."""
+        """Give the model's own means: (populations, scales, times, draws)."""
         return (self.model / self.sizes).transpose(3, 0, 2, 1)
 
     def corrected(self, rng: Generator) -> Corrected:
@@ -79,6 +83,44 @@ class ArmSums:
             points=moved(self.seen / unit / self.mass),
             draws=moved((self.seen / unit + prior_seen) / (self.mass + prior_mass)),
         )
+
+
+class CompetingSums(ArmSums):
+    """The sums on the scales of competing events.
+
+    The event, a competing one and neither share out the patients, and also their time. The
+    correction is in the logarithms of those shares, so that they still add up to 1.
+    """
+
+    n_scales = len(COMPETING_SCALES)
+
+    def corrected(self, rng: Generator) -> Corrected:
+        """Correct the means. The limits have half a patient with each of the three outcomes."""
+        model, fitted = self._shares(self.model, self.sizes), self._shares(self.fitted, self.mass)
+        event, other, neither = rng.standard_gamma(0.5, (3, *self.mass.shape))
+        prior = np.array(
+            [[event, other, neither], [event / 2, other / 2, neither + (event + other) / 2]]
+        )
+        seen, times = self._shares(self.seen, self.mass), self.times[:, None]
+
+        def moved(seen: Array) -> Array:
+            shares = seen.clip(_EDGE) * model.clip(_EDGE) / fitted.clip(_EDGE)
+            lost = (shares / shares.sum(axis=1, keepdims=True))[:, :2]
+            lost[1] *= times
+            (own, rival), (time, rival_time) = np.minimum.accumulate(lost[..., ::-1, :], -2)[
+                ..., ::-1, :
+            ]
+            curves = own, time, rival, 1 - own - rival, times - time - rival_time
+            return np.array(curves).transpose(3, 0, 2, 1)
+
+        with_prior = seen + prior * self.squares / self.weight / self.mass
+        return Corrected(self.model_means(), points=moved(seen), draws=moved(with_prior))
+
+    def _shares(self, sums: Array, mass: Array) -> Array:
+        """Give the three shares of patients, then of time: (2, 3, draws, times, populations)."""
+        incidence, lost, competing, survival, rmst = sums / mass
+        lost, rmst = lost / self.times[:, None], rmst / self.times[:, None]
+        return np.array([[incidence, competing, survival], [lost, 1 - lost - rmst, rmst]])
 
 
 def _odds(share: Array) -> Array:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riaft_dist.base.scales import SCALES
 from riaft_dist.base.types import Array
 
 Pair = tuple[int, int]  # treatment, reference
@@ -21,7 +20,7 @@ ATE, ATT = range(len(ESTIMANDS))
 class Block(NamedTuple):
     individual: Array  # (pairs, scales, 3, patients): estimate, lower, upper
     totals: Array  # (pairs, estimands, scales, draws): sums over the estimand's patients
-    curves: Array  # (arms, times): fitted survival, summed over the patients who were given the arm
+    curves: Array  # (arms, ..., times): `curve_sums` of the patients who were given the arm
 
 
 class NodeSums(NamedTuple):
@@ -51,10 +50,11 @@ def contrast_block(
     outcomes: Sequence[Array], received: Array, pairs: Sequence[Pair]
 ) -> tuple[Array, Array]:
     """A block's `individual` and `totals`, from each arm's outcomes (scales, patients, draws)."""
-    individual = np.empty((len(pairs), len(SCALES), len(INTERVAL), received.size))
-    totals = np.empty((len(pairs), len(ESTIMANDS), len(SCALES), outcomes[0].shape[-1]))
+    n_scales, _, n_draws = outcomes[0].shape
+    individual = np.empty((len(pairs), n_scales, len(INTERVAL), received.size))
+    totals = np.empty((len(pairs), len(ESTIMANDS), n_scales, n_draws))
     for pair, (treatment, reference) in enumerate(pairs):
-        for scale in range(len(SCALES)):
+        for scale in range(n_scales):
             effect = outcomes[treatment][scale] - outcomes[reference][scale]
             individual[pair, scale] = summarise(effect)
             totals[pair, ATE, scale] = effect.sum(axis=0, dtype=float)

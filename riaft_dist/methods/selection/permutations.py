@@ -11,6 +11,7 @@ from riaft_dist.data.cohort import Cohort
 
 _ENOUGH_FREEDOM = 0.75
 _ENOUGH_CLUSTERS = 20
+_ENTRY_GROUPS = (20, 10, 5, 3, 2)
 
 
 def freedom(strata: Array) -> int:
@@ -18,16 +19,24 @@ def freedom(strata: Array) -> int:
     return strata.size - np.unique(strata).size
 
 
-def permutation_strata(cohort: Cohort, within_cluster: bool) -> Array:
+def permutation_strata(cohort: Cohort, within_cluster: bool, by_entry: bool = False) -> Array:
     """Give each patient the stratum within which outcomes are permuted.
 
     Outcomes stay in their cluster, and also in their arm if that leaves enough to permute.
     The null then keeps the effects of both, so a covariate gains nothing by being related to them.
+    `by_entry` does the same for the time of entry, in as many groups as leave enough.
     """
     if not within_cluster:
         return np.zeros(cohort.size, np.int64)
     cells = cohort.cluster * (cohort.arm.max() + 1) + cohort.arm
-    return cells if freedom(cells) >= _ENOUGH_FREEDOM * freedom(cohort.cluster) else cohort.cluster
+    enough, entry = _ENOUGH_FREEDOM * freedom(cohort.cluster), cohort.outcome.entry
+    strata = cells if freedom(cells) >= enough else cohort.cluster
+    if by_entry and entry is not None:
+        for count in _ENTRY_GROUPS:
+            finer = strata * count + np.sort(entry).searchsorted(entry) * count // entry.size
+            if freedom(finer) >= enough:
+                return finer
+    return strata
 
 
 def permute_within(strata: Array, rng: Generator) -> Array:

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from riaft_dist.base.scales import SCALES
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.report.figures.rows import panels_by_scale
@@ -19,7 +18,7 @@ def plots(findings: Findings) -> list[Plot]:
 def draw(findings: Findings) -> Figure:
     ate = findings.tables["ate"]
     figure, panels, pairs = panels_by_scale(findings, 0.45)
-    for axes, scale in zip(panels, SCALES, strict=True):
+    for scale, axes in panels.items():
         marks = []
         for estimand, offset, marker, face in (
             ("ate", -0.13, "o", None),

@@ -1,7 +1,8 @@
-"""The model's survival against Kaplan-Meier's."""
+"""The model's curves against the nonparametric ones."""
 
 from matplotlib.figure import Figure
 
+from riaft_dist.methods.diagnostics.survival import estimator_name
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.results.findings import Findings
@@ -15,17 +16,25 @@ def plots(findings: Findings) -> list[Plot]:
 
 
 def draw(findings: Findings) -> Figure:
-    curves, fitted = findings.details.kaplan_meier, findings.details.fitted
-    assert curves is not None and fitted is not None
-    arms = findings.summary.arms
+    details, settings, arms = findings.details, findings.summary.settings, findings.summary.arms
+    assert details.kaplan_meier is not None and details.fitted is not None
+    shown, share = {"model": (details.kaplan_meier, details.fitted)}, "share without the event"
+    if details.fitted_incidences is not None:
+        both = zip(details.incidences, details.fitted_incidences, strict=True)
+        shown = dict(zip(("model: the event", "model: competing"), both, strict=True))
+        share = "cumulative incidence"
     figure = style.new_figure(style.panels_height(len(arms)))
     for arm, axes in enumerate(style.panels(figure, len(arms), sharey=True)):
-        band = curves.times, curves.lower[arm], curves.upper[arm]
-        axes.fill_between(*band, step="post", color=style.PALE, linewidth=0)
-        lines = axes.step(curves.times, curves.survival[arm], where="post", color=style.INK, lw=1)
-        lines += axes.plot(curves.times, fitted[arm], **style.series(1))
+        lines = []
+        for number, (curves, fitted) in enumerate(shown.values(), 1):
+            band = curves.times, curves.lower[arm], curves.upper[arm]
+            axes.fill_between(*band, step="post", color=style.PALE, linewidth=0)
+            seen = axes.step(
+                curves.times, curves.estimate[arm], where="post", color=style.INK, lw=1
+            )
+            lines += axes.plot(curves.times, fitted[arm], **style.series(number))
         axes.set_title(style.label(list(arms)[arm]))
-        axes.set_xlabel(f"time ({style.label(time_name(findings.summary.settings), 24, 1)})")
-        axes.set_ylabel("" if arm % 3 else "share without the event")
-    style.legend(figure, lines, ["Kaplan-Meier", "model"])
+        axes.set_xlabel(f"time ({style.label(time_name(settings), 24, 1)})")
+        axes.set_ylabel("" if arm % 3 else share)
+    style.legend(figure, [*seen, *lines], [estimator_name(settings), *shown])
     return figure

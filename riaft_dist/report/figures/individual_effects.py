@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from riaft_dist.base.scales import SCALES
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.report.figures.rows import panels_by_scale
@@ -27,7 +26,7 @@ def draw(findings: Findings) -> Figure:
     groups = (
         findings.tables["iste"].groupby(["treatment", "reference", "scale"], sort=False).estimate
     )
-    for axes, scale in zip(panels, SCALES, strict=True):
+    for scale, axes in panels.items():
         estimates = [groups.get_group((*pair, scale)) for pair in pairs]
         low, high = min(0, np.min(estimates)), max(0, np.max(estimates))
         edges = np.linspace(low - 1e-9, high + 1e-9, 61)

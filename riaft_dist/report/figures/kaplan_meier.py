@@ -1,11 +1,17 @@
-"""Each arm's Kaplan-Meier curve, with the numbers at risk."""
+"""Each arm's observed curves, with the numbers at risk."""
+
+from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from riaft_dist.methods.diagnostics.survival import Curves
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.formatting import time_name
+
+INCIDENCE_NAMES = ("with the event", "with a competing event")
 
 
 def plots(findings: Findings) -> list[Plot]:
@@ -19,18 +25,18 @@ def draw(findings: Findings) -> Figure:
     assert curves is not None
     names = [style.label(arm, 24) for arm in findings.summary.arms] or ["all patients"]
     below = style.rows_height(names, 0.1)
-    figure = style.new_figure(3.6 + below)
-    axes, table = figure.subplots(2, sharex=True, height_ratios=[2.7, below])
-    lines = []
-    for arm in range(len(names)):
-        look = style.series(arm)
-        lines += axes.step(curves.times, curves.survival[arm], where="post", **look)
-        band = curves.times, curves.lower[arm], curves.upper[arm]
-        axes.fill_between(*band, step="post", color=look["color"], alpha=0.12, linewidth=0)
-    if "ate" in findings.tables and settings.horizon and settings.horizon <= curves.times[-1]:
-        axes.axvline(settings.horizon, color=style.MUTED, linewidth=0.8)
-        axes.annotate(" horizon", (settings.horizon, 0.02), color=style.MUTED)
-    axes.set(ylim=(0, 1.02), ylabel="share without the event")
+    shown = dict(zip(INCIDENCE_NAMES, findings.details.incidences, strict=False))
+    heights = [2.0, 2.0] if shown else [2.7]
+    figure = style.new_figure(0.9 + sum(heights) + below)
+    *panels, table = figure.subplots(len(heights) + 1, sharex=True, height_ratios=[*heights, below])
+    for axes, (name, own) in zip(
+        panels, (shown or {"without the event": curves}).items(), strict=True
+    ):
+        lines = _draw_arms(axes, own)
+        if "ate" in findings.tables and settings.horizon and settings.horizon <= own.times[-1]:
+            axes.axvline(settings.horizon, color=style.MUTED, linewidth=0.8)
+            axes.annotate(" horizon", (settings.horizon, 0.02), color=style.MUTED)
+        axes.set(ylim=(0, None if shown else 1.02), ylabel=f"share {name}")
     axes.tick_params(labelbottom=True)
     axes.set_xticks(curves.times[::20])
     axes.set_xlabel(f"time ({style.label(time_name(settings), 60, 1)})")
@@ -46,3 +52,13 @@ def draw(findings: Findings) -> Figure:
     table.spines[:].set_visible(False)
     table.tick_params(bottom=False, labelbottom=False)
     return figure
+
+
+def _draw_arms(axes: Any, curves: Curves) -> list[Line2D]:
+    lines = []
+    for arm, estimate in enumerate(curves.estimate):
+        look = style.series(arm)
+        lines += axes.step(curves.times, estimate, where="post", **look)
+        band = curves.times, curves.lower[arm], curves.upper[arm]
+        axes.fill_between(*band, step="post", color=look["color"], alpha=0.12, linewidth=0)
+    return lines

@@ -1,5 +1,6 @@
 """The layouts that several figures share: a row for each variable, or for each pair of arms."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,15 +33,17 @@ def mark_selection(axes: Any, values: pd.Series, selected: pd.Series) -> list[Li
 
 def panels_by_scale(
     findings: Findings, spacing: float
-) -> tuple[Figure, list[Any], list[tuple[str, str]]]:
+) -> tuple[Figure, dict[str, Any], list[tuple[str, str]]]:
     """Make a panel for each scale, with a row for each pair of arms."""
     pairs = [(p.treatment, p.reference) for p in findings.summary.subgroups[:_MAX_PAIRS]]
     names = [style.versus(*pair) for pair in pairs]
-    figure = style.new_figure(max(style.rows_height(names), 1.1 + spacing * len(pairs)))
-    panels = figure.subplots(1, 3, sharey=True)
-    for axes, name in zip(panels, scale_names(findings.summary.settings).values(), strict=True):
+    scales = scale_names(findings.summary.settings)
+    height = max(style.rows_height(names), 1.1 + spacing * len(pairs))
+    figure = style.new_figure(height * math.ceil(len(scales) / 3))
+    panels = dict(zip(scales, style.panels(figure, len(scales), sharey=True), strict=True))
+    for axes, name in zip(panels.values(), scales.values(), strict=True):
         axes.axvline(0, color=style.MUTED, linewidth=0.8)
         axes.set_xlabel(f"difference in\n{name}")
         axes.xaxis.set_major_locator(MaxNLocator(4))
         style.name_rows(axes, names)
-    return figure, list(panels), pairs
+    return figure, panels, pairs

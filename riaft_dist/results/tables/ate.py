@@ -4,7 +4,6 @@ from itertools import product
 
 import pandas as pd
 
-from riaft_dist.base.scales import SCALES
 from riaft_dist.methods.effects.pooling import ESTIMANDS, INTERVAL
 from riaft_dist.results.fitted import Fitted
 from riaft_dist.results.tables.table import PAIR, Table, with_effects
@@ -14,7 +13,7 @@ _KEYS = (*PAIR, "estimand", "scale")
 
 def make(fitted: Fitted) -> pd.DataFrame:
     assert fitted.effects
-    keys = product(fitted.effects.pair_labels, ESTIMANDS, SCALES)
+    keys = product(fitted.effects.pair_labels, ESTIMANDS, fitted.effects.stage.scales)
     table = pd.DataFrame(
         [(*pair, estimand, scale) for pair, estimand, scale in keys], columns=_KEYS
     )

@@ -1,4 +1,4 @@
-"""clusters.csv: each cluster's intercept. Without clusters it has no rows."""
+"""clusters.csv: each cluster's intercept, for each cause. Without clusters it has no rows."""
 
 import pandas as pd
 
@@ -12,7 +12,10 @@ def make(fitted: Fitted) -> pd.DataFrame:
     assert fitted.effects
     cohort, intervals = fitted.cohort, summarise(fitted.effects.draws.intercepts.T)
     columns = {"cluster": pd.array(cohort.cluster_labels, TEXT), "n": cohort.cluster_sizes()}
-    return pd.DataFrame(columns | dict(zip(INTERVAL, intervals, strict=True)))
+    table = pd.DataFrame(columns | dict(zip(INTERVAL, intervals, strict=True)))
+    if competing := fitted.effects.draws.competing:
+        table[[f"competing_{name}" for name in INTERVAL]] = summarise(competing.intercepts.T).T
+    return table
 
 
 TABLE = Table("clusters.csv", make, with_effects, ("cluster",))

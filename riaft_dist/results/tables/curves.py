@@ -1,9 +1,9 @@
-"""curves.csv: the cohort's survival and RMST over time under each arm, and their differences."""
+"""curves.csv: the cohort's outcomes over time under each arm, and their differences."""
 
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.scales import SCALES, SURVIVAL
+from riaft_dist.base.scales import curve_scales_of
 from riaft_dist.methods.effects.averages import summarise_about
 from riaft_dist.methods.effects.pooling import ATE, INTERVAL
 from riaft_dist.results.fitted import Fitted
@@ -17,14 +17,20 @@ def make(fitted: Fitted) -> pd.DataFrame:
     fit, points, draws = fitted.effects, fitted.effects.means.points, fitted.effects.means.draws
     labels = [*((arm, None) for arm in fitted.cohort.arm_labels), *fit.pair_labels]
     curves = [summarise_about(*own) for own in zip(points, draws, strict=True)]
+    settings = fit.stage.plan.settings
+    scales, times = curve_scales_of(settings.competing), fit.stage.curve_times
+    if settings.landmark:
+        times = np.append((settings.landmark + times[:-1]).round(10), settings.horizon or 0)
     for pair, (a, b) in enumerate(fit.stage.pairs):
         curves.append(summarise_about(points[a] - points[b], draws[a] - draws[b]))
-        curves[-1][..., -1] = fit.averages.reported[pair, ATE, SURVIVAL:].T  # to the last digit
+        curves[-1][..., -1] = fit.averages.reported[
+            pair, ATE, -len(scales) :
+        ].T  # to the last digit
     rows = [
         (*label, scale, time, *interval)
         for label, curve in zip(labels, curves, strict=True)
-        for scale, by_time in zip(SCALES[SURVIVAL:], np.moveaxis(curve, 0, -1), strict=True)
-        for time, interval in zip(fit.stage.curve_times, by_time, strict=True)
+        for scale, by_time in zip(scales, np.moveaxis(curve, 0, -1), strict=True)
+        for time, interval in zip(times, by_time, strict=True)
     ]
     table = pd.DataFrame(rows, columns=[*_TEXT, "time", *INTERVAL])
     return table

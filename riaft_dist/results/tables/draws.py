@@ -9,6 +9,7 @@ from riaft_dist.results.fitted import EffectsFit, Fitted
 from riaft_dist.results.tables.table import Table, with_effects
 
 PLACE = ("imputation", "chain", "draw")
+_WITH_COMPETING = ("ate on incidence", "ate on no event")
 
 
 def named_traces(fit: EffectsFit) -> dict[str, Array]:
@@ -17,7 +18,8 @@ def named_traces(fit: EffectsFit) -> dict[str, Array]:
     named = {"sigma": traces.sigma}
     if traces.cluster_sd.any():
         named["cluster_sd"] = traces.cluster_sd
-    for prefix, means in (("ate", traces.log_time), (ON_SURVIVAL, traces.survival)):
+    prefixes = _WITH_COMPETING if fit.stage.plan.settings.competing else ("ate", ON_SURVIVAL)
+    for prefix, means in zip(prefixes, (traces.first_scale, traces.survival), strict=True):
         if len(means):
             for a, b in fit.stage.pairs:
                 named[f"{prefix}: {arms[a]} vs {arms[b]}"] = means[a] - means[b]

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.scales import SCALES
 from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.results.fitted import Fitted
 from riaft_dist.results.tables.table import Table, with_effects
@@ -26,7 +25,7 @@ def make(fitted: Fitted) -> pd.DataFrame:
         for (treatment, reference), scales in zip(
             fit.pair_labels, fit.effects.individual, strict=True
         )
-        for scale, interval in zip(SCALES, scales, strict=True)
+        for scale, interval in zip(fit.stage.scales, scales, strict=True)
     ]
     table = pd.concat(parts, ignore_index=True)
     if fitted.identifiers is not None:

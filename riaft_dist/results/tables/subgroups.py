@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.scales import SCALES
 from riaft_dist.base.types import Array
 from riaft_dist.methods.effects.averages import summarise_about
 from riaft_dist.methods.effects.pooling import ATE, INTERVAL, summarise
@@ -22,7 +21,7 @@ def make(fitted: Fitted) -> pd.DataFrame:
     rows = []
     for pair, labels in enumerate(fitted.effects.pair_labels):
         nodes, intervals = _supported_nodes(fitted.effects, pair)
-        for scale, of_nodes in zip(SCALES, intervals, strict=True):
+        for scale, of_nodes in zip(fitted.effects.stage.scales, intervals, strict=True):
             for node, interval in zip(nodes, of_nodes, strict=True):
                 rows.append((*labels, scale, node.rule, node.n, *interval, node.leaf))
     return pd.DataFrame(rows, columns=[*_TEXT, "n", *INTERVAL, "leaf"])
@@ -53,7 +52,8 @@ def _supported_nodes(fit: EffectsFit, pair: int) -> tuple[list[Subgroup], Array]
     Without evidence that the effect varies, the whole cohort is the only node.
     """
     settings, tree, sums = fit.stage.plan.settings, fit.candidates[pair].tree, fit.node_sums[pair]
-    sought, draws = SCALES.index(settings.subgroup_scale), sums.totals / sums.counts.clip(1)
+    sought = fit.stage.scales.index(settings.subgroup_scale)
+    draws = sums.totals / sums.counts.clip(1)
     kept = supported(tree, draws[sought], settings.alpha / len(fit.candidates))
     sizes = _sizes(tree, sums.counts.mean(axis=1))
     intervals = np.moveaxis(_with_correction(fit, pair, draws), 0, -1)[:, kept]

@@ -3,24 +3,34 @@
 import numpy as np
 from numpy.random import Generator
 
+from riaft_dist.base.types import Array
 from riaft_dist.sampler.chain import Chain
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
+from riaft_dist.sampler.flexible.basis import MAX_CODES
 from riaft_dist.sampler.flexible.confounders import Directions
 from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.flexible.gibbs import run_flexible_sweeps
 from riaft_dist.sampler.flexible.state import (
+    PARAMETERS,
     Bins,
     Flexible,
     Hyperprior,
+    make_bins,
+    new_clocks,
     new_flexible,
     new_mixture,
 )
+from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.present_law import PresentLaw
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.state import Design, Response
+
+_NEXT_TURN = 10_007  # a prime, so that short runs of sweeps begin everywhere in turn
 
 
 class FlexibleChain(Chain):
     flexible: Flexible
+    _turn = 0
 
     def __init__(
         self,
@@ -35,23 +45,20 @@ class FlexibleChain(Chain):
         super().__init__(design, prior, n_trees)
         self.bins, self.gears, self.directions, self.hyper = bins, gears, directions, hyper
 
-    def posterior(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
-        """Run the chain from a fresh start, and return the kept draws.
+    def start(self, response: Response, burn_in: int, rng: Generator) -> int:
+        """Start afresh, and return how many sweeps of the burn-in that took.
 
         Burn-in starts with normal errors, so that no component stands in for a covariate.
         """
         self.restart()
-        self.flexible = new_flexible(
-            self.bins, self.gears, len(self.directions.by_row), self.hyper, response
-        )
-        early = schedule.burn_in // 5
+        self.flexible, early = self._new_flexible(response), burn_in // 5
         self.advance(response, Schedule(early, 0, 0), rng)
         if (count := self.hyper.components) > 1:
             errors = self.state.residual[: self.design.n_rows].astype(float)
             atoms = 0.6 * np.quantile(errors, (np.arange(count) + 0.5) / count)
             self.flexible = self.flexible._replace(mixture=new_mixture(atoms, errors.size))
             self.state.variances["sigma2"] *= 0.7
-        return self.advance(response, schedule._replace(burn_in=schedule.burn_in - early), rng)
+        return early
 
     def advance(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
         (n_columns, n_arms), kept, flexible = self.bins.squares.shape, schedule.kept, self.flexible
@@ -70,5 +77,58 @@ class FlexibleChain(Chain):
             self.prior,
             self.hyper,
         )
-        run_flexible_sweeps(*model, schedule, self.state, self.slopes, flexible, draws, rng)
+        state = self.state, self.slopes, flexible
+        run_flexible_sweeps(*model, schedule, *state, draws, self._turn, rng)
         return trimmed(draws)
+
+    def present(self, response: Response) -> tuple[PresentLaw, Array]:
+        state, flexible, mixture = self.state, self.flexible, self.flexible.mixture
+        errors = state.residual[: self.design.n_rows] + mixture.atoms[mixture.labels]
+        latent = flexible.scaled.astype(float)
+        latent[response.censored] += state.latent.excess[: response.censored.size]
+        knots = self.gears.knots
+        law = PresentLaw(
+            mean=latent - errors,
+            shrink=flexible.shrink.astype(float),
+            arm=self.bins.of_row[-1] // MAX_CODES,
+            knots=knots + self.prior.centre,
+            readings=knots + flexible.clocks.ahead.reshape(-1, knots.size),
+            weights=mixture.weights,
+            atoms=mixture.atoms,
+            sigma=float(np.sqrt(state.variances["sigma2"][0])),
+        )
+        return law, errors
+
+    def take_over(self, other: Chain, response: Response, law: PresentLaw, errors: Array) -> None:
+        """The errors' labels are not kept, since a sweep begins by drawing them."""
+        assert isinstance(other, FlexibleChain)
+        super().take_over(other, response, law, errors)
+        old, new = other.flexible, self._new_flexible(response)
+        bounds, inexact = response.log_time.astype(float), response.inexact
+        latent = law.among(inexact).log_time_at(errors[inexact]) - self.prior.centre
+        bounds[inexact] = latent.clip((bounds - response.log_width)[inexact], bounds[inexact])
+        clocks = new_clocks(self.gears, law.arm, len(law.readings), response, bounds)
+        mixture = new_mixture(old.mixture.atoms, errors.size)
+        self.flexible = new._replace(
+            **{name: getattr(old, name) for name in PARAMETERS},
+            mixture=mixture._replace(weights=old.mixture.weights),
+            clocks=clocks._replace(
+                coefficients=old.clocks.coefficients,
+                log_rates=old.clocks.log_rates,
+                ahead=old.clocks.ahead,
+            ),
+        )
+        self._turn = other._turn + _NEXT_TURN
+
+    def _like(self, design: Design, form: ModelForm, codes: Array, source: Array) -> Chain:
+        assert form.basis
+        bins = make_bins(form.basis, codes, form.n_arms)
+        directions = self.directions._replace(by_row=self.directions.by_row.take(source, axis=1))
+        return FlexibleChain(
+            design, self.prior, self.n_trees, bins, self.gears, directions, self.hyper
+        )
+
+    def _new_flexible(self, response: Response) -> Flexible:
+        return new_flexible(
+            self.bins, self.gears, len(self.directions.by_row), self.hyper, response
+        )

@@ -18,7 +18,7 @@ _NEVER = 1e-300  # stands for time 0
 
 
 class ClockedLaw(NamedTuple):
-    """A `Law` with h(log T) = mean + stretch × e, where e has mean 0.
+    """A `CauseLaw` with h(log T) = mean + stretch × e, where e has mean 0.
 
     Where events are seen at visits, survival and RMST are those of the recorded time.
     """
@@ -34,10 +34,11 @@ class ClockedLaw(NamedTuple):
         return log_time.T
 
     def survival(self, time: float) -> Array:
-        times = np.array([time], float)
-        path = self._stepping(times.clip(_NEVER), times)
-        _, (survival, _) = self._follow(path)
-        return survival[:, 0].T
+        return self.survival_curves(np.array([time], float))[:, 0].T
+
+    def survival_curves(self, times: Array) -> Array:
+        _, (survival, _) = self._follow(self._stepping(times.clip(_NEVER), times))
+        return survival
 
     def on_scales(self, horizon: float) -> Array:
         log_time, curves = self._follow(self._path(np.array([horizon], float), with_log_time=True))

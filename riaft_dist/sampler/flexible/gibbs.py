@@ -139,13 +139,18 @@ def run_flexible_sweeps(
     slopes: Slopes,
     flexible: Flexible,
     draws: Draws,
+    turn: int,
     rng: Generator,
 ) -> None:
-    """Advance the flexible model's chain, and record the kept draws in `draws`."""
-    recorded = variable = column = slot = 0
+    """Advance the flexible model's chain, and record the kept draws in `draws`.
+
+    `turn` says where the steps that take turns begin.
+    """
     mixture, learned, variances = flexible.mixture, flexible.learned[0], state.variances[0]
     n_covariates = bins.n_codes.size - 1
-    scaled = Response(flexible.scaled, response.censored, response.log_width)
+    recorded, variable = 0, turn % max(n_covariates, 1)
+    column, slot = turn % bins.kinds.size, turn % max(flexible.products.size, 1)
+    scaled = Response(flexible.scaled, response.censored, response.log_width, response.inexact[:0])
     for sweep in range(schedule.burn_in + schedule.draws):
         if sweep % REFRESH_EVERY == 0:
             rescale(bins, flexible)

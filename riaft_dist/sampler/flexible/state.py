@@ -129,6 +129,13 @@ class Flexible(NamedTuple):
     by_arm: Array  # (3, arms): room for two, and zeros
 
 
+# The fields of `Flexible` that are parameters alone, with nothing by row.
+PARAMETERS = (
+    *("coefficients", "local", "overall", "spread", "factors", "products"),
+    *("learned", "active_share", "confounding"),
+)
+
+
 def make_bins(basis: Basis, codes: Array, n_arms: int) -> Bins:
     clipped = np.minimum(codes, MAX_CODES - 1)
     of_row = (clipped + codes[-1] * MAX_CODES).astype(np.uint16)
@@ -167,10 +174,11 @@ def new_mixture(atoms: Array, n_rows: int) -> Mixture:
     )
 
 
-def new_clocks(gears: Gears, arm: Array, n_arms: int, response: Response) -> Clocks:
-    """Make clocks that read log time itself. An event between visits starts near the middle."""
+def new_clocks(
+    gears: Gears, arm: Array, n_arms: int, response: Response, log_time: Array
+) -> Clocks:
+    """Make clocks that read log time itself. `log_time` has a point in each event's interval."""
     knots, n_places = gears.knots, n_arms * gears.knots.size
-    log_time = response.log_time - np.minimum(response.log_width, 1).astype(float) / 2
     segment = (np.searchsorted(knots.astype(np.float32), log_time, "right") - 1).clip(
         0, knots.size - 2
     )
@@ -184,7 +192,7 @@ def new_clocks(gears: Gears, arm: Array, n_arms: int, response: Response) -> Clo
         place=(arm.astype(np.int64) * knots.size + segment).astype(np.uint32),
         fraction=((log_time - knots[segment]) / np.diff(knots)[segment]).astype(np.float32),
         happened=happened,
-        inexact=np.flatnonzero(response.log_width),
+        inexact=response.inexact,
         sums=np.zeros((n_places, 6)),
         work=np.zeros((2, n_places)),
     )
@@ -196,8 +204,8 @@ def new_flexible(
     """Make the starting state: no terms, an even spread, true clocks and normal errors."""
     n_variables, n_arms, _ = bins.counts.shape
     owners = np.repeat(np.arange(n_variables), np.diff(bins.first))
-    clocks = new_clocks(gears, bins.of_row[-1] // MAX_CODES, n_arms, response)
-    log_time = clocks.log_time
+    log_time = response.log_time - np.minimum(response.log_width, 1).astype(float) / 2
+    clocks = new_clocks(gears, bins.of_row[-1] // MAX_CODES, n_arms, response, log_time)
 
     def by_column(weights: Array, power: int) -> Array:
         sums = np.array([np.bincount(c % MAX_CODES, weights, MAX_CODES) for c in bins.of_row])

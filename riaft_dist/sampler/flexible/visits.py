@@ -8,10 +8,9 @@ from numpy.random import Generator
 from riaft_dist.sampler.flexible.clocks import ahead_at
 from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.flexible.state import Flexible
+from riaft_dist.sampler.intervals import WALK
 from riaft_dist.sampler.jit import kernel
 from riaft_dist.sampler.state import Response, State
-
-_WALK = 5.0  # the range of a step before the first visit, in the row's standard deviations
 
 
 @kernel
@@ -28,7 +27,7 @@ def draw_event_times(
         if width < math.inf:
             y = upper - width * rng.random()
         else:
-            y = clocks.log_time[row] + _WALK * math.sqrt(sigma2) / shrink * (rng.random() - 0.5)
+            y = clocks.log_time[row] + WALK * math.sqrt(sigma2) / shrink * (rng.random() - 0.5)
         if y > upper:
             continue
         old_place = clocks.place[row]

@@ -37,7 +37,7 @@ def test_kaplan_meier_by_hand():
     frame = trial(12).assign(drug=["a", "b"] * 6, days=np.repeat([1, 2, 2, 3, 4, 5], 2))
     cohort, _ = prepared(frame.assign(died=np.repeat([1, 1, 0, 0, 1, 0], 2)))
     curves = kaplan_meier(cohort, np.array([0, 1, 2.5, 4, 6]))
-    np.testing.assert_allclose(curves.survival[1], [1, 5 / 6, 2 / 3, 1 / 3, np.nan])
+    np.testing.assert_allclose(curves.estimate[1], [1, 5 / 6, 2 / 3, 1 / 3, np.nan])
     np.testing.assert_array_equal(curves.at_risk[1], [6, 6, 3, 2, 0])
 
 
@@ -47,7 +47,7 @@ def test_calibration_tells_a_wrong_curve_from_chance(error, misfit):
     cohort, warnings = prepared(trial(3000).assign(days=days, died=1))
     curves = kaplan_meier(cohort, time_grid(cohort, None))
     fitted = np.exp(-curves.times) + np.array([[0], [error], [0]])
-    rows = calibration(cohort.arm_labels, curves, fitted, warnings)
+    rows = calibration(cohort.arm_labels, [curves], fitted[None], warnings)
     assert [row.misfit for row in rows] == [False, misfit, False]
     assert ("in arm 'new'" in " ".join(warnings)) == misfit
 

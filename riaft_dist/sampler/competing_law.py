@@ -1,0 +1,102 @@
+"""The law of the first of two events, from the laws that give each cause's hazard.
+
+Only the hazards enter, so nothing here supposes that the causes are independent.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from riaft_dist.base.scales import (
+    COMPETING_INCIDENCE,
+    COMPETING_SCALES,
+    EVENT_FREE,
+    INCIDENCE,
+    TIME_FREE,
+    TIME_LOST,
+)
+from riaft_dist.base.types import Array
+from riaft_dist.sampler.jit import entry, vectorised
+from riaft_dist.sampler.law import CauseLaw
+
+_SHARES = (np.arange(1, 17) / 16) ** 2  # of the last time, at which the integrals have a point
+_CLOSE = 0.2  # in log time: a point this near one of the times is not needed
+_CELLS = 2**20  # draws × points × rows in memory at once
+
+
+class CompetingLaw(NamedTuple):
+    """A `Law` on the scales of competing events."""
+
+    event: CauseLaw
+    competing: CauseLaw
+    shape: tuple[int, int]  # draws, rows
+
+    def on_scales(self, horizon: float) -> Array:
+        return np.ascontiguousarray(self.curves(np.array([horizon]))[:, :, 0].transpose(0, 2, 1))
+
+    def curves(self, times: Array) -> Array:
+        grid = times[-1] * _SHARES
+        apart = np.abs(np.log(grid[:, None] / times.clip(1e-300))).min(axis=1) > _CLOSE
+        points, (n_draws, n_rows) = np.union1d(times, grid[apart | (times.size == 1)]), self.shape
+        found = np.empty((n_draws, times.size, len(COMPETING_SCALES), n_rows), "f4")
+        widths, kept = np.diff(points, prepend=0).astype("f4"), np.isin(points, times)
+        step, state = _CELLS // max(points.size * n_rows, 1) + 1, np.empty((7, n_rows), "f4")
+        for some in (np.s_[start : start + step] for start in range(0, n_draws, step)):
+            event, competing = (
+                law.among(np.s_[:], some).survival_curves(points)
+                for law in (self.event, self.competing)
+            )
+            _combine(event, competing, widths, kept, state, found[some])
+        return found.transpose(2, 0, 1, 3)
+
+    def among(self, rows: Array | slice, draws: Array | slice) -> "CompetingLaw":
+        shape = np.arange(self.shape[0])[draws].size, np.arange(self.shape[1])[rows].size
+        return CompetingLaw(self.event.among(rows, draws), self.competing.among(rows, draws), shape)
+
+    def joined(self, later: Sequence["CompetingLaw"]) -> "CompetingLaw":
+        return CompetingLaw(
+            self.event.joined([law.event for law in later]),
+            self.competing.joined([law.competing for law in later]),
+            (sum(law.shape[0] for law in (self, *later)), self.shape[1]),
+        )
+
+
+@vectorised
+def _step(event: Array, competing: Array, width: float, state: Array) -> None:
+    """Go on to the next point, at which each cause's own survival is given.
+
+    A cause's share of the fall in survival is its own fall times the other's mean. The two shares
+    add up to that fall exactly. The last two rows of `state` hold the causes' earlier survival.
+    """
+    half, scales, before, other_before = np.float32(0.5), state[:-2], state[-2], state[-1]
+    incidence, lost, other = scales[INCIDENCE], scales[TIME_LOST], scales[COMPETING_INCIDENCE]
+    survival, rmst = scales[EVENT_FREE], scales[TIME_FREE]
+    for i in range(event.size):
+        rise = (before[i] - event[i]) * (other_before[i] + competing[i]) * half
+        lost[i] += width * (incidence[i] + half * rise)
+        incidence[i] += rise
+    for i in range(event.size):
+        other[i] += (other_before[i] - competing[i]) * (before[i] + event[i]) * half
+    for i in range(event.size):
+        rmst[i] += width * half * (survival[i] + event[i] * competing[i])
+        survival[i] = event[i] * competing[i]
+    for i in range(event.size):
+        before[i], other_before[i] = event[i], competing[i]
+
+
+@entry
+def _combine(
+    event: Array, competing: Array, widths: Array, kept: Array, state: Array, found: Array
+) -> None:
+    n_scales = found.shape[2]
+    for draw in range(len(found)):
+        state[:], time = 0, 0
+        state[n_scales + EVENT_FREE] = state[n_scales:] = 1
+        for point in range(widths.size):
+            _step(event[draw, point], competing[draw, point], widths[point], state)
+            if kept[point]:
+                for scale in range(n_scales):
+                    for row in range(state.shape[1]):
+                        found[draw, time, scale, row] = state[scale, row]
+                time += 1
