@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from riaft_dist.base.outcome import Outcome
-from riaft_dist.base.scales import EVENT_FREE
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.stage import Stage
-from riaft_dist.methods.effects.hazard_steps import exposures, halfway, stepped_pseudo_outcomes
+from riaft_dist.methods.effects.hazard_steps import (
+    event_free_shares,
+    exposures,
+    stepped_pseudo_outcomes,
+)
 from riaft_dist.methods.effects.pseudo_outcomes import pseudo_outcomes
 from riaft_dist.methods.weights.censoring import MAX_WEIGHT, carried_weights
 from riaft_dist.methods.weights.presence import largest_weight, presence_weights
@@ -41,11 +44,12 @@ def for_censoring(stage: Stage, columns: Columns, fitted: Array) -> MadeUp:
 def for_absence(stage: Stage, columns: Columns, fitted: Array) -> MadeUp:
     """Make up for censoring and late entry together, with any kind of outcome."""
     cohort, times, outcome = stage.cohort, stage.curve_times, stage.outcome.at_middles()
-    seen, due = exposures(outcome, times), halfway(fitted[EVENT_FREE], 1)
-    weights, limits = np.empty(seen.shape), np.empty(cohort.size)
+    weights, limits = np.empty((times.size, cohort.size)), np.empty(cohort.size)
     for arm in range(stage.form.n_arms):
         rows = np.flatnonzero(cohort.arm == arm)
-        weights[:, rows] = presence_weights(seen[:, rows], due[:, rows], times, columns.among(rows))
+        own = outcome.among(rows)
+        seen, due = exposures(own, times), event_free_shares(own, times, fitted[..., rows])
+        weights[:, rows] = presence_weights(seen, due, times, columns.among(rows))
         limits[rows] = largest_weight(rows.size)
     known = (outcome.ended | (outcome.time >= times[-1])) & (outcome.entries < times[-1])
     carried = known * weights[times[:-1].searchsorted(outcome.time), np.arange(cohort.size)]

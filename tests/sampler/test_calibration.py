@@ -5,6 +5,8 @@ that data's posterior, and stay one after any number of correct sweeps. So, over
 must still follow the prior. Replicates are independent, which makes the tests exact.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -75,7 +77,12 @@ def replicate(chain, rng, sweeps, alpha_shape):
     log_time = np.minimum(latent, limit)
     state.latent.excess[: censored.sum()] = (latent - limit)[censored]
 
-    response = make_response(Outcome.from_log_times(log_time, ~censored), PRIOR)
+    # Every second event is only known to lie between whole log times, or to be before the first.
+    inexact = ~censored & (np.arange(latent.size) % 2 == 0)
+    bound = np.where(inexact, np.ceil(latent).clip(1), log_time)
+    state.earlier[:], widths = bound - log_time, np.where(bound > 1, 1, np.inf)
+    outcome = Outcome.from_log_times(bound, ~censored)
+    response = make_response(replace(outcome, log_width=np.where(inexact, widths, 0)), PRIOR)
     if alpha_shape is None:
         draws = chain.advance(response, Schedule(sweeps - 1, 1, 1), rng)
     for _ in range(0 if alpha_shape is None else sweeps):
@@ -87,6 +94,7 @@ def replicate(chain, rng, sweeps, alpha_shape):
     before = sigma2
     sigma2, tau2, alpha = state.variances[0].tolist()
     f = evaluate_forests(draws, RULES, CODES)[0] - PRIOR.centre
+    log_time = bound - state.earlier
     log_time[censored] += state.latent.excess[: censored.sum()]
     shift = state.intercepts[CLUSTER] + from_slopes(chain.slopes)
     noise = (log_time - PRIOR.centre - f - shift) / np.sqrt(sigma2)

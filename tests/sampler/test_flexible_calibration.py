@@ -112,6 +112,8 @@ class Model:
         return np.sqrt(variances)
 
     def from_the_prior(self, rng):
+        """The state, and each row's mean but for its error."""
+
         def half_t(scale):
             return (scale * rng.standard_t(3, np.shape(scale))) ** 2
 
@@ -142,7 +144,7 @@ class Model:
         tau2, alpha = 1 / rng.gamma(1, size=2)
         state.variances[0] = sigma2, tau2, alpha
         state.intercepts[:] = rng.normal(0, np.sqrt(alpha * tau2), SIZES.size)
-        mean = np.repeat(state.intercepts, SIZES) + mixture.atoms[mixture.labels]
+        mean = np.repeat(state.intercepts, SIZES)
         mean += new.confounding @ self.directions.by_row
         mean += plain.slopes_from_the_prior(self.chain.slopes, rng)
         mean += (new.coefficients.T @ self.columns * GROUPS).sum(axis=0)
@@ -151,10 +153,15 @@ class Model:
         for index, choice in enumerate(rng.choice(len(TREES), N_TREES, p=CHANCES)):
             leaves = rng.normal(0, leaf**0.5, 6)
             mean += plant(state.forest, index, TREES[choice], RULES, CODES, leaves)
-        return new, rng.normal(mean, sigma2**0.5) * np.exp(new.spread @ self.columns)
+        return new, mean
 
     def replicate(self, rng, sweeps):
-        chain, (new, reading) = self.chain, self.from_the_prior(rng)
+        chain, (new, mean) = self.chain, self.from_the_prior(rng)
+        mean, sigma = (
+            mean + new.mixture.atoms[new.mixture.labels],
+            chain.state.variances[0][0] ** 0.5,
+        )
+        reading = rng.normal(mean, sigma) * np.exp(new.spread @ self.columns)
         log_rates, readings = clocks_of(new.clocks.coefficients)
         latent, limit = between_scales(reading, readings, KNOTS), rng.normal(0, 2, ROWS.size)
         censored, observed = latent > limit, np.minimum(latent, limit)

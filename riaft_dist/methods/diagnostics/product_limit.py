@@ -31,6 +31,8 @@ def product_limit(outcome: Outcome, times: Array) -> Array:
 
     The first axis has the estimate and its pointwise 95% limits, from the Bayesian bootstrap.
     Where the data do not say when in a stretch a curve moves, it is a line and the limits span it.
+    Where visits differ between patients, they also span half a typical interval to either side:
+    the bootstrap alone is then far too narrow.
     """
     points, n_causes = _points(outcome), len(outcome.causes)
     distinct, counts = np.unique(_kinds(outcome, points), axis=1, return_counts=True)
@@ -40,13 +42,25 @@ def product_limit(outcome: Outcome, times: Array) -> Array:
         _curves(kinds, rng.standard_gamma(counts), (n_causes, points.size), _ROUNDS_OF_A_RESAMPLE)
         for _ in range(_RESAMPLES if outcome.lower is None else _RESAMPLES_WITH_INTERVALS)
     ]
+    # About the estimate, since fewer rounds leave a curve elsewhere just where the data allow it.
+    error = np.sqrt(np.mean(np.square(resampled - curves), axis=0))
     passed, starts = points.searchsorted(times, "right"), _starts(outcome, points)
     begun = np.maximum(starts.searchsorted(times), passed)
     start, end = np.append(starts, 0)[passed], np.append(points, 0)[passed]
     share = np.where(begun > passed, (times - start) / (end - start).clip(1e-300), 0)
-    sides, margin = curves[:, [passed, begun]], 1.96 * np.std(resampled, axis=0)[:, [passed, begun]]
-    estimate = sides[:, 0] + share * (sides[:, 1] - sides[:, 0])
+    estimate = curves[:, passed] + share * (curves[:, begun] - curves[:, passed])
+    nearby = points.searchsorted(times + _blur(outcome) * np.array([[-1], [1]]), "right")
+    places = [passed, begun, *nearby]
+    sides, margin = curves[:, places], 1.96 * error[:, places]
     return np.clip([estimate, (sides - margin).min(axis=1), (sides + margin).max(axis=1)], 0, 1)
+
+
+def _blur(outcome: Outcome) -> float:
+    """Give how far Turnbull's steps may be out of place, unless all share their visits."""
+    if outcome.lower is None or outcome.at_times(outcome.time).visits().size:
+        return 0.0
+    widths = (outcome.time - outcome.lower)[outcome.ended]
+    return float(np.median(widths) / 2) if widths.size else 0.0
 
 
 def _points(outcome: Outcome) -> Array:

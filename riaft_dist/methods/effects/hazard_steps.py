@@ -48,15 +48,23 @@ def halfway(curve: Array, start: float) -> Array:
     return (_before(curve, start) + curve) / 2
 
 
+def event_free_shares(outcome: Outcome, times: Array, fitted: Array) -> Array:
+    """Give the chance of being event-free within each step, for a group: (times, patients).
+
+    It is the model's, moved by the group's excess of events, so that it is near their own curve.
+    """
+    at_risk, happened = exposures(outcome, times), _happened(outcome, times)
+    excess = (happened - at_risk * hazards(fitted)).sum(axis=(0, 2)) / at_risk.sum(axis=1).clip(1)
+    return halfway(fitted[EVENT_FREE] * np.exp(-excess.cumsum())[:, None], 1)
+
+
 def stepped_pseudo_outcomes(outcome: Outcome, times: Array, weights: Array, fitted: Array) -> Array:
     """Give each patient's fitted curves, moved by what the model did not expect of them.
 
     In each step, events less their expected number count with the weight of `presence_weights`.
     Each changes the outcome from what is expected of an event-free patient to what it then is.
     """
-    in_step = times.searchsorted(outcome.time) == np.arange(times.size)[:, None]
-    happened = np.array([in_step & own for own in outcome.causes])
-    surprises = weights * (happened - exposures(outcome, times) * hazards(fitted))
+    surprises = weights * (_happened(outcome, times) - exposures(outcome, times) * hazards(fitted))
     survival, middles, ends = fitted[EVENT_FREE], halfway(times, 0)[:, None], times[:, None]
     relative = surprises.sum(axis=0) / halfway(survival, 1).clip(_LEAST_SURVIVAL)
 
@@ -97,6 +105,11 @@ def with_drawn_times(outcome: Outcome, times: Array, fitted: Array, rng: Generat
         own = (mass[:-1] <= rng.random(rows.size) * mass[-1]).sum(axis=0), np.arange(rows.size)
         time[rows] = ends[own] - rng.random(rows.size) * (ends[own] - starts[own])
     return outcome.at_times(time)
+
+
+def _happened(outcome: Outcome, times: Array) -> Array:
+    in_step = times.searchsorted(outcome.time) == np.arange(times.size)[:, None]
+    return np.array([in_step & own for own in outcome.causes])
 
 
 def _before(values: Array, start: float) -> Array:

@@ -19,7 +19,7 @@ def presence_weights(exposures: Array, survival: Array, times: Array, columns: C
     """Give one over that chance, in each step of time, for the patients of one arm.
 
     `exposures` is the share of each step that each was at risk for, and `survival` the share that
-    the model expects without late entry or censoring. Both are (times, patients), as is the result.
+    is expected without late entry or censoring. Both are (times, patients), as is the result.
     The chance is a baseline for each step, times a Poisson regression's factor for each period.
     """
     widths, weights = np.diff(times, prepend=0), np.empty(exposures.shape)

@@ -1,0 +1,92 @@
+"""Whole runs with competing events, delayed entry and intervals."""
+
+import io
+from html import unescape
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from riaft_dist import InputError, analyze, load_result, predict
+from riaft_dist.base.configuration import make_settings
+from riaft_dist.base.scales import COMPETING_SCALES
+from riaft_dist.data.preparation import prepare_cohort
+from riaft_dist.fitting.plan import make_plan
+from riaft_dist.pipeline.pooling import effects_here
+from riaft_dist.studies.other_outcomes import Kind, other_outcome
+from tests.runs import mlflow_client
+
+SIZES = {"bootstraps": 2, "chains": 1, "burn_in": 200, "draws": 100}
+START = 40  # so that the landmark is not 0
+
+
+@pytest.fixture(scope="module")
+def run(store, tmp_path_factory):
+    """All three at once, where the treatment only prevents the competing event."""
+    kind = Kind(competing=True, entry=True, intervals=True, ratios=(1, 0.2))
+    frame, options, truth, _ = other_outcome(kind, np.random.default_rng(0), 1500)
+    frame[["entry", "time_lower", "time"]] += START
+    options = options | SIZES | {"landmark": None, "horizon": START + 3, "permutations": 19}
+    options |= {"tracking_uri": store, "out": tmp_path_factory.mktemp("kinds")}
+    return analyze(frame, **options), frame, options, np.diff(truth(), axis=1).mean(axis=(1, 2))
+
+
+def test_effects_and_selection_are_right(run):
+    result, _, _, truth = run
+    ate = result.ate.query("estimand == 'ate'")
+    assert tuple(ate.scale) == COMPETING_SCALES and set(result.selected) == {"x1", "x2"}
+    assert (np.abs(ate.estimate - truth) < 0.75 * (ate.upper - ate.lower)).all()
+    arms = result.curves[result.curves.reference.isna()]
+    shares = arms[arms.scale.isin(["incidence", "competing_incidence", "survival"])]
+    assert_allclose(shares.groupby(["treatment", "time"]).estimate.sum(), 1, atol=1e-5)
+    assert arms.time.min() > START and arms.time.max() == START + 3
+    assert not any(row["misfit"] for row in result.summary["diagnostics"]["calibration"])
+    assert (result.clusters.estimate != result.clusters.competing_estimate).all()
+
+
+def test_the_report_explains_and_comes_back_from_the_folder(run, store):
+    result, _, options, _ = run
+    page = " ".join(unescape((options["out"] / "report.html").read_text("utf-8")).split())
+    for words in (
+        "more patients remain who can have the event",
+        "event-free at time 40",
+        "Turnbull",
+    ):
+        assert words in page
+    assert "predicts the event's rate" in page
+    loaded, image = load_result(options["out"]), io.BytesIO()
+    pd.testing.assert_frame_equal(loaded.curves, result.curves)
+    loaded.plot("fit").savefig(image, format="svg")
+    assert b"model: competing" in image.getvalue()
+    metrics = mlflow_client(store).get_run(result.summary["mlflow_run_id"]).data.metrics
+    assert metrics["ate.incidence.2_vs_1"] == pytest.approx(result.ate.estimate[0])
+
+
+def test_the_saved_model_gives_the_patients_own_effects(run):
+    result, frame, options, _ = run
+    patients = frame.dropna().head(20).drop(columns=["entry", "time_lower", "time", "event"])
+    found = predict(options["out"], patients)
+    effects = found.dropna(subset="reference").pivot(
+        index="row", columns="scale", values="estimate"
+    )
+    own = result.iste.pivot(index="row", columns="scale", values="estimate").loc[patients.index]
+    assert_allclose(effects, own, atol=1e-4)
+    assert found.attrs["landmark"] == START
+    with pytest.raises(InputError, match="event-free at 40"):
+        predict(options["out"], patients, horizon=3)
+
+
+@pytest.mark.parametrize("model", ["flexible", "plain"])
+def test_entry_that_differs_by_arm_biases_nothing(model):
+    """The treated enter late and gain nothing. Ignoring the entry would make them immortal."""
+    rng, arm = np.random.default_rng(0), np.arange(4000) % 2
+    time, entry = np.exp(rng.normal(size=4000)), arm * rng.random(4000) * (rng.random(4000) < 0.8)
+    frame = pd.DataFrame({"time": time, "entry": 2 * entry, "arm": arm, "event": 1})
+    options = {"time": "time", "event": "event", "treatment": "arm", "horizon": 2, "model": model}
+    found = []
+    for more in ({"entry": "entry"}, {"exclude": "entry"}):
+        settings = make_settings(options | SIZES | more)
+        cohort = prepare_cohort(frame[frame.time > frame.entry], settings, []).cohort
+        found.append(effects_here(make_plan("effects", settings, cohort, []), cohort)[1][0, 1, 0])
+    assert abs(found[0]) < 0.04 and found[1] > 0.1

@@ -1,0 +1,108 @@
+"""Reading competing events, entries and lower times, and planning for them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from riaft_dist import InputError, RiAFTBART
+from tests.cohorts import planned, prepared, trial
+
+ALL = {"competing": 2, "entry": "since", "time_lower": "after"}
+
+
+@pytest.fixture
+def frame():
+    frame = trial(300)
+    rng = np.random.default_rng(1)
+    frame["died"] *= rng.choice([1, 2], 300)
+    frame["since"] = (frame.days * rng.random(300) * (frame.index % 2)).round(2)
+    return frame.assign(after=(0.8 * frame.days).where(frame.died > 0))
+
+
+def test_each_part_is_read_and_is_no_covariate(frame):
+    cohort, warnings = prepared(frame, **ALL)
+    outcome, rows = cohort.outcome, frame.loc[cohort.rows]
+    assert (outcome.event == (rows.died == 1)).all() and (
+        outcome.competing == (rows.died == 2)
+    ).all()
+    assert (outcome.entry == rows.since).all() and not {"since", "after"} & set(cohort.names)
+    assert (outcome.lower == np.maximum(rows.after, rows.since).fillna(rows.days)).all()
+    assert cohort.size == 300 and warnings == []
+
+
+def test_dates_give_the_same_outcome(frame):
+    days = frame[["days", "since", "after"]].mul(100).round()
+    start = pd.Timestamp("2001-02-03") + pd.to_timedelta(frame.index, "D")
+    dates = {name: (start + pd.to_timedelta(days[name], "D")).dt.strftime("%F") for name in days}
+    dated, _ = prepared(
+        frame.assign(**dates, start=start), **ALL, time=None, start="start", end="days"
+    )
+    assert dated.fingerprint() == prepared(frame.assign(**days), **ALL)[0].fingerprint()
+
+
+def test_further_codes_offer_competing(frame):
+    with pytest.raises(InputError, match=r"--competing\. Censoring it gives .* too high"):
+        prepared(frame)
+    assert "name it in --competing" in prepared(frame, event_value=1)[1][0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "message"),
+    [
+        ({"since": 999}, {}, "entry after the patient's time: '999' in 1 row, first in data row 8"),
+        ({"since": -1}, {}, "negative times: '-1' in 1 row, first in data row 8"),
+        ({"after": 999, "died": 1}, {}, "lower time above the upper one: '999' .* data row 8"),
+        ({"after": None, "died": 2}, {}, "empty in 1 row with an event, first in data row 8"),
+        ({}, {"competing": "2,3"}, "no row has '3'"),
+        ({}, {"event_value": 2}, "name the same value"),
+        ({}, {"competing": "0,1,2"}, "no event is left"),
+        ({}, {"landmark": 30}, "falls inside the interval of .* first in data row"),
+        ({}, {"landmark": 900}, "there is no event"),
+        ({}, {"time_lower": None, "landmark": 30, "horizon": 20}, "not after the landmark"),
+        ({}, {"entry": None, "landmark": 3}, "--landmark is for delayed entry"),
+        ({}, {"subgroup_scale": "log_time"}, "cannot be 'log_time' with --competing"),
+        ({}, {"random_slopes": True}, "do not go with --competing"),
+        ({}, {"pi": "cv"}, "--pi cv does not take --competing"),
+    ],
+)
+def test_bad_input_is_named(frame, cells, options, message):
+    for name, value in cells.items():
+        frame.loc[7, name] = value
+    with pytest.raises(InputError, match=message):
+        planned(frame, **ALL | options)
+
+
+@pytest.mark.parametrize("option", ALL)
+def test_commands_that_cannot_take_one_refuse_it_by_name(frame, option):
+    options, name = {"event_value": 1, option: ALL[option]}, option.replace("_", "-")
+    with pytest.raises(InputError, match=f"validate` does not take --{name}"):
+        planned(frame, "validate", **options)
+    if option == "time_lower":
+        assert planned(frame, "sensitivity", **options)[0].sensitivity
+    else:
+        with pytest.raises(InputError, match=f"sensitivity` does not take --{name}"):
+            planned(frame, "sensitivity", **options)
+
+
+def test_the_estimator_refuses_them_by_name(frame):
+    for fields in ([frame.died, frame.days], [frame.died == 1, frame.since, frame.days]):
+        with pytest.raises(InputError, match="no competing events, delayed entry or intervals"):
+            RiAFTBART().fit(frame[["age"]], np.rec.fromarrays(fields))
+
+
+def test_an_entry_at_the_time_keeps_its_row(frame):
+    frame.loc[7, "since"] = frame.days[7]
+    cohort, warnings = prepared(frame, competing=2, entry="since", exclude="after")
+    assert cohort.size == 300 and (cohort.outcome.entry < cohort.outcome.time).all()
+    assert "first in data row 8" in warnings[0] and "moved back" in warnings[0]
+
+
+def test_few_at_risk_early_move_the_landmark_or_are_warned_of(frame):
+    frame["since"] = np.linspace(40, 70, 300)
+    frame["days"] += frame.since
+    options = {"competing": 2, "entry": "since", "exclude": "after"}
+    plan, cohort, warnings = planned(frame, **options)
+    landmark = np.array([plan.settings.landmark])
+    assert landmark > 40 and f"event-free at {landmark[0]:g}" in warnings[0]
+    assert min(own.at_risk(landmark)[0] for own in cohort.outcomes_by_arm()) >= 15
+    assert "at risk at time 40" in planned(frame, **options, landmark=40)[2][0]

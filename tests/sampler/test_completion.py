@@ -1,0 +1,121 @@
+"""The joint-distribution test of `test_calibration`, for delayed entry and competing events.
+
+Patients are simulated as a study meets them: one whose event comes before their entry is replaced,
+up to the limit that the sampler has. A data set that passes the limit is discarded, so parameters
+no longer follow the prior. But any function of them must keep its mean through the sweeps.
+"""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.sampler.completion import Cause, _runs, advance_completed
+from riaft_dist.sampler.draws import Schedule
+from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.predictive import cause_laws_at
+from riaft_dist.sampler.present_law import PresentLaw
+from tests.sampler import test_calibration as plain
+from tests.sampler import test_flexible_calibration as flexible
+from tests.sampler.test_calibration import CODES, PRIOR, RULES
+from tests.sampler.test_flexible_calibration import ARMS, KNOTS, ROWS
+
+MOST = 3
+ENTRY = np.where(ROWS % 3 > 0, np.exp(PRIOR.centre - 1 - ROWS % 2), 0)
+VISITS = np.exp(PRIOR.centre + np.array([-np.inf, -0.5, 2]))  # later events are seen at once
+TIMES = np.exp(PRIOR.centre + np.array([-1.5, 0, 1.5]))
+
+
+def law_from_the_prior(model, rng):
+    new, mean = model.from_the_prior(rng)
+    log_rates, readings = flexible.clocks_of(new.clocks.coefficients)
+    new.clocks.log_rates[:] = np.pad(log_rates, ((0, 0), (0, 1))).ravel()
+    new.clocks.ahead[:] = (readings - KNOTS).ravel()
+    model.chain.flexible, sigma = new, model.chain.state.variances[0][0] ** 0.5
+    rows, mixture = (mean, np.exp(-new.spread @ model.columns), ARMS), new.mixture
+    clock = KNOTS[0] + PRIOR.centre, readings
+    return PresentLaw(*rows, *clock, mixture.weights.copy(), mixture.atoms.copy(), sigma)
+
+
+def entrants(law, rng):
+    """Each row's error and time, from the first of its candidates who lives to enter."""
+    errors = rng.normal(rng.choice(law.atoms, (1 + MOST, ROWS.size), p=law.weights), law.sigma)
+    readings = (law.mean + errors) / law.shrink
+    log_times = np.array([flexible.between_scales(r, law.readings, KNOTS) for r in readings])
+    times = np.exp(PRIOR.centre + log_times.clip(-60, 60))
+    chosen = (times > ENTRY).argmax(axis=0), ROWS
+    return errors[chosen], times[chosen]
+
+
+def simulate(models, rng):
+    while True:
+        laws = [law_from_the_prior(model, rng) for model in models]
+        errors, times = zip(*(entrants(law, rng) for law in laws), strict=True)
+        if (np.min(times, axis=0) > ENTRY).all() and np.abs(np.log(times)).max() < 50:
+            break
+    limit = ENTRY + np.exp(rng.normal(PRIOR.centre + 1.5, 1, ROWS.size))
+    time = np.min([*times, limit], axis=0)
+    event, competing = times[0] == time, times[1] == time if len(laws) > 1 else None
+    exact = Outcome.from_times(time, event, 0, competing, ENTRY)
+    visit = VISITS.searchsorted(time).clip(max=VISITS.size - 1)
+    inexact = exact.ended & (time < VISITS[-1])
+    lower = np.where(inexact, np.maximum(VISITS[visit - 1], ENTRY), time)
+    seen = Outcome.from_times(
+        np.where(inexact, VISITS[visit], time), event, 0, competing, ENTRY, lower
+    )
+    return laws, errors, exact, seen
+
+
+def summaries(model, survival, rng):
+    own = model.uniforms(model.chain.flexible, rng)
+    names = "errors", "intercepts", "spread", "directions", "shared terms", "a leaf"
+    return np.concatenate(
+        [survival.ravel(), survival.mean(axis=1), *(np.ravel(own[n]) for n in names)]
+    )
+
+
+def change(models, rng, sampled_most):
+    """How far each summary moves through three runs of sweeps."""
+    laws, errors, exact, seen = simulate(models, rng)
+    form, causes, moves = ModelForm(RULES, 2, models[0].basis, None, flexible.DIAL), [], []
+    starts = (exact if len(models) > 1 else seen).by_cause()
+    for model, law, own_errors, outcome in zip(models, laws, errors, starts, strict=True):
+        survival = np.array([law.survival(np.full(ROWS.size, np.log(time))) for time in TIMES])
+        moves.append(-summaries(model, survival, rng))
+        cause = Cause(model.chain, form, CODES, outcome)
+        cause.complete(law, own_errors, sampled_most, rng)
+        cause.chain.advance(cause.response, Schedule(1, 0, 0), rng)
+        causes.append(cause)
+    draws = advance_completed(causes, seen, Schedule(40, 1, 1), rng, sampled_most)
+    for model, cause, own, move in zip(
+        models, causes, (draws, draws.competing), moves, strict=False
+    ):
+        by_arm = [
+            law.survival_curves(TIMES)[0] for law in cause_laws_at(form, own, CODES, plain.CLUSTER)
+        ]
+        model.chain = cause.chain
+        move += summaries(model, np.choose(ARMS, by_arm), rng)
+        model.chain = cause.base
+    return np.concatenate(moves)
+
+
+def least_p_value(n_causes, replicates, sampled_most=MOST):
+    rng, models = np.random.default_rng(3), [flexible.Model(True) for _ in range(n_causes)]
+    changes = np.array([change(models, rng, sampled_most) for _ in range(replicates)])
+    return stats.ttest_1samp(changes, 0).pvalue.min()
+
+
+@pytest.mark.parametrize("n_causes", [1, 2])
+def test_completing_the_data_keeps_the_joint_distribution(n_causes):
+    assert least_p_value(n_causes, 250) > plain.LEVEL
+
+
+def test_it_fails_without_the_unseen_patients():
+    assert least_p_value(1, 150, sampled_most=0) < plain.LEVEL / 100
+
+
+@pytest.mark.parametrize(
+    "schedule", [Schedule(0, 1, 1), Schedule(45, 333, 17), Schedule(3, 60, 60)]
+)
+def test_short_runs_add_up_to_the_schedule(schedule):
+    assert tuple(np.sum(_runs(schedule), axis=0)) == schedule
