@@ -2,6 +2,7 @@
 
 import io
 from html import unescape
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,17 @@ import pytest
 from numpy.testing import assert_allclose
 
 from riaft_dist import InputError, analyze, load_result, predict
+from riaft_dist.api.running import prepare
 from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.scales import COMPETING_SCALES
+from riaft_dist.base.storage.checkpoints import Checkpoints
+from riaft_dist.base.storage.places import LocalPlace
 from riaft_dist.data.preparation import prepare_cohort
 from riaft_dist.fitting.plan import make_plan
-from riaft_dist.pipeline.pooling import effects_here
+from riaft_dist.pipeline.context import in_this_process
+from riaft_dist.pipeline.effects import draw_posterior
+from riaft_dist.pipeline.pooling import Pooling, effects_here
+from riaft_dist.results.opening import identity_of
 from riaft_dist.studies.other_outcomes import Kind, other_outcome
 from tests.runs import mlflow_client
 
@@ -75,6 +82,19 @@ def test_the_saved_model_gives_the_patients_own_effects(run):
     assert found.attrs["landmark"] == START
     with pytest.raises(InputError, match="event-free at 40"):
         predict(options["out"], patients, horizon=3)
+
+
+def test_checkpoints_hold_both_causes(run):
+    _, frame, options, _ = run
+    plan, cohort, summary, *_ = prepare("effects", frame.head(300), make_settings(options))
+    found = []
+    for _ in range(2):
+        checkpoints = Checkpoints(LocalPlace(Path("out")), identity_of(summary), lambda: None)
+        checkpoints.load(False, pytest.fail)
+        context = in_this_process()._replace(checkpoints=checkpoints)
+        found.append(Pooling(context, draw_posterior(context, plan, cohort)).means().points)
+        checkpoints.flush()
+    assert context.executor.usage().calls == 0 and (found[0] == found[1]).all()
 
 
 @pytest.mark.parametrize("model", ["flexible", "plain"])
