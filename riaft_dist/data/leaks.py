@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -31,13 +32,17 @@ def leaks(cohort: Cohort, unused: pd.DataFrame) -> Iterator[str]:
     """
     some = cohort.among(np.linspace(0, cohort.size - 1, min(cohort.size, _SAMPLE)).astype(int))
     columns, outcome = dict(zip(some.names, some.values.T, strict=True)), some.outcome
+    times = [outcome.time]
+    if outcome.entry is not None:  # a baseline value may well follow the entry
+        outcome = outcome.since(outcome.entry)
+        times.append(outcome.time)
     numbers = {
         name: columns[name] for name, own in zip(some.names, some.levels, strict=True) if not own
     }
     numbers |= {str(name): loose_numbers(column.loc[some.rows]) for name, column in unused.items()}
     second: list[str] = []
-    for name, values in numbers.items():
-        if (differs := _where_it_differs(values, outcome.time)) is not None:
+    for (name, values), time in product(numbers.items(), times):
+        if (differs := _where_it_differs(values, time)) is not None:
             second += [name, *(other for other in columns if _marks(columns[other], differs))]
     second += _time_between(numbers, outcome.time)
     second += [name for name in columns if re.fullmatch(_ENDPOINT, name, re.IGNORECASE)]

@@ -195,7 +195,7 @@ def _check_intervals(rows: _Rows, patient: Array | None, whose: str) -> None:
     if patient is not None:
         order = np.lexsort((time, patient))
         follows = np.diff(patient[order]) == 0
-    for name in _others(rows) if settings.time else ():
+    for name in [*filter(None, [settings.entry]), *_others(rows)] if settings.time else ():
         start = loose_numbers(rows.frame[name])[order]
         if not (start <= time[order]).all() or (start == time[order]).mean() > 0.1:
             continue

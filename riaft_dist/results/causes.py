@@ -17,7 +17,8 @@ def cause_rates(fit: EffectsFit) -> list[CauseRates]:
         events = means[:, [INCIDENCE, COMPETING_INCIDENCE], -1].clip(1e-6)
         return np.log(events / means[:, [TIME_FREE], -1])
 
-    points, draws, found = log_rates(fit.means.points), log_rates(fit.means.draws), []
+    points = log_rates(fit.means.points.mean(axis=-1, keepdims=True))
+    draws, found = log_rates(fit.means.draws), []
     for (a, b), (treatment, reference) in zip(fit.stage.pairs, fit.pair_labels, strict=True):
         event, other = summarise_about(points[a] - points[b], draws[a] - draws[b]).T.tolist()
         found.append(

@@ -90,6 +90,27 @@ def test_the_estimator_refuses_them_by_name(frame):
             RiAFTBART().fit(frame[["age"]], np.rec.fromarrays(fields))
 
 
+def test_on_the_scale_of_age_the_follow_up_is_a_leak_and_the_age_is_not():
+    frame = trial(300)
+    frame = frame.assign(start=frame.age, years=frame.days / 100, days=frame.age + frame.days / 100)
+    age, leak = prepared(frame, entry="start")[1]
+    assert (
+        "'age' all but tells the time of entry" in age and "'years'" in leak and "'age'" not in leak
+    )
+
+
+def test_start_stop_rows_are_refused_with_an_entry_too():
+    frame = trial(100)
+    early, late = (
+        frame.assign(days=frame.days / 2, died=0, start=0),
+        frame.assign(start=frame.days / 2),
+    )
+    with pytest.raises(InputError, match="start-stop rows"):
+        prepared(
+            pd.concat([early, late]).sort_index(kind="stable", ignore_index=True), entry="start"
+        )
+
+
 def test_an_entry_at_the_time_keeps_its_row(frame):
     frame.loc[7, "since"] = frame.days[7]
     cohort, warnings = prepared(frame, competing=2, entry="since", exclude="after")

@@ -23,6 +23,7 @@ _SECONDS_PER_ACTOR = 10.0  # the cluster is not asked to grow for less work than
 _MOST_WAITING = 256  # actors with no core yet; these are what makes the autoscaler add nodes
 _LINGER_SECONDS = 5.0  # bridges the lull between two stages
 _FIRST_WARNING_SECONDS = 15.0
+_AWAY_SECONDS = 5.0  # far more than passes between two checks while the driver waits
 
 
 @dataclass(eq=False)
@@ -52,7 +53,8 @@ class Crew:
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._wishes: deque[tuple[float, int]] = deque()
         self._failed_starts: list[int] = []
-        self._last_placed, self._next_warning = time.monotonic(), _FIRST_WARNING_SECONDS
+        self._last_placed = self._last_checked = time.monotonic()
+        self._next_warning = _FIRST_WARNING_SECONDS
 
     def close(self) -> None:
         for actor in list(self.actors):
@@ -136,6 +138,9 @@ class Crew:
         return False
 
     def _check_starvation(self, now: float) -> None:
+        # While the driver was busy with other things, it could not have heard of a worker.
+        away, self._last_checked = now - self._last_checked, now
+        self._last_placed += away if away > _AWAY_SECONDS else 0
         if any(actor.node for actor in self.actors):
             self._last_placed, self._next_warning = now, _FIRST_WARNING_SECONDS
         waited = now - self._last_placed
