@@ -51,8 +51,8 @@ def score_effects(
 def subclass_errors(means: Array) -> tuple[Array, Array]:
     """Relative bias and RMSE over replicates, from (replicates, true and estimated, ...)."""
     true, estimated = np.moveaxis(means, 1, 0)
-    errors = estimated - true
-    return errors.mean(axis=0) / np.abs(true.mean(axis=0)), (errors**2).mean(axis=0) ** 0.5
+    errors, size = estimated - true, np.abs(true.mean(axis=0))
+    return errors.mean(axis=0) / np.where(size > 0, size, np.nan), (errors**2).mean(axis=0) ** 0.5
 
 
 def subclass_tables(records: Sequence[dict[str, Any]]) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -17,7 +17,7 @@ import ray
 from ray.exceptions import AuthenticationError
 
 from riaft_dist.base.allocation import affordable_workers, available_memory
-from riaft_dist.base.errors import InputError
+from riaft_dist.base.errors import InputError, RunError
 from riaft_dist.base.workarounds import for_ray
 
 _LOOPBACK = "127.0.0.1"
@@ -95,7 +95,7 @@ def _start_private(stack: ExitStack, max_workers: int | None) -> None:
     stack.enter_context(for_ray.loopback_only())
     stack.callback(ray.shutdown)
     cores = affordable_workers()
-    with for_ray.without_servers():
+    with for_ray.without_servers(), _explaining_a_timeout():
         ray.init(
             "local",
             num_cpus=max(1, min(cores, max_workers or cores)),
@@ -108,6 +108,19 @@ def _start_private(stack: ExitStack, max_workers: int | None) -> None:
             _node_ip_address=_LOOPBACK,
             _temp_dir=folder.name,
         )
+
+
+@contextmanager
+def _explaining_a_timeout() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Ray raises nothing more specific
+        if "timed out during startup" not in str(error):
+            raise
+        raise RunError(
+            "Ray did not start in time, which happens on a very busy machine. "
+            "The same command tries again."
+        ) from None
 
 
 @contextmanager
