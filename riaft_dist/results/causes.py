@@ -40,6 +40,6 @@ def rates_sentence(rates: CauseRates) -> str:
     return (
         f"{text} So only the competing event's rate clearly differs. With {fewer} competing "
         f"events, {more} patients remain who can have the event: that alone "
-        f"tends to {'raise' if other_upper < 0 else 'lower'} its incidence, even if nothing acts on the "
-        "event itself."
+        f"tends to {'raise' if other_upper < 0 else 'lower'} its incidence, even if nothing "
+        "acts on the event itself."
     )
