@@ -97,9 +97,9 @@ class Fitter:
     def _posterior(self, data: DataSet, chain: Chain, schedule: Schedule, rng: Generator) -> Draws:
         stage, outcome = self.stage, self.stage.outcome.among(data.rows)
         own, *other = outcome.by_cause()
-        causes = [Cause(chain, stage.form, data.codes, own)]
+        causes = [Cause(chain, stage.rules, data.codes, own)]
         if form := stage.form.competing:
-            causes.append(Cause(self._new_chain(data, 1, form), form, data.codes, *other))
+            causes.append(Cause(self._new_chain(data, 1, form), stage.rules, data.codes, *other))
         return completed_posterior(causes, outcome, schedule, rng)
 
     def _traces(self, data: DataSet, draws: Draws) -> Traces:

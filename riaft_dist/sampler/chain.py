@@ -8,7 +8,6 @@ from numpy.random import Generator
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
-from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.gibbs import run_sweeps
 from riaft_dist.sampler.masks import all_rows, rule_masks
 from riaft_dist.sampler.present_law import PresentLaw
@@ -100,11 +99,11 @@ class Chain:
         clock = self.prior.centre + far, far[None]
         return PresentLaw(*rows, *clock, np.ones(1), np.zeros(1), sigma), errors
 
-    def on_rows(self, form: ModelForm, codes: Array, source: Array) -> "Chain":
+    def on_rows(self, rules: Rules, codes: Array, source: Array) -> "Chain":
         """Make a chain whose rows are copies of this one's, in order. `codes` are this one's."""
         sizes = np.diff(source.searchsorted(self.design.cluster_starts))
         codes = codes.take(source, axis=1)
-        chain = self._like(make_design(form.rules, codes, sizes), form, codes, source)
+        chain = self._like(make_design(rules, codes, sizes), codes, source)
         if self.slopes.sds.size:
             chain.slopes = new_slopes(
                 chain.design, self.slopes.columns[:, source], self.slopes.scale
@@ -122,7 +121,7 @@ class Chain:
         state.latent.excess[: response.censored.size] = beyond[response.censored].clip(0)
         state.earlier[:] = (-beyond).clip(0, response.log_width)
 
-    def _like(self, design: Design, form: ModelForm, codes: Array, source: Array) -> "Chain":
+    def _like(self, design: Design, codes: Array, source: Array) -> "Chain":
         return Chain(design, self.prior, self.n_trees)
 
     def importance(

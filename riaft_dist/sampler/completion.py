@@ -17,8 +17,8 @@ from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.chain import Chain, make_response
 from riaft_dist.sampler.draws import Draws, Schedule, join_draws
-from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.present_law import PresentLaw
+from riaft_dist.sampler.rules import Rules
 
 _SWEEPS = 20  # between two completions
 # Of one patient. The sum above stops here, which matters only where S(L) is near 1 / this.
@@ -28,9 +28,9 @@ MOST_UNSEEN = 100
 class Cause:
     """One cause's chain, on the patients and on the unseen ones whom they now stand for."""
 
-    def __init__(self, chain: Chain, form: ModelForm, codes: Array, outcome: Outcome) -> None:
+    def __init__(self, chain: Chain, rules: Rules, codes: Array, outcome: Outcome) -> None:
         """Take a chain on the patients alone, their codes, and the cause's own outcome."""
-        self.base, self.form, self.codes = chain, form, codes
+        self.base, self.rules, self.codes = chain, rules, codes
         self.chain, self.outcome = chain, outcome
         self.response = make_response(outcome, chain.prior)
         self.seen = np.arange(outcome.size)  # the patients' places among the chain's rows
@@ -58,7 +58,7 @@ class Cause:
         entered = rows.log_time[unseen]
         errors[unseen] = law.among(unseen).draw_errors(entered - np.inf, entered, rng)
         self.response = make_response(rows, self.base.prior)
-        chain = self.base.on_rows(self.form, self.codes, source)
+        chain = self.base.on_rows(self.rules, self.codes, source)
         chain.take_over(self.chain, self.response, law, errors)
         self.chain = chain
 

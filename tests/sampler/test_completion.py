@@ -82,7 +82,7 @@ def change(models, rng, sampled_most):
     for model, law, own_errors, outcome in zip(models, laws, errors, starts, strict=True):
         survival = np.array([law.survival(np.full(ROWS.size, np.log(time))) for time in TIMES])
         moves.append(-summaries(model, survival, rng))
-        cause = Cause(model.chain, form, CODES, outcome)
+        cause = Cause(model.chain, RULES, CODES, outcome)
         cause.complete(law, own_errors, sampled_most, rng)
         cause.chain.advance(cause.response, Schedule(1, 0, 0), rng)
         causes.append(cause)

@@ -6,7 +6,7 @@ from numpy.random import Generator
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.chain import Chain
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
-from riaft_dist.sampler.flexible.basis import MAX_CODES
+from riaft_dist.sampler.flexible.basis import MAX_CODES, Basis
 from riaft_dist.sampler.flexible.confounders import Directions
 from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.flexible.gibbs import run_flexible_sweeps
@@ -20,7 +20,6 @@ from riaft_dist.sampler.flexible.state import (
     new_flexible,
     new_mixture,
 )
-from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.present_law import PresentLaw
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.state import Design, Response
@@ -120,9 +119,9 @@ class FlexibleChain(Chain):
         )
         self._turn = other._turn + _NEXT_TURN
 
-    def _like(self, design: Design, form: ModelForm, codes: Array, source: Array) -> Chain:
-        assert form.basis
-        bins = make_bins(form.basis, codes, form.n_arms)
+    def _like(self, design: Design, codes: Array, source: Array) -> Chain:
+        basis = Basis(self.bins.table, self.bins.kinds, self.bins.first, self.prior.centre)
+        bins = make_bins(basis, codes, self.bins.squares.shape[1])
         directions = self.directions._replace(by_row=self.directions.by_row.take(source, axis=1))
         return FlexibleChain(
             design, self.prior, self.n_trees, bins, self.gears, directions, self.hyper
