@@ -82,7 +82,7 @@ def without_aws(page):
 
 
 def test_the_manual_names_no_flag_that_does_not_exist():
-    others = {"--runtime-env", "--head", "--env-manager"}  # Ray's and MLflow's
+    others = {"--runtime-env", "--head", "--env-manager", "--stage"}  # Ray, MLflow, a benchmark
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
     named = {
         f for page in pages for f in re.findall(r"(?<![\w#-])--[a-z][a-z-]+", without_aws(page))
