@@ -16,9 +16,9 @@ from riaft_dist.studies.catalogue import (
     FURTHER,
     effects_data,
     selection_data,
-    selection_roles,
 )
 from riaft_dist.studies.designs import subclasses_of
+from riaft_dist.studies.other_outcomes import outcome_roles
 from riaft_dist.studies.simulated import Simulated
 
 
@@ -37,7 +37,7 @@ def export_design(
         command, options, tables = "analyze", demo.ROLES | demo.DEFAULTS, [demo.demo_cohort()]
     elif kind == "selection":
         frame, useful = selection_data(_design(kind, **choices), seed)
-        options = selection_roles(frame)
+        options = outcome_roles(frame)
         variables = frame.columns.drop(list(options), errors="ignore")
         known = pd.DataFrame({"variable": variables, "useful": variables.isin(useful)})
         command, tables = "select", [frame, known]

@@ -41,7 +41,7 @@ def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
                 f"{name!r} is nearly empty ({gaps:.0%} missing): most of its values would be "
                 "imputed. Consider --exclude."
             )
-        if cohort.arm_labels and _tells_entry(values, cohort.outcome.entries):
+        if cohort.arm_labels and _tells_entry(values, cohort.outcome.entry):
             yield (
                 f"{name!r} all but tells the time of entry. Nobody with a high value is seen early "
                 "on, so their curves there are extrapolated. The time scale already allows for "
@@ -55,7 +55,9 @@ def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
     yield from _of_times(cohort.outcome, settings)
 
 
-def _tells_entry(values: Array, entry: Array) -> bool:
+def _tells_entry(values: Array, entry: Array | None) -> bool:
+    if entry is None:
+        return False
     seen = ~np.isnan(values)
     varies = np.ptp(entry[seen]) > 0 and np.ptp(values[seen]) > 0
     return bool(varies and abs(np.corrcoef(values[seen], entry[seen])[0, 1]) > 0.95)

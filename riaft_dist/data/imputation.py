@@ -111,8 +111,8 @@ def _frame(
             columns[name] = typed(_groups(index.astype(float), rows, True), True)
     if cohort.outcome.entry is not None:
         columns["entry"] = cohort.outcome.entry
-    for prefix, own in zip(("", "competing_"), cohort.outcome.by_cause(), strict=False):
-        if see_outcome:
+    if see_outcome:
+        for prefix, own in zip(("", "competing_"), cohort.outcome.by_cause(), strict=False):
             columns[f"{prefix}event"] = own.event.astype(float)
             columns[f"{prefix}hazard"] = nelson_aalen(own)
     # Patients with equal predictors would otherwise all draw from the same few donors.

@@ -106,9 +106,8 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
         filled["random_slopes"] = _wants_slopes(settings, cohort, warnings)
     else:
         filled |= {"model": "plain", "random_slopes": False, "slope_covariates": ()}
-        whole = replace(
-            cohort, arm=cohort.arm * 0, arm_labels=()
-        )  # only the report's curves need it
+        # Only the report's curves need a landmark here, so the arms may lack one in common.
+        whole = replace(cohort, arm=cohort.arm * 0, arm_labels=())
         filled["landmark"] = choose_landmark(settings, whole, [])
     if settings.confounding and command != "sensitivity":
         raise InputError("--confounding is for `riaft sensitivity`. Use that, or leave it out.")

@@ -15,7 +15,6 @@ from riaft_dist.studies.other_outcomes import (
     OF_THE_EVENT,
     OTHER_OUTCOMES,
     other_outcome,
-    outcome_roles,
 )
 from riaft_dist.studies.simulated import Simulated
 
@@ -75,11 +74,6 @@ def selection_data(design: str, seed: int) -> tuple[pd.DataFrame, tuple[str, ...
     if design.endswith("complete-cases"):
         frame = frame.dropna(ignore_index=True)
     return frame, USEFUL if choices.get("signal", True) else ()
-
-
-def selection_roles(frame: pd.DataFrame) -> dict[str, Any]:
-    """Give the options with which `riaft select` analyses a simulated table."""
-    return outcome_roles(frame)
 
 
 def effects_data(design: str, seed: int) -> Simulated:

@@ -14,8 +14,8 @@ from riaft_dist.studies.catalogue import (
     effects_data,
     replicate_seed,
     selection_data,
-    selection_roles,
 )
+from riaft_dist.studies.other_outcomes import outcome_roles
 from riaft_dist.studies.own_data import PATIENTS, with_copies, with_sham
 
 COMPARATORS = "comparators"
@@ -35,7 +35,7 @@ def plan_replicate(
 ) -> tuple[Plan, Cohort]:
     if kind == "selection":
         frame, _ = selection_data(design, seed)
-        roles = selection_roles(frame)
+        roles = outcome_roles(frame)
     else:
         frame, roles, *_ = effects_data(design, seed)
     options = {"seed": seed, "preset": PRESETS.get(group), **study.model_dump(include=_SIZES)}

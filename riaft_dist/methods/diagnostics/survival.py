@@ -84,7 +84,7 @@ def kaplan_meier(cohort: Cohort, times: Array) -> Curves:
             limits = curve.confidence_interval()
         for values, part in ((survival, curve), (lower, limits.low), (upper, limits.high)):
             values[arm] = np.where(times > outcome.last_time, np.nan, part.evaluate(times))
-        at_risk[arm] = outcome.size - np.searchsorted(np.sort(outcome.time), times)
+        at_risk[arm] = outcome.at_risk(times)
     return Curves(times, survival, lower, upper, at_risk)
 
 

@@ -17,8 +17,8 @@ from riaft_dist.base.scales import (
     TIME_LOST,
 )
 from riaft_dist.base.types import Array
+from riaft_dist.methods.effects.pseudo_outcomes import LEAST_SURVIVAL
 
-_LEAST_SURVIVAL = 0.01  # that is divided by
 _EDGE = 1e-6  # curves are float32
 
 
@@ -66,7 +66,7 @@ def stepped_pseudo_outcomes(outcome: Outcome, times: Array, weights: Array, fitt
     """
     surprises = weights * (_happened(outcome, times) - exposures(outcome, times) * hazards(fitted))
     survival, middles, ends = fitted[EVENT_FREE], halfway(times, 0)[:, None], times[:, None]
-    relative = surprises.sum(axis=0) / halfway(survival, 1).clip(_LEAST_SURVIVAL)
+    relative = surprises.sum(axis=0) / halfway(survival, 1).clip(LEAST_SURVIVAL)
 
     def less_expected(curve: Array, there: Array | float) -> Array:
         return curve - curve * relative.cumsum(axis=0) + (relative * there).cumsum(axis=0)

@@ -5,7 +5,7 @@ import numpy as np
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 
-_LEAST_SURVIVAL = 0.01  # that is divided by
+LEAST_SURVIVAL = 0.01  # that is divided by
 
 
 def pseudo_outcomes(
@@ -30,7 +30,7 @@ def pseudo_outcomes(
     )
 
     released = -np.diff(carried, axis=0, prepend=1)
-    relative = released / survival_there.clip(_LEAST_SURVIVAL)
+    relative = released / survival_there.clip(LEAST_SURVIVAL)
     so_far = relative.cumsum(axis=0)
     time = np.where(outcome.time == outcome.zero, 0, outcome.time)
     event_free = ~(outcome.event & (time <= ends))
