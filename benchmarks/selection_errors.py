@@ -22,7 +22,7 @@ from riaft_dist.base.settings import StudySettings
 from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.methods.comparators.complete_cohort import CompleteCohort, LinearTerms
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms
 from riaft_dist.methods.comparators.frailty import FrailtyModel
 from riaft_dist.methods.comparators.selectors import FIT_FAILURES
 from riaft_dist.pipeline.context import in_this_process

@@ -27,6 +27,10 @@ class _Columns(TypedDict, total=False):
     """The column that says whether the event happened (required)."""
     event_value: Label | None
     """The value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive."""
+    event_is: Literal["bad", "good"] | None
+    """Whether the event is one to avoid (default) or, like recovery, one to reach."""
+    time_unit: str | None
+    """The unit of the times, such as days, for the report's sentences."""
     competing: Names | None
     """The values of the event's column that mark competing events."""
     entry: Label | None
@@ -96,6 +100,10 @@ class _Method(TypedDict, total=False):
     """Fit effects to the patients, or to bootstrap resamples (paper: resampled)."""
     subgroup_scale: Scale | None
     """The scale on which subgroups are sought (default: log_time, or else incidence)."""
+    by: Names | Mapping[Any, Any] | None
+    """Planned subgroups: a category's levels, a number's thirds, or cuts as in age=50:65."""
+    targeting: bool | None
+    """Test on held-out patients whether it pays to treat by the model."""
     random_slopes: bool | None
     """Let the arms' effects differ by cluster."""
     slope_covariates: Names | None

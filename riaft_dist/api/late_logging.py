@@ -3,6 +3,7 @@
 import os
 from contextlib import ExitStack
 
+from riaft_dist.api.loading import load_result
 from riaft_dist.api.result import Result, findings_of
 from riaft_dist.api.scores import Scores
 from riaft_dist.base.errors import RunError, writing
@@ -10,8 +11,10 @@ from riaft_dist.base.keywords import checking_keywords
 from riaft_dist.base.settings import RunOptions
 from riaft_dist.base.storage.locks import locked
 from riaft_dist.base.storage.places import place_of
+from riaft_dist.results.closing import describe_findings
 from riaft_dist.results.files import result_files, stored_summary, summary_file
 from riaft_dist.results.loading import read_folder
+from riaft_dist.results.score_text import describe_table
 from riaft_dist.results.summary import RunSummary, parse_summary
 
 
@@ -46,7 +49,7 @@ def log_run(
     with ExitStack() as stack:
         if place:
             stack.enter_context(locked(place))
-        _log(summary, files, tracking_uri, experiment)
+        _log(summary, files, _findings_text(run), tracking_uri, experiment)
         if isinstance(run, Result | Scores):
             run.summary.update(summary.to_json())
         if place and (stored := stored_summary(place)) and stored.run_key == summary.run_key:
@@ -66,8 +69,20 @@ def _contents(run: Result | Scores | str | os.PathLike[str]) -> tuple[RunSummary
     return read_folder(place_of(run))
 
 
+def _findings_text(run: Result | Scores | str | os.PathLike[str]) -> str:
+    found = run if isinstance(run, Result | Scores) else load_result(run)
+    if isinstance(found, Result):
+        return describe_findings(findings_of(found))
+    assert found.table is not None
+    return describe_table(parse_summary(found.summary), found.table)
+
+
 def _log(
-    summary: RunSummary, files: dict[str, bytes], tracking_uri: str | None, experiment: str | None
+    summary: RunSummary,
+    files: dict[str, bytes],
+    findings: str,
+    tracking_uri: str | None,
+    experiment: str | None,
 ) -> None:
     """Log the files, and note the MLflow run in the summary."""
     from riaft_dist.pipeline.tracking import UNLOGGED, Tracker  # imports MLflow
@@ -83,6 +98,6 @@ def _log(
     tracker.open(summary, strict=True)
     tracker.link(summary)
     summary.warnings = [text for text in summary.warnings if not text.startswith(UNLOGGED)]
-    tracker.finish(summary, files | summary_file(summary))
+    tracker.finish(summary, files | summary_file(summary), findings)
     if tracker.problem:
         raise RunError(tracker.problem)

@@ -25,7 +25,8 @@ class Result:
     """The tables, summary and figures of an analysis.
 
     Each table has the columns of the result file of its name, and is None where its stage did
-    not run. Printing a result gives the same closing summary as the command line.
+    not run. Besides those below, there are `curves`, `balance`, `classical`, `dependence`,
+    `strata` and `targeting`. Printing a result gives the same closing summary as the command line.
 
     Attributes
     ----------

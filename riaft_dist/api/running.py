@@ -19,6 +19,7 @@ from riaft_dist.fitting.cost import Cost
 from riaft_dist.fitting.plan import WITH_EFFECTS, Command, Plan, make_plan
 from riaft_dist.pipeline.execution import Execution, executing
 from riaft_dist.results.assembly import assemble, describe_data
+from riaft_dist.results.closing import describe_findings
 from riaft_dist.results.details import Details
 from riaft_dist.results.files import result_files
 from riaft_dist.results.findings import Findings
@@ -117,5 +118,5 @@ def _carry_out(execution: Execution, request: Request) -> Findings:
 
         return report_files(findings)
 
-    execution.publish(result_files(findings), draw)
+    execution.publish(result_files(findings), draw, lambda: describe_findings(findings))
     return findings

@@ -10,7 +10,7 @@ import pandas as pd
 from riaft_dist.base.export import table_bytes
 from riaft_dist.base.storage.places import Place, as_given
 from riaft_dist.pipeline.execution import Execution
-from riaft_dist.results.score_text import describe_scores
+from riaft_dist.results.score_text import describe_scores, describe_table
 from riaft_dist.results.summary import RunSummary, parse_summary
 
 
@@ -58,5 +58,10 @@ def publish_scores(execution: Execution, tables: Mapping[str, pd.DataFrame]) -> 
     from riaft_dist.report.study_plots import score_figure_files  # imports matplotlib
 
     files = {f"{name}.csv": table_bytes(table, ".csv") for name, table in tables.items()}
-    execution.publish(files, lambda: score_figure_files(execution.summary.command, tables))
+    summary, (main, *_) = execution.summary, tables.values()
+    execution.publish(
+        files,
+        lambda: score_figure_files(summary.command, tables),
+        lambda: describe_table(summary, main),
+    )
     return scores_of(execution.summary, tables, execution.out, files)

@@ -96,6 +96,10 @@ class Outcome:
         entered = np.sort(self.entries).searchsorted(times, "right")
         return entered - np.sort(self.time).searchsorted(times)
 
+    def in_risk_set(self, times: Array) -> Array:
+        """Count as `at_risk` does, but without those who enter just then, as estimators must."""
+        return np.sort(self.entries).searchsorted(times) - np.sort(self.time).searchsorted(times)
+
     def among(self, patients: Array | slice) -> Self:
         """Take those patients' outcomes, in that order: a subset, a resample or a permutation."""
         parts = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -7,7 +7,6 @@ LOG_TIME, SURVIVAL, RMST = range(len(SCALES))  # their places on an array's axis
 COMPETING_SCALES = ("incidence", "time_lost", "competing_incidence", "survival", "rmst")
 INCIDENCE, TIME_LOST, COMPETING_INCIDENCE = range(3)
 EVENT_FREE, TIME_FREE = -2, -1  # the places of survival and RMST, among either set or its curves
-LOWER_IS_BETTER = COMPETING_SCALES[:EVENT_FREE]
 
 
 def scales_of(competing: object) -> tuple[str, ...]:
@@ -18,3 +17,20 @@ def scales_of(competing: object) -> tuple[str, ...]:
 def curve_scales_of(competing: object) -> tuple[str, ...]:
     """Name those scales that are curves over time. They are the last ones."""
     return COMPETING_SCALES if competing else SCALES[SURVIVAL:]
+
+
+def risk_scale_of(competing: object) -> str:
+    """Name the scale that tells how many have the event by the horizon."""
+    return COMPETING_SCALES[INCIDENCE] if competing else SCALES[SURVIVAL]
+
+
+def towards_event(scale: str) -> int:
+    """Give 1 where a higher value means more or earlier events of the studied kind, or else -1."""
+    return 1 if scale in COMPETING_SCALES[:COMPETING_INCIDENCE] else -1
+
+
+def towards_benefit(scale: str, event_is: str | None) -> int:
+    """Give 1 where a higher value is the better one for a patient, or else -1."""
+    if scale == COMPETING_SCALES[COMPETING_INCIDENCE]:
+        return -1
+    return towards_event(scale) * (1 if event_is == "good" else -1)

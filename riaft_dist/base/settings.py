@@ -44,6 +44,14 @@ def _as_conditions(value: object) -> object:
     return tuple(f"{name}={one}" for name, values in listed.items() for one in values)
 
 
+def _as_divisions(value: object) -> object:
+    """Python may give {"age": [50, 65], "sex": None}: the cuts of each variable, if any."""
+    if not isinstance(value, Mapping):
+        return _as_names(value)
+    cuts: Any = {name: () if own is None else _as_names(own) for name, own in value.items()}
+    return tuple(f"{name}={':'.join(own)}" if own else str(name) for name, own in cuts.items())
+
+
 def _text_encoding(name: str) -> str:
     try:
         b"ab".decode(name, "ignore")
@@ -146,6 +154,12 @@ class Settings(FileOptions, RunOptions):
     )
     event_value: Text | None = _option(
         DATA, "V", "the value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive"
+    )
+    event_is: Literal["bad", "good"] | None = _option(
+        DATA, None, "whether the event is one to avoid (default) or, like recovery, one to reach"
+    )
+    time_unit: Text | None = _option(
+        DATA, "WORD", "the unit of the times, such as days, for the report's sentences"
     )
     competing: Names = _option(
         DATA, "V,W", "the values of the event's column that mark competing events", ()
@@ -290,6 +304,15 @@ class Settings(FileOptions, RunOptions):
         None,
         "the scale on which subgroups are sought (default: log_time, or else incidence)",
         "log_time",
+    )
+    by: Annotated[tuple[str, ...], BeforeValidator(_as_divisions)] = _option(
+        EFFECTS,
+        "A,B",
+        "planned subgroups: a category's levels, a number's thirds, or cuts as in age=50:65",
+        (),
+    )
+    targeting: bool = _option(
+        EFFECTS, None, "test on held-out patients whether it pays to treat by the model", False
     )
     random_slopes: bool = _option(EFFECTS, None, "let the arms' effects differ by cluster", False)
     slope_covariates: Names = _option(

@@ -26,6 +26,7 @@ class Purpose(IntEnum):
     WEIGHTS = 12
     CORRECTION = 13
     DECOYS = 14
+    TARGETING = 15
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

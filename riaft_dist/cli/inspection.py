@@ -69,7 +69,7 @@ def _without_outcome(data: str, settings: Settings, warnings: list[str]) -> dict
     settings = spelt_as_in(table, settings)
     warnings += table.warnings
     reading: list[str] = []
-    table = chosen_rows(table, settings, reading, warnings)
+    table = chosen_rows(table, settings, {}, reading, warnings)
     cells, filled = Cells(table, settings), filled_rows(table, warnings)
     read: dict[str, Column] = {}
     if table.repeated:

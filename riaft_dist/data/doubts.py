@@ -25,6 +25,15 @@ _CODES = (
 )
 _FAR, _FAR_IF_HEAPED = 20, 4  # times the next longest time
 _SAMPLE = 20_000
+_GOOD_EVENTS = (
+    r"\b(recover|discharg|remission|remit|heal(ed|ing|s)?\b|cured?\b|resol[uv]|respon[sd]|pregnan"
+    r"|concei|conception|live ?birth|extubat|wean|engraft|clear(ed|ance)|improv|success|relief"
+    r"|return\w* to work|genes(en|ung)|entlass|gu[eé]ri)"
+)
+_BAD_EVENTS = (
+    r"\b(no|not|non\w*|un\w+ed|loss|lost|end|fail\w*|relaps\w*|recur\w*|progress\w*|readmi\w*"
+    r"|dea(d|th)s?|died|mortality|expired)\b"
+)
 
 
 def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
@@ -53,6 +62,21 @@ def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
                 "patients. If it repeats the treatment, leave it out with --exclude."
             )
     yield from _of_times(cohort.outcome, settings)
+    yield from _of_good_events(settings)
+
+
+def _of_good_events(settings: Settings) -> Iterator[str]:
+    """Hint at --event-is good, where the event's label, or else its column, is named like one."""
+    for name in filter(None, [settings.event_value, settings.event]):
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).lower()
+        if settings.event_is or re.search(_BAD_EVENTS, words):
+            return
+        if re.search(_GOOD_EVENTS, words):
+            yield (
+                f"The event, {name!r}, sounds like one that patients hope for, but the findings "
+                "take it as one to avoid. Give --event-is good, or else --event-is bad."
+            )
+            return
 
 
 def _tells_entry(values: Array, entry: Array | None) -> bool:

@@ -76,11 +76,9 @@ def _clusters_completed(
 
 def nelson_aalen(outcome: Outcome) -> Array:
     """The cumulative hazard from each patient's entry to their own time."""
-    times, place, counts = np.unique(
-        outcome.at_middles().time, return_inverse=True, return_counts=True
-    )
-    at_risk = np.sort(outcome.entries).searchsorted(times) - np.cumsum(counts) + counts
-    hazard = np.cumsum(np.bincount(place, weights=outcome.event) / at_risk)
+    outcome = outcome.at_middles()
+    times, place = np.unique(outcome.time, return_inverse=True)
+    hazard = np.cumsum(np.bincount(place, weights=outcome.event) / outcome.in_risk_set(times))
     return hazard[place] - np.append(0, hazard)[times.searchsorted(outcome.entries, "right")]
 
 

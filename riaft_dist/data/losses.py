@@ -14,8 +14,13 @@ _FEW_BLANKS = 0.05  # of the rows; so few may well be unknown
 _CENSORING = {"0", "false", "no", "n", "alive", "living", "censored", "no event"}
 
 
-def usable_rows(columns: dict[str, pd.Series], filled: Array, warnings: list[str]) -> Array:
-    """Tell which rows have a value for every role. Only covariates are imputed."""
+def usable_rows(
+    columns: dict[str, pd.Series], filled: Array, left_out: dict[str, int], warnings: list[str]
+) -> Array:
+    """Tell which rows have a value for every role, and count the rest in `left_out`.
+
+    Only covariates are imputed.
+    """
     usable = filled.copy()
     for role, column in columns.items():
         lacking = usable & column.isna().to_numpy()
@@ -23,6 +28,7 @@ def usable_rows(columns: dict[str, pd.Series], filled: Array, warnings: list[str
             raise InputError(f"Column {column.name!r} is empty. Check {flag(role)}.")
         if lacking.any():
             rows = ", ".join(str(row + 1) for row in column.index[lacking][:5])
+            left_out[f"no value in {column.name}"] = int(lacking.sum())
             hint = ""
             if role == "end":
                 hint = " Censored patients need the date of their last contact there."

@@ -32,6 +32,7 @@ class Prepared(NamedTuple):
     rows_read: int
     reading: list[str]  # how the file and the outcome were read, in sentences
     identifiers: pd.Series | None  # by data row
+    left_out: dict[str, int]  # the table's rows that are not in the cohort, by the reason
 
 
 def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> Prepared:
@@ -39,7 +40,8 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     settings = spelt_as_in(table, settings)
     warnings += table.warnings
     reading: list[str] = []
-    table = chosen_rows(table, settings, reading, warnings)
+    left_out: dict[str, int] = {}
+    table = chosen_rows(table, settings, left_out, reading, warnings)
     cells, filled = Cells(table, settings), filled_rows(table, warnings)
     names = covariate_names(table, settings, warnings)
     readers = {"time": cells.numbers, "start": cells.values, "end": cells.values}
@@ -52,7 +54,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     if settings.blank_event == "censored":
         whole["event"] = blanks_as_censored(whole["event"]).where(filled)
     needed = {role: column for role, column in whole.items() if role != "time_lower"}
-    usable = usable_rows(needed, filled, warnings)
+    usable = usable_rows(needed, filled, left_out, warnings)
     columns = {role: column[usable] for role, column in whole.items()}
 
     time, zero = read_times(follow_up(columns, settings, reading, warnings), warnings)
@@ -85,7 +87,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     reading = [cells.describe(), *reading]
     reference = cells.label_for(settings.treatment, settings.reference)
     settings = settings.model_copy(update={"reference": reference})
-    return Prepared(cohort, settings, table, int(filled.sum()), reading, identifiers)
+    return Prepared(cohort, settings, table, int(filled.sum()), reading, identifiers, left_out)
 
 
 def filled_rows(table: Table, warnings: list[str]) -> Array:

@@ -24,14 +24,21 @@ _EDGE = 8  # rows at either end in which a summary may stand
 _FEWEST = 10
 
 
-def chosen_rows(table: Table, settings: Settings, reading: list[str], warnings: list[str]) -> Table:
-    """Leave out the other rows. Those that stay keep their numbers."""
+def chosen_rows(
+    table: Table,
+    settings: Settings,
+    left_out: dict[str, int],
+    reading: list[str],
+    warnings: list[str],
+) -> Table:
+    """Leave out the other rows, and count them by reason. Those that stay keep their numbers."""
     if (summaries := _summary_rows(table, settings)).any():
         rows = ", ".join(str(row + 1) for row in table.frame.index[summaries][:5])
         warnings.append(
             f"{counted(summaries.sum(), 'row')} with totals or averages, and no patient: "
             f"left out (data row {rows})."
         )
+        left_out["totals or averages"] = int(summaries.sum())
         table = replace(table, frame=table.frame[~summaries])
     for name, values in _conditions(table, settings).items():
         meets = _meets(Cells(table, settings), name, values)
@@ -44,6 +51,7 @@ def chosen_rows(table: Table, settings: Settings, reading: list[str], warnings: 
                 f"{ALERT}--where chooses patients by {name!r}, which is their outcome: that biases "
                 "every result. Choose them by what was known at the start."
             )
+        left_out[f"{name} is not {' or '.join(values) or 'empty'}"] = int((~meets).sum())
         table = replace(table, frame=table.frame[meets])
     return table
 

@@ -16,10 +16,11 @@ from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.effects.averages import ArmMeans, join_means
 from riaft_dist.methods.effects.correction import ArmSums, CompetingSums
 from riaft_dist.methods.effects.hazard_steps import with_drawn_times
+from riaft_dist.methods.effects.populations import Populations
 from riaft_dist.methods.weights.balance import arm_moments
 from riaft_dist.methods.weights.regression import Columns
 from riaft_dist.methods.weights.treatment import Propensities, fit_propensities, least_chance
-from riaft_dist.sampler.draws import Draws, take_draws
+from riaft_dist.sampler.draws import Draws, take_draws, thinned
 from riaft_dist.sampler.flexible.basis import BEND, MAX_CODES, TREND
 from riaft_dist.sampler.predictive import laws_at
 
@@ -62,48 +63,74 @@ class Averager:
             pseudo = self._weighting.pseudo(outcome) if self._weighting else np.empty(0)
             return self._means(take_draws(self.draws, chosen), pseudo, rng)
         # Each few draws have their own exact times, so the limits allow for not knowing them.
-        late = np.linspace(self.times[-1], max(outcome.last_time, self.times[-1]), _LATE_TIMES)
-        times, parts = np.union1d(self.times, late), []
+        parts = []
         for some in np.array_split(chosen, math.ceil(chosen.size / _DRAWS_PER_IMPUTATION)):
-            exact = with_drawn_times(outcome, times, self._fitted(some[:1], times), rng)
+            exact = self._with_exact_times(take_draws(self.draws, some[:1]), rng)
             parts.append(
                 self._means(take_draws(self.draws, some), self._weighting.pseudo(exact), rng)
             )
         return join_means(*parts)
+
+    def scores(self, rng: Generator) -> Array:
+        """Give each patient's doubly robust outcome under each arm: (arms, scales, patients).
+
+        Their mean over any group that the covariates define estimates the group's own.
+        """
+        assert self._weighting
+        cohort, outcome, some = (
+            self.stage.cohort,
+            self.stage.outcome,
+            thinned(self.draws, _FITTED_DRAWS),
+        )
+        if outcome.lower is not None:
+            outcome = self._with_exact_times(some, rng)
+        scores = np.array(
+            [self._fitted(some, self.times[-1:], arm)[:, 0] for arm in self.arms.tolist()]
+        )
+        own = np.s_[cohort.arm, :, np.arange(cohort.size)]
+        residuals = self._weighting.pseudo(outcome)[:, -1].T - scores[own]
+        scores[own] += self._weighting.weights[:, :1] * residuals
+        return scores
+
+    def _with_exact_times(self, some: Draws, rng: Generator) -> Outcome:
+        outcome = self.stage.outcome
+        late = np.linspace(self.times[-1], max(outcome.last_time, self.times[-1]), _LATE_TIMES)
+        times = np.union1d(self.times, late)
+        return with_drawn_times(outcome, times, self._fitted(some, times), rng)
 
     def _means(self, draws: Draws, pseudo: Array, rng: Generator) -> ArmMeans:
         cohort, weighting = self.stage.cohort, self._weighting
         members = np.ones((cohort.size, 1))
         if weighting:
             members = np.column_stack([members, cohort.arm[:, None] == self.arms])
+        weights, shape = weighting.weights if weighting else None, (self.arms.size, draws.size)
         kind = CompetingSums if draws.competing else ArmSums
-        sums = [kind(members.shape[1], self.times, draws.size) for _ in self.arms]
+        groups = [Populations(kind, members, weights, self.times, shape, rng)]
+        if self.stage.divisions:  # with a stream of their own, so that they move no other figure
+            members = np.hstack([division.members for division in self.stage.divisions])
+            weights = None if weights is None else weights[:, :1] * members
+            groups.append(
+                Populations(kind, members, weights, self.times[-1:], shape, *rng.spawn(1))
+            )
         for block in self.stage.blocks:
             laws = laws_at(self.stage.form, draws, self.codes[:, block], cohort.cluster[block])
             for arm, law in enumerate(laws):
                 for rows, given in self._batches(cohort.arm[block] == arm, draws.size):
-                    curves, patients = (
-                        law.among(rows, np.s_[:]).curves(self.times),
-                        block.start + rows,
-                    )
-                    sums[arm].add_model(curves, members[patients])
-                    if weighting and given:
-                        own = pseudo[..., patients], weighting.weights[patients]
-                        sums[arm].add_given(curves, *own, rng)
-        if not weighting:
-            model, absent = np.array([own.model_means()[0] for own in sums]), np.empty(0)
-            return ArmMeans(model, model, model, absent, absent, absent, absent)
-        model, points, limits = np.array([own.corrected(rng) for own in sums]).transpose(
-            1, 2, 0, 3, 4, 5
-        )
+                    curves = law.among(rows, np.s_[:]).curves(self.times)
+                    for group in groups:
+                        group.add(arm, block.start + rows, curves, pseudo if given else None)
+        (model, points, limits), *strata = (group.means() for group in groups)
+        absent = np.empty(0)
         return ArmMeans(
             model[0],
             points[0],
             limits[0],
             given_points=points[1:, :, :, -1],
             given_draws=limits[1:, :, :, -1],
-            moments=weighting.moments[..., None],
-            weighting=weighting.counts[..., None],
+            strata_points=strata[0].points[..., -1, :] if strata else absent,
+            strata_draws=strata[0].draws[..., -1, :] if strata else absent,
+            moments=weighting.moments[..., None] if weighting else absent,
+            weighting=weighting.counts[..., None] if weighting else absent,
         )
 
     def _batches(self, given: Array, n_draws: int) -> list[tuple[Array, bool]]:
@@ -117,7 +144,7 @@ class Averager:
 
     def _weigh(self, chances: Array) -> _Weighting:
         cohort, columns = self.stage.cohort, _columns(self.stage, self.codes)
-        some = np.unique(np.linspace(0, self.draws.size - 1, _FITTED_DRAWS).astype(int))
+        some = thinned(self.draws, _FITTED_DRAWS)
         make_up = for_censoring if cohort.outcome.is_ordinary else for_absence
         pseudo, carried, capped = make_up(self.stage, columns, self._fitted(some, self.times))
 
@@ -137,14 +164,15 @@ class Averager:
         moments = arm_moments(cohort, self.codes, weights[:, 0])
         return _Weighting(pseudo, weights, moments, np.array(counts))
 
-    def _fitted(self, some: Array, times: Array) -> Array:
-        """Average each patient's curves under their own arm: (scales, times, patients)."""
-        stage, cohort, draws = self.stage, self.stage.cohort, take_draws(self.draws, some)
+    def _fitted(self, draws: Draws, times: Array, under: int | None = None) -> Array:
+        """Average each patient's curves under an arm, or their own: (scales, times, patients)."""
+        stage, cohort = self.stage, self.stage.cohort
         fitted = np.empty((len(curve_scales_of(draws.competing)), times.size, cohort.size))
+        arms = cohort.arm if under is None else np.full(cohort.size, under)
         for block in stage.blocks:
             laws = laws_at(stage.form, draws, self.codes[:, block], cohort.cluster[block])
             for arm, law in enumerate(laws):
-                rows = np.flatnonzero(cohort.arm[block] == arm)
+                rows = np.flatnonzero(arms[block] == arm)
                 curves = law.among(rows, np.s_[:]).curves(times)
                 fitted[..., block.start + rows] = curves.mean(axis=1)
         return fitted

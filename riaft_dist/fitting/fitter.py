@@ -67,6 +67,11 @@ class Fitter:
         data, chain = self._load(number, filled)
         return [self._sample(data, chain, chain_number) for chain_number in chains]
 
+    @timed_as("chains")
+    def draws_of(self, data: DataSet, schedule: Schedule, rng: Generator) -> Draws:
+        """Run one chain on a data set of the caller's own, such as a part of the patients."""
+        return self._posterior(data, self._new_chain(data, 0, self.stage.form), schedule, rng)
+
     def _importance(self, data: DataSet, chain: Chain, permutation: int) -> Array:
         stage, schedule = self.stage, credit_schedule(self.stage.fits)
         if self._conditional:

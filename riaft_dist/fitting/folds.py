@@ -14,7 +14,7 @@ from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.imputation import impute
 from riaft_dist.fitting.plan import Fits, Plan
 from riaft_dist.fitting.stage import make_stage
-from riaft_dist.methods.comparators.complete_cohort import CompleteCohort
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort
 from riaft_dist.methods.comparators.selectors import FIT_FAILURES, risk_scores
 from riaft_dist.methods.concordance import concordance
 from riaft_dist.methods.validation import OURS

@@ -16,10 +16,11 @@ from riaft_dist.fitting.refusals import check_outcome_options
 from riaft_dist.fitting.time_frame import check_at_risk, choose_horizon, choose_landmark
 from riaft_dist.methods.confounding.scenarios import read_scenarios
 from riaft_dist.methods.selection.permutations import check_permutable
+from riaft_dist.methods.subgroups.planned import divisions_of, doubts_of
 
 Command = Literal["analyze", "select", "effects", "sensitivity", "validate"]
 
-_STEPS = {  # option: default, paper
+STEPS = {  # option: default, paper
     "null": ("conditional", "outcome"),
     "importance": ("contribution", "vip"),
     "permute": ("within-cluster", "all"),
@@ -32,7 +33,7 @@ _STEPS = {  # option: default, paper
     "effects_rows": ("original", "resampled"),
 }
 WITH_EFFECTS = ("analyze", "effects", "sensitivity")
-_BOOTSTRAPS, _BOOTSTRAPS_IN_A_FOLD = 100, 20
+BOOTSTRAPS, _BOOTSTRAPS_IN_A_FOLD = 100, 20
 _CONTROL_LABELS = (
     *("placebo", "control", "ctrl", "obs", "observation", "standard", "usual care"),
     *("untreated", "none", "no", "n", "false", "0"),
@@ -45,6 +46,7 @@ PAPER_PI = {  # each selection comparator's best in the paper, with and without 
     "riCox": {"ph": 0.8, "nph": 0.7},
 }
 _MAX_SLOPE_LEVELS, _FEW_CLUSTERS = 20, 10
+_EVENTS_FOR_TARGETING = 30
 
 
 @dataclass(frozen=True)
@@ -86,10 +88,10 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
     paper = settings.preset == "paper"
     filled: dict[str, Any] = {
         option: getattr(settings, option) or (in_paper if paper else by_default)
-        for option, (by_default, in_paper) in _STEPS.items()
+        for option, (by_default, in_paper) in STEPS.items()
     }
     filled |= check_outcome_options(command, settings)
-    usual = _BOOTSTRAPS_IN_A_FOLD if command == "validate" else _BOOTSTRAPS
+    usual = _BOOTSTRAPS_IN_A_FOLD if command == "validate" else BOOTSTRAPS
     imputations = (settings.bootstraps or usual) if cohort.incomplete else 1
     if imputations < (settings.bootstraps or 1):
         warnings.append(
@@ -104,7 +106,11 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
         if landmark is not None:
             check_at_risk(cohort, landmark, horizon, warnings)
         filled["random_slopes"] = _wants_slopes(settings, cohort, warnings)
+        warnings += doubts_of(divisions_of(cohort, settings), cohort)
+        if settings.targeting:
+            _check_targeting(filled["model"], cohort)
     else:
+        filled |= {"by": (), "targeting": False}
         filled |= {"model": "plain", "random_slopes": False, "slope_covariates": ()}
         # Only the report's curves need a landmark here, so the arms may lack one in common.
         whole = replace(cohort, arm=cohort.arm * 0, arm_labels=())
@@ -116,11 +122,11 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
 
     selection = effects = None
     if command in WITH_EFFECTS:
-        effects = _overridden(_effects_fits(settings, imputations), settings)
+        effects = overridden(_effects_fits(settings, imputations), settings)
     selects = command not in ("effects", "sensitivity")
     if selects or (settings.adjust == "selected" and cohort.names):
         _check_selection(settings, cohort, warnings)
-        selection = _overridden(_selection_fits(paper, imputations, len(cohort.names)), settings)
+        selection = overridden(_selection_fits(paper, imputations, len(cohort.names)), settings)
     return Plan(settings, imputations, selection, effects, command == "sensitivity")
 
 
@@ -166,7 +172,8 @@ def _effects_fits(settings: Settings, imputations: int) -> Fits:
     return Fits(trees, chains=4 if imputations == 1 else 2, burn_in=1000, draws=draws)
 
 
-def _overridden(fits: Fits, settings: Settings) -> Fits:
+def overridden(fits: Fits, settings: Settings) -> Fits:
+    """Put the sizes that the user gave in place of these."""
     given = {name: value for name in vars(fits) if (value := getattr(settings, name)) is not None}
     return Fits(**(vars(fits) | given))
 
@@ -185,6 +192,18 @@ def _check_selection(settings: Settings, cohort: Cohort, warnings: list[str]) ->
             f"Give --permutations {needed} or more."
         )
     check_permutable(cohort, settings, warnings)
+
+
+def _check_targeting(model: str, cohort: Cohort) -> None:
+    if model == "plain":
+        raise InputError("--targeting needs the doubly robust scores of --model flexible.")
+    if not cohort.names:
+        raise InputError("--targeting needs a covariate by which patients could be told apart.")
+    if cohort.outcome.n_events < _EVENTS_FOR_TARGETING or np.bincount(cohort.arm).min() < 20:
+        raise InputError(
+            f"--targeting learns from some patients and is judged on the rest, so it needs "
+            f"{_EVENTS_FOR_TARGETING} events, and 20 patients in each arm. Leave it out."
+        )
 
 
 def _wants_slopes(settings: Settings, cohort: Cohort, warnings: list[str]) -> bool:

@@ -10,6 +10,7 @@ from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.timing import Timings, timed_as
 from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import cluster_level
+from riaft_dist.fitting import familiar, profiler
 from riaft_dist.fitting.averager import Averager, propensities_at
 from riaft_dist.fitting.kernels import load_kernels
 from riaft_dist.fitting.stage import Stage
@@ -64,17 +65,23 @@ class Reducer:
     @timed_as("correction")
     def means(self, imputation: int, part: slice) -> ArmMeans:
         """Average a part of one imputation's draws over the cohort, and correct them."""
-        stage = self.stage
-        load_kernels()
-        if not self._averager or self._averager[0] != imputation:
-            codes, chances = self._codes(imputation), None
-            if stage.is_corrected:
-                chances, with_trees = self._first_propensities
-                if imputation:
-                    chances, _ = propensities_at(stage, imputation, codes, with_trees)
-            self._averager = imputation, Averager(stage, codes, self.draws[imputation], chances)
         rng = stream(self.settings.seed, Purpose.CORRECTION, imputation, part.start)
-        return self._averager[1].means(part, rng)
+        return self._averager_of(imputation).means(part, rng)
+
+    @timed_as("correction")
+    def scores(self, imputation: int) -> Array:
+        """Give `Averager.scores` in one imputation."""
+        rng = stream(self.settings.seed, Purpose.TARGETING, 0, imputation)
+        return self._averager_of(imputation).scores(rng)
+
+    @timed_as("classical")
+    def familiar(self) -> list[familiar.Row]:
+        count = min(len(self.draws), familiar.MOST_IMPUTATIONS)
+        return familiar.familiar_rows(self.stage, list(map(self._codes, range(count))))
+
+    @timed_as("dependence")
+    def profile(self, variable: str) -> profiler.Profile:
+        return self._profiler.profile(variable)
 
     @timed_as("reduction")
     def subgroups(self, effects: Block, pair: int) -> Candidate:
@@ -129,6 +136,18 @@ class Reducer:
         codes = self._codes(0)[:-1, ::step]
         return fit_copula(codes, self.stage.rules.n_codes(n_levels), list(map(bool, n_levels)))
 
+    def _averager_of(self, imputation: int) -> Averager:
+        stage = self.stage
+        load_kernels()
+        if not self._averager or self._averager[0] != imputation:
+            codes, chances = self._codes(imputation), None
+            if stage.is_corrected:
+                chances, with_trees = self._first_propensities
+                if imputation:
+                    chances, _ = propensities_at(stage, imputation, codes, with_trees)
+            self._averager = imputation, Averager(stage, codes, self.draws[imputation], chances)
+        return self._averager[1]
+
     def _codes(self, imputation: int, patients: slice = slice(None)) -> Array:
         start, stop, _ = patients.indices(self.cohort.size)
         codes = self.stage.observed_codes[:, patients].copy()
@@ -140,6 +159,11 @@ class Reducer:
         """Compute the patients' laws under each arm, in their own clusters."""
         codes = [self._codes(imputation, patients) for imputation in range(len(self.draws))]
         return pooled_laws(self.stage.form, self.draws, codes, self.cohort.cluster[patients])
+
+    @cached_property
+    def _profiler(self) -> profiler.Profiler:
+        draws = self.draws[: profiler.MOST_IMPUTATIONS]
+        return profiler.Profiler(self.stage, list(map(self._codes, range(len(draws)))), draws)
 
     @cached_property
     def _first_propensities(self) -> Propensities:

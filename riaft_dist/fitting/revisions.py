@@ -14,6 +14,7 @@ REVISIONS = {
     "selection": 1,
     "conditional null": 2,  # the first default permuted the outcome
     "pooling": 1,
+    "targeting": 1,
     "sensitivity": 1,
     "validation": 1,
     "study": 2,
@@ -32,6 +33,11 @@ def revisions_of(plan: Plan) -> Revisions:
     if plan.effects:
         stages["effects"] = ["imputation", f"{plan.settings.model} model"]
         stages["pooling"] = [*stages["effects"], "pooling"]
+    elif plan.selection:
+        model = "plain" if plan.settings.preset == "paper" else "flexible"
+        stages["dependence"] = ["imputation", f"{model} model"]
+    if plan.settings.targeting:
+        stages["targeting"] = [*stages["pooling"], "targeting"]
     if plan.sensitivity:
         stages["sensitivity"] = [*stages["pooling"], "sensitivity"]
     return {stage: {name: REVISIONS[name] for name in used} for stage, used in stages.items()}

@@ -25,6 +25,7 @@ from riaft_dist.methods.selection.permutations import (
     permute_within,
     tests_between,
 )
+from riaft_dist.methods.subgroups.planned import Division, divisions_of
 from riaft_dist.sampler.cluster_terms import SlopeBasis, make_slope_basis
 from riaft_dist.sampler.flexible.basis import Basis, make_basis
 from riaft_dist.sampler.flexible.dial import Dial, make_dial
@@ -184,6 +185,11 @@ class Stage:
     def is_corrected(self) -> bool:
         """Whether average effects are doubly robust. The plain model's are the paper's."""
         return self.basis is not None
+
+    @cached_property
+    def divisions(self) -> list[Division]:
+        """The planned subgroups."""
+        return divisions_of(self.cohort, self.plan.settings)
 
     @cached_property
     def between(self) -> Array:

@@ -5,12 +5,15 @@ from dataclasses import replace
 from riaft_dist.base.timing import Timings
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.fitting.plan import Plan
+from riaft_dist.methods.subgroups.planned import divisions_of
 from riaft_dist.methods.validation import best_pi, concordance_by_pi, summarise_folds
 from riaft_dist.pipeline.context import Context
+from riaft_dist.pipeline.dependence import run_dependence
 from riaft_dist.pipeline.effects import draw_posterior
 from riaft_dist.pipeline.pooling import Pooling
 from riaft_dist.pipeline.selection import run_selection
 from riaft_dist.pipeline.sensitivity import run_sensitivity
+from riaft_dist.pipeline.targeting import run_targeting
 from riaft_dist.pipeline.validation import run_folds
 from riaft_dist.results.fitted import Fitted
 from riaft_dist.results.summary import AnalysisSummary
@@ -28,10 +31,21 @@ def run_plan(
         with timings.measure("selection"):
             fitted.selection = run_selection(context, plan, cohort)
         if plan.settings.adjust == "selected":
-            cohort = cohort.keeping([*fitted.selection.selected, *plan.settings.slope_covariates])
+            planned = [division.variable for division in divisions_of(cohort, plan.settings)]
+            kept = [*fitted.selection.selected, *plan.settings.slope_covariates, *planned]
+            cohort = cohort.keeping(kept)
+    pooling = None
     if plan.effects:
         with timings.measure("effects"):
-            fitted.effects = Pooling(context, draw_posterior(context, plan, cohort)).everything()
+            pooling = Pooling(context, draw_posterior(context, plan, cohort))
+            fitted.effects = pooling.everything()
+    if fitted.selection:
+        with timings.measure("dependence"):
+            selected = fitted.selection.selected
+            fitted.dependence = run_dependence(context, plan, cohort, selected, pooling)
+    if pooling and plan.settings.targeting:
+        with timings.measure("targeting"):
+            fitted.targeting = run_targeting(pooling)
     if plan.sensitivity:
         assert fitted.effects
         with timings.measure("sensitivity"):

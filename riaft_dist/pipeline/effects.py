@@ -19,11 +19,16 @@ from riaft_dist.results.fitted import Posterior
 from riaft_dist.sampler.draws import ARRAY_FIELDS, Draws, join_draws
 
 
-def draw_posterior(context: Context, plan: Plan, cohort: Cohort) -> Posterior:
-    """Run every chain on every imputation, adjusting for all of the cohort's covariates."""
+def draw_posterior(
+    context: Context, plan: Plan, cohort: Cohort, name: str = "effects"
+) -> Posterior:
+    """Run every chain on every imputation, adjusting for all of the cohort's covariates.
+
+    `name` is that of the stage, in the progress and the checkpoints.
+    """
     assert plan.effects
     stage = make_stage(Purpose.EFFECTS_CHAIN, plan, plan.effects, cohort)
-    ledger = EffectsLedger(context, stage, stage.fits.chains)
+    ledger = EffectsLedger(context, stage, stage.fits.chains, name)
     ledger.complete(Fitter.posterior, ledger.batches(1), "chain")
     numbers = range(plan.imputations)
     samples = [[ledger.fits[b][c] for c in range(ledger.width)] for b in numbers]
@@ -41,7 +46,7 @@ class EffectsLedger(StageLedger):
     Pooling needs every imputation, so none is let go.
     """
 
-    name, noun = "effects", "chain"
+    noun = "chain"
 
     def batches(self, size: float) -> dict[int, Sequence[Batch]]:
         """List the missing chains, and any data set that has lost only its imputation."""

@@ -75,14 +75,22 @@ class Execution:
         self.tracker.open(self.summary)  # in case the store is back
         self.tracker.link(self.summary)
 
-    def publish(self, files: dict[str, bytes], draw: Callable[[], dict[str, bytes]]) -> None:
-        """Add what `draw` makes to the files, write them with the summary, and log them."""
+    def publish(
+        self,
+        files: dict[str, bytes],
+        draw: Callable[[], dict[str, bytes]],
+        describe: Callable[[], str],
+    ) -> None:
+        """Add what `draw` makes to the files, write them with the summary, and log them.
+
+        `describe` gives the closing summary.
+        """
         try:
             with self.timings.measure("report"):
                 files |= draw()
         finally:  # should the report fail, the tables are still written
             self._write(files)
-        self._log(files)
+        self._log(files, describe())
 
     def abort(self, error: BaseException) -> None:
         with suppress(OSError, RunError):  # the first error is the one to report
@@ -119,9 +127,9 @@ class Execution:
                 )
             write_results(files, self.out, self.summary)
 
-    def _log(self, files: dict[str, bytes]) -> None:
+    def _log(self, files: dict[str, bytes], findings: str) -> None:
         assert self.tracker
-        self.tracker.finish(self.summary, files)
+        self.tracker.finish(self.summary, files, findings)
         if self.tracker.problem:
             how = f"`riaft log {as_command(self.out)}`" if self.out else "log_run(result)"
             warning = f"{self.tracker.problem}\nThe results are complete: {how} logs them later."

@@ -24,19 +24,18 @@ class StageLedger(ABC):
     Whatever is finished lives with the driver, which no lost node ends.
     """
 
-    name: str  # of the stage
     noun: str  # for one of a data set's fits
 
-    def __init__(self, context: Context, stage: Stage, width: int) -> None:
-        self.context, self.stage, self.width = context, stage, width
+    def __init__(self, context: Context, stage: Stage, width: int, name: str) -> None:
+        self.context, self.stage, self.width, self.name = context, stage, width, name
         self._advance: Callable[[int], object] = lambda _: None
         # The covariates of the effects stage may follow from the selection, so they are named.
         self._prefix = f"{self.name}/{stage.cohort.fingerprint()[:16]}/"
         saved = context.checkpoints.take(f"{self._prefix}gaps/")
         self.imputed: dict[int, Array] = {int(number): gaps for number, (gaps,) in saved.items()}
         self.fits: dict[int, dict[int, Any]] = defaultdict(dict)
-        for name, (batch, *arrays) in context.checkpoints.take(f"{self._prefix}fits/").items():
-            number = int(name.split("/")[0])
+        for unit, (batch, *arrays) in context.checkpoints.take(f"{self._prefix}fits/").items():
+            number = int(unit.split("/")[0])
             self.fits[number] |= zip(batch.tolist(), self._unpack(tuple(arrays)), strict=True)
         self._n_reused = sum(map(len, self.fits.values()))
 

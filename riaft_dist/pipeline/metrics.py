@@ -34,6 +34,12 @@ def metrics_of(summary: RunSummary, files: Mapping[str, bytes]) -> dict[str, flo
     for row in _rows(files, "ate.csv"):
         if row["estimand"] == "ate":
             _add_interval(metrics, f"ate.{row['scale']}.{_pair(row)}", row)
+    for row in _rows(files, "classical.csv"):
+        if row["scale"] == "hazard_ratio" and row["estimate"]:
+            _add_interval(metrics, f"{row['method']}.hazard_ratio.{_pair(row)}", row)
+    for row in _rows(files, "targeting.csv"):
+        _add_interval(metrics, f"targeting.{row['quantity']}", row)
+        metrics[f"targeting.{row['quantity']}.p_value"] = row["p_value"]
     for row in _rows(files, "heterogeneity.csv"):
         term = _safe(row["variable"])
         if row["treatment"]:

@@ -1,7 +1,7 @@
 """The pooled draws, reduced a block of patients at a time: effects -> subgroups -> intervals."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.executors.calls import Call, Handle, Independent, Role
 from riaft_dist.fitting.plan import Plan
+from riaft_dist.fitting.profiler import Profile
 from riaft_dist.fitting.reducer import Reducer
 from riaft_dist.methods.effects.averages import ArmMeans, join_means
 from riaft_dist.methods.effects.pooling import ATE, Block, join_blocks, join_node_sums
@@ -20,6 +21,7 @@ from riaft_dist.results.averages import Averages
 from riaft_dist.results.fitted import EffectsFit, Posterior
 
 _PART = 125  # draws that one call averages
+_SCORED_IMPUTATIONS = 5
 
 
 class Step(NamedTuple):
@@ -44,7 +46,7 @@ class Pooling:
             for pair in range(len(stage.pairs))
         }
         others = {"overlap": Step(Reducer.overlap), "copula": Step(Reducer.copula)}
-        found = self._run("Subgroups", searches | others)
+        found = self._run("Subgroups", searches | others | {"Cox": Step(Reducer.familiar)})
         candidates = [executor.get(found[name]) for name in searches]
         trees = executor.put([candidate.tree for candidate in candidates])
         sums = self._by_block("Intervals", Reducer.nodes, trees)
@@ -56,6 +58,7 @@ class Pooling:
             node_sums=executor.get(executor.reduce(join_node_sums, *sums)),
             overlap=executor.get(found["overlap"]),
             copula=executor.get(found["copula"]),
+            familiar=executor.get(found["Cox"]),
             slope_sums=self.slope_sums() if stage.slopes else None,
         )
 
@@ -74,6 +77,18 @@ class Pooling:
         executor, parts = self.context.executor, self._saved("Averages", steps, ArmMeans)
         means: ArmMeans = executor.get(executor.reduce(join_means, *parts))
         return means
+
+    def profiles(self, variables: Sequence[str]) -> list[Profile]:
+        """Compute how the cohort's outcome depends on each of these variables."""
+        steps = {f"of {name}": Step(Reducer.profile, (name,)) for name in variables}
+        return list(map(self.context.executor.get, self._run("Dependence", steps).values()))
+
+    def scores(self) -> Array:
+        """Average `Reducer.scores` over the first few imputations."""
+        count = min(len(self.posterior.draws), _SCORED_IMPUTATIONS)
+        steps = {f"of data set {b}": Step(Reducer.scores, (b,)) for b in range(count)}
+        parts = map(self.context.executor.get, self._run("Scores", steps).values())
+        return np.mean(list(parts), axis=0)
 
     def slope_sums(self) -> Array:
         """Add up `Reducer.slope_sums` over the cohort."""

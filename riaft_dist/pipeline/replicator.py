@@ -13,8 +13,8 @@ from riaft_dist.data.cohort import Cohort
 from riaft_dist.fitting.cost import Cost, StageCost
 from riaft_dist.fitting.dry_run import cost_of, cpu_seconds
 from riaft_dist.fitting.plan import PAPER_PI, Plan
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort
 from riaft_dist.methods.comparators import curves, weighting
-from riaft_dist.methods.comparators.complete_cohort import CompleteCohort
 from riaft_dist.methods.comparators.selectors import FIT_FAILURES, vote
 from riaft_dist.methods.effects.pooling import ESTIMATE, INTERVAL, arm_pairs
 from riaft_dist.methods.selection.vote import wins_vote

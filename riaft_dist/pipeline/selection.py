@@ -33,10 +33,10 @@ def run_selection(context: Context, plan: Plan, cohort: Cohort) -> SelectionFit:
 class SelectionLedger(StageLedger):
     """The selection's finished fits. Each whole data set is added to the null, and let go."""
 
-    name, noun = "selection", "permutation"
+    noun = "permutation"
 
     def __init__(self, context: Context, stage: Stage) -> None:
-        super().__init__(context, stage, stage.plan.settings.permutations + 1)
+        super().__init__(context, stage, stage.plan.settings.permutations + 1, "selection")
         self.procedure = stage.procedure
         self.null: Handle = None
         self._n_accumulated = 0

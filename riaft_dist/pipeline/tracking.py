@@ -1,4 +1,4 @@
-"""The record of a run in MLflow. Only this module and its workarounds import MLflow."""
+"""The record of a run in MLflow. Only it, `run_page` and the workarounds import MLflow."""
 
 import itertools
 import logging
@@ -7,7 +7,6 @@ import shutil
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -22,21 +21,23 @@ from riaft_dist.base.workarounds.for_mlflow import few_database_retries, without
 from riaft_dist.pipeline.metrics import metrics_of, params_of
 from riaft_dist.pipeline.sqlite_store import create_whole, path_of, remedy_for_schema, uri_of
 from riaft_dist.prediction.model import MODEL_FILE
-from riaft_dist.results.summary import AnalysisSummary, RunSummary
+from riaft_dist.results.summary import RunSummary
 from riaft_dist.results.tables import TABLES
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # read on import, too
 
 import mlflow
-from mlflow.entities import Metric, Param
+from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
+
+from riaft_dist.pipeline import run_page
 
 UNLOGGED = "Cannot log to MLflow"  # begins the warning that a later logging withdraws
 _EXPERIMENT = "riaft-dist"
+_KIND, _TRAINING = "mlflow.experimentKind", "custom_model_development"  # or the UI assumes GenAI
 _SERVED = "mlflow-artifacts:"  # begins the location of files that only a server can store
 _ABSENT = "RESOURCE_DOES_NOT_EXIST"
 _MISTAKES = ("INVALID_PARAMETER_VALUE", "INVALID_STATE", _ABSENT)
-_NOTE = "The findings are in Artifacts."
 
 
 class Tracker:
@@ -72,7 +73,9 @@ class Tracker:
             # MLflow cannot change a parameter, and --max-workers may differ between attempts.
             params = params_of(summary).items()
             new = [Param(name, value) for name, value in params if name not in run.data.params]
-            self.client.log_batch(run.info.run_id, params=new)
+            tags = [RunTag(*tag) for tag in run_page.tags_of(summary).items()]
+            self.client.log_batch(run.info.run_id, params=new, tags=tags)
+            run_page.log_data_set(self.client, run, summary)
             self._opened = True
 
     def link(self, summary: RunSummary) -> None:
@@ -81,20 +84,25 @@ class Tracker:
         summary.mlflow_run_id = self.run_id
         summary.mlflow_ui = self._how_to_open() if reached else None
 
-    def finish(self, summary: RunSummary, files: Mapping[str, bytes]) -> None:
+    def finish(self, summary: RunSummary, files: Mapping[str, bytes], findings: str) -> None:
+        """Log the files and their metrics. `findings` is the closing summary."""
         if not (self._opened and self.run_id):
             return
         with self._attempt(), tempfile.TemporaryDirectory() as folder:
             now = int(time.time() * 1000)
             metrics = [Metric(*metric, now, 0) for metric in metrics_of(summary, files).items()]
             self.client.log_batch(self.run_id, metrics=metrics)
-            self.client.set_tag(self.run_id, "mlflow.note.content", _NOTE)
+            self.client.set_tag(
+                self.run_id, "mlflow.note.content", run_page.as_description(findings)
+            )
             files = dict(files)
             if not self.options.log_patient_rows:
                 private = {table.file for table in TABLES if table.patient_level}
                 files = {name: content for name, content in files.items() if name not in private}
             if model := files.pop(MODEL_FILE, None):
-                _save_pyfunc(model, Path(folder, "model"), summary)
+                run_page.save_pyfunc(model, Path(folder, "model"), summary)
+                run = self.client.get_run(self.run_id)
+                run_page.log_model(self.client, run, Path(folder, "model"))
             LocalPlace(Path(folder)).write(files)
             self.client.log_artifacts(self.run_id, folder)
             self.client.set_terminated(self.run_id, "FINISHED")
@@ -201,6 +209,8 @@ class Tracker:
                 "server can store files for it. Give --experiment a new name; or, while that "
                 "server runs, give its address in --tracking-uri. `riaft log` takes both."
             )
+        if experiment.name == _EXPERIMENT and _KIND not in experiment.tags:
+            self.client.set_experiment_tag(experiment.experiment_id, _KIND, _TRAINING)
         return str(experiment.experiment_id)
 
     def _default_experiment(self) -> str:
@@ -220,7 +230,7 @@ class Tracker:
     def _new_experiment(self, name: str) -> Any:
         store = path_of(self.uri)  # files go beside it, not wherever the first run started
         location = (store.resolve().parent / "mlruns").as_uri() if store else None
-        kind = {"mlflow.experimentKind": "custom_model_development"}  # or the UI takes it for GenAI
+        kind = {_KIND: _TRAINING}
         try:
             return self.client.get_experiment(self.client.create_experiment(name, location, kind))
         except MlflowException:
@@ -232,40 +242,3 @@ class Tracker:
 def _is_mistake(error: Exception) -> bool:
     """Tell whether MLflow rejected a URI or an experiment, or a database's driver is missing."""
     return isinstance(error, ImportError) or getattr(error, "error_code", None) in _MISTAKES
-
-
-def _save_pyfunc(model: bytes, folder: Path, summary: RunSummary) -> None:
-    """Save the model in MLflow's pyfunc format.
-
-    riaft-dist itself is not among the requirements, where pip would seek it by name.
-    """
-    from mlflow import pyfunc
-
-    packages = ("mlflow", "numpy", "scipy", "numba", "pandas", "pyarrow")
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*An input example")  # it would be a patient's row
-        Path(scratch, MODEL_FILE).write_bytes(model)
-        pyfunc.save_model(
-            folder,
-            signature=_signature(summary),
-            loader_module="riaft_dist.pyfunc",
-            data_path=Path(scratch, MODEL_FILE),
-            pip_requirements=[f"{name}>={summary.versions[name]}" for name in packages],
-        )
-
-
-def _signature(summary: RunSummary) -> Any:
-    """Name the model's columns. Inputs may have any type, since MLflow would refuse 3 for 3.0."""
-    from mlflow.models import ModelSignature
-    from mlflow.types.schema import AnyType, ColSpec, Schema
-
-    assert isinstance(summary, AnalysisSummary) and summary.posterior
-    given = [*summary.posterior.adjusted_for, summary.settings.cluster, summary.settings.id]
-    inputs = [ColSpec(AnyType(), name, required=False) for name in dict.fromkeys(given) if name]
-    outputs = [
-        ColSpec("long", "row"),
-        *(ColSpec("string", name) for name in ("treatment", "scale")),
-        *(ColSpec("double", name) for name in ("estimate", "lower", "upper")),
-        *(ColSpec("string", name, required=False) for name in ("reference", "subgroup", "note")),
-    ]
-    return ModelSignature(Schema(list(inputs)) if inputs else None, Schema(list(outputs)))

@@ -1,15 +1,16 @@
-"""The report's paragraph on the methods that were really used, ready for a manuscript."""
+"""The report's paragraphs on the methods that were really used, ready for a manuscript."""
 
-from riaft_dist.base.errors import counted
-from riaft_dist.fitting.plan import Fits
-from riaft_dist.report.prose import in_words
+from typing import Any
+
+from riaft_dist.base.errors import counted, flag
+from riaft_dist.base.scales import risk_scale_of
+from riaft_dist.base.settings import EFFECTS, SELECTION, Settings, option_notes
+from riaft_dist.fitting.plan import BOOTSTRAPS, STEPS, Fits
+from riaft_dist.methods.diagnostics.survival import estimator_name
 from riaft_dist.results.formatting import POPULATION, landmark_sentence, scale_names, time_name
 from riaft_dist.results.summary import AnalysisSummary
+from riaft_dist.results.wording import in_words
 
-CITATION = (
-    "Hu L (2023). A new method for clustered survival data: Estimation of treatment effect "
-    "heterogeneity and variable selection."
-)
 _THRESHOLDS = {
     "max-t": "the max-t threshold, which adjusts for testing all variables",
     "local": "each variable's own null (the local threshold)",
@@ -23,44 +24,134 @@ _FLEXIBLE = (
     "Its errors were a mixture of normals whose spread could vary with the covariates and the arm, "
     "and each arm had a monotone transformation of time, so that effects could change over time.",
 )
+_SENSITIVITY = (
+    "We subtracted from each log time the bias that a confounding function and the propensity "
+    "scores imply, and refitted (Hu et al. 2022). Each chain had its own Bayesian-bootstrap draw "
+    "of a multinomial logistic propensity model. Tipping points were interpolated on a grid."
+)
+_CHOICES = (
+    *("preset", "chains", "trees", "burn_in", "draws", "permutations", "alpha", "pi"),
+    *("subgroup_scale", "random_slopes", "slope_covariates"),
+)
 _CORRECTION = (
     "Average effects on {} were made doubly robust by correcting each draw with "
-    "augmented inverse-probability weights under the Bayesian bootstrap (after Yiu, Fong, Holmes "
-    "and Rousseau 2025), from ridge logistic models of the arm, with trees where those "
+    "augmented inverse-probability weights under the Bayesian bootstrap (after Yiu et al. "
+    "2025), from ridge logistic models of the arm, with trees where those "
     "predicted better, and {} in each arm."
 )
 
 
-def methods(summary: AnalysisSummary) -> str:
-    settings, fits = summary.settings, summary.fits
+def methods(summary: AnalysisSummary) -> dict[str, str]:
+    """Write the paragraphs, by their headings."""
+    parts = {"Model": _model_methods(summary)}
+    if "selection" in summary.fits:
+        parts["Selection"] = _selection_methods(summary)
+    if summary.dependence and summary.dependence.shapes:
+        parts["Dependence"] = [_dependence_method(summary)]
+    if "effects" in summary.fits:
+        parts["Model of effects"], parts["Averages"] = _effects_methods(summary)
+        parts["Subgroups"] = _subgroup_methods(summary)
+    if "effects" in summary.fits and summary.format_version > 1:
+        parts["Familiar methods"] = [_familiar_method(summary)]
+    if summary.tipping_points:
+        parts["Unmeasured confounding"] = [_SENSITIVITY]
+    parts["Departures from the defaults"] = [_departures(summary)]
+    return {heading: " ".join(sentences) for heading, sentences in parts.items()}
+
+
+def _model_methods(summary: AnalysisSummary) -> list[str]:
+    settings = summary.settings
     assert settings.bootstraps
     intercept = f"a random intercept for {settings.cluster}" if summary.clusters else ""
     errors = "" if settings.model == "flexible" else ", normal errors"
     sentences = [
-        f"We modelled log {time_name(settings)}, with right censoring, "
-        "by an accelerated failure time "
-        f"model with Bayesian additive regression trees{errors} and "
+        f"We modelled log {time_name(settings)}, with right censoring, by an accelerated failure "
+        f"time model with Bayesian additive regression trees (Chipman et al. 2010){errors} and "
         f"{intercept or 'no random intercept'} (riAFT-BART; Hu 2023), using riaft-dist "
-        f"{summary.versions['riaft-dist']} with seed {settings.seed}."
+        f"{summary.versions['riaft-dist']} with seed {settings.seed}.",
+        *_outcome_methods(summary),
     ]
-    sentences += _outcome_methods(summary)
     if summary.missing:
         sentences.append(
             f"Missing covariates were imputed {counted(settings.bootstraps, 'time')} by chained "
             "random forests with predictive mean matching (miceforest)."
         )
-    if "selection" in fits:
-        sentences += _selection_methods(summary)
-    if "effects" in fits:
-        sentences += _effects_methods(summary)
-    if summary.tipping_points:
+    return sentences
+
+
+def _departures(summary: AnalysisSummary) -> str:
+    """List the options that change the method, and are not as a run without them has them."""
+    settings, usual = summary.settings, Settings()
+    defaults: dict[str, Any] = {name: default for name, (default, _) in STEPS.items()}
+    defaults |= {name: getattr(usual, name) for name in _CHOICES} | {"control": "fwer"}
+    defaults["bootstraps"] = BOOTSTRAPS if summary.missing else 1
+    if settings.competing:
+        defaults["subgroup_scale"] = risk_scale_of(settings.competing)
+    unused = {SELECTION, EFFECTS} - set(summary.fits)
+    found = []
+    for name, field in Settings.model_fields.items():
+        value, applies = getattr(settings, name), option_notes(field)["group"] not in unused
+        if (
+            name in defaults
+            and value not in (None, defaults[name])
+            and (applies or name == "alpha")
+        ):
+            shown = ",".join(value) if isinstance(value, tuple) else value
+            found.append(flag(name) if value is True else f"{flag(name)} {shown}")
+    if not found:
+        return "Every option of the method was left at its default."
+    return f"These options of the method were not at their defaults: {', '.join(found)}."
+
+
+def _dependence_method(summary: AnalysisSummary) -> str:
+    source = "the model of effects"
+    if "effects" not in summary.fits:
+        source = "a further fit with all covariates"
+        if summary.settings.preset != "paper":
+            source += ", smooth terms and flexible errors"
+    return (
+        f"Each selected variable's partial dependence (Friedman 2001) was computed from {source}, "
+        "between its 2nd and 98th percentiles or at each of its few values."
+    )
+
+
+def _familiar_method(summary: AnalysisSummary) -> str:
+    clusters = {
+        "strata": ", stratified by cluster",
+        "robust": ", with standard errors robust to clustering",
+        None: "",
+    }[summary.cox_clusters]
+    specific = "cause-specific " if summary.settings.competing else ""
+    imputed = ", pooled over up to 10 imputations by Rubin's rules" if summary.missing else ""
+    return (
+        f"For comparison we give {estimator_name(summary.settings)} estimates, and {specific}Cox "
+        f"models with Efron's method for ties{clusters}. The adjusted one had a linear term for "
+        f"each covariate{imputed}. Proportional hazards were tested for the arms (Grambsch and "
+        "Therneau 1994)."
+    )
+
+
+def _subgroup_methods(summary: AnalysisSummary) -> list[str]:
+    settings, sentences = summary.settings, []
+    if settings.by:
         sentences.append(
-            "For sensitivity to unmeasured confounding, we subtracted from each log time the bias "
-            "that a confounding function and the propensity scores imply, and refitted (Hu, Ji, "
-            "Ennis and Hogan 2022). Each chain had its own Bayesian-bootstrap draw of a "
-            "multinomial logistic propensity model. Tipping points were interpolated on a grid."
+            f"In the planned subgroups ({', '.join(settings.by)}), effects were averaged in the "
+            "same way and compared by Wald tests, without adjustment for their number."
         )
-    return " ".join(sentences)
+    if summary.targeting:
+        sentences.append(
+            "To test whether the effect varies, two thirds of the patients were divided into four "
+            "batches, each judged by doubly robust scores against the predictions of a model "
+            "fitted to the patients before it (Wager 2024). A rule of at most two questions was "
+            "learned and judged in the same way."
+        )
+    return [
+        *sentences,
+        "Exploratory subgroups were sought by fitting random forests to the individual effects on "
+        f"{scale_names(settings)[settings.subgroup_scale]} and condensing them with inTrees "
+        "(Deng 2019); a split was kept where the posterior interval for the difference between "
+        f"its sides excluded zero, at level {settings.alpha:g} shared among the pairs of arms.",
+    ]
 
 
 def _outcome_methods(summary: AnalysisSummary) -> list[str]:
@@ -108,7 +199,7 @@ def _selection_methods(summary: AnalysisSummary) -> list[str]:
         )
     rule = _THRESHOLDS[settings.threshold]
     if settings.control == "fdr":
-        rule = "Benjamini and Hochberg's rule for the false discovery rate"
+        rule = "the step-up rule for the false discovery rate (Benjamini and Hochberg 1995)"
     sentences = [
         f"For selection, each variable's {measure} was compared with {null} "
         f"{'within clusters' if within else 'among patients'}, by {rule}, at level "
@@ -136,7 +227,8 @@ def _selection_methods(summary: AnalysisSummary) -> list[str]:
     return sentences
 
 
-def _effects_methods(summary: AnalysisSummary) -> list[str]:
+def _effects_methods(summary: AnalysisSummary) -> tuple[list[str], list[str]]:
+    """Describe the model of effects, and how its averages were made."""
     settings, posterior = summary.settings, summary.posterior
     assert posterior and settings.treatment and settings.bootstraps
     which = "selected covariate" if settings.adjust == "selected" else "covariate"
@@ -179,14 +271,9 @@ def _effects_methods(summary: AnalysisSummary) -> list[str]:
         which = "all of these"
     if settings.competing or settings.entry or settings.time_lower:
         absence = "Poisson models of being under observation"
-    return [
-        *sentences,
+    return sentences, [
         f"We report posterior means and central 95% intervals from {posterior.draws:,} pooled "
         f"draws, for differences in {scales} at {settings.horizon:g}.",
         *([_CORRECTION.format(which, absence)] if corrected else []),
         POPULATION if summary.clusters else "Averages are over the patients who were analysed.",
-        f"Subgroups were sought by fitting random forests to the individual effects on "
-        f"{scale_names(settings)[settings.subgroup_scale]} and condensing them with inTrees "
-        "(Deng 2019); a split was kept where the posterior interval for the difference between "
-        f"its sides excluded zero, at level {settings.alpha:g} shared among the pairs of arms.",
     ]

@@ -1,7 +1,7 @@
 """report.html: one page with everything inside it."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -9,11 +9,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from riaft_dist.base.errors import alerts_in
 from riaft_dist.methods.diagnostics.survival import estimator_name
 from riaft_dist.methods.effects.pooling import INTERVAL
-from riaft_dist.report import methods_text, prose
+from riaft_dist.report import familiar, methods_text, prose
 from riaft_dist.report.drawing import as_svg, draw
 from riaft_dist.report.figures import plots_of
 from riaft_dist.report.figures.rows import MAX_VARIABLES
-from riaft_dist.results import robustness
+from riaft_dist.report.references import references_in
+from riaft_dist.results import directions, for_whom, headline, robustness, wording
 from riaft_dist.results.files import REPORT_FILE, figure_file
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.formatting import (
@@ -22,6 +23,7 @@ from riaft_dist.results.formatting import (
     landmark_sentence,
     scale_names,
     selection_question,
+    shown_scales,
     time_name,
 )
 
@@ -38,6 +40,11 @@ def _interval_of(row: Mapping[str, Any]) -> str:
     return interval(*(row[name] for name in INTERVAL))
 
 
+def _by_scale(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Print one row of each scale, in the order of `shown_scales`."""
+    return list(map(_interval_of, sorted(rows, key=lambda row: row["scale"] == "log_time")))
+
+
 def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
     environment = Environment(
         loader=PackageLoader("riaft_dist", "report"),
@@ -47,8 +54,10 @@ def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
         lstrip_blocks=True,
     )
     environment.filters["interval"] = _interval_of
+    environment.filters["by_scale"] = _by_scale
+    environment.filters["ratio_finding"] = prose.ratio_finding
     environment.filters["count"] = "{:,.0f}".format
-    summary = findings.summary
+    summary, methods = findings.summary, methods_text.methods(findings.summary)
     return environment.get_template("report.html").render(
         findings=findings,
         alerts=alerts_in(summary.warnings),
@@ -59,12 +68,19 @@ def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
         details=findings.details,
         cohort=describe_cohort(summary),
         scales=scale_names(summary.settings) if "ate" in findings.tables else {},
+        shown_scales=shown_scales(summary.settings) if "ate" in findings.tables else {},
         time=time_name(summary.settings),
         estimator=estimator_name(summary.settings),
         landmark=landmark_sentence(summary.settings),
         question=selection_question(summary.settings),
         prose=prose,
-        methods_text=methods_text,
+        headline=headline,
+        directions=directions,
+        for_whom=for_whom,
+        familiar=familiar,
+        wording=wording,
+        methods=methods,
+        references=references_in(" ".join(methods.values())),
         robustness=robustness,
         max_variables=MAX_VARIABLES,
         figures={name: base64.b64encode(svg).decode() for name, svg in figures.items()},

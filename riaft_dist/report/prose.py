@@ -1,25 +1,16 @@
 """The report's findings, in plain words."""
 
-from collections.abc import Sequence
-
-import pandas as pd
-
 from riaft_dist.base.errors import counted
-from riaft_dist.base.scales import LOWER_IS_BETTER
+from riaft_dist.base.scales import risk_scale_of, towards_benefit
 from riaft_dist.methods.diagnostics.convergence import effects_mixed
-from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.methods.subgroups.records import PairSubgroups, Subgroup
 from riaft_dist.results.causes import rates_sentence
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.formatting import group_sentences, interval, scale_names
+from riaft_dist.results.headline import Comparison, leading_comparisons, limits_of, rows_of
 from riaft_dist.results.robustness import ratios
 from riaft_dist.results.summary import AnalysisSummary
-
-
-def in_words(names: Sequence[str], limit: int = 20) -> str:
-    if len(names) > limit:
-        names = [*names[:limit], f"{len(names) - limit} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+from riaft_dist.results.wording import in_hundred, in_words, span
 
 
 def selection_finding(findings: Findings) -> str:
@@ -35,48 +26,43 @@ def selection_finding(findings: Findings) -> str:
     ).strip()
 
 
-def effect_finding(findings: Findings, pair: PairSubgroups) -> str:
-    treatment, reference, ate = pair.treatment, pair.reference, findings.tables["ate"]
-    rows = ate[
-        (ate.treatment == treatment) & (ate.reference == reference) & (ate.estimand == "ate")
-    ]
-    effects = rows.set_index("scale")[list(INTERVAL)].T
-    if findings.summary.settings.competing:
-        return _competing_finding(findings, pair, effects)
-    log_time, survival = effects["log_time"], effects["survival"]
-    verdict = "There is no clear difference on average."
-    if log_time["lower"] > 0:
-        verdict = f"On average, patients do better with {treatment}."
-    elif log_time["upper"] < 0:
-        verdict = f"On average, patients do better with {reference}."
-    settings = findings.summary.settings
-    since = f" from {settings.landmark:g}" if settings.landmark else ""
+def ratio_finding(pair: Comparison) -> str:
+    """Give the effect on log time, or with competing events that on each cause's rate."""
+    summary = pair.findings.summary
+    for rates in summary.cause_rates:
+        if (rates.treatment, rates.reference) == (pair.treatment, pair.reference):
+            return rates_sentence(rates)
+    since = f" from {pair.settings.landmark:g}" if pair.settings.landmark else ""
+    ratio = ratios(*pair.effect("log_time"))
     return (
-        f"{verdict} With {treatment}, the time{since} to the event is {ratios(*log_time)} times "
-        f"as long as with {reference}, and the share of patients still without it at "
-        f"time {settings.horizon:g} differs by "
-        f"{interval(*(100 * survival))} percentage points."
+        f"With {pair.treatment}, the time{since} to the event is {ratio} "
+        f"times as long as with {pair.reference}."
     )
 
 
-def _competing_finding(findings: Findings, pair: PairSubgroups, effects: pd.DataFrame) -> str:
-    """Put the effect on the event beside that on the competing one, and say where it comes from."""
-    summary, (_, lower, upper) = findings.summary, effects["incidence"]
-    verdict = "There is no clear difference in how many have the event."
-    if lower > 0 or upper < 0:
-        verdict = (
-            f"{'More' if lower > 0 else 'Fewer'} patients have the event with {pair.treatment}."
-        )
-    own, other, neither = (
-        interval(*(100 * effects[scale]))
-        for scale in ("incidence", "competing_incidence", "survival")
-    )
-    return (
-        f"{verdict} By time {summary.settings.horizon:g}, the share who have had it differs from "
-        f"that with {pair.reference} by {own} percentage points, the share with a competing event "
-        f"by {other}, and the share with neither by {neither}. "
-        + rates_sentence(summary.cause_rates[summary.subgroups.index(pair)])
-    )
+def arm_rows(findings: Findings) -> list[list[str]]:
+    """Tabulate each arm's risk at the horizon, and how it compares with the reference arm's."""
+    summary, curves = findings.summary, findings.tables["curves"]
+    scale, rows = risk_scale_of(summary.settings.competing), []
+    pairs = {pair.treatment: pair for pair in leading_comparisons(findings)}
+    for arm in [str(summary.settings.reference), *pairs]:
+        risk = span(in_hundred(scale, limits_of(rows_of(curves, scale, arm, None))))
+        against = ["reference", ""]
+        if pair := pairs.get(arm):
+            harm = " to harm" if (pair.more_events[0] > 0) != pair.is_good else ""
+            against = [span(pair.more_events), pair.number_needed and pair.number_needed + harm]
+        rows.append([arm, f"{summary.arms[arm]:,}", risk, *against])
+    return rows
+
+
+def flow_rows(summary: AnalysisSummary) -> list[list[str]]:
+    """Tabulate how the file's rows became the cohort."""
+    left_out = summary.left_out
+    if summary.format_version == 1 and summary.rows_read > summary.rows_used:
+        left_out = {"see the notes below": summary.rows_read - summary.rows_used}
+    counts = {"rows read": summary.rows_used + sum(left_out.values())}
+    counts |= {f"left out: {reason}": count for reason, count in left_out.items()}
+    return [[name, f"{n:,}"] for name, n in (counts | {"analysed": summary.rows_used}).items()]
 
 
 def subgroup_finding(findings: Findings, pair: PairSubgroups) -> str:
@@ -92,7 +78,7 @@ def subgroup_finding(findings: Findings, pair: PairSubgroups) -> str:
         return f"where {node.rule} ({counted(node.n, 'patient')}): {size}"
 
     leaves = sorted((node for node in pair.tree if node.leaf), key=lambda n: n.estimate)
-    if pair.scale in LOWER_IS_BETTER:
+    if towards_benefit(pair.scale, findings.summary.settings.event_is) < 0:
         leaves.reverse()
     return (
         f"The effect appears to vary. It is most favourable {effect(leaves[-1])}; and least "
@@ -105,7 +91,7 @@ def cautions(summary: AnalysisSummary) -> str:
     checks = summary.diagnostics
     assert checks
     failed = {
-        "The model does not follow the observed survival closely.": any(
+        "The model does not follow the observed curves closely.": any(
             arm.misfit for arm in checks.calibration
         ),
         "Some patients have no comparable patients in another arm.": checks.overlap.poor,
@@ -126,12 +112,15 @@ def cluster_finding(findings: Findings) -> str:
     competing = ""
     if "competing_estimate" in table:
         competing = (
-            f" That is for the event's rate. For the competing event's, the numbers are "
-            f"{(table.competing_lower > 0).sum()} and {(table.competing_upper < 0).sum()}."
+            f" That is for the event's rate. The competing event's was clearly lower in "
+            f"{(table.competing_lower > 0).sum()} and higher in "
+            f"{(table.competing_upper < 0).sum()}."
         )
+    later, sooner = (table.lower > 0).sum(), (table.upper < 0).sum()
+    good = findings.summary.settings.event_is == "good"
+    better, worse = (sooner, later) if good else (later, sooner)
     return (
         f"Of {counted(len(table), 'cluster')} in {findings.summary.settings.cluster}, "
-        f"{(table.lower > 0).sum()} clearly did better than a typical one and "
-        f"{(table.upper < 0).sum()} worse, after allowing for their patients and treatments."
-        + competing
+        f"{better} clearly did better than a typical one and "
+        f"{worse} worse, after allowing for their patients and treatments." + competing
     )

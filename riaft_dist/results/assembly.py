@@ -5,7 +5,8 @@ import numpy as np
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.text import TEXT
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.methods.diagnostics.survival import observed_curves, time_grid
+from riaft_dist.methods.classical.cox import cluster_use
+from riaft_dist.methods.diagnostics.survival import at_risk_until, observed_curves, time_grid
 from riaft_dist.results.causes import cause_rates
 from riaft_dist.results.characteristics import characteristics
 from riaft_dist.results.details import Details
@@ -16,6 +17,7 @@ from riaft_dist.results.saved_model import saved_model
 from riaft_dist.results.slopes import slope_contrasts
 from riaft_dist.results.summary import AnalysisSummary, PosteriorMeans
 from riaft_dist.results.tables import tables_of
+from riaft_dist.results.tables.dependence import dependence_record
 from riaft_dist.results.tables.subgroups import subgroup_records
 from riaft_dist.results.tables.tipping_points import tipping_records
 
@@ -41,6 +43,10 @@ def assemble(fitted: Fitted, summary: AnalysisSummary, details: Details) -> Find
         names = np.array(fitted.cohort.names)
         summary.tested_between_clusters = names[selection.stage.between].tolist()
         details.null_band = selection.band
+    if fitted.dependence:
+        summary.dependence = dependence_record(fitted.dependence, summary.settings.competing)
+    if fitted.targeting:
+        summary.targeting = fitted.targeting
     if fitted.effects:
         _add_effects(findings, fitted.effects, fitted.sensitivity)
     if fitted.sensitivity:
@@ -59,10 +65,13 @@ def _add_effects(findings: Findings, fit: EffectsFit, refits: SensitivityFit | N
         cluster_sd=float(fit.draws.cluster_sd.mean()) if cohort.cluster_labels else None,
         visits=cohort.outcome.visits().tolist() if takes_visits else [],
     )
+    if cohort.cluster_labels:
+        summary.cox_clusters = cluster_use(cohort.cluster, cohort.arm)
     if fit.slope_sums is not None:
         summary.slopes = [slope for slope, _ in slope_contrasts(fit)]
     curves = model_curves(fit)
     details.fitted, details.overlap = curves[0], fit.overlap
+    details.at_risk = at_risk_until(cohort, summary.settings.horizon or 0, fit.stage.origin)
     if summary.settings.competing:
         details.fitted_incidences, summary.cause_rates = curves[1:], cause_rates(fit)
     assert details.kaplan_meier

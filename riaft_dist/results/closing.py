@@ -12,8 +12,10 @@ from riaft_dist.base.settings import Settings
 from riaft_dist.fitting.cost import Cost
 from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.results.causes import rates_sentence
+from riaft_dist.results.directions import direction_heading, direction_sentences
 from riaft_dist.results.files import REPORT_FILE
 from riaft_dist.results.findings import Findings
+from riaft_dist.results.for_whom import interaction_sentences, targeting_sentences
 from riaft_dist.results.formatting import (
     POPULATION,
     columns,
@@ -23,6 +25,13 @@ from riaft_dist.results.formatting import (
     landmark_sentence,
     scale_names,
     selection_question,
+    shown_scales,
+)
+from riaft_dist.results.headline import (
+    comparisons,
+    favouring_sign,
+    leading_comparisons,
+    log_time_caution,
 )
 from riaft_dist.results.robustness import slope_sentence, term_name, tipping_sentence
 from riaft_dist.results.score_tables import SCORE_TABLES
@@ -34,18 +43,36 @@ _MAX_SCENARIO_ROWS = 30
 
 def describe(findings: Findings) -> str:
     """Write what the command prints at its end."""
+    summary = findings.summary
+    end = describe_cost(summary.cost) if summary.cost else closing(summary, findings.out)
+    return "\n\n".join([describe_findings(findings), "\n".join(end)])
+
+
+def describe_findings(findings: Findings) -> str:
+    """Write the closing summary, without the lines that say where the results are."""
     summary, tables = findings.summary, findings.tables
     parts = [*alert_lines(summary), [describe_cohort(summary)]]
+    if "ate" in tables:
+        for pair in leading_comparisons(findings):
+            parts.append(
+                [f"{pair.treatment} vs {pair.reference}", *_wrapped([pair.verdict, pair.figures])]
+            )
+        parts.append(_effects(findings))
     if "selection" in tables:
         parts.append(_selection(tables["selection"], summary.settings))
+    if directions := direction_sentences(findings):
+        parts.append([textwrap.fill(direction_heading(findings), 96), *_wrapped(directions)])
+    if "strata" in tables:
+        parts.append(["Planned subgroups", *_wrapped(interaction_sentences(findings))])
+    if summary.targeting:
+        parts.append(["Treating by the model", *_wrapped(targeting_sentences(summary))])
     if "ate" in tables:
-        parts += [_effects(tables["ate"], summary), _subgroups(summary)]
+        parts.append(_subgroups(summary))
     if summary.slopes:
         sentences = (f"{term_name(term)}. {slope_sentence(term)}" for term in summary.slopes)
         parts.append(["Differences between clusters", *_wrapped(sentences)])
     if "sensitivity" in tables:
         parts.append(_sensitivity(tables["sensitivity"], summary))
-    parts.append(describe_cost(summary.cost) if summary.cost else closing(summary, findings.out))
     return "\n\n".join("\n".join(lines) for lines in parts)
 
 
@@ -143,14 +170,15 @@ def _selection(table: pd.DataFrame, settings: Settings) -> list[str]:
     return [heading, *columns([header, *rows]), *rest, *_wrapped(notes)]
 
 
-def _effects(table: pd.DataFrame, summary: AnalysisSummary) -> list[str]:
-    rows = [["", *scale_names(summary.settings).values()]]
-    averages = table[table.estimand == "ate"]
-    for (treatment, reference), pair in averages.groupby(["treatment", "reference"], sort=False):
-        intervals = pair[list(INTERVAL)].to_numpy()
-        rows.append([f"{treatment} vs {reference}", *(interval(*row) for row in intervals)])
+def _effects(findings: Findings) -> list[str]:
+    summary, scales = findings.summary, shown_scales(findings.summary.settings)
+    rows = [["", *scales.values()]]
+    for pair in comparisons(findings):
+        intervals = (interval(*pair.effect(scale)) for scale in scales)
+        rows.append([f"{pair.treatment} vs {pair.reference}", *intervals])
     heading, competing = "Average treatment effects with 95% intervals", summary.settings.competing
-    lines = [f"{heading}; positive means longer survival", *columns(rows)]
+    lines = [f"{heading}; {favouring_sign(findings, 'survival')}", *columns(rows)]
+    lines += textwrap.wrap(log_time_caution(findings), 96)
     if competing:  # five scales do not fit side by side
         lines = [heading, *columns(list(zip(*rows, strict=True)))]
         lines += _wrapped(map(rates_sentence, summary.cause_rates[: len(summary.arms) - 1]))
@@ -193,8 +221,8 @@ def _subgroups(summary: AnalysisSummary) -> list[str]:
 
 
 def _sensitivity(table: pd.DataFrame, summary: AnalysisSummary) -> list[str]:
-    points = summary.tipping_points
-    sentences = (f"{p.treatment} vs {p.reference}. {tipping_sentence(p)}" for p in points)
+    points, event_is = summary.tipping_points, summary.settings.event_is
+    sentences = (f"{p.treatment} vs {p.reference}. {tipping_sentence(p, event_is)}" for p in points)
     lines = ["Tipping points for hidden confounding", *_wrapped(sentences)]
     if not summary.settings.confounding:
         return lines

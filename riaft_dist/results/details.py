@@ -8,7 +8,7 @@ import numpy as np
 
 from riaft_dist.base.types import Array
 from riaft_dist.methods.diagnostics.overlap import Overlap
-from riaft_dist.methods.diagnostics.survival import Curves
+from riaft_dist.methods.diagnostics.survival import AtRisk, Curves
 from riaft_dist.methods.selection.thresholds import NullBand
 
 DETAILS_FILE = "details.json"
@@ -29,6 +29,7 @@ class Details:
     overlap: Overlap | None = None
     incidences: list[Curves] = field(default_factory=list)  # of the event, and of competing ones
     fitted_incidences: Array | None = None  # (2, arms, times)
+    at_risk: AtRisk | None = None
 
 
 def details_bytes(details: Details) -> bytes:
@@ -51,12 +52,13 @@ def parse_details(content: bytes) -> Details:
         overlap=arrays(stored["overlap"], Overlap),
         incidences=[arrays(curves, Curves) for curves in stored["incidences"]],
         fitted_incidences=stored["fitted_incidences"] and np.array(stored["fitted_incidences"]),
+        at_risk=arrays(stored["at_risk"], AtRisk),
     )
 
 
 def _as_json(value: Any) -> Any:
     """Turn an array into lists with null for NaN, and a tuple of arrays into a dictionary."""
-    if isinstance(value, Curves | NullBand | Overlap):
+    if isinstance(value, AtRisk | Curves | NullBand | Overlap):
         return {name: _as_json(part) for name, part in value._asdict().items()}
     if isinstance(value, list):
         return list(map(_as_json, value))

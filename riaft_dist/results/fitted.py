@@ -9,6 +9,8 @@ import pandas as pd
 
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
+from riaft_dist.fitting.familiar import Row
+from riaft_dist.fitting.profiler import Profile
 from riaft_dist.fitting.samples import Traces
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.confounding.scenarios import Scenario
@@ -20,6 +22,7 @@ from riaft_dist.methods.selection.null import Decision
 from riaft_dist.methods.selection.thresholds import NullBand
 from riaft_dist.methods.subgroups.search import Candidate
 from riaft_dist.results.averages import Averages
+from riaft_dist.results.summary import Targeting
 from riaft_dist.sampler.draws import Draws, join_draws
 
 
@@ -30,8 +33,9 @@ class SelectionFit(NamedTuple):
 
     @property
     def selected(self) -> list[str]:
-        """The selected variables, in the order of the covariates."""
-        return [self.stage.cohort.names[j] for j in np.flatnonzero(self.decision.selected)]
+        """The selected variables, the most important first."""
+        order = np.argsort(-self.decision.importance, kind="stable")
+        return [self.stage.cohort.names[j] for j in order if self.decision.selected[j]]
 
 
 class Posterior(NamedTuple):
@@ -54,6 +58,7 @@ class EffectsFit:
     node_sums: list[NodeSums]
     overlap: Overlap
     copula: Copula
+    familiar: list[Row]
     slope_sums: Array | None  # as `Reducer.slope_sums` gives them
 
     @property
@@ -76,6 +81,11 @@ class EffectsFit:
         return Averages(self.stage, self.effects.totals, self.means)
 
 
+class DependenceFit(NamedTuple):
+    horizon: float
+    profiles: list[Profile]  # of the selected variables, the most important first
+
+
 class SensitivityFit(NamedTuple):
     scenarios: dict[str, Scenario]
     grids: dict[str, list[str]]  # by arm: the scenarios from which its tipping points are read
@@ -89,5 +99,7 @@ class Fitted:
     cohort: Cohort
     selection: SelectionFit | None = None
     effects: EffectsFit | None = None
+    dependence: DependenceFit | None = None
+    targeting: Targeting | None = None
     sensitivity: SensitivityFit | None = None
     identifiers: pd.Series | None = None  # by data row

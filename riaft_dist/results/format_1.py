@@ -30,8 +30,7 @@ def own_files(summary: RunSummary, names: Iterable[str]) -> list[str]:
 
 def details_from_report(summary: AnalysisSummary, page: str) -> Details:
     """Recover the data's name, and the table of characteristics, which only the page holds."""
-    name = summary.name.rpartition(f"-{summary.command}-")[0]
     table = re.search(r"<(?:caption|summary)>Characteristics: .*?</table>", page, re.DOTALL)
     rows = re.findall(r"<tr>(.*?)</tr>", table[0], re.DOTALL) if table else []
     cells = (re.findall(r"<t[hd][^>]*>(.*?)</t[hd]>", row, re.DOTALL) for row in rows)
-    return Details(name, [list(map(unescape, row)) for row in cells])
+    return Details(summary.data_name, [list(map(unescape, row)) for row in cells])

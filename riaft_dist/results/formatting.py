@@ -1,6 +1,5 @@
 """Names, numbers and columns as the closing summary and the report print them."""
 
-import math
 from collections.abc import Sequence
 
 import pandas as pd
@@ -8,6 +7,7 @@ import pandas as pd
 from riaft_dist.base.errors import counted
 from riaft_dist.base.settings import Settings
 from riaft_dist.results.summary import CohortCounts
+from riaft_dist.results.wording import digits_for, time_unit
 
 POPULATION = (
     "Averages and their intervals are for the patients who were analysed, in their own clusters, "
@@ -29,12 +29,23 @@ def time_name(settings: Settings) -> str:
     return settings.time or f"days from {settings.start} to {settings.end}"
 
 
+def time_axis(settings: Settings) -> str:
+    """Say what an axis of time counts."""
+    return time_unit(settings) or time_name(settings)
+
+
 def scale_names(settings: Settings) -> dict[str, str]:
     at, since = (
         f"at {settings.horizon:g}",
         f"from {settings.landmark:g} " if settings.landmark else "",
     )
     span = f"{since}to {settings.horizon:g}"
+    if not settings.competing and settings.event_is == "good":
+        return {
+            "log_time": f"log time {since}".strip(),
+            "survival": f"share still waiting {at}",
+            "rmst": f"time waited {span}",
+        }
     if not settings.competing:
         return {
             "log_time": f"log time {since}".strip(),
@@ -43,11 +54,16 @@ def scale_names(settings: Settings) -> dict[str, str]:
         }
     return {
         "incidence": f"incidence {at}",
-        "time_lost": f"time lost {span}",
+        "time_lost": f"time {'gained' if settings.event_is == 'good' else 'lost'} {span}",
         "competing_incidence": f"competing incidence {at}",
         "survival": f"event-free {at}",
         "rmst": f"event-free time {span}",
     }
+
+
+def shown_scales(settings: Settings) -> dict[str, str]:
+    """Give `scale_names` in the order for readers, in which log time comes last."""
+    return dict(sorted(scale_names(settings).items(), key=lambda item: item[0] == "log_time"))
 
 
 def landmark_sentence(settings: Settings) -> str:
@@ -80,7 +96,7 @@ def with_error(value: float, error: float, digits: int = 3) -> str:
 
 def interval(estimate: float, lower: float, upper: float) -> str:
     """Print an estimate and its limits, rounded so that the interval's width has two digits."""
-    digits = max(0, 1 - math.floor(math.log10(upper - lower))) if upper > lower else 2
+    digits = digits_for(lower, upper)
     return f"{estimate:+z.{digits}f} ({lower:z.{digits}f} to {upper:z.{digits}f})"
 
 

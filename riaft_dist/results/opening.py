@@ -34,9 +34,11 @@ _OPTIONAL = (
     *("replicates", "folds", "comparators", "start", "end", "date_order"),
     *("random_slopes", "slope_covariates", "confounding", "patients", "control"),
     *("blank_event", "id", "where", "competing", "entry", "time_lower", "landmark"),
+    *("by", "targeting"),
     *FileOptions.model_fields,
 )
 _UNSAID = (("model", "plain"), ("control", "fwer"))
+_WORDS = ("time_unit", "event_is")  # they change no number, but the latter steers --targeting
 _KEY_SALT = "0.1.0"  # every key ends in this, so default folders keep their names across releases
 
 
@@ -77,6 +79,7 @@ def count_cohort(prepared: Prepared) -> CohortCounts:
         reading=prepared.reading,
         rows_read=prepared.rows_read,
         rows_used=cohort.size,
+        left_out=prepared.left_out,
         events=cohort.outcome.n_events,
         competing_events=int(cohort.outcome.ended.sum()) - cohort.outcome.n_events,
         clusters=len(cohort.cluster_labels),
@@ -122,6 +125,8 @@ def _identity(
     incidental = {*RunOptions.model_fields, *(name for name in _OPTIONAL if not settings.get(name))}
     # What the first release did goes without saying. The null is among the revisions.
     incidental |= {name for name, value in _UNSAID if settings.get(name) == value} | {"null"}
+    steers = settings.get("targeting") and settings.get("event_is") == "good"
+    incidental |= set(_WORDS) - ({"event_is"} if steers else set())
     return Identity(
         command=command,
         data=data,

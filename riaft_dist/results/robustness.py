@@ -39,9 +39,9 @@ def slope_sentence(term: Slope) -> str:
     )
 
 
-def tipping_sentence(point: TippingPoint) -> str:
+def tipping_sentence(point: TippingPoint, event_is: str | None) -> str:
     """Say how much hidden confounding would change a pair's conclusion."""
-    arm, other = point.treatment, point.reference
+    arm, other, good = point.treatment, point.reference, event_is == "good"
     if point.lower is None or point.estimate is None or point.upper is None:
         return "Not every tipping point lies within the strengths that were tried."
     lower, estimate, upper = map(ratio, (point.lower, point.estimate, point.upper))
@@ -49,17 +49,18 @@ def tipping_sentence(point: TippingPoint) -> str:
     def anyway(times: str) -> str:
         return (
             f"if, for reasons that were not measured, patients given {arm} would anyway have "
-            f"lasted {times} times as long as like patients given {other}"
+            f"{'waited' if good else 'lasted'} {times} times as long as like patients given {other}"
         )
 
     if point.conclusion == "unclear":
+        better, worse = (upper, lower) if good else (lower, upper)
         return (
-            f"There is no clear difference. {arm} would be clearly better {anyway(lower)}, "
-            f"and clearly worse at {upper} times."
+            f"There is no clear difference. {arm} would be clearly better {anyway(better)}, "
+            f"and clearly worse at {worse} times."
         )
-    better = point.conclusion == "longer"
-    first, last = (lower, upper) if better else (upper, lower)
+    longer = point.conclusion == "longer"
+    first, last = (lower, upper) if longer else (upper, lower)
     return (
-        f"The {'benefit' if better else 'harm'} of {arm} would no longer be clear "
+        f"The {'harm' if longer == good else 'benefit'} of {arm} would no longer be clear "
         f"{anyway(first)}. It would vanish at {estimate} times, and be reversed at {last}."
     )

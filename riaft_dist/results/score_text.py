@@ -7,7 +7,7 @@ import pandas as pd
 from riaft_dist.base.errors import counted
 from riaft_dist.results.closing import alert_lines, closing, describe_cost
 from riaft_dist.results.formatting import columns, describe_cohort, with_error
-from riaft_dist.results.summary import AnalysisSummary, StudySummary
+from riaft_dist.results.summary import AnalysisSummary, RunSummary, StudySummary
 
 _SHOWN = {
     "selection": {
@@ -49,12 +49,18 @@ def describe_scores(
     if summary.cost:
         return "\n".join(describe_cost(summary.cost))
     assert table is not None
+    return "\n".join([describe_table(summary, table), "", *closing(summary, out)])
+
+
+def describe_table(summary: RunSummary, table: pd.DataFrame) -> str:
+    """Write the closing summary, without the lines that say where the results are."""
     if isinstance(summary, StudySummary):
         text = _study(summary, table)
     else:
+        assert isinstance(summary, AnalysisSummary)
         text = (_validation if summary.command == "validate" else _check)(summary, table)
     alerts = [line for lines in alert_lines(summary) for line in (*lines, "")]
-    return "\n".join([*alerts, text, "", *closing(summary, out)])
+    return "\n".join([*alerts, text])
 
 
 def _study(summary: StudySummary, table: pd.DataFrame) -> str:

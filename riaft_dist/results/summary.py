@@ -9,6 +9,8 @@ from riaft_dist.base.settings import RunOptions, Settings, StudySettings
 from riaft_dist.base.storage.identity import Revisions
 from riaft_dist.fitting.cost import Cost
 from riaft_dist.fitting.plan import Fits
+from riaft_dist.methods.classical.cox import ClusterUse
+from riaft_dist.methods.dependence import Shape
 from riaft_dist.methods.diagnostics.convergence import Mixing
 from riaft_dist.methods.diagnostics.correction import Agreement, Weights
 from riaft_dist.methods.diagnostics.crowding import Crowding
@@ -61,6 +63,7 @@ class CohortCounts(Record):
     reading: list[str]
     rows_read: int
     rows_used: int
+    left_out: dict[str, int] = Field(default_factory=dict)  # the file's other rows, by the reason
     events: int
     competing_events: int = 0
     clusters: int
@@ -121,6 +124,41 @@ class TippingPoint(Record):
     grid: list[str]
 
 
+class Dependence(Record):
+    """How the risk of the event by the horizon runs with each selected variable."""
+
+    horizon: float
+    shapes: dict[str, Shape]
+
+
+class Gain(Record):
+    """A benefit, so that positive is better on any scale. The p-value is one-sided."""
+
+    estimate: float
+    lower: float
+    upper: float
+    p_value: float
+
+
+class Advice(Record):
+    """One leaf of the simple rule."""
+
+    rule: str
+    n: int
+    arm: str
+
+
+class Targeting(Record):
+    """Whether it pays to treat by the model, as judged in held-out patients."""
+
+    scale: str
+    judged: int  # patients
+    variation: Gain
+    rule_gain: Gain
+    rule: list[Advice]  # as learned from all patients
+    alike: str  # the best arm for everyone
+
+
 class AnalysisSummary(CohortCounts, RunSummary):
     """The summary of a run on a user's data. What its stages did not find keeps its default."""
 
@@ -131,10 +169,17 @@ class AnalysisSummary(CohortCounts, RunSummary):
     pi_concordance: dict[str, float] = Field(default_factory=dict)
     subgroups: list[PairSubgroups] = Field(default_factory=list)
     posterior: PosteriorMeans | None = None
+    dependence: Dependence | None = None
+    targeting: Targeting | None = None
+    cox_clusters: ClusterUse | None = None  # how the Cox models of classical.csv take them
     slopes: list[Slope] = Field(default_factory=list)
     cause_rates: list[CauseRates] = Field(default_factory=list)
     diagnostics: Diagnostics | None = None
     tipping_points: list[TippingPoint] = Field(default_factory=list)
+
+    @property
+    def data_name(self) -> str:
+        return self.name.rpartition(f"-{self.command.replace(' ', '-')}-")[0]
 
 
 def parse_summary(stored: dict[str, Any]) -> AnalysisSummary | StudySummary:

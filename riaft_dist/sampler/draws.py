@@ -139,3 +139,8 @@ def take_draws(draws: Draws, chosen: Array) -> Draws:
     per_draw = {name: getattr(draws, name)[chosen] for name in _PER_DRAW}
     competing = take_draws(draws.competing, chosen) if draws.competing else None
     return Draws(splits, first, **per_draw, competing=competing)
+
+
+def thinned(draws: Draws, most: int) -> Draws:
+    """Take at most that many of the draws, evenly spaced."""
+    return take_draws(draws, np.unique(np.linspace(0, draws.size - 1, most).astype(int)))

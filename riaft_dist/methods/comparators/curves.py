@@ -4,7 +4,7 @@ import numpy as np
 
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
-from riaft_dist.methods.comparators.complete_cohort import CompleteCohort, LinearTerms, indicators
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms, indicators
 from riaft_dist.methods.comparators.frailty import FrailtyModel
 from riaft_dist.methods.comparators.peamm import Peamm
 

@@ -8,61 +8,13 @@ from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc, gammaln
 
 from riaft_dist.base.types import Array
-from riaft_dist.methods.comparators.complete_cohort import CompleteCohort, indicators
-from riaft_dist.methods.comparators.newton import Local, maximise
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort, indicators
+from riaft_dist.methods.classical.newton import Local, maximise
+from riaft_dist.methods.classical.partial_likelihood import PartialLikelihood
 
 Law = Literal["normal", "gamma"]
 _LOG_VARIANCES = -12.0, 7.0
 _RIDGE = 1e-4  # keeps the coefficient of a level without events, or of a copied column, finite
-
-
-class PartialLikelihood:
-    """Cox's partial likelihood of a linear predictor. Ties follow Efron, or else Breslow."""
-
-    def __init__(
-        self, patients: CompleteCohort, weights: Array | None = None, efron: bool = True
-    ) -> None:
-        self.order = np.argsort(patients.outcome.time, kind="stable")
-        time = patients.outcome.time[self.order]
-        self.events = np.flatnonzero(patients.outcome.event[self.order])
-        self.weights = np.ones(time.size) if weights is None else weights[self.order]
-        self.times = time[self.events]
-        _, self.starts, self.tie, sizes = np.unique(self.times, True, True, True)
-        rank = np.arange(self.events.size) - self.starts[self.tie]
-        # The share of each event's ties that is out of the risk set.
-        self.gone = rank / sizes[self.tie] if efron else np.zeros(rank.size)
-        self.event_weights = self._over_ties(self.weights[self.events]) / sizes[self.tie]
-        self.first_at_risk = np.searchsorted(time, self.times)
-        self.n_passed = np.searchsorted(self.times, time, "right")
-
-    def __call__(self, x: Array, coefficients: Array) -> Local:
-        """Evaluate the log likelihood and its derivatives, for x with its rows in `order`."""
-        linear = x @ coefficients
-        linear -= linear.max()
-        risk = self.weights * np.exp(linear)
-        totals = self._at_risk(risk[:, None])[:, 0]
-        means = self._at_risk(risk[:, None] * x) / totals[:, None]
-        jumps, observed = self.event_weights / totals, self.weights[self.events]
-        hazard = np.concatenate([[0], np.cumsum(jumps)])[self.n_passed]
-        hazard[self.events] -= self._over_ties(jumps * self.gone)
-        value = observed @ linear[self.events] - self.event_weights @ np.log(totals)
-        gradient = observed @ x[self.events] - self.event_weights @ means
-        curvature = (x.T * (risk * hazard)) @ x - (means.T * self.event_weights) @ means
-        return Local(float(value), gradient, curvature)
-
-    def baseline(self, linear: Array) -> Array:
-        """The cumulative hazard at each of `times`, for a linear predictor of 0."""
-        risk = self.weights * np.exp(linear[self.order])
-        return np.cumsum(self.event_weights / self._at_risk(risk[:, None])[:, 0])
-
-    def _at_risk(self, columns: Array) -> Array:
-        sums = np.cumsum(columns[::-1], axis=0)[::-1][self.first_at_risk]
-        if self.gone.any():
-            sums -= self.gone[:, None] * self._over_ties(columns[self.events])
-        return sums
-
-    def _over_ties(self, by_event: Array) -> Array:
-        return np.add.reduceat(by_event, self.starts)[self.tie]
 
 
 class Fit(NamedTuple):
@@ -92,7 +44,7 @@ class FrailtyModel:
         efron: bool = True,
     ) -> None:
         self.law, self.n_columns, self.n_clusters = law, x.shape[1], patients.n_clusters
-        self.likelihood = PartialLikelihood(patients, weights, efron)
+        self.likelihood = PartialLikelihood(patients.outcome, weights, efron)
         self.x = self.with_clusters(x, patients)[self.likelihood.order]
         self._events = self.x[self.likelihood.events, self.n_columns :].sum(axis=0)
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from riaft_dist.base.types import Array
-from riaft_dist.methods.comparators.complete_cohort import CompleteCohort, indicators
-from riaft_dist.methods.comparators.newton import Local, maximise
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort, indicators
+from riaft_dist.methods.classical.newton import Local, maximise
 from riaft_dist.methods.comparators.splines import Spline
 from riaft_dist.methods.comparators.wald import ALPHA
 

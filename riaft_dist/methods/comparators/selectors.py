@@ -9,7 +9,7 @@ from riaft_dist.base.streams import Purpose, resample, stream
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.imputation import impute
-from riaft_dist.methods.comparators.complete_cohort import CompleteCohort, LinearTerms
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms
 from riaft_dist.methods.comparators.frailty import FrailtyModel
 from riaft_dist.methods.comparators.hlikelihood import select_frailty_hl
 from riaft_dist.methods.comparators.peamm import Peamm, select_peamm

@@ -3,7 +3,7 @@
 import numpy as np
 
 from riaft_dist.base.types import Array
-from riaft_dist.methods.comparators.complete_cohort import CompleteCohort, LinearTerms
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms
 from riaft_dist.methods.comparators.frailty import Fit, FrailtyModel
 
 ALPHA = 0.05

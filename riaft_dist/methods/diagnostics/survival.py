@@ -30,6 +30,11 @@ class Curves(NamedTuple):
     at_risk: Array
 
 
+class AtRisk(NamedTuple):
+    times: Array  # round ones, up to the horizon
+    counts: Array  # (arms, times)
+
+
 class Calibration(Record):
     """One arm's largest gap between a fitted curve and the nonparametric one."""
 
@@ -48,9 +53,20 @@ def time_grid(cohort: Cohort, horizon: float | None, origin: float = 0.0) -> Arr
     time = cohort.outcome.time
     typical, late = np.quantile(time[time > origin] - origin, [0.9, 0.99])
     end = max(min(late, 2 * typical), min(horizon or 0, cohort.outcome.last_time) - origin)
-    unit = 10.0 ** np.floor(np.log10(end / 6))
-    step = min(unit * m for m in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 15) if 6 * unit * m >= end)
-    return np.arange(121) * step / 20
+    return np.arange(121) * _round_sixth(end) / 20
+
+
+def at_risk_until(cohort: Cohort, horizon: float, origin: float) -> AtRisk:
+    """Count each arm's patients at round times from the origin, and at the horizon."""
+    step = _round_sixth(horizon - origin)
+    times = np.append(np.arange(origin, horizon - step / 2, step).round(10), horizon)
+    return AtRisk(times, np.array([own.at_risk(times) for own in cohort.outcomes_by_arm()], float))
+
+
+def _round_sixth(length: float) -> float:
+    unit = 10.0 ** np.floor(np.log10(length / 6))
+    steps = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 15)
+    return float(min(unit * m for m in steps if 6 * unit * m >= length))
 
 
 def observed_curves(cohort: Cohort, times: Array, origin: float) -> list[Curves]:

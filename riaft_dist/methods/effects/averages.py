@@ -13,16 +13,17 @@ _SHARES = np.array([1 / 80, 1 / 40, 1 / 20, 1.5 / 20, *np.arange(2, 21) / 20])  
 class ArmMeans(NamedTuple):
     """Draws are on the last axis, and the scales are those that are curves.
 
-    Without a correction, `points` and `draws` are the model's, and the last two are empty.
+    Without a correction, `points` and `draws` are the model's, and what is of the arms' own
+    patients or their weights is empty.
     """
 
     model: Array  # (arms, scales, times, draws), over the whole cohort
     points: Array  # the same, corrected; their mean is the estimate
     draws: Array  # the same, for the limits
-    given_points: (
-        Array  # (arm given, arms, scales, draws): at the horizon, among those given an arm
-    )
+    given_points: Array  # (arm given, arms, scales, draws): at the horizon, in an arm's patients
     given_draws: Array
+    strata_points: Array  # (levels, arms, scales, draws): the same in the planned subgroups
+    strata_draws: Array
     moments: Array  # (3, terms, arms, parts), as `arm_moments` gives them
     weighting: Array  # (3, arms, parts): known outcomes, their effective number, capped weights
 

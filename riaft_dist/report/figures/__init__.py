@@ -4,8 +4,11 @@ A figure that is listed here is written to figures/, and is offered by `Result.p
 """
 
 from riaft_dist.report.figures import (
+    balance,
     cluster_effects,
     clusters,
+    curves,
+    dependence,
     effects,
     fit,
     frequency,
@@ -14,6 +17,7 @@ from riaft_dist.report.figures import (
     kaplan_meier,
     overlap,
     sensitivity,
+    strata,
     subgroups,
     traces,
 )
@@ -22,7 +26,11 @@ from riaft_dist.results.findings import Findings
 
 FIGURES = (
     kaplan_meier.plots,
+    balance.plots,
     importance.plots,
+    dependence.plots,
+    curves.plots,
+    strata.plots,
     frequency.plots,
     effects.plots,
     individual_effects.plots,

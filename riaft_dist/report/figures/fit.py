@@ -6,7 +6,7 @@ from riaft_dist.methods.diagnostics.survival import estimator_name
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import time_name
+from riaft_dist.results.formatting import time_axis
 
 
 def plots(findings: Findings) -> list[Plot]:
@@ -34,7 +34,7 @@ def draw(findings: Findings) -> Figure:
             )
             lines += axes.plot(curves.times, fitted[arm], **style.series(number))
         axes.set_title(style.label(list(arms)[arm]))
-        axes.set_xlabel(f"time ({style.label(time_name(settings), 24, 1)})")
+        axes.set_xlabel(f"time ({style.label(time_axis(settings), 24, 1)})")
         axes.set_ylabel("" if arm % 3 else share)
     style.legend(figure, [*seen, *lines], [estimator_name(settings), *shown])
     return figure

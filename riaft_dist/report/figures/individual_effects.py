@@ -10,8 +10,8 @@ from riaft_dist.results.findings import Findings
 
 _CAPTION = (
     "How the patients' own estimated effects are spread. Each is uncertain, so spread alone does "
-    "not show that effects differ. Even an equal effect on log time changes survival more for some "
-    "patients than for others, because their risks differ."
+    "not show that effects differ. Even an equal effect on log time changes the risk more for some "
+    "patients than for others, because their risks differ to begin with."
 )
 
 

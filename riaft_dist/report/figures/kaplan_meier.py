@@ -8,8 +8,9 @@ from matplotlib.lines import Line2D
 from riaft_dist.methods.diagnostics.survival import Curves
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
+from riaft_dist.report.figures.rows import draw_at_risk
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import time_name
+from riaft_dist.results.formatting import time_axis
 
 INCIDENCE_NAMES = ("with the event", "with a competing event")
 
@@ -26,7 +27,10 @@ def draw(findings: Findings) -> Figure:
     names = [style.label(arm, 24) for arm in findings.summary.arms] or ["all patients"]
     below = style.rows_height(names, 0.1)
     shown = dict(zip(INCIDENCE_NAMES, findings.details.incidences, strict=False))
-    heights = [2.0, 2.0] if shown else [2.7]
+    if not shown and settings.event_is == "good":
+        times, free, lower, upper, at_risk = curves
+        shown = {INCIDENCE_NAMES[0]: Curves(times, 1 - free, 1 - upper, 1 - lower, at_risk)}
+    heights = [2.0, 2.0] if len(shown) > 1 else [2.7]
     figure = style.new_figure(0.9 + sum(heights) + below)
     *panels, table = figure.subplots(len(heights) + 1, sharex=True, height_ratios=[*heights, below])
     for axes, (name, own) in zip(
@@ -39,18 +43,12 @@ def draw(findings: Findings) -> Figure:
         axes.set(ylim=(0, None if shown else 1.02), ylabel=f"share {name}")
     axes.tick_params(labelbottom=True)
     axes.set_xticks(curves.times[::20])
-    axes.set_xlabel(f"time ({style.label(time_name(settings), 60, 1)})")
+    axes.set_xlabel(f"time ({style.label(time_axis(settings), 60, 1)})")
     style.legend(figure, lines, names)
     if settings.treatment:
         figure.legends[0].set_title(style.label(settings.treatment, 60, 1))
 
-    for place in range(0, curves.times.size, 20):
-        for arm, count in enumerate(curves.at_risk[:, place]):
-            table.text(curves.times[place], arm, f"{count:,.0f}", ha="center", va="center")
-    style.name_rows(table, names)
-    table.set_title("patients still followed", loc="left", color=style.MUTED)
-    table.spines[:].set_visible(False)
-    table.tick_params(bottom=False, labelbottom=False)
+    draw_at_risk(table, names, curves.times[::20], curves.at_risk[:, ::20])
     return figure
 
 

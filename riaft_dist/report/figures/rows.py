@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from riaft_dist.base.types import Array
 from riaft_dist.report import style
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import scale_names
+from riaft_dist.results.formatting import shown_scales
 
 MAX_VARIABLES = 36  # fills a page; the report's table has them all
 _MAX_PAIRS = 19  # the first are those with the reference arm
@@ -37,7 +38,7 @@ def panels_by_scale(
     """Make a panel for each scale, with a row for each pair of arms."""
     pairs = [(p.treatment, p.reference) for p in findings.summary.subgroups[:_MAX_PAIRS]]
     names = [style.versus(*pair) for pair in pairs]
-    scales = scale_names(findings.summary.settings)
+    scales = shown_scales(findings.summary.settings)
     height = max(style.rows_height(names), 1.1 + spacing * len(pairs))
     figure = style.new_figure(height * math.ceil(len(scales) / 3))
     panels = dict(zip(scales, style.panels(figure, len(scales), sharey=True), strict=True))
@@ -47,3 +48,14 @@ def panels_by_scale(
         axes.xaxis.set_major_locator(MaxNLocator(4))
         style.name_rows(axes, names)
     return figure, panels, pairs
+
+
+def draw_at_risk(axes: Any, arms: list[str], times: Array, counts: Array) -> None:
+    """Fill the axes with a row for each arm, of its numbers at risk: (arms, times)."""
+    for (arm, place), count in np.ndenumerate(counts):
+        axes.text(times[place], arm, f"{count:,.0f}", ha="center", va="center")
+    style.name_rows(axes, arms)
+    axes.tick_params(axis="y", pad=12)
+    axes.set_title("patients at risk", loc="left", color=style.MUTED)
+    axes.spines[:].set_visible(False)
+    axes.tick_params(bottom=False, labelbottom=False)

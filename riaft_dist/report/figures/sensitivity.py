@@ -33,7 +33,8 @@ def draw(findings: Findings) -> Figure:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5))
             axis.set_major_formatter(style.AS_RATIO)
-    label = "how many times as long the first arm's patients would have lasted anyway"
+    lasted = "waited" if findings.summary.settings.event_is == "good" else "lasted"
+    label = f"how many times as long the first arm's patients would have {lasted} anyway"
     figure.supxlabel(label, fontsize="medium")
     style.legend(figure, [*line, band, *marks], ["estimate", "95% interval", "tipping point"])
     return figure

@@ -7,24 +7,32 @@ from riaft_dist.results.summary import AnalysisSummary
 from riaft_dist.results.tables import (
     ate,
     balance,
+    classical,
     cluster_effects,
     clusters,
     curves,
+    dependence,
     draws,
     heterogeneity,
     iste,
     selection,
     sensitivity,
+    strata,
     subgroups,
+    targeting,
     tipping_points,
 )
 from riaft_dist.results.tables.table import Table
 
 TABLES = (
     selection.TABLE,
+    dependence.TABLE,
     ate.TABLE,
     curves.TABLE,
     balance.TABLE,
+    classical.TABLE,
+    strata.TABLE,
+    targeting.TABLE,
     iste.TABLE,
     clusters.TABLE,
     subgroups.TABLE,

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from riaft_dist.base.outcome import Outcome
-from riaft_dist.methods.comparators.complete_cohort import CompleteCohort
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort
 from riaft_dist.methods.comparators.curves import aalen
 from riaft_dist.methods.comparators.frailty import FrailtyModel
 from riaft_dist.methods.comparators.hlikelihood import PenalisedModel, Penalty, select_frailty_hl

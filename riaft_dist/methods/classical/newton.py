@@ -1,4 +1,4 @@
-"""Newton's method for the concave penalised likelihoods of all comparators."""
+"""Newton's method for the concave penalised likelihoods of Cox's model and its kin."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""A complete data set, in the form that the comparators take."""
+"""A complete data set, in the form that regression models take."""
 
 from dataclasses import dataclass, replace
 

@@ -1,0 +1,94 @@
+"""Kaplan-Meier and Cox on a stage's own patients: the rows of classical.csv."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
+from riaft_dist.fitting.stage import Stage
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms
+from riaft_dist.methods.classical.cox import ArmsModel, CoxFit, cluster_use, hazard_ratio
+from riaft_dist.methods.classical.unadjusted import difference, observed_at
+from riaft_dist.methods.diagnostics.survival import estimator_name
+
+COX, COX_CLUSTER, COX_ADJUSTED = "cox", "cox_cluster", "cox_adjusted"
+HAZARD_SCALES = ("hazard_ratio", "competing_hazard_ratio")
+MOST_IMPUTATIONS = 10
+
+_MOST_COLUMNS = 200
+_EVENTS_PER_COLUMN = 2  # with fewer, the adjusted model is not fitted
+
+
+class Row(NamedTuple):
+    method: str
+    treatment: str
+    reference: str | None
+    scale: str
+    estimate: float
+    lower: float
+    upper: float
+    p_value: float = np.nan
+    p_proportional: float = np.nan
+
+
+def familiar_rows(stage: Stage, imputations: Sequence[Array]) -> list[Row]:
+    """Run the methods. Each imputation is the cohort's codes, (variables, patients)."""
+    outcome = stage.cohort.outcome
+    if outcome.entry is not None:
+        outcome = outcome.since(stage.origin)
+    rows = list(_unadjusted(stage, outcome))
+    for scale, own in zip(HAZARD_SCALES, outcome.at_middles().by_cause(), strict=False):
+        for method, fits in _cox_fits(stage, own, imputations) if own.n_events else ():
+            proportional = float(np.median([fit.p_proportional for fit in fits]))
+            for pair in stage.pairs:
+                treatment, reference = (stage.cohort.arm_labels[arm] for arm in pair)
+                ratio = hazard_ratio(fits, *pair)
+                rows.append(Row._make([method, treatment, reference, scale, *ratio, proportional]))
+    return rows
+
+
+def _unadjusted(stage: Stage, outcome: Outcome) -> Iterator[Row]:
+    arms, method = stage.cohort.arm_labels, estimator_name(stage.plan.settings)
+    method = method.lower().replace("-", "_")
+    given = (outcome.among(stage.cohort.arm == arm) for arm in range(len(arms)))
+    found = [observed_at(own, stage.horizon) for own in given]
+    for arm, by_scale in zip(arms, found, strict=True):
+        for scale, observed in by_scale.items():
+            yield Row(method, arm, None, scale, *observed.interval)
+    for a, b in stage.pairs:
+        for scale in found[a]:
+            interval = difference(found[a][scale], found[b][scale])
+            yield Row(method, arms[a], arms[b], scale, *interval)
+
+
+def _cox_fits(
+    stage: Stage, outcome: Outcome, imputations: Sequence[Array]
+) -> Iterator[tuple[str, list[CoxFit]]]:
+    """Fit the arms alone, then with any clusters, then with the covariates too."""
+    cohort, nothing = stage.cohort, np.empty((stage.cohort.size, 0))
+    arms = outcome, cohort.arm, len(cohort.arm_labels), cohort.cluster
+    try:
+        model = ArmsModel(*arms, None)
+        yield COX, [model.fit(nothing)]
+        if cohort.cluster_labels:
+            model = ArmsModel(*arms, cluster_use(cohort.cluster, cohort.arm))
+            yield COX_CLUSTER, [model.fit(nothing)]
+        width = sum(max(count - 1, 1) for count in cohort.n_levels)
+        if 0 < width <= min(_MOST_COLUMNS, outcome.n_events / _EVENTS_PER_COLUMN):
+            yield COX_ADJUSTED, [model.fit(_columns(stage, codes)) for codes in imputations]
+    except (ArithmeticError, np.linalg.LinAlgError):
+        return  # the report says which models have no row
+
+
+def _columns(stage: Stage, codes: Array) -> Array:
+    """Make the covariates' columns. A gap takes the mean of the values with its imputed code."""
+    cohort, values = stage.cohort, stage.cohort.values.copy()
+    for column, own in zip(values.T, codes, strict=False):
+        if (gaps := np.isnan(column)).any():
+            sums = np.bincount(own[~gaps], column[~gaps], own.max() + 1)
+            column[gaps] = (sums / np.bincount(own[~gaps], minlength=sums.size).clip(1))[own[gaps]]
+    patients = CompleteCohort.of(cohort, np.arange(cohort.size), values)
+    terms = LinearTerms(patients)
+    return terms(patients)[:, terms.owners >= 0]

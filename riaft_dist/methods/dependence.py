@@ -1,0 +1,46 @@
+"""How the cohort's outcome depends on one variable: where to look, and what shape is seen."""
+
+from typing import Literal
+
+import numpy as np
+
+from riaft_dist.base.types import Array
+
+Shape = Literal["rises", "falls", "dips", "peaks", "differs", "unclear"]
+
+_POINTS = 21
+_TAIL = 0.02  # of the patients, at either end: too few to show a curve
+_MOST_LEVELS = 25
+_SURE = 0.975
+
+
+def grid_of(values: Array, categorical: bool) -> Array:
+    """Choose the commonest levels, or a number's values or rounded quantiles."""
+    values = values[~np.isnan(values)]
+    distinct, counts = np.unique(values, return_counts=True)
+    if categorical or distinct.size <= _POINTS:
+        return np.sort(distinct[np.argsort(-counts, kind="stable")[:_MOST_LEVELS]])
+    grid = np.quantile(values, np.linspace(_TAIL, 1 - _TAIL, _POINTS), method="nearest")
+    if not np.ptp(grid):  # nearly all share one value
+        grid = np.quantile(distinct, np.linspace(0, 1, _POINTS), method="nearest")
+    steps = np.diff(np.unique(grid))
+    digits = 1 - int(np.floor(np.log10(np.median(steps))))  # so that no patient's value is shown
+    return np.unique(grid.round(digits))
+
+
+def shape_of(risks: Array, categorical: bool) -> Shape:
+    """Say how the risk of the event runs over the grid, from its draws: (values, draws)."""
+    lowest, highest = risks[risks.mean(axis=1).argmin()], risks[risks.mean(axis=1).argmax()]
+
+    def above(first: Array, second: Array) -> bool:
+        return bool((first > second).mean() >= _SURE)
+
+    if categorical:
+        return "differs" if above(highest, lowest) else "unclear"
+    if above(risks[0], lowest) and above(risks[-1], lowest):
+        return "dips"
+    if above(highest, risks[0]) and above(highest, risks[-1]):
+        return "peaks"
+    if above(risks[-1], risks[0]):
+        return "rises"
+    return "falls" if above(risks[0], risks[-1]) else "unclear"

@@ -1,0 +1,1 @@
+"""Whether it pays to choose each patient's arm by the model."""

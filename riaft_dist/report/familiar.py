@@ -1,0 +1,97 @@
+"""Kaplan-Meier and Cox beside our own figures, and what usually lies behind a disagreement."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from riaft_dist.base.scales import towards_event
+from riaft_dist.fitting.familiar import COX, COX_ADJUSTED, COX_CLUSTER, HAZARD_SCALES
+from riaft_dist.methods.diagnostics.survival import estimator_name
+from riaft_dist.results.findings import Findings
+from riaft_dist.results.headline import Comparison, leading_comparisons, limits_of, rows_of
+from riaft_dist.results.wording import in_words, is_clear, p_text, span, times
+
+_NOT_PROPORTIONAL = 0.05
+
+
+def familiar_rows(pair: Comparison) -> list[list[str]]:
+    """Tabulate one pair: each method, what it estimates, its estimate, and Cox's check."""
+    summary, measure = pair.findings.summary, "more in 100 with the event"
+    rows = [["riAFT-BART, adjusted", measure, span(pair.more_events), ""]]
+    observed = _observed(pair)
+    text = span(observed) if _is_known(observed) else "beyond follow-up"
+    rows.append([f"{estimator_name(pair.settings)}, unadjusted", measure, text, ""])
+    how = {"strata": "stratified by cluster", "robust": "errors by cluster", None: ""}
+    clusters = how[summary.cox_clusters]
+    names = {COX: "Cox, unadjusted", COX_CLUSTER: f"Cox, unadjusted, {clusters}"}
+    names[COX_ADJUSTED] = ", ".join(filter(None, ["Cox, adjusted", clusters]))
+    for scale, measure in zip(HAZARD_SCALES, ("hazard ratio", "competing event's"), strict=True):
+        for row in _classical(pair, scale).to_dict("records"):
+            limits = row["estimate"], row["lower"], row["upper"]
+            text = span(limits, 2) if _is_known(limits) else "too few events"
+            rows.append([names[row["method"]], measure, text, p_text(row["p_proportional"])])
+    return rows
+
+
+def _is_known(limits: tuple[float, ...]) -> bool:
+    return not pd.isna(limits[0])
+
+
+def familiar_notes(findings: Findings) -> Iterator[str]:
+    """Say where the methods disagree with ours, and what usually causes that."""
+    summary, pairs = findings.summary, leading_comparisons(findings)
+    apart = [pair.treatment for pair in pairs if _is_apart(pair)]
+    opposed = [pair.treatment for pair in pairs if _concludes_otherwise(pair)]
+    drifting = (
+        _classical(pairs[0], HAZARD_SCALES[0]).p_proportional[-1:] < _NOT_PROPORTIONAL
+    ).any()
+    if apart:
+        yield (
+            f"For {in_words(apart)}, the unadjusted difference lies outside our interval. The "
+            "usual cause is that the arms had different patients or clusters, which only an "
+            "adjusted figure allows for. Censoring that depends on the prognosis does it too."
+        )
+    if opposed:
+        yield (
+            f"For {in_words(opposed)}, the last Cox model and ours differ in whether, or in which "
+            "direction, there is a clear effect. A hazard ratio uses all of follow-up and assumes "
+            "linear covariates, while ours is a risk at one time"
+            + (", which a competing event changes too" if summary.settings.competing else "")
+            + ". Near the edge of significance, such small differences decide."
+        )
+    if drifting:
+        yield (
+            "The hazards are not proportional, so a hazard ratio is an average that depends on the "
+            "length of follow-up. The differences over time, above, show how the effect changes."
+        )
+    if not (apart or opposed):
+        yield "These methods lead to the same conclusion as ours."
+    if summary.posterior and summary.posterior.adjusted_for:
+        methods = set(findings.tables["classical"].method)
+        if COX_ADJUSTED not in methods:
+            yield "There is no adjusted Cox model: it has too many terms for these events."
+    if summary.settings.time_lower:
+        yield "Cox's model takes each event at the middle of its interval, which is only rough."
+    if summary.cox_clusters == "robust":
+        yield "Most clusters have one arm, so intervals that ignore the clusters are too narrow."
+
+
+def _classical(pair: Comparison, scale: str) -> pd.DataFrame:
+    return rows_of(pair.findings.tables["classical"], scale, pair.treatment, pair.reference)
+
+
+def _observed(pair: Comparison) -> tuple[float, float, float]:
+    return times(100 * towards_event(pair.scale), limits_of(_classical(pair, pair.scale)))
+
+
+def _is_apart(pair: Comparison) -> bool:
+    (estimate, *_), (_, lower, upper) = _observed(pair), pair.more_events
+    return estimate < lower or estimate > upper
+
+
+def _concludes_otherwise(pair: Comparison) -> bool:
+    rows = _classical(pair, HAZARD_SCALES[0]).dropna(subset="estimate")
+    if rows.empty:
+        return False
+    cox, ours = times(1, limits_of(rows), -1), pair.more_events
+    return is_clear(cox) != is_clear(ours) or (is_clear(cox) and cox[0] * ours[0] < 0)
