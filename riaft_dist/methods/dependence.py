@@ -35,12 +35,13 @@ def shape_of(risks: Array, categorical: bool) -> Shape:
     def above(first: Array, second: Array) -> bool:
         return bool((first > second).mean() >= _SURE)
 
+    otherwise: Shape = "differs" if above(highest, lowest) else "unclear"
     if categorical:
-        return "differs" if above(highest, lowest) else "unclear"
+        return otherwise
     if above(risks[0], lowest) and above(risks[-1], lowest):
         return "dips"
     if above(highest, risks[0]) and above(highest, risks[-1]):
         return "peaks"
     if above(risks[-1], risks[0]):
         return "rises"
-    return "falls" if above(risks[0], risks[-1]) else "unclear"
+    return "falls" if above(risks[0], risks[-1]) else otherwise

@@ -40,8 +40,8 @@ def _is_known(limits: tuple[float, ...]) -> bool:
 def familiar_notes(findings: Findings) -> Iterator[str]:
     """Say where the methods disagree with ours, and what usually causes that."""
     summary, pairs = findings.summary, leading_comparisons(findings)
-    apart = [pair.treatment for pair in pairs if _is_apart(pair)]
-    opposed = [pair.treatment for pair in pairs if _concludes_otherwise(pair)]
+    apart = [pair.first for pair in pairs if _is_apart(pair)]
+    opposed = [pair.first for pair in pairs if _concludes_otherwise(pair)]
     drifting = (
         _classical(pairs[0], HAZARD_SCALES[0]).p_proportional[-1:] < _NOT_PROPORTIONAL
     ).any()

@@ -35,8 +35,8 @@ def ratio_finding(pair: Comparison) -> str:
     since = f" from {pair.settings.landmark:g}" if pair.settings.landmark else ""
     ratio = ratios(*pair.effect("log_time"))
     return (
-        f"With {pair.treatment}, the time{since} to the event is {ratio} "
-        f"times as long as with {pair.reference}."
+        f"With {pair.first}, the time{since} to the event is {ratio} "
+        f"times as long as with {pair.second}."
     )
 
 

@@ -7,6 +7,7 @@ from riaft_dist.data.cohort import Cohort
 
 _MAX_ARMS = 4  # with more columns the table is unreadable
 _MAX_LEVELS = 6
+_MAX_CODES = 4  # a number with no more values is counted like a category
 _MIN_PATIENTS = 10  # a smaller arm's column would all but show its patients
 
 
@@ -37,7 +38,7 @@ def characteristics(cohort: Cohort) -> list[list[str]]:
         seen = ~np.isnan(column)
         parts = [column[rows & seen] for _, rows in groups]
         missing = "" if seen.all() else _share(~seen)
-        if not levels and np.unique(parts[0]).size > 2:
+        if not levels and np.unique(parts[0]).size > _MAX_CODES:
             table.append([name, *map(_quartiles, parts), missing])
             continue
         values, counts = np.unique(parts[0], return_counts=True)

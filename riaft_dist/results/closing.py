@@ -55,7 +55,10 @@ def describe_findings(findings: Findings) -> str:
     if "ate" in tables:
         for pair in leading_comparisons(findings):
             parts.append(
-                [f"{pair.treatment} vs {pair.reference}", *_wrapped([pair.verdict, pair.figures])]
+                [
+                    f"{pair.first} compared with {pair.second}",
+                    *_wrapped([pair.verdict, pair.figures]),
+                ]
             )
         parts.append(_effects(findings))
     if "selection" in tables:

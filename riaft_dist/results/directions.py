@@ -30,9 +30,9 @@ def _sentence(findings: Findings, name: str, shape: str) -> str:
         (in_hundred(scale, own)[0], value) for own, value in zip(limits, rows["value"], strict=True)
     ]
     digits = max(digits_for(min(points)[0], max(points)[0]) - 1, 0)
-    at = "with" if findings.summary.covariates[name] == "categorical" else "at"
+    at = "" if findings.summary.covariates[name] == "categorical" else "at "
     first, last, lowest, highest = (
-        f"{risk:.{digits}f} {at} {value}"
+        f"{risk:.{digits}f} ({at}{value})"
         for risk, value in (points[0], points[-1], min(points), max(points))
     )
     return {
@@ -40,6 +40,6 @@ def _sentence(findings: Findings, name: str, shape: str) -> str:
         "falls": f"{name}: fewer as it rises, from {first} to {last}.",
         "dips": f"{name}: fewest in the middle, {lowest}, against {first} and {last}.",
         "peaks": f"{name}: most in the middle, {highest}, against {first} and {last}.",
-        "differs": f"{name}: from {lowest} to {highest}.",
+        "differs": f"{name}: between {lowest} and {highest}.",
         "unclear": f"{name}: no clear direction on average, between {lowest} and {highest}.",
     }[shape]

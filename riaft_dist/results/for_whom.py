@@ -7,7 +7,7 @@ from riaft_dist.base.scales import risk_scale_of
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.formatting import scale_names
 from riaft_dist.results.summary import AnalysisSummary, Gain
-from riaft_dist.results.wording import digits_for, in_words, p_is, span, time_unit, times
+from riaft_dist.results.wording import arm_name, digits_for, in_words, p_is, span, time_unit, times
 
 
 def shown_strata(findings: Findings) -> pd.DataFrame:
@@ -31,7 +31,9 @@ def interaction_sentences(findings: Findings) -> list[str]:
             found = zip(rows.variable, rows.p_interaction, strict=True)
             if names := [name if pd.isna(p) else f"{name} ({p_is(p)})" for name, p in found]:
                 parts.append(f"{words} {in_words(names)}")
-        sentences.append(f"The effect of {treatment} {', and '.join(parts)}.")
+        sentences.append(
+            f"The effect of {arm_name(str(treatment), settings)} {', and '.join(parts)}."
+        )
     if len(tests) > 1:
         sentences.append(f"The p-values do not allow for there being {len(tests)} tests.")
     return sentences
@@ -61,8 +63,9 @@ def targeting_sentences(summary: AnalysisSummary) -> list[str]:
             f"gain more did so by {amount(found.variation)}."
         )
     if len(found.rule) == 1:
-        return [test, f"No simple rule is predicted to beat giving everyone {found.alike}."]
-    rule = "; ".join(f"{leaf.arm} where {leaf.rule}" for leaf in found.rule)
+        alike = arm_name(found.alike, settings)
+        return [test, f"No simple rule is predicted to beat giving everyone {alike}."]
+    rule = "; ".join(f"{arm_name(leaf.arm, settings)} where {leaf.rule}" for leaf in found.rule)
     verdict = "It pays" if found.rule_gain.lower > 0 else "It is not shown to pay"
     return [
         test,

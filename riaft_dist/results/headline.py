@@ -11,6 +11,7 @@ from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.wording import (
     Limits,
+    arm_name,
     change,
     digits_for,
     in_hundred,
@@ -20,6 +21,7 @@ from riaft_dist.results.wording import (
     times,
 )
 
+_REVERSAL = 0.1  # of the last difference: at so many times, chance gives smaller ones
 _STILL_FREE = 0.2  # with more event-free at the end of follow-up, mean log time is a guess
 
 
@@ -47,6 +49,8 @@ class Comparison:
         self.settings = self.findings.summary.settings
         self.scale = risk_scale_of(self.settings.competing)
         self.is_good = self.settings.event_is == "good"
+        self.first = arm_name(self.treatment, self.settings)
+        self.second = arm_name(self.reference, self.settings)
 
     def effect(self, scale: str) -> Limits:
         ate = self.findings.tables["ate"]
@@ -66,9 +70,9 @@ class Comparison:
             return f"There is no clear difference in how many {have} the event {by}."
         fact = f"{'more' if more else 'fewer'} {have} the event {by}"
         if self.settings.competing or self._was_reversed:
-            return f"With {self.treatment}, {fact}."
+            return f"With {self.first}, {fact}."
         how = "better" if more == self.is_good else "worse"
-        return f"Patients do {how} with {self.treatment}: {fact}."
+        return f"Patients do {how} with {self.first}: {fact}."
 
     @property
     def figures(self) -> str:
@@ -100,15 +104,15 @@ class Comparison:
         have, curves = "reach" if self.is_good else "have", self.findings.tables.get("curves")
         difference = change(self.more_events, "fewer", "more", fewest=1)
         if curves is None:  # a folder of format 1
-            return f"Of 100 patients, {difference} would {have} it with {self.treatment}."
+            return f"Of 100 patients, {difference} would {have} it with {self.first}."
         digits = digits_for(*self.more_events[1:], fewest=1)
         own, other = (
             in_hundred(self.scale, limits_of(rows_of(curves, self.scale, arm, None)))[0]
             for arm in (self.treatment, self.reference)
         )
         return (
-            f"Of 100 patients, {own:.{digits}f} would {have} it with {self.treatment} and "
-            f"{other:.{digits}f} with {self.reference}: {difference}."
+            f"Of 100 patients, {own:.{digits}f} would {have} it with {self.first} and "
+            f"{other:.{digits}f} with {self.second}: {difference}."
         )
 
     def _needed_to_treat(self) -> str:
@@ -135,7 +139,8 @@ class Comparison:
         if curves is None or not is_clear(last):
             return False
         rows = rows_of(curves, self.scale, self.treatment, self.reference)
-        return bool((rows.upper < 0).any() if last[0] > 0 else (rows.lower > 0).any())
+        nearest = rows.upper if last[0] > 0 else rows.lower
+        return bool((nearest / last[0] < -_REVERSAL).any())
 
 
 def comparisons(findings: Findings) -> list[Comparison]:

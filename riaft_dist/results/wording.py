@@ -24,6 +24,12 @@ def in_words(names: Sequence[str], limit: int = 20) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def arm_name(label: str, settings: Settings) -> str:
+    """Name an arm so that a sentence can hold it: a code such as 1 or Y gets its column."""
+    is_code = re.fullmatch(r"[-+.\d]+|[ynft]|yes|no|true|false", label, re.IGNORECASE)
+    return f"{settings.treatment} = {label}" if is_code else label
+
+
 def time_unit(settings: Settings) -> str | None:
     """Name the unit of the times, if it was given or their column's name ends in it.
 

@@ -12,7 +12,8 @@ _TOLERATED = 0.1
 _CAPTION = (
     "Balance between the arms, before and after the weighting that corrects the average effects. "
     f"Below {_TOLERATED} is commonly called balanced. With several arms, each mark is that of the "
-    f"pair that differs most. Up to {_MOST_ROWS} covariates or levels are shown, the worst first."
+    f"pair that differs most. Up to {_MOST_ROWS} covariates or levels are shown, the worst first. "
+    "The weights leave what chance could explain, and the outcome's model adjusts for that."
 )
 
 

@@ -40,6 +40,7 @@ def draw_arms(findings: Findings) -> Figure:
     axes.set_xlabel(f"time ({style.label(time_axis(settings), 60, 1)})")
     axes.tick_params(labelbottom=True)
     style.legend(figure, lines, names)
+    figure.legends[0].set_title(style.label(str(settings.treatment), 60, 1))
     draw_at_risk(table, names, *at_risk)
     return figure
 

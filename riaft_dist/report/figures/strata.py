@@ -48,11 +48,11 @@ def draw(findings: Findings, number: int) -> Figure:
         side.spines["left"].set_visible(False)
     for place in headings:
         axes.get_yticklabels()[place].set_fontweight("bold")
-    left, right = (pair.reference, pair.treatment)[:: 1 if pair.is_good else -1]
+    left, right = (pair.second, pair.first)[:: 1 if pair.is_good else -1]
     by = style.label(moment(pair.settings.horizon or 0, pair.settings), 30, 1)
     axes.set_xlabel(
         f"more in 100 with the event by {by}\n"
         f"← favours {style.label(left, 18, 1)}      favours {style.label(right, 18, 1)} →"
     )
-    axes.set_title(style.versus(pair.treatment, pair.reference, 50))
+    axes.set_title(style.versus(pair.first, pair.second, 50))
     return figure
