@@ -11,9 +11,14 @@ PARTS = {  # name: module, function, whether it is pinned to one core
     "large": ("graph", "measure_large", False),
     "scaling": ("scaling", "measure", False),
     "reading": ("reading", "measure", True),
+    "prediction": ("prediction", "measure", True),
+    "prediction-speed": ("prediction", "measure_speed", True),
     "model-parts": ("model_parts", "measure", False),
     "chain-length": ("chain_length", "measure", False),
     "subgroups": ("subgroups", "measure", False),
     "hospitals": ("hospitals", "measure", False),
 }
-STUDIES = {"model-parts", "chain-length", "subgroups", "hospitals"}  # they run only when named
+STUDIES = {  # they run only when named
+    *("model-parts", "chain-length", "subgroups", "hospitals"),
+    *("prediction", "prediction-speed"),
+}

@@ -91,6 +91,16 @@ def targets(tables: Tables) -> pd.DataFrame:
     add("seconds for the paper preset", "≤", 600, pick, "runs", "seconds", "select, paper preset")
     for run in ("200,000 rows", "1,000 predictors"):
         add(f"a worker's MiB, {run}", "≤", round(2e9 / 2**20), pick, "large", "worker MiB", run)
+    for measure, least in (("concordance", 0.685), ("skill", 0.168)):
+        add(
+            f"mean {measure} of the flexible model",
+            "≥",
+            least,
+            pick,
+            "prediction",
+            measure,
+            "flexible",
+        )
     return pd.DataFrame(rows, columns=["what", "target", "measured", "verdict"])
 
 

@@ -12,6 +12,7 @@ from riaft_dist.base.version import __version__ as __version__
 if TYPE_CHECKING:
     from riaft_dist.api.analyses import analyze, estimate_effects, select_variables, sensitivity
     from riaft_dist.api.checks import check
+    from riaft_dist.api.evaluation import evaluate
     from riaft_dist.api.late_logging import log_run
     from riaft_dist.api.loading import load_result
     from riaft_dist.api.prediction import predict
@@ -30,6 +31,7 @@ __all__ = [
     "analyze",
     "check",
     "estimate_effects",
+    "evaluate",
     "load_result",
     "log_run",
     "predict",
@@ -47,6 +49,7 @@ _HOMES = {
     "analyze": "api.analyses",
     "check": "api.checks",
     "estimate_effects": "api.analyses",
+    "evaluate": "api.evaluation",
     "load_result": "api.loading",
     "log_run": "api.late_logging",
     "predict": "api.prediction",

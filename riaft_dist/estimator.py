@@ -1,36 +1,34 @@
 """riAFT-BART as a scikit-learn estimator. It runs in the calling process, without Ray or MLflow."""
 
-from collections.abc import Iterator
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from scipy.special import ndtr
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.keywords import checking_keywords
-from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.types import Array
+from riaft_dist.base.workarounds.for_sksurv import asked_for_a_risk
 from riaft_dist.data import arrays
+from riaft_dist.fitting.lone_fit import fit_alone
+from riaft_dist.fitting.plan import Fits
 from riaft_dist.methods.concordance import concordance
-from riaft_dist.sampler.chain import Chain, make_design, make_response
-from riaft_dist.sampler.draws import PLAIN_FIELDS, join_draws, plain_draws, pooled_schedule
-from riaft_dist.sampler.evaluation import evaluate_forests
-from riaft_dist.sampler.priors import default_prior
-from riaft_dist.sampler.rules import Rules, make_rules
+from riaft_dist.methods.diagnostics.convergence import Mixing, convergence
+from riaft_dist.prediction import pickled
+from riaft_dist.prediction.own_curves import OwnCurves
+from riaft_dist.prediction.steps import as_steps
 
-_FORMAT_VERSION = 1  # of `_model`, which holds plain arrays so that pickles outlive our modules
-_BLOCK_ROWS = 1024
+_TOO_OLD = "This model was fitted by an earlier riaft-dist, which did not keep {}. Fit it again."
 
 
 class RiAFTBART(BaseEstimator):  # type: ignore[misc]
-    """log T = f(X) + b[cluster] + e, where f is a sum of trees, and b and e are normal.
+    """log T = f(X) + b[cluster] + e, where f is a sum of trees, as a scikit-learn estimator.
 
-    This is the plain model as a scikit-learn estimator. It runs in the calling process, and does
-    not impute.
+    It runs in the calling process. Where metadata routing is on, it asks for `cluster`.
 
     Parameters
     ----------
@@ -39,11 +37,17 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
     burn_in : int, default 1000
         The sweeps that are discarded at the start of each chain.
     draws : int, default 3500
-        The sweeps after burn-in in each chain. About 2,000 in all are stored, evenly spaced.
+        The sweeps after burn-in in each chain. About 2,000 in all are stored, evenly spaced, or
+        600 for the flexible model.
     chains : int, default 4
         The independent chains, whose draws are pooled.
     random_state : int, numpy.random.RandomState or None, default None
         The source of the chains' seed. With None, each fit differs.
+    model : {"plain", "flexible"}, default "plain"
+        The plain model has trees and normal errors. The flexible one, which effects use, adds
+        smooth terms and learns the errors' shape and spread; its probabilities are better.
+    n_jobs : int or None, default None
+        How many chains run at once, on threads; -1 is one for each core. It changes no result.
 
     Attributes
     ----------
@@ -53,11 +57,18 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         The same for b; 0 without clusters.
     cluster_effects_ : dict of str to float
         The posterior mean of each cluster's b, by its label as text.
+    unique_times_ : ndarray
+        The distinct times of y in `fit`, in order.
     n_features_in_ : int
         The number of columns of X in `fit`.
     feature_names_in_ : ndarray of str
         Their names, if X was a DataFrame whose columns are all named by text.
     """
+
+    _predict_risk_score = False  # as scikit-survival's own models of time say
+    __metadata_request__fit: ClassVar = {"cluster": True}
+    __metadata_request__predict: ClassVar = {"cluster": True}
+    __metadata_request__score: ClassVar = {"cluster": True}
 
     @checking_keywords
     def __init__(
@@ -67,12 +78,16 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         draws: int = 3500,
         chains: int = 4,
         random_state: int | np.random.RandomState | None = None,
+        model: Literal["plain", "flexible"] = "plain",
+        n_jobs: int | None = None,
     ) -> None:
         self.n_trees = n_trees
         self.burn_in = burn_in
         self.draws = draws
         self.chains = chains
         self.random_state = random_state
+        self.model = model
+        self.n_jobs = n_jobs
 
     @checking_keywords
     def fit(self, X: Any, y: Any, cluster: Any = None) -> Self:
@@ -81,8 +96,8 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array-like, sparse matrix or DataFrame of shape (rows, variables)
-            The covariates, without missing values. Text, boolean and categorical columns are
-            categories.
+            The covariates. Text, boolean and categorical columns are categories. Missing values
+            are imputed, once for each chain.
         y : structured array of shape (rows,)
             A boolean event and then a time, as in scikit-survival.
         cluster : array-like of shape (rows,), optional
@@ -96,33 +111,17 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         Raises
         ------
         InputError
-            If a size or the data is wrong, as with a missing value, a negative time or no event.
+            If a size or the data is wrong, as with a negative time or no event.
         """
-        n_trees, burn_in, n_draws, chains = self._sizes()
-        values, levels = arrays.read_predictors(X)
-        outcome = arrays.read_survival(y, len(values))
-        if not outcome.n_events:
-            raise InputError("y has no events, so there is nothing to model.")
-        outcome = arrays.with_positive_times(outcome)
-        order, labels, sizes = _sort_by_cluster(cluster, len(values))
+        fits, cohort = self._fits(), arrays.read_cohort(X, y, cluster)
         validate_data(self, X, skip_check_array=True)
-
-        rules = make_rules(values, [len(known) for known in levels])
-        prior = default_prior(outcome, n_trees)
-        chain = Chain(make_design(rules, rules.encode(values[order]), sizes), prior, n_trees)
-        response = make_response(outcome.among(order), prior)
-        schedule = pooled_schedule(burn_in, n_draws, chains)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        rngs = (stream(seed, Purpose.EFFECTS_CHAIN, number) for number in range(chains))
-        draws = join_draws([chain.posterior(response, schedule, rng) for rng in rngs])
+        form, draws, copula, traces = fit_alone(cohort, fits, self.model, seed, self.n_jobs)
 
-        self._model: dict[str, Any] = {
-            "format_version": _FORMAT_VERSION,
-            "levels": levels,
-            "clusters": labels,
-            "rules": rules._asdict(),
-            "draws": {name: getattr(draws, name) for name in PLAIN_FIELDS},
-        }
+        labels = cohort.cluster_labels
+        self._model = pickled.as_stored(form, draws, copula, seed, traces)
+        self._model |= {"levels": list(cohort.levels), "clusters": labels}
+        self.unique_times_ = np.unique(arrays.read_survival(y, cohort.size).time)
         self.sigma_ = float(draws.sigma.mean())
         self.cluster_sd_ = float(draws.cluster_sd.mean())
         self.cluster_effects_ = dict(zip(labels, draws.intercepts.mean(0).tolist(), strict=True))
@@ -135,16 +134,19 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array-like, sparse matrix or DataFrame of shape (rows, variables)
-            The covariates, as in `fit`. A level that `fit` did not see is refused.
+            The covariates, as in `fit`. Predictions are averaged over the plausible values of a
+            gap, and of a level that `fit` did not see.
         cluster : array-like of shape (rows,), optional
             Each row's cluster. One that is new, or not given, has the prior's mean of 0.
 
         Returns
         -------
         ndarray of shape (rows,)
-            The posterior mean of log T.
+            The posterior mean of log T. scikit-survival's scorers, which take it for a risk, are
+            given its negative; negate it yourself for that package's metric functions.
         """
-        return np.concatenate([mean.mean(axis=0) for mean, _ in self._predictive(X, cluster)])
+        log_time = self._curves(X, cluster).log_time()
+        return -log_time if asked_for_a_risk() else log_time
 
     @checking_keywords
     def predict_survival(self, X: Any, times: Any, cluster: Any = None) -> Array:
@@ -153,7 +155,8 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array-like, sparse matrix or DataFrame of shape (rows, variables)
-            The covariates, as in `fit`. A level that `fit` did not see is refused.
+            The covariates, as in `fit`. Predictions are averaged over the plausible values of a
+            gap, and of a level that `fit` did not see.
         times : float or array-like of shape (times,)
             The times t, in the unit of y. A negative or missing one is refused.
         cluster : array-like of shape (rows,), optional
@@ -165,16 +168,104 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         ndarray of shape (rows, times)
             The posterior mean of P(T > t).
         """
-        times = np.atleast_1d(np.asarray(times, float))
-        if times.ndim != 1 or not times.size or not (times >= 0).all():
-            raise InputError("times must be one time or a list of them, none negative or missing.")
-        with np.errstate(divide="ignore"):
-            log_times = np.log(times)
-        blocks = [
-            np.column_stack([ndtr((mean - log_time) / sd).mean(axis=0) for log_time in log_times])
-            for mean, sd in self._predictive(X, cluster)
-        ]
-        return np.concatenate(blocks)
+        return self._curves(X, cluster).survival(_read_times(times))
+
+    @checking_keywords
+    def predict_survival_function(
+        self, X: Any, return_array: bool = False, cluster: Any = None
+    ) -> Array:
+        """Predict each row's survival curve at `unique_times_`, as in scikit-survival.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (rows, variables)
+            The covariates, as in `predict`.
+        return_array : bool, default False
+            Give the values, in place of step functions.
+        cluster : array-like of shape (rows,), optional
+            Each row's cluster. It is used as in `predict_survival`.
+
+        Returns
+        -------
+        ndarray of shape (rows,) or (rows, times)
+            Functions of time, with the attributes `x` and `y`; or else their values.
+        """
+        curves = self._curves(X, cluster)
+        if not hasattr(self, "unique_times_"):
+            raise InputError(_TOO_OLD.format("the times of its patients"))
+        found = curves.long_survival(self.unique_times_)
+        return found if return_array else as_steps(self.unique_times_, found, 1.0)
+
+    @checking_keywords
+    def predict_cumulative_hazard_function(
+        self, X: Any, return_array: bool = False, cluster: Any = None
+    ) -> Array:
+        """Predict each row's -log survival at `unique_times_`, as in scikit-survival.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (rows, variables)
+            The covariates, as in `predict`.
+        return_array : bool, default False
+            Give the values, in place of step functions.
+        cluster : array-like of shape (rows,), optional
+            Each row's cluster. It is used as in `predict_survival`.
+
+        Returns
+        -------
+        ndarray of shape (rows,) or (rows, times)
+            Functions of time, with the attributes `x` and `y`; or else their values.
+        """
+        found = -np.log(self.predict_survival_function(X, True, cluster).clip(1e-300)) + 0.0
+        return found if return_array else as_steps(self.unique_times_, found, 0.0)
+
+    @checking_keywords
+    def predict_survival_band(
+        self, X: Any, times: Any, cluster: Any = None, level: float = 0.95
+    ) -> tuple[Array, Array]:
+        """Give credible limits for each row's probability of surviving beyond each time.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (rows, variables)
+            The covariates, as in `predict`.
+        times : float or array-like of shape (times,)
+            The times, as in `predict_survival`.
+        cluster : array-like of shape (rows,), optional
+            Each row's cluster. One that is new, or not given, widens the band.
+        level : float, default 0.95
+            The posterior probability between the limits, at each time.
+
+        Returns
+        -------
+        tuple of two ndarrays of shape (rows, times)
+            The lower and the upper limits.
+        """
+        (level,) = _read_shares([level], "level")
+        lower, upper = self._curves(X, cluster).band(_read_times(times), level)
+        return lower, upper
+
+    @checking_keywords
+    def predict_quantiles(
+        self, X: Any, quantiles: Any = (0.25, 0.5, 0.75), cluster: Any = None
+    ) -> Array:
+        """Predict quantiles of each row's own time to the event.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (rows, variables)
+            The covariates, as in `predict`.
+        quantiles : float or array-like of shape (quantiles,)
+            The chances of having had the event. (0.05, 0.95) gives a 90% prediction interval.
+        cluster : array-like of shape (rows,), optional
+            Each row's cluster. It is used as in `predict_survival`.
+
+        Returns
+        -------
+        ndarray of shape (rows, quantiles)
+            Times in the unit of y. One beyond the longest follow-up is an extrapolation.
+        """
+        return self._curves(X, cluster).quantiles(_read_shares(quantiles, "quantiles"))
 
     @checking_keywords
     def score(self, X: Any, y: Any, cluster: Any = None) -> float:
@@ -183,7 +274,8 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array-like, sparse matrix or DataFrame of shape (rows, variables)
-            The covariates, as in `fit`. A level that `fit` did not see is refused.
+            The covariates, as in `fit`. Predictions are averaged over the plausible values of a
+            gap, and of a level that `fit` did not see.
         y : structured array of shape (rows,)
             A boolean event and then a time, as in scikit-survival.
         cluster : array-like of shape (rows,), optional
@@ -194,52 +286,68 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         float
             Harrell's concordance: 0.5 is chance, and 1 is perfect.
         """
-        predicted = self.predict(X, cluster)
+        predicted = self._curves(X, cluster).log_time()
         return concordance(arrays.read_survival(y, predicted.size), predicted)
 
-    def _predictive(self, X: Any, cluster: Any) -> Iterator[tuple[Array, Array]]:
-        """The mean and standard deviation of log time, (draws, rows), for each block of rows."""
+    @property
+    def convergence_(self) -> pd.DataFrame:
+        """R-hat and the effective sample size of some predictions and of the spreads.
+
+        `mixed` says whether they are at most 1.05 and at least 200. With missing values, each
+        chain has its own imputation, which raises R-hat.
+        """
+        check_is_fitted(self, "sigma_")
+        if self._model["traces"] is None:
+            raise AttributeError(_TOO_OLD.format("its chains"))
+        traces = {name: trace[None] for name, trace in self._model["traces"].items()}
+        rows = pd.DataFrame(map(dict, convergence(traces, [])), columns=list(Mixing.model_fields))
+        return rows.set_index("quantity")[["r_hat", "ess", "mixed"]]
+
+    def _curves(self, X: Any, cluster: Any) -> OwnCurves:
         check_is_fitted(self, "sigma_")
         validate_data(self, X, skip_check_array=True, reset=False)
-        rules = Rules(**self._model["rules"])
-        draws = plain_draws(**self._model["draws"])
-        codes = rules.encode(arrays.match_predictors(X, self._model["levels"]))
-        place = np.full(codes.shape[1], -1)
+        values = arrays.match_predictors(X, self._model["levels"])
+        if self._model["copula"] is None and np.isnan(values).any():
+            raise InputError(_TOO_OLD.format("what it needs to fill gaps or unseen levels"))
+        place = np.full(len(values), -1)
         if cluster is not None:
             labelled = arrays.read_clusters(cluster, place.size)
             place = arrays.place_among(labelled, self._model["clusters"])
-        intercepts = np.column_stack([draws.intercepts, np.zeros(draws.sigma.size)])
-        known, new = draws.sigma[:, None], np.hypot(draws.sigma, draws.cluster_sd)[:, None]
-        for start in range(0, place.size, _BLOCK_ROWS):
-            rows = slice(start, start + _BLOCK_ROWS)
-            mean = evaluate_forests(draws, rules, codes[:, rows]) + intercepts[:, place[rows]]
-            yield mean, np.where(place[rows] < 0, new, known)
+        return OwnCurves(pickled.forecaster_of(self._model), values, place)
 
-    def _sizes(self) -> list[int]:
+    def _fits(self) -> Fits:
+        if self.model not in ("plain", "flexible"):
+            raise InputError(f"model must be 'plain' or 'flexible', not {self.model!r}.")
         sizes = []
-        for name, least in (("n_trees", 1), ("burn_in", 0), ("draws", 1), ("chains", 1)):
+        for name, least in (("n_trees", 1), ("chains", 1), ("burn_in", 0), ("draws", 1)):
             value = getattr(self, name)
             if not isinstance(value, Integral) or int(value) < least:
                 raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
             sizes.append(int(value))
-        return sizes
+        return Fits(*sizes)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.get("_model", {}).get("format_version", 0) > _FORMAT_VERSION:
-            raise InputError("This model was saved by a newer riaft-dist. Upgrade to load it.")
+        state = {"model": "plain", "n_jobs": None} | state
+        if "_model" in state:
+            state["_model"] = pickled.migrated(state["_model"])
         super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = tags.input_tags.categorical = tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = True
         return tags
 
 
-def _sort_by_cluster(cluster: Any, n_rows: int) -> tuple[Array, tuple[str, ...], Array]:
-    """The order of the rows, and the clusters' labels and sizes."""
-    if cluster is None:
-        return np.arange(n_rows), (), np.zeros(0, int)
-    index, labels = arrays.read_clusters(cluster, n_rows)
-    if np.isnan(index).any():
-        raise InputError("cluster has missing labels. Drop those rows, or give them a label.")
-    return np.argsort(index, kind="stable"), labels, np.bincount(index.astype(int))
+def _read_times(given: Any) -> Array:
+    times = np.atleast_1d(np.asarray(given, float))
+    if times.ndim != 1 or not times.size or not (times >= 0).all():
+        raise InputError("times must be one time or a list of them, none negative or missing.")
+    return times
+
+
+def _read_shares(given: Any, name: str) -> Array:
+    shares = np.atleast_1d(np.asarray(given, float))
+    if shares.ndim != 1 or not shares.size or not ((shares > 0) & (shares < 1)).all():
+        raise InputError(f"{name} must lie between 0 and 1.")
+    return shares

@@ -14,7 +14,7 @@ Names: TypeAlias = Label | Iterable[Label]  # text may list several, between com
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-class _Columns(TypedDict, total=False):
+class _Rows(TypedDict, total=False):
     time: Label | None
     """The column of times to the event or to censoring."""
     start: Label | None
@@ -23,10 +23,19 @@ class _Columns(TypedDict, total=False):
     """The column of dates of the event or of the last contact."""
     date_order: Literal["dmy", "mdy", "ymd"] | None
     """The order of day, month and year, where the dates do not show it."""
-    event: Label | None
-    """The column that says whether the event happened (required)."""
     event_value: Label | None
     """The value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive."""
+    blank_event: Literal["censored", "drop"] | None
+    """What an empty cell in the event's column means, where that is in doubt."""
+    id: Label | None
+    """The column that identifies patients; it is checked, and is no covariate."""
+    where: str | Sequence[str] | Mapping[Any, Any] | None
+    """Use only the rows with that value; it may be repeated."""
+
+
+class _Columns(TypedDict, total=False):
+    event: Label | None
+    """The column that says whether the event happened (required)."""
     event_is: Literal["bad", "good"] | None
     """Whether the event is one to avoid (default) or, like recovery, one to reach."""
     time_unit: str | None
@@ -37,12 +46,6 @@ class _Columns(TypedDict, total=False):
     """The column of times at which patients came under observation."""
     time_lower: Label | None
     """The column of times after which events happened; 0 is by the first visit."""
-    blank_event: Literal["censored", "drop"] | None
-    """What an empty cell in the event's column means, where that is in doubt."""
-    id: Label | None
-    """The column that identifies patients; it is checked, and is no covariate."""
-    where: str | Sequence[str] | Mapping[Any, Any] | None
-    """Use only the rows with that value; it may be repeated."""
     cluster: Label | None
     """The column of hospitals or sites; without it there is no random intercept."""
     treatment: Label | None
@@ -84,12 +87,14 @@ class _Method(TypedDict, total=False):
     """The most patients in each of a check's samples (default: 1000)."""
     folds: int | None
     """Folds of each division (default: 2)."""
+    fold_by: Literal["patient", "cluster"] | None
+    """Whether a fold leaves out patients (default), or whole clusters."""
     comparators: Names | None
     """Methods to validate as well: all, or of PEAMM, FrailtyPenal, FrailtyHL, riCox."""
     reference: Label | None
     """The arm that the others are compared with."""
     horizon: float | None
-    """Time for survival probability and RMST (default: from follow-up)."""
+    """The time at which risks and RMST are reported (default: from follow-up)."""
     landmark: float | None
     """With delayed entry, effects are for patients event-free then (default: by those at risk)."""
     model: Literal["flexible", "plain"] | None
@@ -144,27 +149,30 @@ class _File(TypedDict, total=False):
     """Columns of labels in which letter case counts, and NA is a label."""
 
 
-class _Run(TypedDict, total=False):
+class _Record(TypedDict, total=False):
     out: PathLike | None
     """Folder or URI for results and checkpoints (default: in riaft-results/; in Python, none)."""
     overwrite: bool | None
     """Replace another run's results or checkpoints in that folder."""
+    tracking_uri: str | None
+    """MLflow store (default: MLFLOW_TRACKING_URI, or ./mlflow.db)."""
+    experiment: str | None
+    """MLflow experiment (default: riaft-dist)."""
+    quiet: bool | None
+    """Print no progress; warnings are still printed."""
+
+
+class _Run(TypedDict, total=False):
     address: str | None
     """The address of a Ray cluster (default: RAY_ADDRESS, or a private local Ray)."""
     max_workers: int | None
     """Use at most this many cores."""
     worker_timeout: float | None
     """Give up after so many seconds without any worker (default: 600)."""
-    tracking_uri: str | None
-    """MLflow store (default: MLFLOW_TRACKING_URI, or ./mlflow.db)."""
-    experiment: str | None
-    """MLflow experiment (default: riaft-dist)."""
     log_patient_rows: bool | None
     """Also log iste.parquet to MLflow."""
     dry_run: bool | None
     """Print the size and the cost of the run, and stop."""
-    quiet: bool | None
-    """Print no progress; warnings are still printed."""
 
 
 class _Config(TypedDict, total=False):
@@ -181,13 +189,28 @@ class _Study(TypedDict, total=False):
     """Data sets of each design (default: 250)."""
 
 
-class AnalysisOptions(_Columns, _Method, _Sizes, _File, _Run, _Config):
+class _Evaluation(TypedDict, total=False):
+    event: Label | None
+    """The column that says whether the event happened."""
+    cluster: Label | None
+    """The column of hospitals or sites."""
+    treatment: Label | None
+    """The column of the arm that each patient got."""
+    horizon: float | None
+    """The time at which risks are judged (default: the run's)."""
+
+
+class AnalysisOptions(_Rows, _Columns, _Method, _Sizes, _File, _Record, _Run, _Config):
     """The keywords of the analyses, of `validate` and of `check`."""
 
 
-class StudyOptions(_Study, _Sizes, _Run, _Config):
+class StudyOptions(_Study, _Sizes, _Record, _Run, _Config):
     """The keywords of `study`."""
 
 
 class ReadingOptions(_File, _Config):
     """The keywords with which `predict` reads a file."""
+
+
+class EvaluationKeywords(_Rows, _Evaluation, _File, _Record, _Config):
+    """The keywords of `evaluate`."""

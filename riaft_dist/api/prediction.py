@@ -14,7 +14,7 @@ from riaft_dist.base.export import check_table_path, export_table
 from riaft_dist.base.settings import FileOptions
 from riaft_dist.base.storage.places import place_of
 from riaft_dist.data.reading import Source
-from riaft_dist.prediction.model import load_model
+from riaft_dist.prediction.model import Model, load_model
 from riaft_dist.prediction.predicting import predict_with
 
 
@@ -24,6 +24,7 @@ def predict(
     data: Source,
     *,
     horizon: float | None = None,
+    explain: bool = False,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     **reading: Unpack[ReadingOptions],
@@ -38,6 +39,9 @@ def predict(
         The new patients, with the run's covariates. Cells may be empty.
     horizon : float
         The time for survival and RMST (default: the run's).
+    explain : bool
+        Give each prediction once for each variable, with its `share`. The shares add up to the
+        `estimate` less the `cohort_mean`.
     out : str or path
         A .csv or .parquet file to write the predictions to.
     overwrite : bool
@@ -51,12 +55,18 @@ def predict(
         `attrs` have the horizon, any landmark, and the warnings. With competing events, the
         scales are those of the run.
     """
-    model = findings_of(run).model if isinstance(run, Result) else load_model(place_of(run))
-    if model is None:
-        raise InputError("A selection alone has no model. Use analyze or estimate_effects.")
+    model = model_of(run)
     if out is not None:
         check_table_path(place_of(out))
-    table = predict_with(model, data, make_options(FileOptions, reading), horizon)
+    table = predict_with(model, data, make_options(FileOptions, reading), horizon, explain)
     if out is not None:
         export_table(table, place_of(out), overwrite)
     return table
+
+
+def model_of(run: Result | str | os.PathLike[str]) -> Model:
+    """Take the saved model from a result, a run's folder or a file."""
+    model = findings_of(run).model if isinstance(run, Result) else load_model(place_of(run))
+    if model is None:
+        raise InputError("A selection alone has no model. Use analyze or estimate_effects.")
+    return model

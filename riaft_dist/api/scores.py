@@ -16,7 +16,7 @@ from riaft_dist.results.summary import RunSummary, parse_summary
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scores:
-    """The scores of a study, a check or a validation.
+    """The scores of a study, a check, a validation or an evaluation.
 
     Printing them gives the same closing summary as the command line.
 
@@ -25,11 +25,13 @@ class Scores:
     summary : dict
         The contents of summary.json.
     table : DataFrame or None
-        study.csv, check.csv or validation.csv. It is None after a dry run.
+        study.csv, check.csv, validation.csv or evaluation.csv. It is None after a dry run.
     replicates : DataFrame or None
         The values that `table` averages: replicates.csv or folds.csv.
     out : Path, str or None
         The folder of the files, if any were written. It is text only for a URI.
+    tables : dict of str to DataFrame
+        All of the run's tables, by the stems of their files.
     """
 
     summary: dict[str, Any]
@@ -37,6 +39,7 @@ class Scores:
     replicates: pd.DataFrame | None = None
     out: Path | str | None = None
     _files: dict[str, bytes] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return describe_scores(parse_summary(self.summary), self.table, self.out)
@@ -48,9 +51,10 @@ def scores_of(
     folder: Place | None,
     files: dict[str, bytes],
 ) -> Scores:
-    """Wrap the tables for a user. The first two are `table` and `replicates`."""
-    table, replicates, *_ = tables.values()
-    return Scores(summary.to_json(), table, replicates, as_given(folder) if folder else None, files)
+    """Wrap the tables for a user. The first is the main one."""
+    (table, *_), replicates = tables.values(), tables.get("replicates", tables.get("folds"))
+    out = as_given(folder) if folder else None
+    return Scores(summary.to_json(), table, replicates, out, files, dict(tables))
 
 
 def publish_scores(execution: Execution, tables: Mapping[str, pd.DataFrame]) -> Scores:
@@ -61,7 +65,7 @@ def publish_scores(execution: Execution, tables: Mapping[str, pd.DataFrame]) -> 
     summary, (main, *_) = execution.summary, tables.values()
     execution.publish(
         files,
-        lambda: score_figure_files(summary.command, tables),
+        lambda: score_figure_files(summary, tables),
         lambda: describe_table(summary, main),
     )
     return scores_of(execution.summary, tables, execution.out, files)

@@ -62,6 +62,7 @@ def _text_encoding(name: str) -> str:
 
 Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
+Conditions = Annotated[tuple[str, ...], BeforeValidator(_as_conditions)]
 Rows = Literal["original", "resampled"]
 Scale = Literal["log_time", "survival", "rmst", "incidence", "time_lost", "competing_incidence"]
 
@@ -176,7 +177,7 @@ class Settings(FileOptions, RunOptions):
     id: Text | None = _option(
         DATA, "COL", "the column that identifies patients; it is checked, and is no covariate"
     )
-    where: Annotated[tuple[str, ...], BeforeValidator(_as_conditions)] = _option(
+    where: Conditions = _option(
         DATA, "COL=VALUE", "use only the rows with that value; it may be repeated", ()
     )
     cluster: Text | None = _option(
@@ -271,6 +272,9 @@ class Settings(FileOptions, RunOptions):
         VALIDATION, "N", "the most patients in each of a check's samples (default: 1000)", ge=50
     )
     folds: int | None = _option(VALIDATION, "K", "folds of each division (default: 2)", ge=2)
+    fold_by: Literal["patient", "cluster"] | None = _option(
+        VALIDATION, None, "whether a fold leaves out patients (default), or whole clusters"
+    )
     comparators: Names | None = _option(
         VALIDATION,
         "A,B",
@@ -279,7 +283,7 @@ class Settings(FileOptions, RunOptions):
 
     reference: Text | None = _option(EFFECTS, "ARM", "the arm that the others are compared with")
     horizon: float | None = _option(
-        EFFECTS, "T", "time for survival probability and RMST (default: from follow-up)", gt=0
+        SIZE, "T", "the time at which risks and RMST are reported (default: from follow-up)", gt=0
     )
     landmark: float | None = _option(
         EFFECTS,
@@ -331,6 +335,30 @@ class Settings(FileOptions, RunOptions):
 
 def _as_in_an_analysis(option: str) -> Any:
     return Settings.model_fields[option]
+
+
+class EvaluationOptions(FileOptions):
+    """The options of `evaluate`. The columns' names and the horizon default to the run's."""
+
+    time: Text | None = _as_in_an_analysis("time")
+    start: Text | None = _as_in_an_analysis("start")
+    end: Text | None = _as_in_an_analysis("end")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = _as_in_an_analysis("date_order")
+    event: Text | None = _option(DATA, "COL", "the column that says whether the event happened")
+    event_value: Text | None = _as_in_an_analysis("event_value")
+    blank_event: Literal["censored", "drop"] | None = _as_in_an_analysis("blank_event")
+    id: Text | None = _as_in_an_analysis("id")
+    where: Conditions = _as_in_an_analysis("where")
+    cluster: Text | None = _option(DATA, "COL", "the column of hospitals or sites")
+    treatment: Text | None = _option(DATA, "COL", "the column of the arm that each patient got")
+    horizon: float | None = _option(
+        DATA, "T", "the time at which risks are judged (default: the run's)", gt=0
+    )
+    out: Text | None = _as_in_an_analysis("out")
+    overwrite: bool = _as_in_an_analysis("overwrite")
+    tracking_uri: Text | None = _as_in_an_analysis("tracking_uri")
+    experiment: Text | None = _as_in_an_analysis("experiment")
+    quiet: bool = _as_in_an_analysis("quiet")
 
 
 class StudySettings(RunOptions):

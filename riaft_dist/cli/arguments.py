@@ -18,6 +18,7 @@ from riaft_dist.base.settings import (
     SENSITIVITY,
     SIZE,
     VALIDATION,
+    EvaluationOptions,
     FileOptions,
     Settings,
     StudySettings,
@@ -104,7 +105,19 @@ def make_parser() -> argparse.ArgumentParser:
     predict.add_argument("--out", required=True, metavar="FILE", help=".csv or .parquet")
     predict.add_argument("--horizon", type=float, metavar="T", help="default: the run's")
     predict.add_argument("--overwrite", action="store_true", help="replace a different file")
+    predict.add_argument(
+        "--explain", action="store_true", help="give each variable's share in each prediction"
+    )
     _add_options(predict, options=FileOptions)
+
+    evaluate = add(
+        commands, "evaluate", "score a saved model on other patients with known outcomes"
+    )
+    evaluate.add_argument("run", metavar="RUN_DIR", help="the results of analyze or effects")
+    evaluate.add_argument(
+        "data", metavar="DATA", help="columns are named as in the run, or by flags"
+    )
+    _add_options(evaluate, options=EvaluationOptions)
 
     report = add(commands, "report", "print a finished run's summary, and write its report again")
     report.add_argument("run", metavar="RUN_DIR", help="the run's results")

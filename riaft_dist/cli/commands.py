@@ -69,6 +69,10 @@ def _run(command: str, options: dict[str, Any]) -> object:
         return report_again(**options)
     if command == "predict":
         return _predict(options)
+    if command == "evaluate":
+        from riaft_dist.api.evaluation import run_evaluation
+
+        return run_evaluation(options.pop("run"), options.pop("data"), options, parent)
     if command == "validate":
         from riaft_dist.api.validation import run_validation
 
@@ -94,9 +98,10 @@ def _predict(options: dict[str, Any]) -> str:
 
     table, out = predict(**options), without_credentials(options["out"])
     scales = "survival and RMST" if "log_time" in set(table.scale) else "incidences"
+    what = "each variable's share in the predictions" if options["explain"] else "predictions"
     landmark = table.attrs.get("landmark")
     given = "" if landmark is None else f", if event-free at {landmark:g}"
     return (
-        f"Wrote predictions for {counted(table.row.nunique(), 'patient')} to {out}, "
+        f"Wrote {what} for {counted(table.row.nunique(), 'patient')} to {out}, "
         f"with {scales} at {table.attrs['horizon']:g}{given}."
     )

@@ -16,15 +16,20 @@ def report_again(run: str, out: str | None, overwrite: bool) -> str:
     if out and place_of(out).path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out names {place_of(out)}, but the file must end in .html.")
     result = load_result(run)
-    for warning in parse_summary(result.summary).warnings:
+    summary = parse_summary(result.summary)
+    for warning in summary.warnings:
         Progress(quiet=True).warn(warning)
-    if not isinstance(result, Result):
+    if not isinstance(result, Result) and summary.command != "evaluate":
         if out:
             raise InputError("A study or a validation has no page. Leave out --out.")
         return str(result)
     from riaft_dist.report.page import report_files  # imports matplotlib
+    from riaft_dist.report.study_plots import score_figure_files
 
-    files = report_files(findings_of(result))
+    if isinstance(result, Result):
+        files = report_files(findings_of(result))
+    else:
+        files = score_figure_files(summary, result.tables)
     if out:
         export_file(files[REPORT_FILE], place_of(out), overwrite)
         return f"{result}\nWrote the report to {place_of(out)}."

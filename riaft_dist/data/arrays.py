@@ -11,30 +11,54 @@ from riaft_dist.base.errors import InputError, listing
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
+from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.columns import Column, as_covariate, as_labels, as_numbers, tidy
 from riaft_dist.data.outcome_columns import read_times
 
 
-def read_predictors(X: Any) -> tuple[Array, list[tuple[str, ...]]]:
-    """Read X as values (rows, variables), and find each variable's levels."""
-    columns = [as_covariate(column, False) for column in _complete_columns(X)]
-    return np.column_stack([c.values for c in columns]), [c.levels for c in columns]
+def read_cohort(X: Any, y: Any, cluster: Any) -> Cohort:
+    """Read the arguments of `fit`, and sort the rows by cluster."""
+    named = _columns(X)
+    if empty := [column.name for column in named if column.isna().all()]:
+        raise InputError(f"X has only missing values in column {listing(empty)}. Leave it out.")
+    columns = [as_covariate(column, False) for column in named]
+    size = len(named[0])
+    outcome = read_survival(y, size)
+    if not outcome.n_events:
+        raise InputError("y has no events, so there is nothing to model.")
+    index, labels = Column(np.zeros(size)) if cluster is None else read_clusters(cluster, size)
+    if np.isnan(index).any():
+        raise InputError("cluster has missing labels. Drop those rows, or give them a label.")
+    order = np.argsort(index, kind="stable")
+    return Cohort(
+        rows=order,
+        outcome=_with_positive_times(outcome).among(order),
+        cluster=index[order].astype(np.int64),
+        cluster_labels=labels,
+        arm=np.zeros(size, np.int64),
+        arm_labels=(),
+        values=np.column_stack([column.values for column in columns])[order],
+        names=tuple(f"x{j}" for j in range(len(columns))),
+        levels=tuple(column.levels for column in columns),
+    )
 
 
 def match_predictors(X: Any, levels: Sequence[Sequence[str]]) -> Array:
-    """Read new rows as values, with the levels that `read_predictors` found."""
+    """Read new rows as values, with the levels of `fit`. Any other level is a gap."""
     matched = []
-    for column, known in zip(_complete_columns(X), levels, strict=True):
+    for column, known in zip(_columns(X), levels, strict=True):
         if not known:
             matched.append(as_numbers(column, "It held numbers when the model was fitted."))
             continue
         labelled = as_labels(column)
         if unseen := sorted(set(labelled.levels) - set(known)):
-            raise InputError(
-                f"Column {column.name!r} has {listing(unseen)}, "
-                f"but the model was fitted to {listing(known)} alone."
+            warnings.warn(
+                f"Column {column.name!r} has {listing(unseen)}, but the model was fitted to "
+                f"{listing(known)} alone. Those rows are predicted as if the value were missing.",
+                stacklevel=5,
             )
-        matched.append(place_among(labelled, known))
+        places = place_among(labelled, known)
+        matched.append(np.where(places < 0, np.nan, places))
     return np.column_stack(matched)
 
 
@@ -72,25 +96,19 @@ def read_survival(y: Any, n_rows: int) -> Outcome:
     return Outcome.from_times(time, event)
 
 
-def with_positive_times(outcome: Outcome) -> Outcome:
+def _with_positive_times(outcome: Outcome) -> Outcome:
     """Refuse negative times, and raise those of 0 with a warning, as the reader of files does."""
     notes: list[str] = []
-    time, _ = read_times(pd.Series(outcome.time, name="time"), notes)
+    time, zero = read_times(pd.Series(outcome.time, name="time"), notes)
     for note in notes:
-        warnings.warn(note, stacklevel=3)
-    return Outcome.from_times(time, outcome.event)
+        warnings.warn(note, stacklevel=5)
+    return Outcome.from_times(time, outcome.event, zero)
 
 
-def _complete_columns(X: Any) -> list[pd.Series]:
+def _columns(X: Any) -> list[pd.Series]:
     if hasattr(X, "toarray"):  # sparse, as from a OneHotEncoder
         X = X.toarray()
     if np.ndim(X) != 2 or 0 in np.shape(X):
         raise InputError(f"X must be a table of rows and columns, but has shape {np.shape(X)}.")
     frame = pd.DataFrame(X).reset_index(drop=True)
-    columns = [tidy(column, False) for _, column in frame.items()]
-    if gaps := [column.name for column in columns if column.isna().any()]:
-        raise InputError(
-            f"X has missing values in column {listing(gaps)}. Put an imputer before the model, "
-            "or use analyze, select_variables or estimate_effects, which impute."
-        )
-    return columns
+    return [tidy(column, False) for _, column in frame.items()]

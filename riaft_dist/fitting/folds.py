@@ -1,4 +1,4 @@
-"""One fold: impute, select and fit without its patients, and then rank them."""
+"""One fold: impute, select and fit without its patients, and then predict for them."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.streams import Purpose, stream
@@ -14,10 +15,13 @@ from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.imputation import impute
 from riaft_dist.fitting.plan import Fits, Plan
 from riaft_dist.fitting.stage import make_stage
+from riaft_dist.fitting.time_frame import choose_horizon
 from riaft_dist.methods.classical.complete_cohort import CompleteCohort
 from riaft_dist.methods.comparators.selectors import FIT_FAILURES, risk_scores
 from riaft_dist.methods.concordance import concordance
-from riaft_dist.methods.validation import OURS
+from riaft_dist.methods.performance.jackknife import deal_clusters
+from riaft_dist.methods.performance.measures import Judged
+from riaft_dist.methods.validation import AT_THE_HORIZON, OURS
 from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
@@ -36,15 +40,25 @@ def assign_folds(cohort: Cohort, folds: int, seed: int, replicate: int) -> Array
     return dealt
 
 
+def assign_clusters(cohort: Cohort, folds: int, seed: int, replicate: int) -> Array:
+    """Assign each patient the fold of their cluster. The folds have about as many events."""
+    weights, rng = cohort.outcome.event + 0.01, stream(seed, Purpose.FOLDS, replicate)
+    return deal_clusters(cohort.cluster, weights, folds, rng)
+
+
 class Fold:
     """One fold of a cross-validation, with its training and its held-out patients.
 
-    The outcomes of the held-out patients serve for nothing but the concordance.
+    The outcomes of the held-out patients serve for nothing but the measures.
     """
 
     def __init__(self, plan: Plan, cohort: Cohort, replicate: int, fold: int) -> None:
         settings = plan.settings
-        held = assign_folds(cohort, settings.folds or 0, settings.seed, replicate) == fold
+        self.whole_clusters = settings.fold_by == "cluster"
+        assign = assign_clusters if self.whole_clusters else assign_folds
+        held = assign(cohort, settings.folds or 0, settings.seed, replicate) == fold
+        self.horizon = choose_horizon(settings, cohort, None, [])
+        self.threshold = Judged(cohort.outcome, np.zeros(cohort.size), self.horizon).observed
         self.known, self.new = np.flatnonzero(~held), np.flatnonzero(held)
         learned = cohort.values[self.known]
         varies = np.fmax.reduce(learned, axis=0) > np.fmin.reduce(learned, axis=0)
@@ -59,8 +73,8 @@ class Fold:
             rng = stream(self.seed, Purpose.IMPUTE)
             self.values = impute(self.cohort, np.arange(cohort.size), self.known, False, rng)
 
-    def expected_log_times(self, chosen: Array) -> Array:
-        """Predict the held-out patients' log times, by riAFT-BART on the chosen covariates."""
+    def predictions(self, chosen: Array) -> tuple[Array, Array]:
+        """Predict the held-out patients' log times and risks, from the chosen covariates."""
         names = [name for name, kept in zip(self.cohort.names, chosen, strict=True) if kept]
         cohort = replace(self.cohort, values=self.values).keeping(names)
         known, new = cohort.among(self.known), cohort.among(self.new)
@@ -72,8 +86,14 @@ class Fold:
             stream(self.seed, Purpose.EFFECTS_CHAIN),
         )
         codes = replace(stage, cohort=new).observed_codes
-        shifts = draws.intercepts.mean(axis=0)[new.cluster] if cohort.cluster_labels else 0
-        return evaluate_forests(draws, stage.rules, codes).mean(axis=0) + shifts
+        forests, spread = evaluate_forests(draws, stage.rules, codes), draws.sigma
+        shifts = np.zeros(forests.shape)
+        if self.whole_clusters:
+            spread = np.hypot(spread, draws.cluster_sd)
+        elif cohort.cluster_labels:
+            shifts = draws.intercepts[:, new.cluster]
+        risks = ndtr((np.log(self.horizon) - forests - shifts) / spread[:, None]).mean(axis=0)
+        return forests.mean(axis=0) + shifts.mean(axis=0), risks
 
     def minus_risks(self, method: str, chosen: Array) -> Array:
         """Predict minus the held-out patients' log relative hazards, by a comparator."""
@@ -91,12 +111,16 @@ class Fold:
             mask, cohort = np.array(chosen, bool), self.cohort
             names = [name for name, kept in zip(cohort.names, chosen, strict=True) if kept]
             record: dict[str, Any] = {"n_selected": len(names), "selected": "; ".join(names)}
+            outcome, record["horizon"] = cohort.outcome.among(self.new), self.horizon
             try:
                 if method == OURS:
-                    predicted = self.expected_log_times(mask)
-                else:
+                    predicted, risks = self.predictions(mask)
+                    found = Judged(outcome, risks, self.horizon).measures(self.threshold)
+                    record |= zip(AT_THE_HORIZON, found[1:].tolist(), strict=True)
+                else:  # a comparator only ranks
                     predicted = self.minus_risks(method, mask)
-                value = concordance(cohort.outcome.among(self.new), predicted)
+                    record["uno_c"] = Judged(outcome, -predicted, self.horizon).uno_c()
+                value = concordance(outcome, predicted)
             except (*FIT_FAILURES, InputError) as error:
                 return record | {"failures": [str(error).rstrip(".")]}
             return record | {"concordance": value}

@@ -149,6 +149,11 @@ def _validation(
             f"Cross-validation needs 5 events in each of its {filled['folds']} folds, and the data "
             f"have {cohort.outcome.n_events} in all."
         )
+    if settings.fold_by == "cluster" and len(cohort.cluster_labels) < filled["folds"]:
+        raise InputError(
+            f"--fold-by cluster needs a cluster for each of its {filled['folds']} folds, and there "
+            f"are {len(cohort.cluster_labels)}. Name them in --cluster, or give fewer --folds."
+        )
     if command == "validate" and settings.comparators is not None:
         filled["comparators"] = choose("comparators", settings.comparators, PAPER_PI)
     return filled

@@ -16,7 +16,7 @@ REVISIONS = {
     "pooling": 1,
     "targeting": 1,
     "sensitivity": 1,
-    "validation": 1,
+    "validation": 2,
     "study": 2,
 }
 

@@ -3,14 +3,18 @@
 import pandas as pd
 
 from riaft_dist.base.errors import RunError
+from riaft_dist.methods.performance.measures import MEASURES
 
 OURS, EVERYTHING, NOTHING = "riAFT-BART", "all covariates", "no covariates"
+AT_THE_HORIZON = MEASURES[1:]  # Harrell's concordance is `concordance` here, and of log times
+FOLD_MEASURES = ("concordance", *AT_THE_HORIZON)
 
 
 def summarise_folds(folds: pd.DataFrame) -> pd.DataFrame:
-    """Average the folds' concordances for each method and π.
+    """Average the folds' measures for each method and π.
 
-    `sd` is between folds. They share their patients, so it gives no standard error.
+    `sd` is that of the concordance between folds. They share their patients, so it gives no
+    standard error.
     """
     groups = folds.groupby(["method", "pi"], sort=False, dropna=False)
     return groups.agg(
@@ -18,6 +22,8 @@ def summarise_folds(folds: pd.DataFrame) -> pd.DataFrame:
         sd=("concordance", "std"),
         n_selected=("n_selected", "mean"),
         folds=("concordance", "count"),
+        horizon=("horizon", "first"),
+        **{name: (name, "mean") for name in AT_THE_HORIZON},
     ).reset_index()
 
 

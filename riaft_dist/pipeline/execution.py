@@ -75,6 +75,14 @@ class Execution:
         self.tracker.open(self.summary)  # in case the store is back
         self.tracker.link(self.summary)
 
+    @contextmanager
+    def without_workers(self) -> Iterator[None]:
+        """Open the MLflow run, for work that this process does alone."""
+        self._track()
+        yield
+        assert self.tracker
+        self.tracker.link(self.summary)
+
     def publish(
         self,
         files: dict[str, bytes],

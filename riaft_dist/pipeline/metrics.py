@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from riaft_dist.methods.validation import FOLD_MEASURES
 from riaft_dist.results.summary import AnalysisSummary, RunSummary
 
 _MAX_PARAM = 6000  # characters; summary.json has the whole value
@@ -55,9 +56,12 @@ def metrics_of(summary: RunSummary, files: Mapping[str, bytes]) -> dict[str, flo
     for row in _rows(files, "check.csv"):
         metrics[f"check.{row['metric']}"] = row["value"]
     for row in _rows(files, "validation.csv"):
-        if row["concordance"]:
-            pi = f".pi_{row['pi']}" if row["pi"] else ""
-            metrics[f"concordance.{row['method']}{pi}"] = row["concordance"]
+        pi = f".pi_{row['pi']}" if row["pi"] else ""
+        for name in filter(row.get, FOLD_MEASURES):
+            metrics[f"{name}.{row['method']}{pi}"] = row[name]
+    for row in _rows(files, "evaluation.csv"):
+        if not row["cluster"] and row["lower"]:
+            _add_interval(metrics, row["measure"], row)
     return {name: float(value) for name, value in metrics.items()}
 
 

@@ -15,7 +15,7 @@ from riaft_dist.fitting.folds import Fold
 from riaft_dist.fitting.plan import PAPER_PI, PI_GRID, Plan
 from riaft_dist.methods.comparators.selectors import vote
 from riaft_dist.methods.selection.vote import wins_vote
-from riaft_dist.methods.validation import EVERYTHING, NOTHING, OURS
+from riaft_dist.methods.validation import AT_THE_HORIZON, EVERYTHING, FOLD_MEASURES, NOTHING, OURS
 from riaft_dist.pipeline.context import Context, in_this_process
 from riaft_dist.pipeline.selection import run_selection
 from riaft_dist.pipeline.units import report_failures, run_units
@@ -35,7 +35,8 @@ def run_folds(context: Context, plan: Plan, cohort: Cohort, warnings: list[str])
     records = run_units(context, "Validation", role, FoldRunner.run, units)
     report_failures(records, warnings)
     columns = ["replicate", "fold", "method", "pi", "concordance", "n_selected", "selected"]
-    return pd.DataFrame(records, columns=columns).astype({"pi": float, "concordance": float})
+    table = pd.DataFrame(records, columns=[*columns, "horizon", *AT_THE_HORIZON])
+    return table.astype(dict.fromkeys(["pi", "horizon", *FOLD_MEASURES], float))
 
 
 class FoldRunner:

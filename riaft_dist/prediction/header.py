@@ -26,6 +26,7 @@ class ModelHeader(Record):
     missing: list[str] = Field(default_factory=list)  # these two options hold for new patients too
     as_written: list[str] = Field(default_factory=list)
     id: str | None = None  # the column's name
+    cluster_sizes: list[int] = Field(default_factory=list)
 
     @property
     def n_levels(self) -> list[int]:

@@ -30,14 +30,23 @@ class NewPatients(NamedTuple):
 def read_patients(
     header: ModelHeader, source: Source, options: FileOptions, warnings: list[str]
 ) -> NewPatients:
-    covariates = header.covariates
-    wanted = [*(covariate.name for covariate in covariates), *filter(None, [header.cluster])]
-    table = read_table(source, options, wanted)
+    table = read_table(source, options, _columns_of(header))
     warnings += table.warnings
     last = np.flatnonzero(filled_rows(table, []))[-1]  # empty rows above it keep their places
-    table = replace(table, frame=table.frame[: last + 1])
+    return patients_in(header, replace(table, frame=table.frame[: last + 1]), options, warnings)
+
+
+def _columns_of(header: ModelHeader) -> list[str]:
+    return [*(covariate.name for covariate in header.covariates), *filter(None, [header.cluster])]
+
+
+def patients_in(
+    header: ModelHeader, table: Table, options: FileOptions, warnings: list[str]
+) -> NewPatients:
+    """Take every row of the table for a patient."""
+    covariates = header.covariates
     frame, cells = table.frame, Cells(table, _as_in_the_run(header, options, table))
-    spelt = {name: find_name(name, frame.columns) or "" for name in wanted}
+    spelt = {name: find_name(name, frame.columns) or "" for name in _columns_of(header)}
     if absent := [c.name for c in covariates if not spelt[c.name]]:
         raise InputError(
             f"The model needs the column {listing(absent)}.{suggestion(absent[0], frame.columns)} "
@@ -58,7 +67,7 @@ def read_patients(
         column = (cells.labels if covariate.levels else cells.numbers)(spelt[name])
         flag(column.isna().to_numpy(), f"missing {name}", f"with no {name!r}: {averaged}")
         if covariate.levels:
-            values[:, j] = _places(column, covariate.levels)
+            values[:, j] = places_among(column, covariate.levels)
             new = column.notna().to_numpy() & np.isnan(values[:, j])
             which = listing(column[new].unique(), 4)
             flag(new, f"unseen {name}", f"with an unseen level of {name!r} ({which}): {averaged}")
@@ -76,7 +85,7 @@ def read_patients(
     cluster = np.full(len(frame), np.nan)
     if header.cluster:
         if found := spelt[header.cluster]:
-            cluster = _places(cells.labels(found, True), header.clusters)
+            cluster = places_among(cells.labels(found, True), header.clusters)
         flag(
             np.isnan(cluster),
             "new cluster",
@@ -100,7 +109,7 @@ def _as_in_the_run(header: ModelHeader, options: FileOptions, table: Table) -> F
     )
 
 
-def _places(column: pd.Series, known: Sequence[str]) -> Array:
+def places_among(column: pd.Series, known: Sequence[str]) -> Array:
     """Indices into the known labels, or NaN. 1.0 finds 1, and TRUE finds True, if only one fits."""
     codes, levels = as_labels(column)
     exact = {label: float(place) for place, label in enumerate(known)}

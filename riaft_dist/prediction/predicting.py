@@ -14,9 +14,32 @@ from riaft_dist.prediction.new_patients import read_patients
 
 
 def predict_with(
-    model: Model, data: Source, reading: FileOptions, horizon: float | None = None
+    model: Model,
+    data: Source,
+    reading: FileOptions,
+    horizon: float | None = None,
+    explain: bool = False,
 ) -> pd.DataFrame:
     """Read the patients and predict. The table's `attrs` have the horizon and the warnings."""
+    warnings: list[str] = []
+    horizon = checked_horizon(model, horizon, warnings)
+    patients = read_patients(model.header, data, reading, warnings)
+    for warning in warnings:
+        Progress(quiet=True).warn(warning)
+    from riaft_dist.prediction.predictions import predictions  # imports numba
+    from riaft_dist.prediction.shares import shares
+
+    table = predictions(model, patients, horizon)
+    if explain:
+        table = shares(model, patients, horizon, table)
+    table.attrs = {"horizon": horizon, "warnings": warnings}
+    if model.header.landmark is not None:
+        table.attrs["landmark"] = model.header.landmark
+    return table
+
+
+def checked_horizon(model: Model, horizon: float | None, warnings: list[str]) -> float:
+    """Give the horizon that was asked for, or else the model's own."""
     horizon = model.header.horizon if horizon is None else horizon
     if not isinstance(horizon, Real) or not 0 < float(horizon) < math.inf:
         raise InputError(f"--horizon cannot be {horizon!r}: it should be a time above 0.")
@@ -25,19 +48,9 @@ def predict_with(
             f"--horizon cannot be {horizon!r}: the model is for patients who are event-free at "
             f"{landmark:g}, so it should be later."
         )
-    warnings: list[str] = []
-    patients = read_patients(model.header, data, reading, warnings)
     if horizon > model.header.follow_up:
         warnings.append(
             f"The horizon {horizon:g} lies beyond the follow-up of the model's cohort: "
             "survival and RMST there are extrapolated. Give an earlier --horizon."
         )
-    for warning in warnings:
-        Progress(quiet=True).warn(warning)
-    from riaft_dist.prediction.predictions import predictions  # imports numba
-
-    table = predictions(model, patients, float(horizon))
-    table.attrs = {"horizon": float(horizon), "warnings": warnings}
-    if landmark is not None:
-        table.attrs["landmark"] = landmark
-    return table
+    return float(horizon)

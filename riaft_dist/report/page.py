@@ -1,10 +1,7 @@
 """report.html: one page with everything inside it."""
 
-import base64
 from collections.abc import Iterable, Mapping
 from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from riaft_dist.base.errors import alerts_in
 from riaft_dist.methods.diagnostics.survival import estimator_name
@@ -14,6 +11,7 @@ from riaft_dist.report.drawing import as_svg, draw
 from riaft_dist.report.figures import plots_of
 from riaft_dist.report.figures.rows import MAX_VARIABLES
 from riaft_dist.report.references import references_in
+from riaft_dist.report.templates import templates
 from riaft_dist.results import directions, for_whom, headline, robustness, wording
 from riaft_dist.results.files import REPORT_FILE, figure_file
 from riaft_dist.results.findings import Findings
@@ -46,17 +44,10 @@ def _by_scale(rows: Iterable[Mapping[str, Any]]) -> list[str]:
 
 
 def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
-    environment = Environment(
-        loader=PackageLoader("riaft_dist", "report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = templates(figures)
     environment.filters["interval"] = _interval_of
     environment.filters["by_scale"] = _by_scale
     environment.filters["ratio_finding"] = prose.ratio_finding
-    environment.filters["count"] = "{:,.0f}".format
     summary, methods = findings.summary, methods_text.methods(findings.summary)
     return environment.get_template("report.html").render(
         findings=findings,
@@ -83,5 +74,4 @@ def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
         references=references_in(" ".join(methods.values())),
         robustness=robustness,
         max_variables=MAX_VARIABLES,
-        figures={name: base64.b64encode(svg).decode() for name, svg in figures.items()},
     )

@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 
 from riaft_dist.report import style
 from riaft_dist.report.drawing import as_svg, styled
+from riaft_dist.report.evaluation import evaluation_files
 from riaft_dist.results.files import figure_file
+from riaft_dist.results.summary import AnalysisSummary, RunSummary
 from riaft_dist.studies.tables import CURVES
 
 _MARKERS = "osD^vP"
@@ -19,8 +21,11 @@ _NAMES = {"f1": "F1", "type_1_error": "type I error", "survival": "survival", "r
 Figures = Iterator[tuple[str, Figure]]
 
 
-def score_figure_files(command: str, tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
-    """Draw the figures of a study or a validation, by their paths in the result folder."""
+def score_figure_files(summary: RunSummary, tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
+    """Draw the figures of a run that gives scores, and any page, by their paths in its folder."""
+    command = summary.command
+    if isinstance(summary, AnalysisSummary) and command == "evaluate":
+        return evaluation_files(summary, tables)
     if command.startswith("check"):
         return {}
     if command == "validate":

@@ -89,7 +89,7 @@ def alert_lines(summary: RunSummary) -> list[list[str]]:
 
 def closing(summary: RunSummary, out: Path | str | None) -> list[str]:
     """Write the last lines of any run, which say where its results are."""
-    lines, analysis = [], summary.command not in SCORE_TABLES
+    lines, analysis = [], summary.command not in SCORE_TABLES.keys() - {"evaluate"}
     if summary.warnings:
         where = "the report" if analysis else "summary.json"
         lines.append(f"{counted(len(summary.warnings), 'warning')}: see above, or {where}.")

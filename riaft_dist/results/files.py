@@ -118,7 +118,8 @@ def _replaced_files(folder: Place, summary: RunSummary) -> list[str]:
 def _planned_files(summary: RunSummary) -> list[str]:
     """Name the files that the run will write, apart from the figures, which depend on its fits."""
     if summary.command in SCORE_TABLES:
-        return [f"{name}.csv" for name in SCORE_TABLES[summary.command]]
+        page = [REPORT_FILE] if summary.command == "evaluate" else []
+        return [*(f"{name}.csv" for name in SCORE_TABLES[summary.command]), *page]
     assert isinstance(summary, AnalysisSummary)
     planned = [table.file for table in tables_of(summary)] + [DETAILS_FILE, REPORT_FILE]
     return [*planned, MODEL_FILE] if "effects" in summary.fits else planned

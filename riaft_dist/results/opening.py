@@ -34,10 +34,10 @@ _OPTIONAL = (
     *("replicates", "folds", "comparators", "start", "end", "date_order"),
     *("random_slopes", "slope_covariates", "confounding", "patients", "control"),
     *("blank_event", "id", "where", "competing", "entry", "time_lower", "landmark"),
-    *("by", "targeting"),
+    *("by", "targeting", "fold_by"),
     *FileOptions.model_fields,
 )
-_UNSAID = (("model", "plain"), ("control", "fwer"))
+_UNSAID = (("model", "plain"), ("control", "fwer"), ("fold_by", "patient"))
 _WORDS = ("time_unit", "event_is")  # they change no number, but the latter steers --targeting
 _KEY_SALT = "0.1.0"  # every key ends in this, so default folders keep their names across releases
 
@@ -51,6 +51,17 @@ def open_analysis(
         command, f"{name}-{command.replace(' ', '-')}", plan.settings, plan.fits, revisions, data
     )
     return AnalysisSummary(**shared, **dict(count_cohort(prepared)), selected=[], warnings=warnings)
+
+
+def open_evaluation(
+    prepared: Prepared, model_name: str, model_digest: str, warnings: list[str]
+) -> AnalysisSummary:
+    """Begin the summary of an evaluation. The model counts as a part of its data."""
+    data = hashlib.sha256(f"{prepared.cohort.fingerprint()} {model_digest}".encode()).hexdigest()
+    name = f"{prepared.table.name}-evaluate"
+    shared = _shared_fields("evaluate", name, prepared.settings, {}, {}, data)
+    counts = dict(count_cohort(prepared))
+    return AnalysisSummary(**shared, **counts, selected=[], warnings=warnings, evaluated=model_name)
 
 
 def open_study(kind: str, settings: StudySettings, plans: dict[str, Plan]) -> StudySummary:
@@ -75,6 +86,7 @@ def identity_of(summary: RunSummary) -> Identity:
 def count_cohort(prepared: Prepared) -> CohortCounts:
     cohort = prepared.cohort
     gaps = np.isnan(cohort.values).sum(axis=0)
+    by_arm = np.bincount(cohort.arm, minlength=len(cohort.arm_labels))
     return CohortCounts(
         reading=prepared.reading,
         rows_read=prepared.rows_read,
@@ -88,7 +100,7 @@ def count_cohort(prepared: Prepared) -> CohortCounts:
             for name, levels in zip(cohort.names, cohort.levels, strict=True)
         },
         missing={name: n for name, n in zip(cohort.names, gaps.tolist(), strict=True) if n},
-        arms=dict(zip(cohort.arm_labels, np.bincount(cohort.arm).tolist(), strict=False)),
+        arms=dict(zip(cohort.arm_labels, by_arm.tolist(), strict=False)),
     )
 
 

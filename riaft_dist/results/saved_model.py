@@ -33,6 +33,7 @@ def saved_model(fit: EffectsFit, subgroups: list[PairSubgroups]) -> Model:
         missing=list(settings.missing),
         as_written=list(settings.as_written),
         id=settings.id,
+        cluster_sizes=cohort.cluster_sizes().tolist(),
     )
     return Model(header, fit.stage.form, fit.draws, fit.copula)
 

@@ -1,11 +1,16 @@
 """The closing summary of a study or a validation."""
 
+import math
+import textwrap
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from riaft_dist.base.errors import counted
 from riaft_dist.results.closing import alert_lines, closing, describe_cost
+from riaft_dist.results.evaluation_text import interval_note, measure_rows, verdicts
 from riaft_dist.results.formatting import columns, describe_cohort, with_error
 from riaft_dist.results.summary import AnalysisSummary, RunSummary, StudySummary
 
@@ -23,6 +28,14 @@ _SHOWN = {
         "iste_coverage_survival": "ISTE coverage",
         "ate_coverage_survival": "ATE coverage",
     },
+}
+_VALIDATED = {
+    "uno_c": "Uno's C",
+    "brier": "Brier",
+    "brier_skill": "skill",
+    "calibration_slope": "slope",
+    "observed_over_expected": "observed/expected",
+    "net_benefit": "net benefit",
 }
 _CHECKED = {  # each metric's name, and what it should be
     "check sham": {
@@ -58,7 +71,8 @@ def describe_table(summary: RunSummary, table: pd.DataFrame) -> str:
         text = _study(summary, table)
     else:
         assert isinstance(summary, AnalysisSummary)
-        text = (_validation if summary.command == "validate" else _check)(summary, table)
+        write = {"validate": _validation, "evaluate": _evaluation}.get(summary.command, _check)
+        text = write(summary, table)
     alerts = [line for lines in alert_lines(summary) for line in (*lines, "")]
     return "\n".join([*alerts, text])
 
@@ -74,6 +88,14 @@ def _study(summary: StudySummary, table: pd.DataFrame) -> str:
     return "\n".join([heading, *columns(rows)])
 
 
+def _evaluation(summary: AnalysisSummary, table: pd.DataFrame) -> str:
+    sentences = textwrap.wrap(" ".join(verdicts(summary, table)), 96)
+    note = textwrap.wrap(interval_note(summary), 96)
+    return "\n".join(
+        [describe_cohort(summary), "", *sentences, *columns(measure_rows(table)), *note]
+    )
+
+
 def _check(summary: AnalysisSummary, table: pd.DataFrame) -> str:
     values, rows = table.set_index("metric"), [["", "mean (standard error)", "should be"]]
     for metric, (name, expected) in _CHECKED[summary.command].items():
@@ -85,13 +107,23 @@ def _check(summary: AnalysisSummary, table: pd.DataFrame) -> str:
     )
 
 
+def _at_the_horizon(table: pd.DataFrame) -> list[list[str]]:
+    rows = [["", *_VALIDATED.values()]]
+    for row in table.to_dict("records"):
+        rows.append([_method_name(row), *(with_error(row[name], math.nan) for name in _VALIDATED)])
+    return rows
+
+
+def _method_name(row: Mapping[Any, Any]) -> str:
+    return str(row["method"]) + ("" if pd.isna(row["pi"]) else f", π = {row['pi']:g}")
+
+
 def _validation(summary: AnalysisSummary, table: pd.DataFrame) -> str:
     settings, rows = summary.settings, [["", "concordance (sd)", "variables", "folds"]]
     assert settings.replicates and settings.bootstraps
     for row in table.to_dict("records"):
-        name = row["method"] + ("" if pd.isna(row["pi"]) else f", π = {row['pi']:g}")
         scores = with_error(row["concordance"], row["sd"]), f"{row['n_selected']:.1f}"
-        rows.append([name, *scores, str(row["folds"])])
+        rows.append([_method_name(row), *scores, str(row["folds"])])
     lines = [
         describe_cohort(summary),
         "",
@@ -99,7 +131,11 @@ def _validation(summary: AnalysisSummary, table: pd.DataFrame) -> str:
         f"{settings.folds} folds, {counted(settings.bootstraps, 'data set')}); 0.5 is chance",
         *columns(rows),
     ]
-    if summary.clusters or summary.arms:
+    if "horizon" in table:
+        lines += ["", f"At time {table.horizon[0]:g}", *columns(_at_the_horizon(table))]
+    if settings.fold_by == "cluster":
+        lines.append("Folds leave out whole clusters, so this is how a new one would fare.")
+    elif summary.clusters or summary.arms:
         lines.append("Clusters and arms are in every model: 'no covariates' has those alone.")
     if summary.pi:
         lines.append(f"π = {summary.pi:g} does best. As the best of ten, its figure is optimistic.")

@@ -165,6 +165,7 @@ class AnalysisSummary(CohortCounts, RunSummary):
     settings: Settings
     selected: list[str]
     tested_between_clusters: list[str] = Field(default_factory=list)
+    evaluated: str | None = None  # the name of the run whose model `evaluate` scored
     pi: float | None = None
     pi_concordance: dict[str, float] = Field(default_factory=dict)
     subgroups: list[PairSubgroups] = Field(default_factory=list)

@@ -1,0 +1,140 @@
+"""`evaluate`, the twin of `riaft evaluate`."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Unpack
+
+from riaft_dist.api.keywords import EvaluationKeywords
+from riaft_dist.api.prediction import model_of
+from riaft_dist.api.result import Result, findings_of
+from riaft_dist.api.scores import Scores, publish_scores
+from riaft_dist.api.signatures import with_options
+from riaft_dist.base.configuration import check_outcome, make_options
+from riaft_dist.base.errors import InputError, counted
+from riaft_dist.base.progress import Progress
+from riaft_dist.base.settings import EvaluationOptions, Settings
+from riaft_dist.base.storage.places import place_of
+from riaft_dist.base.timing import Timings
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.reading import Source
+from riaft_dist.pipeline.execution import executing
+from riaft_dist.prediction.model import Model
+from riaft_dist.prediction.predicting import checked_horizon
+from riaft_dist.results.evaluation import FEWEST_EVENTS, evaluation_tables
+from riaft_dist.results.files import stored_summary
+from riaft_dist.results.opening import open_evaluation
+from riaft_dist.results.summary import AnalysisSummary
+
+Run = Result | str | os.PathLike[str]
+
+_OF_THE_TIME = ("time", "start", "end", "date_order")
+_FROM_THE_RUN = (
+    *("event", "event_value", "blank_event", "event_is", "time_unit"),
+    *("cluster", "treatment"),
+)
+
+
+@with_options(EvaluationOptions)
+def evaluate(run: Run, data: Source, **options: Unpack[EvaluationKeywords]) -> Scores:
+    """Score a saved model on other patients, whose outcomes are known.
+
+    Each patient's risk at the horizon is predicted under the arm that they were given. Columns
+    are named as in the run, unless an option says otherwise.
+
+    Parameters
+    ----------
+    run : Result, str or path
+        The result of `analyze` or `estimate_effects`, its folder, or its model.npz.
+    data : DataFrame, str or path
+        The other patients, with the run's covariates, arm and outcome.
+
+    Returns
+    -------
+    Scores
+        Its `table` has concordance, Brier score, calibration and net benefit, overall and by
+        cluster. Its `tables` have the calibration and decision curves too.
+    """
+    return run_evaluation(run, data, options, None)
+
+
+def run_evaluation(
+    run: Run, data: Source, options: Mapping[str, Any], parent: Path | None
+) -> Scores:
+    """Without the option `out`, files go to a folder of the run's own in `parent`."""
+    timings, warnings = Timings(), list[str]()
+    with timings.measure("reading"):
+        model, fitted = model_of(run), _summary_of(run)
+        settings = _settings(model, fitted, make_options(EvaluationOptions, options), warnings)
+        from riaft_dist.prediction.known_outcomes import own_risks, read_known  # imports numba
+
+        prepared, patients = read_known(model, data, settings, warnings)
+        cohort, horizon = prepared.cohort, settings.horizon or 0
+        _check_patients(cohort, horizon, fitted, warnings)
+    with timings.measure("prediction"):
+        risks = own_risks(model, patients, cohort.arm, horizon)
+    digest = hashlib.sha256(model.draws.base.tobytes()).hexdigest()
+    summary = open_evaluation(prepared, fitted.name if fitted else "model.npz", digest, warnings)
+    with executing(settings, summary, parent, timings) as execution:
+        progress = Progress(settings.quiet)
+        progress.say(" ".join(summary.reading))
+        for warning in warnings:
+            progress.warn(warning)
+        with execution.without_workers(), timings.measure("evaluation"):
+            tables = evaluation_tables(cohort, risks, horizon)
+        return publish_scores(execution, tables)
+
+
+def _summary_of(run: Run) -> AnalysisSummary | None:
+    if isinstance(run, Result):
+        return findings_of(run).summary
+    place = place_of(run)
+    found = stored_summary(place.parent if place.is_file() else place)
+    return found if isinstance(found, AnalysisSummary) else None
+
+
+def _settings(
+    model: Model, fitted: AnalysisSummary | None, options: EvaluationOptions, warnings: list[str]
+) -> Settings:
+    """Join the given options to those by which the run read its own outcome."""
+    own = fitted.settings if fitted else Settings(cluster=model.header.cluster)
+    for flag, has in (
+        ("--competing", model.draws.competing),
+        ("--entry", model.header.landmark is not None),
+        ("--time-lower", own.time_lower),
+    ):
+        if has:
+            raise InputError(
+                f"`riaft evaluate` does not take a model with {flag}: its measures need one kind "
+                "of event, exact times and follow-up from time 0."
+            )
+    given = options.model_dump(exclude_unset=True)
+    inherited = [*_FROM_THE_RUN, *(() if given.keys() & _OF_THE_TIME[:3] else _OF_THE_TIME)]
+    if "event" in given:
+        inherited.remove("event_value")
+    given["horizon"] = checked_horizon(model, options.horizon, warnings)
+    given["missing"] = (*options.missing, *(code for code in own.missing if "=" not in code))
+    return check_outcome(Settings(**own.model_dump(include=set(inherited)) | given))
+
+
+def _check_patients(
+    cohort: Cohort, horizon: float, fitted: AnalysisSummary | None, warnings: list[str]
+) -> None:
+    outcome = cohort.outcome
+    if outcome.last_time < horizon:
+        raise InputError(
+            f"No patient was followed until the horizon, {horizon:g}: the longest time is "
+            f"{outcome.last_time:g}. Check the unit, or give an earlier --horizon."
+        )
+    events = int((outcome.event_times <= horizon).sum())
+    if events < FEWEST_EVENTS:
+        raise InputError(
+            f"There are {counted(events, 'event')} by the horizon, {horizon:g}, and at least "
+            f"{FEWEST_EVENTS} are needed. Give more patients, or a later --horizon."
+        )
+    if fitted and (fitted.rows_used, fitted.events) == (cohort.size, outcome.n_events):
+        warnings.append(
+            "These look like the patients that the model was fitted to, on whom every measure "
+            "is too good. Give other patients, or use `riaft validate`."
+        )

@@ -1,0 +1,82 @@
+"""One model without arms, fitted in this process: what `RiAFTBART.fit` runs."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from riaft_dist.base.settings import Settings
+from riaft_dist.base.streams import Purpose, stream
+from riaft_dist.base.types import Array
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.fitting.kernels import load_kernels, new_chain
+from riaft_dist.fitting.plan import Fits, Plan
+from riaft_dist.fitting.stage import DataSet, Stage, make_stage
+from riaft_dist.methods.copula import Copula, fit_copula
+from riaft_dist.sampler.chain import make_response
+from riaft_dist.sampler.draws import Draws, join_draws, pooled_schedule
+from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.predictive import cause_laws_at
+
+_FLEXIBLE_DRAWS = 600  # kept in all: each costs a prediction far more than a plain one does
+_TRACED_PATIENTS = 64
+_COPULA_ROWS = 50_000
+
+
+class LoneFit(NamedTuple):
+    form: ModelForm  # with one arm, which all patients have
+    draws: Draws
+    copula: Copula
+    traces: dict[str, Array]  # each (chains, draws)
+
+
+def fit_alone(cohort: Cohort, fits: Fits, model: str, seed: int, n_jobs: int | None) -> LoneFit:
+    """Run the chains, on threads. Where values are missing, each has an imputation of its own."""
+    settings = Settings.model_validate({"model": model, "seed": seed, "effects_rows": "original"})
+    plan = Plan(settings, fits.chains if cohort.incomplete else 1, None, fits)
+    stage = make_stage(Purpose.EFFECTS_CHAIN, plan, fits, replace(cohort, arm_labels=("",)))
+    data_sets = [stage.data_set(b, stage.impute(b)) for b in range(plan.imputations)]
+    load_kernels(model == "flexible")
+    chains = Parallel(n_jobs, require="sharedmem")(
+        delayed(_chain)(stage, data_sets[number % len(data_sets)], number)
+        for number in range(fits.chains)
+    )
+    codes = data_sets[0].codes
+    n_levels, step = cohort.n_levels, cohort.size // _COPULA_ROWS + 1
+    copula = fit_copula(
+        codes[:-1, ::step], stage.rules.n_codes(n_levels), list(map(bool, n_levels))
+    )
+    draws = join_draws(chains)
+    traces = {
+        name: own.reshape(fits.chains, -1) for name, own in _traces(stage, draws, codes).items()
+    }
+    return LoneFit(stage.form, draws, copula, traces)
+
+
+def _chain(stage: Stage, data: DataSet, number: int) -> Draws:
+    fits, form, codes, cohort = stage.fits, stage.form, data.codes, stage.cohort
+    schedule = pooled_schedule(fits.burn_in, fits.draws, fits.chains)
+    if form.basis:
+        schedule = schedule._replace(kept=min(schedule.kept, -(-_FLEXIBLE_DRAWS // fits.chains)))
+    else:  # the plain sampler would spend proposals on the arm, which has no rule
+        covariates = np.arange(len(cohort.names))
+        form, codes = form._replace(rules=form.rules.repeating(covariates)), codes[:-1]
+    chain = new_chain(form, stage.prior, fits.trees, codes, cohort.cluster_sizes(), stage.outcome)
+    rng = stream(stage.plan.settings.seed, Purpose.EFFECTS_CHAIN, number)
+    return chain.posterior(make_response(stage.outcome, stage.prior), schedule, rng)
+
+
+def _traces(stage: Stage, draws: Draws, codes: Array) -> dict[str, Array]:
+    """Trace the spreads, and survival at the median event time: the mean, and three patients'."""
+    cohort = stage.cohort
+    some = np.unique(np.linspace(0, cohort.size - 1, _TRACED_PATIENTS).astype(int))
+    cluster = cohort.cluster[some] if cohort.cluster_labels else None
+    (law,) = cause_laws_at(stage.form, draws, codes.take(some, axis=1), cluster)
+    survival = law.survival(float(np.median(cohort.outcome.event_times)))
+    ranked = survival[np.argsort(survival.mean(axis=1))]
+    traces = {"mean survival": survival.mean(axis=0)}
+    for name, share in (("high", 0.1), ("middling", 0.5), ("low", 0.9)):
+        traces[f"survival at {name} risk"] = ranked[int(share * some.size)]
+    traces["sigma"] = draws.sigma
+    return traces | ({"cluster_sd": draws.cluster_sd} if cohort.cluster_labels else {})

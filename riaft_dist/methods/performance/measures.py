@@ -1,0 +1,131 @@
+"""Discrimination, calibration and net benefit of predicted risks of the event by a horizon."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.outcome import Outcome
+from riaft_dist.base.types import Array
+from riaft_dist.methods.classical.newton import maximise
+from riaft_dist.methods.classical.partial_likelihood import PartialLikelihood
+from riaft_dist.methods.concordance import concordance
+
+MEASURES = (
+    *("harrell_c", "uno_c", "brier", "brier_skill"),
+    *("calibration_slope", "observed_over_expected", "net_benefit"),
+)
+_EDGE = 1e-6
+_STEEPEST = 50  # a slope beyond this means that the risks sort the events perfectly
+
+
+def uncensored_share(outcome: Outcome, times: Array) -> Array:
+    """Estimate the chance of not being censored before each time. At a tie, events come first."""
+    points, counts = np.unique(outcome.time[~outcome.event], return_counts=True)
+    outlasting = outcome.size - np.sort(outcome.time).searchsorted(points, "right")
+    return np.append(1, np.cumprod(outlasting / (outlasting + counts)))[points.searchsorted(times)]
+
+
+def brier_scores(outcome: Outcome, times: Array, risks: Array, censoring: Outcome) -> Array:
+    """Compute Graf's Brier score at each time, for risks (patients, times).
+
+    The weights are learned from the patients of `censoring`.
+    """
+    time = outcome.time[:, None]
+    had = outcome.event[:, None] & (time <= times)
+    free = ~had & (time >= times)
+    by_event = uncensored_share(censoring, outcome.time).clip(_EDGE)[:, None]
+    by_time = uncensored_share(censoring, times).clip(_EDGE)
+    return np.asarray((had * (1 - risks) ** 2 / by_event + free * risks**2 / by_time).mean(axis=0))
+
+
+def observed_risks(outcome: Outcome, horizon: float, group: Array, count: int) -> Array:
+    """Give 1 - Kaplan-Meier among the patients of group k or higher, for each k below `count`."""
+    points = np.unique(outcome.event_times[outcome.event_times <= horizon])
+    cells = group * (points.size + 1) + points.searchsorted(outcome.time, "right")
+
+    def from_group_on(weights: Array) -> Array:
+        table = np.bincount(cells, weights, count * (points.size + 1)).reshape(count, -1)
+        return table[::-1].cumsum(axis=0)[::-1, 1:]
+
+    at_risk = from_group_on(np.ones(outcome.size))[:, ::-1].cumsum(axis=1)[:, ::-1]
+    events = from_group_on(outcome.event & (outcome.time <= horizon))
+    return np.asarray(1 - (1 - events / at_risk.clip(1)).prod(axis=1))
+
+
+class Judged:
+    """Some patients' outcomes, with the risks that were predicted for them."""
+
+    def __init__(self, outcome: Outcome, risk: Array, horizon: float) -> None:
+        self.outcome, self.risk, self.horizon = outcome, risk, horizon
+
+    def among(self, patients: Array) -> "Judged":
+        return Judged(self.outcome.among(patients), self.risk[patients], self.horizon)
+
+    @cached_property
+    def had_event(self) -> Array:
+        return self.outcome.event & (self.outcome.time <= self.horizon)
+
+    @cached_property
+    def observed(self) -> float:
+        """The share with the event by the horizon, by Kaplan-Meier."""
+        return float(
+            observed_risks(self.outcome, self.horizon, np.zeros(self.risk.size, int), 1)[0]
+        )
+
+    def measures(self, threshold: float) -> Array:
+        """Compute `MEASURES`, with NaN where these patients do not define one."""
+        if not self.had_event.any() or self.outcome.last_time < self.horizon:
+            return np.full(len(MEASURES), np.nan)
+        outcome, horizon = self.outcome, np.array([self.horizon])
+        brier, without_model = (
+            brier_scores(outcome, horizon, risk[:, None], outcome)[0]
+            for risk in (self.risk, np.full(outcome.size, self.observed))
+        )
+        found = {
+            "harrell_c": _or_nan(lambda: concordance(outcome, -self.risk)),
+            "uno_c": self.uno_c(),
+            "brier": brier,
+            "brier_skill": 1 - brier / without_model if without_model > 1e-12 else np.nan,
+            "calibration_slope": _or_nan(self._slope),
+            "observed_over_expected": self.observed / max(self.risk.mean(), _EDGE),
+            "net_benefit": self.net_benefits(np.array([threshold]))[0, 0],
+        }
+        return np.array([found[name] for name in MEASURES])
+
+    def uno_c(self) -> float:
+        """Compute the concordance up to the horizon, which censoring does not change (Uno 2011)."""
+        shares = uncensored_share(self.outcome, self.outcome.time).clip(_EDGE)
+        return _or_nan(lambda: concordance(self.outcome, -self.risk, self.had_event / shares**2))
+
+    def net_benefits(self, thresholds: Array) -> Array:
+        """Compute the net benefit of treating from each ascending risk on, and of treating all.
+
+        It is the true positives less the false ones, which count by the threshold's odds, for each
+        patient (Vickers et al. 2008). The result is (2, thresholds).
+        """
+        passed = thresholds.searchsorted(self.risk, "right")
+        risks = observed_risks(self.outcome, self.horizon, passed, thresholds.size + 1)
+        treated = 1 - np.bincount(passed, minlength=risks.size).cumsum()[:-1] / passed.size
+        odds = thresholds / (1 - thresholds).clip(_EDGE)
+        by_model, for_all = (risk - (1 - risk) * odds for risk in (risks[1:], risks[0]))
+        return np.array([treated * by_model, for_all])
+
+    def _slope(self) -> float:
+        """Fit Cox's model to log(-log(1 - risk)), with follow-up cut at the horizon."""
+        index = np.log(-np.log1p(-self.risk.clip(_EDGE, 1 - _EDGE)))
+        if index.std() < 1e-6:
+            return np.nan
+        cut = Outcome.from_times(self.outcome.time.clip(max=self.horizon), self.had_event)
+        likelihood = PartialLikelihood(cut)
+        x = (index - index.mean())[likelihood.order, None]
+        (slope,), _ = maximise(lambda beta: likelihood(x, beta), np.ones(1))
+        return float(slope) if abs(slope) < _STEEPEST else np.nan
+
+
+def _or_nan(measure: Callable[[], float]) -> float:
+    try:
+        return measure()
+    except (InputError, ArithmeticError, np.linalg.LinAlgError):
+        return np.nan

@@ -1,0 +1,86 @@
+"""The laws of new patients' times, over their gaps and the clusters that the model has not seen."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+
+from riaft_dist.base.streams import Purpose, stream
+from riaft_dist.base.types import Array
+from riaft_dist.methods.copula import Copula, fill_gaps
+from riaft_dist.prediction.model import Model
+from riaft_dist.sampler.draws import Draws, join_draws, take_draws
+from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.law import Law
+from riaft_dist.sampler.predictive import laws_at, pooled_laws
+
+_COMPLETIONS = 64  # of a patient with gaps; each serves its share of the draws
+_BLOCK = 512
+
+
+class Forecaster:
+    """Values are (patients, covariates), with NaN in the gaps. Cluster -1 is a new one."""
+
+    def __init__(
+        self,
+        form: ModelForm,
+        draws: Draws,
+        copula: Copula | None,
+        categorical: Sequence[bool],
+        seed: int,
+    ) -> None:
+        """Without a copula, there must be no gaps."""
+        self.form, self.copula, self.categorical, self.seed = form, copula, categorical, seed
+        self.draws = _with_new_cluster(draws, stream(seed, Purpose.PREDICT, 0))
+
+    @classmethod
+    def of(cls, model: Model) -> "Forecaster":
+        header = model.header
+        return cls(model.form, model.draws, model.copula, header.categorical, header.seed)
+
+    def by_block(self, values: Array, cluster: Array) -> Iterator[tuple[slice, list[Law]]]:
+        """Give each block of patients with its law under each arm."""
+        for start in range(0, len(values), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            if np.isnan(values[rows]).any():
+                completed = self.completions(values[rows], len(self._parts))
+                yield rows, pooled_laws(self.form, self._parts, list(completed), cluster[rows])
+            else:
+                (codes,) = self.completions(values[rows], 1)
+                yield rows, laws_at(self.form, self.draws, codes, cluster[rows])
+
+    def draws_for(self, values: Array) -> Draws:
+        """Give the draws in the order in which the laws of a block with these values have them."""
+        return join_draws(self._parts) if np.isnan(values).any() else self.draws
+
+    def completions(self, values: Array, count: int) -> Array:
+        """Draw the patients' codes, which end in an arm: (count, variables, patients)."""
+        arm = np.zeros(len(values))
+        codes = self.form.rules.encode(np.column_stack([np.nan_to_num(values), arm]))
+        completed, gaps = np.repeat(codes[None], count, axis=0), np.isnan(values).T
+        if gaps.any():
+            assert self.copula
+            rng = stream(self.seed, Purpose.PREDICT, 1)
+            completed[:, :-1] = fill_gaps(
+                self.copula, self.categorical, codes[:-1], gaps, count, rng
+            )
+        return completed
+
+    @cached_property
+    def _parts(self) -> list[Draws]:
+        size = self.draws.size
+        count = min(_COMPLETIONS, size)
+        return [take_draws(self.draws, np.arange(k, size, count)) for k in range(count)]
+
+
+def _with_new_cluster(draws: Draws, rng: Generator) -> Draws:
+    """Append a new cluster to the draws, from the spread between clusters and centred exactly."""
+    new = rng.normal(size=draws.size) * draws.cluster_sd
+    draws = draws._replace(intercepts=np.column_stack([draws.intercepts, new - new.mean()]))
+    if draws.competing:
+        draws = draws._replace(competing=_with_new_cluster(draws.competing, rng))
+    if not draws.slope_sd.size:
+        return draws
+    new = (rng.normal(size=draws.slope_sd.shape) * draws.slope_sd)[:, None]
+    return draws._replace(slopes=np.concatenate([draws.slopes, new - new.mean(axis=0)], axis=1))

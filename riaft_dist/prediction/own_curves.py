@@ -1,0 +1,111 @@
+"""Each new patient's own survival curve, its band and its quantiles, in a model without arms."""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from riaft_dist.base.types import Array
+from riaft_dist.prediction.forecaster import Forecaster
+from riaft_dist.sampler.flexible.clocked_law import ClockedLaw
+from riaft_dist.sampler.law import CauseLaw
+from riaft_dist.sampler.log_normal import LogNormalLaw
+
+_POINTS = 40  # at which a long curve is computed; it is smooth between them
+_TIMES_AT_ONCE = 16
+_EDGE = 1e-7  # curves are float32
+_WIDENINGS = 12
+
+
+class OwnCurves:
+    """Results have a row for each patient. Values and clusters are as a `Forecaster` takes them."""
+
+    def __init__(self, forecaster: Forecaster, values: Array, cluster: Array) -> None:
+        self.forecaster, self.values, self.cluster = forecaster, values, cluster
+
+    def log_time(self) -> Array:
+        return np.concatenate([law.log_time().mean(axis=1, dtype=float) for _, law in self._laws()])
+
+    def survival(self, times: Array) -> Array:
+        """Compute the posterior mean at any times."""
+        if self.forecaster.form.basis:
+            return self._by_kernel(times)
+        with np.errstate(divide="ignore"):
+            log_times = np.log(times)
+        blocks = [
+            np.column_stack([ndtr((mean - log_time) / sd).mean(axis=1) for log_time in log_times])
+            for mean, sd in self._normal_laws()
+        ]
+        return np.concatenate(blocks)
+
+    def long_survival(self, times: Array) -> Array:
+        """Compute it at very many ascending times, by interpolation between a few of them."""
+        dial, positive = self.forecaster.form.dial, times > 0
+        if positive.sum() <= _POINTS or (dial and dial.visits.size):
+            return self.survival(times)
+        log_times, found = np.log(times[positive]), np.ones((len(self.values), times.size))
+        by_rank = np.quantile(log_times, np.linspace(0, 1, _POINTS // 2))
+        grid = np.union1d(by_rank, np.linspace(log_times[0], log_times[-1], _POINTS // 2))
+        grid = np.union1d(grid, dial.knots) if dial else grid
+        scores = ndtri(self._by_kernel(np.exp(grid)).clip(_EDGE, 1 - _EDGE))
+        falling = np.minimum.accumulate(scores, axis=1)
+        found[:, positive] = ndtr([np.interp(log_times, grid, own) for own in falling])
+        return found
+
+    def band(self, times: Array, level: float) -> Array:
+        """Compute the central credible limits: (2, patients, times)."""
+        shares = (1 - level) / 2, (1 + level) / 2
+        blocks = [
+            np.stack([np.quantile(law.survival(time), shares, axis=1) for time in times], axis=-1)
+            for _, law in self._laws()
+        ]
+        return np.concatenate(blocks, axis=1, dtype=float)
+
+    def quantiles(self, shares: Array) -> Array:
+        """Find the times by which each patient has had the event with those chances."""
+        blocks = []
+        for _, law in self._laws():
+            if isinstance(law, ClockedLaw):  # the event's own time, and not the next visit's
+                law = law._replace(dial=law.dial._replace(visits=np.empty(0)))
+            blocks.append(_quantiles(law, shares))
+        return np.concatenate(blocks)
+
+    def _by_kernel(self, times: Array) -> Array:
+        ascending, places = np.unique(times, return_inverse=True)
+        parts = np.array_split(ascending, -(-ascending.size // _TIMES_AT_ONCE))
+        blocks = [
+            np.vstack([law.survival_curves(part).mean(axis=0, dtype=float) for part in parts]).T
+            for _, law in self._laws()
+        ]
+        return np.concatenate(blocks)[:, places].clip(0, 1)
+
+    def _laws(self) -> Iterator[tuple[slice, CauseLaw]]:
+        for rows, (law,) in self.forecaster.by_block(self.values, self.cluster):
+            yield rows, cast(CauseLaw, law)
+
+    def _normal_laws(self) -> Iterator[tuple[Array, Array]]:
+        """Give the plain model's means and spreads, with a new cluster integrated out exactly."""
+        for rows, law in self._laws():
+            assert isinstance(law, LogNormalLaw)
+            draws, new = self.forecaster.draws_for(self.values[rows]), self.cluster[rows, None] < 0
+            mean = law.mean - new * draws.intercepts[:, -1]
+            yield mean, np.where(new, np.hypot(draws.sigma, draws.cluster_sd), draws.sigma)
+
+
+def _quantiles(law: CauseLaw, shares: Array) -> Array:
+    """Invert the mean curves, on a grid of log times that is widened until it holds them all."""
+    centres = law.log_time().mean(axis=1)
+    low, high = float(centres.min()) - 1, float(centres.max()) + 1
+    for _ in range(_WIDENINGS):
+        first, last = 1 - law.survival_curves(np.exp([low, high])).mean(axis=0)
+        early, late = first.max() > shares.min(), last.min() < shares.max()
+        if not (early or late) or high - low > 300:
+            break
+        low, high = low - early * (high - low) / 2, high + late * (high - low) / 2
+    grid = np.linspace(low, high, 8 * _TIMES_AT_ONCE)
+    curves = np.vstack(
+        [law.survival_curves(np.exp(part)).mean(axis=0) for part in np.split(grid, 8)]
+    )
+    scores = np.maximum.accumulate(ndtri((1 - curves.astype(float)).clip(_EDGE, 1 - _EDGE)))
+    return np.exp([np.interp(ndtri(shares), own, grid) for own in scores.T])
