@@ -7,11 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.impute import SimpleImputer
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
+from sksurv import metrics
 
 from riaft_dist import InputError, RiAFTBART
 from riaft_dist.base.outcome import Outcome
@@ -93,9 +95,10 @@ def test_wrong_input(model):
         (lambda: quick.fit(X, y[1:]), "X has 1500 rows"),
         (lambda: quick.fit(X, y, cluster=[1, 2]), "one label for each"),
         (lambda: quick.fit(X, y, cluster=TRAIN.site.mask(TRAIN.coin == 1)), "missing labels"),
-        (lambda: quick.fit(X.assign(age=np.nan), y), "missing values in column 'age'"),
+        (lambda: quick.fit(X.assign(age=np.nan), y), "only missing values in column 'age'"),
         (lambda: RiAFTBART(n_trees=0).fit(X, y), "n_trees must be"),
-        (lambda: model.predict(X.assign(stage="new")), "'stage' has 'new'"),
+        (lambda: RiAFTBART(model="cox").fit(X, y), "'plain' or 'flexible'"),
+        (lambda: model.predict_quantiles(X, 50), "between 0 and 1"),
         (lambda: model.predict_survival(X, [-1]), "negative"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -104,6 +107,90 @@ def test_wrong_input(model):
         model.predict(X[COLUMNS[::-1]])
     with pytest.raises(NotFittedError):
         quick.predict(X)
+
+
+@pytest.fixture(scope="module", params=["plain", "flexible"])
+def either(request):
+    """A fit to patients with gaps."""
+    sizes = {"n_trees": 50, "burn_in": 300, "draws": 400, "chains": 2, "random_state": 0}
+    frame = trial(1500, gaps=True)
+    return RiAFTBART(**sizes, model=request.param).fit(frame[COLUMNS], outcome(frame), frame.site)
+
+
+def test_bands_and_quantiles_hold_what_they_should(either):
+    X, truth = TEST[COLUMNS], mean_log_time(TEST, TEST.drug)
+    lower, upper = either.predict_survival_band(X, 50, TEST.site)
+    expected = stats.norm.sf(np.log(50), truth, SIGMA)[:, None]
+    assert ((lower - 0.005 < expected) & (expected < upper + 0.005)).mean() > 0.85
+    assert np.mean(upper - lower) < 0.3
+    quantiles = either.predict_quantiles(X, [0.1, 0.5, 0.9], TEST.site)
+    shares = stats.norm.cdf(np.log(quantiles), truth[:, None], SIGMA).mean(axis=0)
+    assert shares == pytest.approx([0.1, 0.5, 0.9], abs=0.035)
+    own = either.predict_survival(X[:1], quantiles[0], TEST.site[:1])
+    assert own[0] == pytest.approx([0.9, 0.5, 0.1], abs=0.003)
+    assert either.convergence_.r_hat["mean survival"] < 1.3 and either.convergence_.ess.min() > 1
+
+
+def test_a_gap_or_an_unseen_level_is_averaged_over(either):
+    X = TEST[COLUMNS][:20]
+    known = [either.predict(X.assign(stage=stage)) for stage in ("early", "middle", "late")]
+    unknown = either.predict(X.assign(stage=None))
+    np.testing.assert_allclose(unknown, np.mean(known, axis=0), atol=0.12)
+    with pytest.warns(UserWarning, match="'stage' has 'new'"):
+        np.testing.assert_array_equal(either.predict(X.assign(stage="new")), unknown)
+
+
+def test_step_functions_agree_with_the_curves_at_any_time(either):
+    X, times = TEST[COLUMNS][:30], either.unique_times_[::40]
+    exact = either.predict_survival(X, times)
+    functions = pickle.loads(pickle.dumps(either)).predict_survival_function(X)
+    np.testing.assert_allclose([f(times) for f in functions], exact, atol=0.006)
+    hazard = either.predict_cumulative_hazard_function(X)[0]
+    np.testing.assert_allclose(np.exp(-hazard.y), functions[0].y)
+    assert functions[0](0) == 1 and hazard(0) == 0 and (np.diff(hazard.y) >= 0).all()
+    with pytest.raises(InputError, match="runs from 0 to"):
+        functions[0](1e6)
+
+
+@pytest.mark.parametrize(
+    ("scorer", "options", "least"),
+    [
+        (metrics.as_concordance_index_ipcw_scorer, {"tau": 100}, 0.65),
+        (metrics.as_cumulative_dynamic_auc_scorer, {"times": [30, 60]}, 0.7),
+        (metrics.as_integrated_brier_score_scorer, {"times": [30, 60]}, -0.21),
+    ],
+)
+def test_scikit_survivals_scorers_choose_the_better_model_in_a_grid_search(scorer, options, least):
+    pipeline = make_pipeline("passthrough", RiAFTBART(**QUICK, model="flexible"))
+    grid = [
+        {"estimator__riaftbart__burn_in": [n], "estimator__riaftbart__draws": [n + 1]}
+        for n in (0, 100)
+    ]
+    search = GridSearchCV(scorer(pipeline, **options), grid, cv=2, error_score="raise")
+    search.fit(TRAIN[COLUMNS], outcome(TRAIN))
+    assert search.best_index_ == 1 and search.best_score_ > least
+
+
+def test_clusters_travel_by_metadata_routing_and_threads_change_nothing():
+    X, y, quick = TRAIN[COLUMNS], outcome(TRAIN), RiAFTBART(**QUICK | {"chains": 2})
+    with config_context(enable_metadata_routing=True):
+        routed = cross_val_score(quick, X, y, cv=2, params={"cluster": TRAIN.site})
+    assert (routed > cross_val_score(quick, X, y, cv=2) + 0.04).all()
+    quick.set_params(model="flexible")
+    assert (
+        quick.fit(X, y).predict(X) == clone(quick).set_params(n_jobs=2).fit(X, y).predict(X)
+    ).all()
+
+
+def test_the_flexible_model_gives_better_probabilities_where_times_are_not_log_normal():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(1500, 3))
+    y = np.rec.fromarrays([np.ones(1500, bool), rng.exponential(np.exp(x[:, 0]))], names="e,t")
+    truth, errors = np.exp(-np.outer(np.exp(-x[:, 0]), [0.1, 1, 3])), {}
+    for name in ("plain", "flexible"):
+        fitted = RiAFTBART(**QUICK | {"burn_in": 500}, model=name).fit(x, y)
+        errors[name] = abs(fitted.predict_survival(x, [0.1, 1, 3]) - truth).mean()
+    assert errors["flexible"] < 0.75 * errors["plain"]
 
 
 def test_it_needs_neither_ray_nor_mlflow():

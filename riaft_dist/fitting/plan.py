@@ -115,6 +115,8 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
         # Only the report's curves need a landmark here, so the arms may lack one in common.
         whole = replace(cohort, arm=cohort.arm * 0, arm_labels=())
         filled["landmark"] = choose_landmark(settings, whole, [])
+        if settings.horizon:
+            choose_horizon(settings, whole, filled["landmark"], warnings)
     if settings.confounding and command != "sensitivity":
         raise InputError("--confounding is for `riaft sensitivity`. Use that, or leave it out.")
     read_scenarios(settings.confounding, cohort.arm_labels, warnings)

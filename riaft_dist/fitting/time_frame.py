@@ -69,10 +69,11 @@ def choose_horizon(
         )
     last = [outcome.last_time for outcome in arms]
     if settings.horizon > min(last):
+        arm = f" in arm {cohort.arm_labels[np.argmin(last)]!r}" if len(last) > 1 else ""
         warnings.append(
-            f"The horizon {settings.horizon:g} lies beyond the longest follow-up in arm "
-            f"{cohort.arm_labels[np.argmin(last)]!r}, {min(last):g}: survival and RMST there are "
-            "extrapolated. Give an earlier --horizon, in the unit of the times."
+            f"The horizon {settings.horizon:g} lies beyond the longest follow-up{arm}, "
+            f"{min(last):g}: survival and RMST there are extrapolated. Give an earlier --horizon, "
+            "in the unit of the times."
         )
     return settings.horizon
 

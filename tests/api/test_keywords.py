@@ -15,7 +15,7 @@ from riaft_dist import InputError, RiAFTBART, analyze, load_result, log_run, pre
 from riaft_dist.api import keywords
 from riaft_dist.api.signatures import as_sentence
 from riaft_dist.base.errors import flag
-from riaft_dist.base.settings import FileOptions, Settings, StudySettings
+from riaft_dist.base.settings import EvaluationOptions, FileOptions, Settings, StudySettings
 from riaft_dist.cli import main
 from riaft_dist.cli.arguments import flags_of, make_parser
 
@@ -45,6 +45,7 @@ def choices(annotation):
     [
         (keywords.AnalysisOptions, Settings),
         (keywords.StudyOptions, StudySettings),
+        (keywords.EvaluationKeywords, EvaluationOptions),
         (keywords.ReadingOptions, FileOptions),
     ],
 )
@@ -68,7 +69,13 @@ def test_help_shows_every_argument_with_a_type_and_an_explanation(name):
 
 @pytest.mark.parametrize(
     ("command", "function"),
-    [("analyze", analyze), ("study", study), ("predict", predict), ("log", log_run)],
+    [
+        ("analyze", analyze),
+        ("study", study),
+        ("predict", predict),
+        ("log", log_run),
+        ("evaluate", riaft_dist.evaluate),
+    ],
 )
 def test_keywords_match_the_flags(command, function):
     parameters = inspect.signature(function).parameters.values()

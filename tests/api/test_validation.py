@@ -20,6 +20,8 @@ def test_real_predictors_beat_none_under_every_method(store):
     found = scores.table.set_index("method").concordance
     assert len(found) == 7 and (found.drop("no covariates") > found["no covariates"] + 0.07).all()
     assert all("age" in names for names in scores.replicates.query("n_selected > 0").selected)
+    ours = scores.table.set_index("method").loc["all covariates"]
+    assert ours.uno_c > 0.7 and ours.brier_skill > 0.1 and 0.9 < ours.observed_over_expected < 1.1
 
 
 def test_pure_noise_gives_about_a_half(store):
@@ -52,7 +54,19 @@ def test_a_fold_learns_nothing_from_its_held_out_outcomes():
     changed = replace(cohort, outcome=Outcome.from_times(time, cohort.outcome.event))
     other, everything = Fold(plan, changed, 0, 0), np.ones(5, bool)
     assert other.training.fingerprint() == fold.training.fingerprint()
-    assert (other.expected_log_times(everything) == fold.expected_log_times(everything)).all()
+    assert (other.predictions(everything)[0] == fold.predictions(everything)[0]).all()
+
+
+def test_folds_of_whole_clusters_know_nothing_of_the_held_out_ones():
+    found = {}
+    for fold_by in ("patient", "cluster"):
+        plan, cohort, _ = planned(trial(), "validate", fold_by=fold_by)
+        fold = Fold(plan, cohort, 0, 0)
+        found[fold_by] = fold.scorer("riAFT-BART")(np.zeros(5, bool))["concordance"]
+    assert not set(cohort.cluster[fold.new]) & set(cohort.cluster[fold.known])
+    assert found["cluster"] < found["patient"] - 0.07  # sites are most of what is left to know
+    with pytest.raises(InputError, match="a cluster for each of its 5 folds"):
+        planned(trial(), "validate", fold_by="cluster", folds=5)
 
 
 def test_folds_share_out_the_events_and_need_enough():

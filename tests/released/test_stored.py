@@ -109,6 +109,10 @@ def test_the_pickled_estimator_predicts_as_it_did():
     np.testing.assert_allclose(model.predict(x, rows.site), rows.log_time, atol=1e-5)
     survival = model.predict_survival(x, 60, rows.site)
     np.testing.assert_allclose(survival[:, 0], rows.survival_at_60, atol=1e-5)
+    lower, upper = model.predict_survival_band(x, 60, rows.site)
+    assert (lower < upper).all() and model.get_params()["model"] == "plain"
+    with pytest.raises(InputError, match="Fit it again"):
+        model.predict(x.assign(age=np.nan))
 
 
 def finish(model, store, capsys, *flags):

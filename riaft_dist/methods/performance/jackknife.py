@@ -30,16 +30,9 @@ def jackknife_groups(cluster: Array, most: int, rng: Generator) -> Array:
 
 
 def with_limits(measure: Callable[[Array], Array], groups: Array) -> Array:
-    """Compute a measure of the marked patients, with its 95% limits on a new first axis.
-
-    Groups may differ in size (Busing, Meijer and van der Leeden 1999).
-    """
-    labels, sizes = np.unique(groups, return_counts=True)
+    """Compute a measure of the marked patients, with its 95% limits on a new first axis."""
+    labels = np.unique(groups)
     whole = measure(np.ones(groups.size, bool))
-    without = np.stack([measure(groups != label) for label in labels], axis=-1)
-    times = groups.size / sizes
-    pseudo = times * whole[..., None] - (times - 1) * without
-    centre = (pseudo / times).sum(axis=-1, keepdims=True)
-    error = np.sqrt(((pseudo - centre) ** 2 / (times - 1)).mean(axis=-1))
-    margin = stdtrit(labels.size - 1, 0.975) * error
+    moves = np.array([measure(groups != label) - whole for label in labels])
+    margin = stdtrit(labels.size - 1, 0.975) * np.sqrt((labels.size - 1) * (moves**2).mean(axis=0))
     return np.array([whole, whole - margin, whole + margin])
