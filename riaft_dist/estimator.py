@@ -142,7 +142,8 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         Returns
         -------
         ndarray of shape (rows,)
-            The posterior mean of log T. scikit-survival's scorers, which take it for a risk, are
+            The posterior mean of log T. The flexible model counts T only from the first event to
+            the longest time in `fit`. scikit-survival's scorers, which take it for a risk, are
             given its negative; negate it yourself for that package's metric functions.
         """
         log_time = self._curves(X, cluster).log_time()

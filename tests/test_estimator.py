@@ -211,3 +211,12 @@ def test_concordance_against_all_pairs(n, distinct, seed):
     assert concordance(Outcome.from_times(time, event), predicted) == pytest.approx(
         credit[later & event[:, None]].mean()
     )
+
+
+def test_grades_beside_a_word_are_levels_but_measurements_beside_one_are_refused():
+    y, word = outcome(TRAIN), TRAIN.stage == "late"
+    X = TRAIN[["coin"]].astype(str).mask(word, "unknown", axis=0)
+    predicted = RiAFTBART(**QUICK).fit(X, y).predict(X)
+    assert predicted[word].max() < predicted[~word].min() - 0.5
+    with pytest.raises(InputError, match=r"'unknown'.* Make those cells NaN"):
+        RiAFTBART(**QUICK).fit(TRAIN[["age"]].astype(str).mask(TRAIN.age > 80, "unknown", axis=0), y)

@@ -12,8 +12,10 @@ from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.columns import Column, as_covariate, as_labels, as_numbers, tidy
+from riaft_dist.data.columns import Column, as_covariate, as_labels, as_numbers, is_text, tidy
 from riaft_dist.data.outcome_columns import read_times
+
+_FEW_LABELS = 10
 
 
 def read_cohort(X: Any, y: Any, cluster: Any) -> Cohort:
@@ -21,7 +23,7 @@ def read_cohort(X: Any, y: Any, cluster: Any) -> Cohort:
     named = _columns(X)
     if empty := [column.name for column in named if column.isna().all()]:
         raise InputError(f"X has only missing values in column {listing(empty)}. Leave it out.")
-    columns = [as_covariate(column, False) for column in named]
+    columns = [_as_covariate(column) for column in named]
     size = len(named[0])
     outcome = read_survival(y, size)
     if not outcome.n_events:
@@ -103,6 +105,19 @@ def _with_positive_times(outcome: Outcome) -> Outcome:
     for note in notes:
         warnings.warn(note, stacklevel=5)
     return Outcome.from_times(time, outcome.event, zero)
+
+
+def _as_covariate(column: pd.Series) -> Column:
+    """Text that mixes a few numbers and words, such as grades and "unknown", is a category."""
+    try:
+        return as_covariate(column, False)
+    except InputError as error:
+        if is_text(column) and column.nunique() <= _FEW_LABELS:
+            return as_labels(column)
+        raise InputError(
+            f"{str(error).partition(' Correct those')[0]} Make those cells NaN, or give the "
+            "column the dtype 'category'."
+        ) from None
 
 
 def _columns(X: Any) -> list[pd.Series]:

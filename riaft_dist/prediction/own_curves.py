@@ -25,6 +25,13 @@ class OwnCurves:
         self.forecaster, self.values, self.cluster = forecaster, values, cluster
 
     def log_time(self) -> Array:
+        """Compute the mean log time; for the flexible model, held within the times that it saw.
+
+        Where the spread varies, its unbounded mean would rank patients by what nobody observed.
+        """
+        if dial := self.forecaster.form.dial:
+            grid = np.linspace(dial.knots[0], dial.knots[-1], 2 * _TIMES_AT_ONCE)
+            return np.asarray(grid[0] + np.trapezoid(self._by_kernel(np.exp(grid)), grid))
         return np.concatenate([law.log_time().mean(axis=1, dtype=float) for _, law in self._laws()])
 
     def survival(self, times: Array) -> Array:
