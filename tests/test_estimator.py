@@ -219,4 +219,6 @@ def test_grades_beside_a_word_are_levels_but_measurements_beside_one_are_refused
     predicted = RiAFTBART(**QUICK).fit(X, y).predict(X)
     assert predicted[word].max() < predicted[~word].min() - 0.5
     with pytest.raises(InputError, match=r"'unknown'.* Make those cells NaN"):
-        RiAFTBART(**QUICK).fit(TRAIN[["age"]].astype(str).mask(TRAIN.age > 80, "unknown", axis=0), y)
+        RiAFTBART(**QUICK).fit(
+            TRAIN[["age"]].astype(str).mask(TRAIN.age > 80, "unknown", axis=0), y
+        )

@@ -214,8 +214,9 @@ class Stage:
     @property
     def procedure(self) -> Procedure:
         """How the selection's fits become a decision."""
-        with_decoys = list(self.decoys.shuffles) if self.decoys else []
-        return procedure_of(self.plan.settings, self.groups, with_decoys)
+        shuffles = self.decoys.shuffles if self.decoys else {}
+        rivals = [hypothesis for hypothesis, shuffle in shuffles.items() if shuffle.stands_in]
+        return procedure_of(self.plan.settings, self.groups, list(shuffles), rivals)
 
     def impute(self, number: int) -> Array:
         """Impute a data set, and return only the codes that fill its gaps, row by row.

@@ -25,13 +25,8 @@ def params_of(summary: RunSummary) -> dict[str, str]:
 
 
 def metrics_of(summary: RunSummary, files: Mapping[str, bytes]) -> dict[str, float]:
-    metrics: dict[str, Any] = {"warnings": len(summary.warnings)}
-    metrics |= {f"seconds.{name}": value for name, value in summary.seconds.items()}
-    metrics |= {f"worker_seconds.{name}": value for name, value in summary.worker_seconds.items()}
-    if isinstance(summary, AnalysisSummary):
-        metrics |= _of_analysis(summary)
-        if "selection.csv" in files:
-            metrics["selected"] = len(summary.selected)
+    """Name the metrics, the findings first: the run's page lists them in this order."""
+    metrics: dict[str, Any] = {}
     for row in _rows(files, "ate.csv"):
         if row["estimand"] == "ate":
             _add_interval(metrics, f"ate.{row['scale']}.{_pair(row)}", row)
@@ -62,6 +57,13 @@ def metrics_of(summary: RunSummary, files: Mapping[str, bytes]) -> dict[str, flo
     for row in _rows(files, "evaluation.csv"):
         if not row["cluster"] and row["lower"]:
             _add_interval(metrics, row["measure"], row)
+    if isinstance(summary, AnalysisSummary):
+        if "selection.csv" in files:
+            metrics["selected"] = len(summary.selected)
+        metrics |= _of_analysis(summary)
+    metrics["warnings"] = len(summary.warnings)
+    metrics |= {f"seconds.{name}": value for name, value in summary.seconds.items()}
+    metrics |= {f"worker_seconds.{name}": value for name, value in summary.worker_seconds.items()}
     return {name: float(value) for name, value in metrics.items()}
 
 

@@ -35,6 +35,7 @@ from riaft_dist.pipeline import run_page
 UNLOGGED = "Cannot log to MLflow"  # begins the warning that a later logging withdraws
 _EXPERIMENT = "riaft-dist"
 _KIND, _TRAINING = "mlflow.experimentKind", "custom_model_development"  # or the UI assumes GenAI
+_LOCAL_UI = "http://127.0.0.1:5000/"
 _SERVED = "mlflow-artifacts:"  # begins the location of files that only a server can store
 _ABSENT = "RESOURCE_DOES_NOT_EXIST"
 _MISTAKES = ("INVALID_PARAMETER_VALUE", "INVALID_STATE", _ABSENT)
@@ -83,6 +84,10 @@ class Tracker:
         reached = self._opened and not self.problem
         summary.mlflow_run_id = self.run_id
         summary.mlflow_ui = self._how_to_open() if reached else None
+        direct = reached and self._is_direct
+        summary.mlflow_page = (
+            _LOCAL_UI + _page_of(self.experiment_id, self.run_id) if direct else None
+        )
 
     def finish(self, summary: RunSummary, files: Mapping[str, bytes], findings: str) -> None:
         """Log the files and their metrics. `findings` is the closing summary."""
@@ -177,7 +182,7 @@ class Tracker:
     def _how_to_open(self) -> str:
         uri = without_credentials(self.uri)
         if uri.startswith(("http://", "https://")):
-            return f"{uri.rstrip('/')}/#/experiments/{self.experiment_id}/runs/{self.run_id}"
+            return f"{uri.rstrip('/')}/{_page_of(self.experiment_id, self.run_id)}"
         beside = Path(sys.executable).with_name(
             "mlflow.exe" if sys.platform == "win32" else "mlflow"
         )
@@ -237,6 +242,11 @@ class Tracker:
             if made_meanwhile := self.client.get_experiment_by_name(name):
                 return made_meanwhile
             raise
+
+
+def _page_of(experiment: str, run: str | None) -> str:
+    """Give a run's address in the UI. A newer UI takes its view from this, and not from the tag."""
+    return f"#/experiments/{experiment}/runs/{run}?workflowType=machine_learning"
 
 
 def _is_mistake(error: Exception) -> bool:

@@ -25,7 +25,9 @@ def familiar_rows(pair: Comparison) -> list[list[str]]:
     clusters = how[summary.cox_clusters]
     names = {COX: "Cox, unadjusted", COX_CLUSTER: f"Cox, unadjusted, {clusters}"}
     names[COX_ADJUSTED] = ", ".join(filter(None, ["Cox, adjusted", clusters]))
-    for scale, measure in zip(HAZARD_SCALES, ("hazard ratio", "competing event's"), strict=True):
+    for scale, measure in zip(
+        HAZARD_SCALES, ("hazard ratio", "competing hazard ratio"), strict=True
+    ):
         for row in _classical(pair, scale).to_dict("records"):
             limits = row["estimate"], row["lower"], row["upper"]
             text = span(limits, 2) if _is_known(limits) else "too few events"

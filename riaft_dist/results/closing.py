@@ -103,6 +103,7 @@ def closing(summary: RunSummary, out: Path | str | None) -> list[str]:
         *lines,
         f"MLflow run {summary.mlflow_run_id}. To open it:",
         f"  {summary.mlflow_ui}",
+        *([f"  and then {summary.mlflow_page}"] if summary.mlflow_page else []),
     ]
 
 

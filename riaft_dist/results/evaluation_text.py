@@ -49,7 +49,8 @@ def verdicts(summary: AnalysisSummary, table: pd.DataFrame) -> list[str]:
     ]
     _, low, high = found["calibration_slope"]
     if low > 1 or high < 1:
-        sentences.append(f"They are too {'close together' if low > 1 else 'far apart'}.")
+        how = "timid" if low > 1 else "extreme"
+        sentences.append(f"Its highest and lowest risks are too {how}.")
     return sentences
 
 

@@ -124,8 +124,8 @@ class Comparison:
     def _time_gained(self) -> str:
         unit = time_unit(self.settings) or "units of time"
         if self.settings.competing:
-            lost, what = self.effect("time_lost"), "gain from" if self.is_good else "lose to"
-            return f"Up to then they would {what} it {change(lost, 'less', 'more', unit)}."
+            lost, what = self.effect("time_lost"), "gained by" if self.is_good else "lost to"
+            return f"Up to then, the time {what} it would be {change(lost, 'less', 'more', unit)}."
         if self.is_good:
             gained = change(self.effect("rmst"), "less", "more", unit)
             return f"Up to then they would wait for it {gained} on average."

@@ -45,6 +45,7 @@ class RunSummary(Record):
     calls_redone: int = 0
     mlflow_run_id: str | None = None
     mlflow_ui: str | None = None
+    mlflow_page: str | None = None  # the run's, once that command has started the UI
     seconds: dict[str, float] = Field(default_factory=dict)
     files: list[str] = Field(default_factory=list)
 

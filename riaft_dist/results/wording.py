@@ -26,7 +26,7 @@ def in_words(names: Sequence[str], limit: int = 20) -> str:
 
 def arm_name(label: str, settings: Settings) -> str:
     """Name an arm so that a sentence can hold it: a code such as 1 or Y gets its column."""
-    is_code = re.fullmatch(r"[-+.\d]+|[ynft]|yes|no|true|false", label, re.IGNORECASE)
+    is_code = re.fullmatch(r"[-+.\d]+|\w|yes|no|true|false", label, re.IGNORECASE)
     return f"{settings.treatment} = {label}" if is_code else label
 
 
@@ -75,6 +75,8 @@ def change(limits: Limits, down: str, up: str, unit: str = "", fewest: int = 0) 
     """Write a difference without signs, such as "4 days less (from 9 less to 1 more)"."""
     estimate, lower, upper = limits
     digits = digits_for(lower, upper, fewest)
+    if not round(estimate, digits):
+        digits += 1
     size, low, high = (f"{abs(value):,.{digits}f}" for value in limits)
     if lower < 0 < upper:
         bounds = f"from {low} {down} to {high} {up}"

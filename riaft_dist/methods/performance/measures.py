@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit, log_expit, logit
 
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
-from riaft_dist.methods.classical.newton import maximise
-from riaft_dist.methods.classical.partial_likelihood import PartialLikelihood
+from riaft_dist.methods.classical.newton import Local, maximise
 from riaft_dist.methods.concordance import concordance
 
 MEASURES = (
@@ -32,12 +32,18 @@ def brier_scores(outcome: Outcome, times: Array, risks: Array, censoring: Outcom
 
     The weights are learned from the patients of `censoring`.
     """
+    had, free = _known(outcome, times, censoring)
+    return np.asarray((had * (1 - risks) ** 2 + free * risks**2).mean(axis=0))
+
+
+def _known(outcome: Outcome, times: Array, censoring: Outcome) -> tuple[Array, Array]:
+    """Weight those known to have had the event by each time, and those known to be free of it."""
     time = outcome.time[:, None]
     had = outcome.event[:, None] & (time <= times)
     free = ~had & (time >= times)
     by_event = uncensored_share(censoring, outcome.time).clip(_EDGE)[:, None]
     by_time = uncensored_share(censoring, times).clip(_EDGE)
-    return np.asarray((had * (1 - risks) ** 2 / by_event + free * risks**2 / by_time).mean(axis=0))
+    return had / by_event, free / by_time
 
 
 def observed_risks(outcome: Outcome, horizon: float, group: Array, count: int) -> Array:
@@ -113,15 +119,24 @@ class Judged:
         return np.array([treated * by_model, for_all])
 
     def _slope(self) -> float:
-        """Fit Cox's model to log(-log(1 - risk)), with follow-up cut at the horizon."""
-        index = np.log(-np.log1p(-self.risk.clip(_EDGE, 1 - _EDGE)))
+        """Regress the event by the horizon on the risk's log odds, weighted for censoring.
+
+        Cox's model would give right risks a wrong slope, where hazards are not proportional.
+        """
+        index = logit(self.risk.clip(_EDGE, 1 - _EDGE))
         if index.std() < 1e-6:
             return np.nan
-        cut = Outcome.from_times(self.outcome.time.clip(max=self.horizon), self.had_event)
-        likelihood = PartialLikelihood(cut)
-        x = (index - index.mean())[likelihood.order, None]
-        (slope,), _ = maximise(lambda beta: likelihood(x, beta), np.ones(1))
-        return float(slope) if abs(slope) < _STEEPEST else np.nan
+        had, free = (w[:, 0] for w in _known(self.outcome, np.array([self.horizon]), self.outcome))
+        x = np.column_stack([np.ones(index.size), index])
+
+        def likelihood(beta: Array) -> Local:
+            chance = expit(x @ beta)
+            value = had @ log_expit(x @ beta) + free @ log_expit(-x @ beta)
+            curvature = (x.T * (had + free) * chance * (1 - chance)) @ x
+            return Local(float(value), x.T @ (had - (had + free) * chance), curvature)
+
+        (_, slope), _ = maximise(likelihood, np.array([0.0, 1.0]))
+        return float(slope) if abs(slope) < _STEEPEST and free.any() else np.nan
 
 
 def _or_nan(measure: Callable[[], float]) -> float:

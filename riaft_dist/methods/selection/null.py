@@ -31,11 +31,26 @@ class Procedure(NamedTuple):
     null: str = "outcome"
     groups: tuple[Group, ...] = ()  # they are tested after the variables
     alike: tuple[int, ...] = ()  # the variables and groups that have decoys
+    rivals: tuple[int, ...] = ()  # those that share real signal with their decoys
 
     @property
     def root(self) -> int:
         """The root of the importance that is standardised."""
         return _ROOT if (self.null, self.importance) == ("conditional", "contribution") else 1
+
+    def importances(self, fits: Array, measure: str) -> Array:
+        """Take a measure from some fits, as (1 + permutations, hypotheses), the observed first.
+
+        The conditional null's have a second axis, for the real columns and their decoys. Every one
+        of those fits has the real columns, so their mean is what is observed.
+        """
+        own = fits[..., MEASURES.index(measure), :]
+        if self.null != "conditional":
+            return own
+        real, decoys, rivals = own[:, 0], own[1:, 1].copy(), list(self.rivals)
+        roots = (side[:, rivals] ** (1 / self.root) for side in (real[1:], decoys))
+        decoys[:, rivals] = _as_if_unrivalled(*roots) ** self.root
+        return np.vstack([real.mean(axis=0), decoys])
 
     def assess(self, importance: Array) -> Assessment:
         """Test each variable and group. A group passes for its members unless one of them does."""
@@ -56,13 +71,13 @@ class Procedure(NamedTuple):
 class Null(NamedTuple):
     """The fits of all imputations so far, and what each imputation alone would say."""
 
-    total: Array  # (1 + permutations, measures, hypotheses), summed over imputations
+    total: Array  # their sum
     alone: tuple[Assessment, ...]
     band_total: NullBand  # summed over imputations
 
-    def mean(self, measure: str) -> Array:
-        """Average a measure over the imputations: (1 + permutations, hypotheses)."""
-        return self.total[:, MEASURES.index(measure)] / len(self.alone)
+    @property
+    def mean(self) -> Array:
+        return self.total / len(self.alone)
 
 
 class Decision(NamedTuple):
@@ -79,23 +94,31 @@ class Decision(NamedTuple):
     as_group: Array  # whether it is selected only with its group
 
 
+def _as_if_unrivalled(real: Array, decoys: Array) -> Array:
+    """Add to each decoy's importance what it took from the real column in its own fit.
+
+    Where the two share signal, a good decoy gains only part of it, since it always has the real
+    column for a rival. The real column's mean is against ordinary decoys, and would win too often.
+    """
+    apart = decoys - decoys.mean(axis=0)
+    taken = -(real * apart).sum(axis=0) / (apart**2).sum(axis=0).clip(1e-300)
+    return np.asarray((decoys + taken.clip(0, 1) * apart).clip(0))
+
+
 def procedure_of(
-    settings: "Settings", groups: Sequence[Group] = (), alike: Sequence[int] = ()
+    settings: "Settings",
+    groups: Sequence[Group] = (),
+    alike: Sequence[int] = (),
+    rivals: Sequence[int] = (),
 ) -> Procedure:
     given = {name: getattr(settings, name, None) for name in Procedure._fields}
-    given |= {"groups": tuple(groups), "alike": tuple(alike)}
+    given |= {"groups": tuple(groups), "alike": tuple(alike), "rivals": tuple(rivals)}
     return Procedure(**{name: value for name, value in given.items() if value is not None})
 
 
 def accumulate(procedure: Procedure, null: Null | None, fits: Array) -> Null:
-    """Add one imputation's fits, (1 + permutations, measures, hypotheses), to the null.
-
-    The conditional null's have a second axis, for the real columns and their decoys. Every one of
-    those fits has the real columns, so their mean is what is observed.
-    """
-    if procedure.null == "conditional":
-        fits = np.concatenate([fits[:, 0].mean(axis=0, keepdims=True), fits[1:, 1]])
-    importance = fits[:, MEASURES.index(procedure.importance)]
+    """Add one imputation's fits, (1 + permutations, measures, hypotheses), to the null."""
+    importance = procedure.importances(fits, procedure.importance)
     alone, band = procedure.assess(importance), procedure.band(importance)
     if null is None:
         return Null(fits, (alone,), band)
@@ -107,12 +130,12 @@ def band_of(procedure: Procedure, null: Null) -> NullBand:
     """Compute the band of the pooled test; for a vote, the mean of the imputations' own."""
     if procedure.decision == "vote":
         return NullBand._make(np.divide(null.band_total, len(null.alone)))
-    return procedure.band(null.mean(procedure.importance))
+    return procedure.band(procedure.importances(null.mean, procedure.importance))
 
 
 def decide(procedure: Procedure, null: Null) -> Decision:
     """Select the variables, by one test of the mean importance or by the imputations' vote."""
-    importance = null.mean(procedure.importance)
+    importance = procedure.importances(null.mean, procedure.importance)
     frequency = np.mean([alone.passed for alone in null.alone], axis=0)
     if procedure.decision == "pooled":
         found = procedure.assess(importance)
@@ -125,7 +148,7 @@ def decide(procedure: Procedure, null: Null) -> Decision:
         of_group[list(group)], as_group[list(group)] = found.p_adjusted[place], found.passed[place]
     return Decision(
         importance=importance[OBSERVED, :count],
-        vip=null.mean("vip")[OBSERVED, :count],
+        vip=procedure.importances(null.mean, "vip")[OBSERVED, :count],
         p_value=found.p_value[:count],
         p_adjusted=found.p_adjusted[:count],
         frequency=frequency[:count],

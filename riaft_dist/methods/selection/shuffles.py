@@ -32,6 +32,7 @@ class Shuffle(NamedTuple):
     starts: Array  # of the strata among them
     features: Array  # (rows, features) s(x); there are none where nothing else predicts x
     pulls: Array  # (rows, features) B z
+    stands_in: bool  # whether patients who lack a close correlate were left out
 
     def draw(self, n_patients: int, rng: Generator) -> Array:
         """Draw the patient whose values each patient takes."""
@@ -61,6 +62,7 @@ def fit_shuffle(
     terms = _choose_terms(
         s, z, features.blocks[own], features.blocks[~own], _pairs(rows, strata, rng)
     )
+    n_known = rows.size
     for a, c in terms:
         lacking = ~known[owners[c], rows]
         leak = abs(s[a, rows] @ z[c, rows]) / np.sqrt(rows.size) * lacking.mean()  # in errors
@@ -76,7 +78,9 @@ def fit_shuffle(
         coefficients = _fit(np.array([_product(s[a], z[c], pairs) for a, c in terms]), None)
         for (a, c), coefficient in zip(terms, coefficients, strict=True):
             pulls[:, used.index(a)] += coefficient * z[c, rows]
-    return Shuffle(rows, starts, np.ascontiguousarray(s[used][:, rows].T), pulls)
+    return Shuffle(
+        rows, starts, np.ascontiguousarray(s[used][:, rows].T), pulls, rows.size < n_known
+    )
 
 
 def _pairs(rows: Array, strata: Array, rng: Generator) -> Array:

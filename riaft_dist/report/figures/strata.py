@@ -52,7 +52,7 @@ def draw(findings: Findings, number: int) -> Figure:
     by = style.label(moment(pair.settings.horizon or 0, pair.settings), 30, 1)
     axes.set_xlabel(
         f"more in 100 with the event by {by}\n"
-        f"← favours {style.label(left, 18, 1)}      favours {style.label(right, 18, 1)} →"
+        f"← favours {style.label(left, 18, 1)}  |  favours {style.label(right, 18, 1)} →"
     )
     axes.set_title(style.versus(pair.first, pair.second, 50))
     return figure

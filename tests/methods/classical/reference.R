@@ -22,7 +22,9 @@ cox <- function(formula, ...) {
 curves <- survfit(Surv(time, event) ~ arm, d)
 at <- summary(curves, times = 15)
 states <- summary(survfit(Surv(time, factor(cause)) ~ arm, d), times = 15)
-cut <- Surv(pmin(d$time, 15), d$event & d$time <= 15)
+had <- d$event & d$time <= 15
+censoring <- survfit(Surv(time - 0.1 * event, 1 - event) ~ 1, d)  # events come first
+weights <- (had | d$time >= 15) / stepfun(censoring$time, c(1, censoring$surv))(pmin(d$time, 15) - 0.5)
 cat(jsonlite::toJSON(list(
   version = as.character(packageVersion("survival")),
   survival = cbind(at$surv, at$lower, at$upper), survival_error = at$std.err,
@@ -35,6 +37,7 @@ cat(jsonlite::toJSON(list(
   entry = cox(Surv(entry, time, event) ~ factor(arm) + x + stage + strata(site)),
   robust = cox(Surv(time, event) ~ factor(whole_arm) + x + stage + cluster(site)),
   uno_c = concordance(Surv(time, event) ~ risk, d, timewt = "n/G2", ymax = 15, reverse = TRUE)$concordance,
-  slope = unname(coef(coxph(cut ~ log(-log(1 - d$risk))))),
+  slope = coef(glm(had ~ qlogis(d$risk), quasibinomial, weights = weights))[[2]],
+  brier = mean(weights * (had - d$risk)^2),
   risk_above = sapply(c(0.3, 0.5), function(p) 1 - summary(survfit(Surv(time, event) ~ 1, d[d$risk >= p, ]), times = 15, extend = TRUE)$surv)
 ), digits = 8, auto_unbox = TRUE, pretty = TRUE), "\n")

@@ -43,6 +43,7 @@ def test_with_tied_times_they_equal_rs():
     found = measures(time, event, risk, 15)
     assert found["uno_c"] == pytest.approx(R["uno_c"], abs=1e-6)
     assert found["calibration_slope"] == pytest.approx(R["slope"], abs=1e-4)
+    assert found["brier"] == pytest.approx(R["brier"], abs=1e-6)
     thresholds, above = np.array([0.3, 0.5]), np.array(R["risk_above"])
     treated = (risk >= thresholds[:, None]).mean(axis=1)
     expected = treated * (above - (1 - above) * thresholds / (1 - thresholds))

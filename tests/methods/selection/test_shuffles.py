@@ -30,7 +30,7 @@ def stage_of(plan, cohort):
 def test_the_swaps_draw_from_the_enumerated_law():
     rng = np.random.default_rng(0)
     features, pulls = rng.normal(size=(2, 4, 2)).astype("f4")
-    shuffle = Shuffle(np.arange(4), np.array([0, 4]), features, pulls / 2)
+    shuffle = Shuffle(np.arange(4), np.array([0, 4]), features, pulls / 2, False)
     orders = list(itertools.permutations(range(4)))
     chances = np.exp([(features[list(order)] * pulls / 2).sum() for order in orders], dtype=float)
     counts = np.bincount([orders.index(tuple(shuffle.draw(4, rng))) for _ in range(6000)])
