@@ -64,7 +64,7 @@ def _ours(frame: pd.DataFrame, number: int) -> dict[str, float]:
     cohort, context = prepare_cohort(frame, settings, []).cohort, in_this_process()
     plan = make_plan("effects", settings, cohort, [])
     pooling = Pooling(context, draw_posterior(context, plan, cohort))
-    means, found = pooling.means(), run_targeting(pooling)
+    means, found = pooling.means, run_targeting(pooling)
     points, draws = (
         own[:, 1, 0] - own[:, 0, 0] for own in (means.strata_points, means.strata_draws)
     )

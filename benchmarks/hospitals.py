@@ -73,7 +73,7 @@ def _confounding(seed: int) -> Metrics:
     c = 0.5 * (given_1 - given_0).mean()
     pooling = _pooling(*trial.plan("sensitivity", confounding={"1": c}, **_SIZES))
     stage, truth = pooling.posterior.stage, trial.effect.mean()
-    totals = pooling.effects().totals[0, ATE, LOG_TIME]
+    totals = pooling.effects.totals[0, ATE, LOG_TIME]
     (scenario,) = given_scenarios(stage)
     refitter = Refitter(stage, [stage.impute(0)], {"true": scenario})
     means = np.dstack([refitter.run(0, "true", k)[0]["means"] for k in range(_SIZES["chains"])])
@@ -96,7 +96,7 @@ def _slopes(seed: int, sd: float) -> Metrics:
     survival = ndtr((trial.mean + trial.effect) / _SIGMA) - ndtr(trial.mean / _SIGMA)
     true = np.array([trial.effect, survival])[:, stage.cohort.rows]
     with_slopes = fit.effects.individual
-    without = _pooling(*trial.plan("effects", **_SIZES)).effects().individual
+    without = _pooling(*trial.plan("effects", **_SIZES)).effects.individual
     pehe, plain = (((e[0, :2, 0] - true) ** 2).mean(axis=1) for e in (with_slopes, without))
     return {
         "coverage, own cluster": _covers(own[:, LOWER], own[:, UPPER], truth),

@@ -20,6 +20,7 @@ from riaft_dist.data.preparation import prepare_cohort
 from riaft_dist.data.reading import Source
 from riaft_dist.executors.calls import Role
 from riaft_dist.pipeline.execution import executing
+from riaft_dist.pipeline.placement import Load
 from riaft_dist.pipeline.units import run_units
 from riaft_dist.results.opening import open_analysis
 from riaft_dist.studies.plans import plan_check
@@ -68,7 +69,7 @@ def run_check(kind: str, data: Source, options: Mapping[str, Any], parent: Path 
         return Scores(summary.to_json())
     with executing(given, summary, parent, timings) as execution:
         announce(settings, request)
-        with execution.workers(count) as context, timings.measure("check"):
+        with execution.workers(Load(count)) as context, timings.measure("check"):
             role = Role(Checker, (kind, settings, request.cohort))
             units = [{"replicate": replicate} for replicate in range(count)]
             rows = pd.DataFrame(run_units(context, "Check", role, Checker.run, units))

@@ -121,7 +121,7 @@ class _Method(TypedDict, total=False):
 
 class _Sizes(TypedDict, total=False):
     bootstraps: int | None
-    """Imputed data sets (default: 100, for validate 20; 1 if complete)."""
+    """Imputed data sets (default: 8 to 100, as the gaps need; for validate 20)."""
     permutations: int | None
     """Permutations that make the null (default: 100)."""
     chains: int | None
@@ -165,6 +165,8 @@ class _Record(TypedDict, total=False):
 class _Run(TypedDict, total=False):
     address: str | None
     """The address of a Ray cluster (default: RAY_ADDRESS, or a private local Ray)."""
+    executor: Literal["ray", "process"] | None
+    """Where the work runs (default: on Ray, unless it is shorter than Ray's start)."""
     max_workers: int | None
     """Use at most this many cores."""
     worker_timeout: float | None

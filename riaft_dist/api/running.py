@@ -18,6 +18,7 @@ from riaft_dist.data.reading import Source
 from riaft_dist.fitting.cost import Cost
 from riaft_dist.fitting.plan import WITH_EFFECTS, Command, Plan, make_plan
 from riaft_dist.pipeline.execution import Execution, executing
+from riaft_dist.pipeline.placement import load_of
 from riaft_dist.results.assembly import assemble, describe_data
 from riaft_dist.results.closing import describe_findings
 from riaft_dist.results.details import Details
@@ -102,7 +103,7 @@ def _cost(request: Request) -> Cost:
 
 def _carry_out(execution: Execution, request: Request) -> Findings:
     plan, cohort, summary, name, identifiers = request
-    with execution.workers(plan.width) as context:
+    with execution.workers(load_of(plan, cohort)) as context:
         from riaft_dist.pipeline.course import run_plan  # imports numba
 
         with execution.timings.measure("report"):

@@ -13,6 +13,7 @@ from riaft_dist.base.settings import StudySettings
 from riaft_dist.base.timing import Timings
 from riaft_dist.executors.calls import Role
 from riaft_dist.pipeline.execution import executing
+from riaft_dist.pipeline.placement import Load
 from riaft_dist.pipeline.units import report_failures, run_units
 from riaft_dist.results.opening import open_study
 from riaft_dist.studies.catalogue import DESIGNS, FURTHER, METHODS, PRESETS
@@ -66,7 +67,7 @@ def run_study(kind: str, options: Mapping[str, Any], parent: Path | None) -> Sco
         for group in groups_of(settings)
     ]
     with executing(settings, summary, parent, timings) as execution:
-        with execution.workers(len(units)) as context, timings.measure("study"):
+        with execution.workers(Load(len(units))) as context, timings.measure("study"):
             role = Role(Replicator, (kind, settings))
             rows = run_units(context, "Study", role, Replicator.run, units)
             report_failures(rows, summary.warnings)

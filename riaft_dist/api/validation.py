@@ -14,6 +14,7 @@ from riaft_dist.base.timing import Timings
 from riaft_dist.data.reading import Source
 from riaft_dist.methods.validation import best_pi, concordance_by_pi, summarise_folds
 from riaft_dist.pipeline.execution import executing
+from riaft_dist.pipeline.placement import Load
 
 
 @with_options(Settings)
@@ -50,7 +51,7 @@ def run_validation(data: Source, options: Mapping[str, Any], parent: Path | None
     with executing(settings, summary, parent, timings) as execution:
         announce(settings, request)
         width = (plan.settings.replicates or 0) * (plan.settings.folds or 0)
-        with execution.workers(width) as context, timings.measure("validation"):
+        with execution.workers(Load(width)) as context, timings.measure("validation"):
             folds = run_folds(context, plan, cohort, summary.warnings)
         table = summarise_folds(folds)
         if plan.settings.pi == "cv":

@@ -98,6 +98,9 @@ class RunOptions(BaseModel):
         "ADDRESS",
         "the address of a Ray cluster (default: RAY_ADDRESS, or a private local Ray)",
     )
+    executor: Literal["ray", "process"] | None = _option(
+        RUN, None, "where the work runs (default: on Ray, unless it is shorter than Ray's start)"
+    )
     max_workers: int | None = _option(RUN, "N", "use at most this many cores", ge=1)
     worker_timeout: float = _option(
         RUN,
@@ -199,7 +202,7 @@ class Settings(FileOptions, RunOptions):
         "default",
     )
     bootstraps: int | None = _option(
-        SIZE, "B", "imputed data sets (default: 100, for validate 20; 1 if complete)", ge=1
+        SIZE, "B", "imputed data sets (default: 8 to 100, as the gaps need; for validate 20)", ge=1
     )
     chains: int | None = _option(
         SIZE,

@@ -9,7 +9,7 @@ from pandas.api import types
 
 from riaft_dist.base.errors import InputError, listing
 from riaft_dist.base.settings import FileOptions
-from riaft_dist.data.columns import describe_cells, is_text, label_key, label_of, tidy
+from riaft_dist.data.columns import by_distinct, describe_cells, is_text, label_key, label_of, tidy
 from riaft_dist.data.gaps import GAP_WORD, NO_NUMBER, Declared
 from riaft_dist.data.numerals import Mark, is_numeral, possible_marks, with_point
 from riaft_dist.data.spellings import one_spelling
@@ -121,11 +121,10 @@ class Cells:
         textual = is_text(column) or isinstance(column.dtype, pd.CategoricalDtype)
         if not textual or column.name in self.verbatim:
             return column
-        column, merged = one_spelling(column)
+        column, levels, merged = one_spelling(column)
         self._assumed["merged"] += [f"{listing(group)} in {column.name!r}" for group in merged]
-        levels = {level for level in column.dropna().unique() if isinstance(level, str)}
         doubtful = [level for level in levels if re.fullmatch(GAP_WORD, level.casefold())]
-        if not levels & {"+", "++"}:
+        if doubtful and not levels & {"+", "++"}:
             self._note("levels", column, column.isin(doubtful))
         return column
 
@@ -134,19 +133,25 @@ class Cells:
             seen = [f"{label_of(c)} = {t}" for c, t in labels.items() if (column == c).any()]
             if seen:
                 self._assumed["labelled"].append(f"{listing(seen, 3)} in {column.name!r}")
-        if not is_text(column):
+        if not is_text(column) or _has_a_label(column.head(50).dropna()):
             return column
-        words = column.str.lower().str.fullmatch(NO_NUMBER, na=False)
-        rest = column.mask(words)
-        if rest.isna().all() or not (marks := possible_marks(rest)):
+        distinct = pd.Series(column.unique(), dtype=column.dtype).dropna()
+        is_word = distinct.str.lower().str.fullmatch(NO_NUMBER, na=False)
+        numerals = distinct[~is_word]
+        if numerals.empty or not (marks := possible_marks(numerals)):
             return column
-        self._note("words", column, words)
-        mark = marks.pop() if len(marks) == 1 else self._settle(rest)
-        if mark == "comma" and rest.str.contains(",", regex=False).any():
+        if is_word.any():
+            words = column.isin(distinct[is_word])
+            self._note("words", column, words)
+            column = column.mask(words)
+        mark = marks.pop() if len(marks) == 1 else self._settle(column)
+        if mark == "comma" and numerals.str.contains(",", regex=False).any():
             self.decimal_commas.append(str(column.name))
             if "point" in self._marks_in_use and not self.options.decimal:
                 self._assumed["comma"].append(repr(column.name))
-        return with_point(rest, mark)
+        if with_point(numerals, mark).equals(numerals):
+            return column.copy()
+        return by_distinct(column, lambda some: with_point(some, mark))
 
     def _settle(self, column: pd.Series) -> Mark:
         """The decimal mark of a column that fits both, such as 1,250 and 980."""
@@ -177,3 +182,7 @@ class Cells:
                     marks = possible_marks(column[numerals])
                     found |= marks if len(marks) == 1 else set()
         return found
+
+
+def _has_a_label(some: pd.Series) -> bool:
+    return not (is_numeral(some) | some.str.lower().str.fullmatch(NO_NUMBER, na=False)).all()

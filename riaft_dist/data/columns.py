@@ -1,5 +1,6 @@
 """Reading one column as numbers or as labels."""
 
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ MISSING_TEXT = (
 )
 MAX_LEVELS = 100  # of a text covariate, unless the user calls it categorical
 MAX_CATEGORIES = np.iinfo(np.uint16).max  # even then
+_LONG = 5000  # rows
 _MANY_NUMBERS = 10  # different ones, which make a column numeric whatever else it holds
 _NUMBER_LIKE = r"[<>≤≥]?\s*[-+]?\d[\d,.' ]*%?"  # also 1,5 and <0.1 and 40%
 
@@ -35,6 +37,17 @@ class NoCovariate(InputError):
 
 def is_text(column: pd.Series) -> bool:
     return not isinstance(column.dtype, pd.CategoricalDtype) and types.is_string_dtype(column.dtype)
+
+
+def by_distinct(text: pd.Series, convert: Callable[[pd.Series], pd.Series]) -> pd.Series:
+    """Convert each of a long column's different cells only once. Gaps must stay gaps."""
+    if len(text) < _LONG or text.iloc[:_LONG].nunique() > _LONG / 2:
+        return convert(text)
+    codes, distinct = pd.factorize(text)
+    before = pd.Series(distinct)
+    if (after := convert(before)).equals(before):
+        return text
+    return pd.Series(after.array.take(codes, allow_fill=True), text.index, name=text.name)
 
 
 def tidy(column: pd.Series, from_text: bool) -> pd.Series:
@@ -59,18 +72,27 @@ def tidy(column: pd.Series, from_text: bool) -> pd.Series:
         column = column.where(column.notna(), np.nan).infer_objects()
     if not is_text(column):
         return column
-    text = column.astype(TEXT).where(column.notna()).str.strip()
-    return text.mask(text.isin(MISSING_TEXT if from_text else [""]))
+
+    def tidied(text: pd.Series) -> pd.Series:
+        text = text.str.strip()
+        return text.mask(text.isin(MISSING_TEXT if from_text else [""]))
+
+    return by_distinct(_as_text(column), tidied)
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    return column if column.dtype == TEXT else column.astype(TEXT).where(column.notna())
 
 
 def parse_numbers(column: pd.Series) -> Array:
     """The column as floats, with NaN also for whatever is no number."""
     if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
         return column.to_numpy(float, na_value=np.nan)
-    text = column.astype(TEXT).where(column.notna())
+    text = _as_text(column)
     with suppress(pa.ArrowException):  # the quick way, which takes nothing but numbers
         return np.asarray(pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False))
-    return pd.to_numeric(text, errors="coerce").to_numpy(float, na_value=np.nan)
+    numbers = by_distinct(text, lambda some: pd.to_numeric(some, errors="coerce").astype(float))
+    return numbers.to_numpy(float, na_value=np.nan)
 
 
 def loose_numbers(column: pd.Series) -> Array:
@@ -123,10 +145,14 @@ def as_labels(column: pd.Series) -> Column:
 
     Levels are in a Categorical's own order; otherwise numbers by size, then text.
     """
-    codes, distinct = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
+    ordered = isinstance(column.dtype, pd.CategoricalDtype)
+    return _labelled(*pd.factorize(column, sort=ordered), ordered)
+
+
+def _labelled(codes: Array, distinct: Iterable[object], ordered: bool) -> Column:
     labels = [label_of(value) for value in distinct]
     levels = list(dict.fromkeys(labels))
-    if not isinstance(column.dtype, pd.CategoricalDtype):
+    if not ordered:
         sizes = np.nan_to_num(parse_numbers(pd.Series(levels, dtype=TEXT)), nan=np.inf)
         levels = [level for _, level in sorted(zip(sizes, levels, strict=True))]
     places = np.append(pd.Index(levels).get_indexer(pd.Index(labels)), np.nan)
@@ -151,10 +177,11 @@ def as_covariate(column: pd.Series, categorical: bool) -> Column:
             f"Column {name!r} holds {column.dtype}, not numbers or labels. "
             "Turn it into a number, such as days since entry, or leave it out with --exclude."
         )
-    present, numbers = int(column.notna().sum()), ~np.isnan(parse_numbers(column))
-    if numbers.sum() == present or _meant_as_numbers(column, numbers):
-        return Column(_numbers_or_strays(column))
-    labelled = as_labels(column)
+    codes, cells = pd.factorize(column)
+    distinct, counts = pd.Series(cells, dtype=TEXT), np.bincount(codes + 1)[1:]
+    if _meant_as_numbers(distinct, counts):
+        return Column(_numbers_or_strays(column, distinct))
+    labelled, present = _labelled(codes, cells, False), int(counts.sum())
     if len(labelled.levels) > min(MAX_LEVELS, max(20, present // 2)):
         raise NoCovariate(
             f"Column {name!r} has {len(labelled.levels):,} different labels in {present:,} rows, "
@@ -164,24 +191,23 @@ def as_covariate(column: pd.Series, categorical: bool) -> Column:
     return labelled
 
 
-def _meant_as_numbers(column: pd.Series, numbers: Array) -> bool:
-    """Tell whether a column is meant as numbers, though not all its cells are.
+def _meant_as_numbers(distinct: pd.Series, counts: Array) -> bool:
+    """Tell whether a column with so many of these cells is meant as numbers, if not all are.
 
     Bands such as <65 and >=65 are labels.
     """
-    numbers = numbers | is_numeral(column).to_numpy(bool)
-    like = numbers | column.str.fullmatch(_NUMBER_LIKE, na=False).to_numpy(bool)
-    distinct = column[like].nunique()
-    if distinct >= _MANY_NUMBERS and 2 * distinct >= column.nunique():
+    numbers = ~np.isnan(parse_numbers(distinct)) | is_numeral(distinct).to_numpy(bool)
+    like = numbers | distinct.str.fullmatch(_NUMBER_LIKE, na=False).to_numpy(bool)
+    if numbers.all() or (like.sum() >= _MANY_NUMBERS and 2 * like.sum() >= like.size):
         return True
-    return bool(numbers.any() and 2 * like.sum() >= column.count())
+    return bool(numbers.any() and 2 * counts[like].sum() >= counts.sum())
 
 
-def _numbers_or_strays(column: pd.Series) -> Array:
+def _numbers_or_strays(column: pd.Series, distinct: pd.Series) -> Array:
     remedy = (
         "Correct those cells, give missing codes in --missing, "
         "or name the column in --categorical or --exclude."
     )
-    if (strays := column.notna() & ~is_numeral(column)).any():
-        as_numbers(column[strays], remedy)  # so that the message does not blame decimal commas
+    if len(strays := distinct[~is_numeral(distinct)]):
+        as_numbers(column[column.isin(strays)], remedy)  # or the message would blame decimal commas
     return as_numbers(column, "Write all its numbers with a decimal point, or all with a comma.")

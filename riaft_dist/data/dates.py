@@ -23,6 +23,7 @@ _CLOCK = r"(?:[t :,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?)?"
 _DATE = rf"^{_PART}{_GAP}{_PART}{_GAP}(\d{{1,4}})\.?{_CLOCK} ?(?:z|utc|([-+]\d\d):?(\d\d))?$"
 # The groups of _DATE that follow the date's three parts.
 _HOUR, _MINUTE, _SECOND, _AM_PM, _ZONE, _ZONE_MINUTE = range(3, 9)
+_LOOKED_AT = 5000  # cells
 
 
 def looks_like_dates(column: pd.Series) -> bool:
@@ -30,9 +31,14 @@ def looks_like_dates(column: pd.Series) -> bool:
         return True
     if not is_text(column):
         return False
-    some = pd.Series(column.dropna().unique()[:50])
+    present = np.flatnonzero(column.notna())[:_LOOKED_AT]
+    some = pd.Series(column.iloc[present].unique()[:50])
+    if not some.str.contains(r"\d[-/., a-zA-Z]+\d|\d{8}").any():
+        return False
     parts = _parts(some)
-    return len(some) > 0 and any(_in_order(parts, order).notna().mean() > 0.8 for order in ORDERS)
+    if not parts[0].notna().mean() > 0.8:
+        return False
+    return any(_in_order(parts, order).notna().mean() > 0.8 for order in ORDERS)
 
 
 def days_between(start: pd.Series, end: pd.Series, named: Order | None) -> tuple[pd.Series, str]:

@@ -41,7 +41,8 @@ def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
     yield from _lookalikes(settings.cluster, cohort.cluster_labels)
     yield from _lookalikes(settings.treatment, cohort.arm_labels)
     yield from _of_arms(cohort, settings)
-    for name, levels, values in zip(cohort.names, cohort.levels, cohort.values.T, strict=True):
+    for name, levels, column in zip(cohort.names, cohort.levels, cohort.values.T, strict=True):
+        values = np.ascontiguousarray(column)
         yield from _lookalikes(name, levels)
         if name not in settings.categorical:
             yield from _of_values(name, levels, values[~np.isnan(values)], cohort.size)
@@ -173,7 +174,7 @@ def _of_arms(cohort: Cohort, settings: Settings) -> Iterator[str]:
 
 
 def _of_values(name: str, levels: tuple[str, ...], seen: Array, size: int) -> Iterator[str]:
-    distinct = np.unique(seen)
+    distinct = np.arange(len(levels)) if levels else np.unique(seen)
     named = re.fullmatch(IDENTIFIER, name, re.IGNORECASE) and distinct.size > size / 10
     whole = not levels and (distinct % 1 == 0).all()
     if (named and (whole or levels)) or (

@@ -1,5 +1,6 @@
 """Chained equations by miceforest, on a frame of plain names and numbers."""
 
+import threading
 import warnings
 
 import pandas as pd
@@ -11,6 +12,7 @@ ITERATIONS = 3
 FOREST = {"num_iterations": 16, "max_bin": 31, "num_leaves": 32, "min_data_in_leaf": 10}
 _FIXED = {"lambda_l2": 1.0, "num_threads": 1, "deterministic": True, "force_col_wise": True}
 _TRAINING_ROWS = 20_000
+_ONE_AT_A_TIME = threading.Lock()  # all threads share pandas' options, and LightGBM's logger
 
 
 def complete(
@@ -22,7 +24,11 @@ def complete(
     observed = frame[targets].iloc[training].count()
     # miceforest looks up column names very often, which is slow when pandas holds them in Arrow.
     # Its warnings are about its own use of pandas, and about rare levels.
-    with warnings.catch_warnings(action="ignore"), pd.option_context("future.infer_string", False):
+    with (
+        _ONE_AT_A_TIME,
+        warnings.catch_warnings(action="ignore"),
+        pd.option_context("future.infer_string", False),
+    ):
         kernel = CorrectedKernel(
             pd.DataFrame({name: frame[name] for name in frame if name in used}),
             training,

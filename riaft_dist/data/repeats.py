@@ -196,6 +196,8 @@ def _check_intervals(rows: _Rows, patient: Array | None, whose: str) -> None:
         order = np.lexsort((time, patient))
         follows = np.diff(patient[order]) == 0
     for name in [*filter(None, [settings.entry]), *_others(rows)] if settings.time else ():
+        if np.isnan(loose_numbers(rows.frame[name].head(1))).any():
+            continue
         start = loose_numbers(rows.frame[name])[order]
         if not (start <= time[order]).all() or (start == time[order]).mean() > 0.1:
             continue

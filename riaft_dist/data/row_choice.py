@@ -106,9 +106,7 @@ def _summary_rows(table: Table, settings: Settings) -> Array:
     time = np.where(np.isinf(time), np.nan, time)  # no total, and refused later
     if len(frame) <= _FEWEST:
         return found
-    filled = np.flatnonzero(
-        frame.notna().any(axis=1) if table.kind == "typed" else _any_text(frame)
-    )
+    filled = np.flatnonzero(_any_cell(table))
     edges = np.union1d(filled[:_EDGE], filled[-_EDGE:])
     worded, stray = _summary_words(table)
     body = time[~worded & ~np.isnan(time)]
@@ -130,8 +128,13 @@ def _summary_rows(table: Table, settings: Settings) -> Array:
     return found
 
 
-def _any_text(frame: pd.DataFrame) -> Array:
-    return np.asarray((frame.notna() & (frame != "")).any(axis=1))
+def _any_cell(table: Table) -> Array:
+    found = np.zeros(len(table.frame), bool)
+    for _, column in table.frame.items():
+        found |= column.notna().to_numpy() & (table.kind == "typed" or (column != "").to_numpy())
+        if found.all():
+            break
+    return found
 
 
 def _summary_words(table: Table) -> tuple[Array, Array]:

@@ -8,8 +8,8 @@ import pandas as pd
 from riaft_dist.data.table import plain
 
 
-def one_spelling(column: pd.Series) -> tuple[pd.Series, list[list[str]]]:
-    """Each label in its most frequent spelling, and the groups that were merged.
+def one_spelling(column: pd.Series) -> tuple[pd.Series, set[str], list[list[str]]]:
+    """Each label in its most frequent spelling, those spellings, and the groups that were merged.
 
     Genotypes such as AA, Aa and aa are left alone.
     """
@@ -23,6 +23,7 @@ def one_spelling(column: pd.Series) -> tuple[pd.Series, list[list[str]]]:
         for key, group in sorted(groups.items())
         if len(group) > 1 and not (re.fullmatch(r"(\w)/?\1", key) and key.capitalize() in group)
     ]
+    spellings = {label for group in groups.values() for label in group}
     for first, *others in merged:
-        column = column.mask(column.isin(others), first)
-    return column, merged
+        column, spellings = column.mask(column.isin(others), first), spellings - set(others)
+    return column, spellings, merged

@@ -27,6 +27,7 @@ class Call(NamedTuple):
 class Usage(NamedTuple):
     """What an executor has done so far."""
 
+    executor: str  # as --executor names it
     workers: int  # the most at once
     worker_seconds: dict[str, float]  # by kind of work
     nodes: int

@@ -46,4 +46,4 @@ class InProcessExecutor(Executor):
 
     def usage(self) -> Usage:
         seconds = dict(self._timings.seconds)
-        return Usage(1, seconds, nodes=1, calls=self._n_calls, calls_redone=0)
+        return Usage("process", 1, seconds, nodes=1, calls=self._n_calls, calls_redone=0)

@@ -1,8 +1,11 @@
 """Gets the compiled sampler ready in a process, and makes its chains."""
 
 import platform
+import sys
 from functools import cache
+from pathlib import Path
 
+import numba
 import numpy as np
 from numba.core.registry import cpu_target
 
@@ -18,7 +21,7 @@ from riaft_dist.sampler.flexible.gibbs import run_flexible_sweeps
 from riaft_dist.sampler.flexible.state import default_hyperprior, make_bins
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.gibbs import run_sweeps
-from riaft_dist.sampler.jit import compilation_lock
+from riaft_dist.sampler.jit import cache_folder, compilation_lock
 from riaft_dist.sampler.predictive import cause_laws_at
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
@@ -63,6 +66,20 @@ def load_kernels(flexible: bool = False) -> None:
         draws = chain.posterior(response, Schedule(0, 1, 1), np.random.default_rng(0))
         for law in cause_laws_at(form, draws, codes, None):
             law.survival(1)
+        if mark := _mark_of(flexible):
+            mark.touch()
+
+
+def is_compiled(flexible: bool) -> bool:
+    """Tell whether the cache has a model's kernels, as far as can be known without loading them."""
+    mark = _mark_of(flexible)
+    return bool(mark and mark.exists())
+
+
+def _mark_of(flexible: bool) -> Path | None:
+    folder = cache_folder((run_flexible_sweeps if flexible else run_sweeps).__module__)
+    name = f"{sys.implementation.cache_tag} {numba.__version__} {cpu_kind()}"
+    return folder and folder / name
 
 
 def cpu_kind() -> str:

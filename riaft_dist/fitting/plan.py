@@ -17,6 +17,7 @@ from riaft_dist.fitting.time_frame import check_at_risk, choose_horizon, choose_
 from riaft_dist.methods.confounding.scenarios import read_scenarios
 from riaft_dist.methods.selection.permutations import check_permutable
 from riaft_dist.methods.subgroups.planned import divisions_of, doubts_of
+from riaft_dist.sampler.state import MANY_ROWS
 
 Command = Literal["analyze", "select", "effects", "sensitivity", "validate"]
 
@@ -34,6 +35,7 @@ STEPS = {  # option: default, paper
 }
 WITH_EFFECTS = ("analyze", "effects", "sensitivity")
 BOOTSTRAPS, _BOOTSTRAPS_IN_A_FOLD = 100, 20
+_FEWER = ((0.1, 8), (1 / 3, 16))  # below that share of incomplete rows, so many imputations
 _CONTROL_LABELS = (
     *("placebo", "control", "ctrl", "obs", "observation", "standard", "usual care"),
     *("untreated", "none", "no", "n", "false", "0"),
@@ -66,6 +68,8 @@ class Plan:
     selection: Fits | None  # None where the stage does not run
     effects: Fits | None
     sensitivity: bool = False
+    sparing: bool = False  # whether we chose fewer imputations, and so must add any that are needed
+    many_rows: bool = False  # whether the sampler takes its sweep for those
 
     @property
     def fits(self) -> dict[str, Fits]:
@@ -91,8 +95,9 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
         for option, (by_default, in_paper) in STEPS.items()
     }
     filled |= check_outcome_options(command, settings)
-    usual = _BOOTSTRAPS_IN_A_FOLD if command == "validate" else BOOTSTRAPS
+    usual = _usual_imputations(command, settings, cohort)
     imputations = (settings.bootstraps or usual) if cohort.incomplete else 1
+    sparing = command != "validate" and not settings.bootstraps and 1 < imputations < BOOTSTRAPS
     if imputations < (settings.bootstraps or 1):
         warnings.append(
             f"No covariate is missing, so 1 data set is fitted, not {settings.bootstraps}."
@@ -129,7 +134,18 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
     if selects or (settings.adjust == "selected" and cohort.names):
         _check_selection(settings, cohort, warnings)
         selection = overridden(_selection_fits(paper, imputations, len(cohort.names)), settings)
-    return Plan(settings, imputations, selection, effects, command == "sensitivity")
+    refits, many_rows = command == "sensitivity", cohort.size >= MANY_ROWS
+    return Plan(settings, imputations, selection, effects, refits, sparing, many_rows)
+
+
+def _usual_imputations(command: Command, settings: Settings, cohort: Cohort) -> int:
+    """Choose fewer imputations where few rows have gaps. A vote's shares need all of them."""
+    if command == "validate":
+        return _BOOTSTRAPS_IN_A_FOLD
+    if settings.preset == "paper" or settings.decision == "vote" or settings.pi == "cv":
+        return BOOTSTRAPS
+    incomplete = np.isnan(cohort.values).any(axis=1).mean()
+    return next((count for share, count in _FEWER if incomplete < share), BOOTSTRAPS)
 
 
 def _validation(

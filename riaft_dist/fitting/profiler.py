@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from riaft_dist.base.scales import EVENT_FREE
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.stage import Stage
-from riaft_dist.methods.dependence import grid_of
+from riaft_dist.methods.dependence import Profile, grid_of
 from riaft_dist.sampler.draws import Draws, thinned
 from riaft_dist.sampler.predictive import laws_at
 
@@ -18,13 +17,6 @@ MOST_IMPUTATIONS = 10
 _DRAWS = 200
 _DRAWS_TO_SORT = 10
 _PATIENTS = 256
-
-
-class Profile(NamedTuple):
-    variable: str
-    levels: tuple[str, ...]  # empty for a number
-    grid: Array  # numbers, or indices into the levels
-    means: Array  # (scales, values, draws)
 
 
 class Profiler:

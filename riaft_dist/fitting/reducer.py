@@ -15,6 +15,7 @@ from riaft_dist.fitting.averager import Averager, propensities_at
 from riaft_dist.fitting.kernels import load_kernels
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.copula import Copula, fit_copula
+from riaft_dist.methods.dependence import Profile
 from riaft_dist.methods.diagnostics.fitted_curves import curve_sums
 from riaft_dist.methods.diagnostics.overlap import Overlap, common_support
 from riaft_dist.methods.diagnostics.survival import time_grid
@@ -80,7 +81,7 @@ class Reducer:
         return familiar.familiar_rows(self.stage, list(map(self._codes, range(count))))
 
     @timed_as("dependence")
-    def profile(self, variable: str) -> profiler.Profile:
+    def profile(self, variable: str) -> Profile:
         return self._profiler.profile(variable)
 
     @timed_as("reduction")

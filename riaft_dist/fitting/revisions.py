@@ -7,8 +7,11 @@ use it are then computed again, and finished results are set aside rather than r
 from riaft_dist.base.storage.identity import Revisions
 from riaft_dist.fitting.plan import Plan
 
+FEWER_IMPUTATIONS = "number of imputations"
 REVISIONS = {
     "imputation": 1,
+    FEWER_IMPUTATIONS: 2,  # the first release made 100, however few values were missing
+    "sweep of many rows": 2,  # the first release visited all leaves
     "plain model": 1,
     "flexible model": 2,
     "selection": 1,
@@ -40,7 +43,16 @@ def revisions_of(plan: Plan) -> Revisions:
         stages["targeting"] = [*stages["pooling"], "targeting"]
     if plan.sensitivity:
         stages["sensitivity"] = [*stages["pooling"], "sensitivity"]
-    return {stage: {name: REVISIONS[name] for name in used} for stage, used in stages.items()}
+    shared = [FEWER_IMPUTATIONS] if plan.sparing else []
+    shared += ["sweep of many rows"] if plan.many_rows else []
+    return {
+        stage: {name: REVISIONS[name] for name in used + shared} for stage, used in stages.items()
+    }
+
+
+def chose_imputations(revisions: Revisions) -> bool:
+    """Tell whether the run made fewer imputations than 100 without being asked to."""
+    return any(FEWER_IMPUTATIONS in methods for methods in revisions.values())
 
 
 def revisions_of_study(plans: list[Plan]) -> Revisions:

@@ -1,6 +1,6 @@
 """How the cohort's outcome depends on one variable: where to look, and what shape is seen."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,13 @@ _POINTS = 21
 _TAIL = 0.02  # of the patients, at either end: too few to show a curve
 _MOST_LEVELS = 25
 _SURE = 0.975
+
+
+class Profile(NamedTuple):
+    variable: str
+    levels: tuple[str, ...]  # empty for a number
+    grid: Array  # numbers, or indices into the levels
+    means: Array  # (scales, values, draws)
 
 
 def grid_of(values: Array, categorical: bool) -> Array:

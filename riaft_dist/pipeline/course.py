@@ -9,8 +9,7 @@ from riaft_dist.methods.subgroups.planned import divisions_of
 from riaft_dist.methods.validation import best_pi, concordance_by_pi, summarise_folds
 from riaft_dist.pipeline.context import Context
 from riaft_dist.pipeline.dependence import run_dependence
-from riaft_dist.pipeline.effects import draw_posterior
-from riaft_dist.pipeline.pooling import Pooling
+from riaft_dist.pipeline.pooling import pooling_of_enough
 from riaft_dist.pipeline.selection import run_selection
 from riaft_dist.pipeline.sensitivity import run_sensitivity
 from riaft_dist.pipeline.targeting import run_targeting
@@ -37,7 +36,7 @@ def run_plan(
     pooling = None
     if plan.effects:
         with timings.measure("effects"):
-            pooling = Pooling(context, draw_posterior(context, plan, cohort))
+            pooling = pooling_of_enough(context, plan, cohort)
             fitted.effects = pooling.everything()
     if fitted.selection:
         with timings.measure("dependence"):

@@ -15,6 +15,7 @@ from riaft_dist.base.storage.locks import Check, locked
 from riaft_dist.base.storage.places import LocalPlace, Place, place_of
 from riaft_dist.base.timing import Timings
 from riaft_dist.executors.calls import Usage
+from riaft_dist.pipeline.placement import Load, executor_for
 from riaft_dist.results.files import (
     check_folder,
     set_aside_earlier_method,
@@ -45,20 +46,17 @@ class Execution:
     tracker: "Tracker | None" = None
 
     @contextmanager
-    def workers(self, width: int) -> Iterator["Context"]:
-        """Start Ray for at most `width` calls at once, and open the MLflow run.
+    def workers(self, load: Load) -> Iterator["Context"]:
+        """Start the executor, and open the MLflow run.
 
         Both take seconds to import, which is why that waits until the input is known to be good.
         """
         progress, said = Progress(self.options.quiet), len(self.summary.warnings)
         with ExitStack() as cluster:
             with self.timings.measure("start_up"):
-                from riaft_dist.executors.on_ray.executor import ray_executor
                 from riaft_dist.pipeline.context import Context
 
-                executor = cluster.enter_context(
-                    ray_executor(self.options, width, self.checkpoints)
-                )
+                executor = cluster.enter_context(executor_for(self.options, load, self.checkpoints))
             try:
                 self._track()  # while the actors start
                 yield Context(executor, self.checkpoints, progress)
@@ -109,6 +107,7 @@ class Execution:
 
     def _note_usage(self, usage: Usage) -> None:
         summary = self.summary
+        summary.executor = usage.executor
         summary.workers, summary.worker_seconds = usage.workers, usage.worker_seconds
         summary.nodes, summary.cpus = usage.nodes, self.checkpoints.notes.cpus
         summary.calls, summary.calls_redone = usage.calls, usage.calls_redone

@@ -1,8 +1,10 @@
 """The pooled draws, reduced a block of patients at a time: effects -> subgroups -> intervals."""
 
 import hashlib
+import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +12,10 @@ import numpy as np
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.executors.calls import Call, Handle, Independent, Role
-from riaft_dist.fitting.plan import Plan
-from riaft_dist.fitting.profiler import Profile
+from riaft_dist.fitting.plan import BOOTSTRAPS, Plan
 from riaft_dist.fitting.reducer import Reducer
+from riaft_dist.methods.dependence import Profile
+from riaft_dist.methods.diagnostics.monte_carlo import MAX_ERROR
 from riaft_dist.methods.effects.averages import ArmMeans, join_means
 from riaft_dist.methods.effects.pooling import ATE, Block, join_blocks, join_node_sums
 from riaft_dist.pipeline.context import Context, in_this_process
@@ -20,7 +23,8 @@ from riaft_dist.pipeline.effects import draw_posterior
 from riaft_dist.results.averages import Averages
 from riaft_dist.results.fitted import EffectsFit, Posterior
 
-_PART = 125  # draws that one call averages
+_PART = 250  # draws that one call averages
+_MARGIN = 2  # on the imputations that an error calls for, since that error is itself rough
 _SCORED_IMPUTATIONS = 5
 
 
@@ -40,7 +44,7 @@ class Pooling:
     def everything(self) -> EffectsFit:
         """Compute all that the tables, the diagnostics and the saved model need."""
         executor, stage = self.context.executor, self.posterior.stage
-        effects, means = self.effects(), self.means()
+        effects, means = self.effects, self.means
         searches = {
             f"of pair {pair}": Step(Reducer.subgroups, (effects, pair))
             for pair in range(len(stage.pairs))
@@ -62,11 +66,13 @@ class Pooling:
             slope_sums=self.slope_sums() if stage.slopes else None,
         )
 
+    @cached_property
     def effects(self) -> Handle:
         """Compute the patients' effects and their totals, as one `Block` for the whole cohort."""
         steps = {span: Step(Reducer.effects, (rows,)) for span, rows in self._blocks.items()}
         return self.context.executor.reduce(join_blocks, *self._saved("Pooling", steps, Block))
 
+    @cached_property
     def means(self) -> ArmMeans:
         """Compute each arm's mean outcomes over time, with their correction."""
         steps = {
@@ -77,6 +83,11 @@ class Pooling:
         executor, parts = self.context.executor, self._saved("Averages", steps, ArmMeans)
         means: ArmMeans = executor.get(executor.reduce(join_means, *parts))
         return means
+
+    @property
+    def averages(self) -> Averages:
+        totals = self.context.executor.get(self.effects).totals
+        return Averages(self.posterior.stage, totals, self.means)
 
     def profiles(self, variables: Sequence[str]) -> list[Profile]:
         """Compute how the cohort's outcome depends on each of these variables."""
@@ -134,10 +145,24 @@ class Pooling:
         return results
 
 
+def pooling_of_enough(context: Context, plan: Plan, cohort: Cohort) -> Pooling:
+    """Draw the posterior. If our choice of imputations leaves too much to chance, choose more."""
+    while True:
+        pooling = Pooling(context, draw_posterior(context, plan, cohort))
+        if not plan.sparing or plan.imputations == BOOTSTRAPS:
+            return pooling
+        if (error := pooling.averages.monte_carlo_error) <= MAX_ERROR:
+            return pooling
+        count = min(math.ceil(_MARGIN * plan.imputations * (error / MAX_ERROR) ** 2), BOOTSTRAPS)
+        context.progress.say(
+            f"With {plan.imputations} imputations, chance moves an average by {error:.2f} of its "
+            f"posterior spread. Fitting {count} instead."
+        )
+        plan = replace(plan, imputations=count)
+
+
 def effects_here(plan: Plan, cohort: Cohort) -> tuple[Array, Array]:
     """Fit on this core, and give the patients' effects and the ATE, for `score_effects`."""
     context = in_this_process()
     pooling = Pooling(context, draw_posterior(context, plan, cohort))
-    block = pooling.effects()
-    averages = Averages(pooling.posterior.stage, block.totals, pooling.means())
-    return block.individual, averages.reported[:, ATE]
+    return pooling.effects.individual, pooling.averages.reported[:, ATE]

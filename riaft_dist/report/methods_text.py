@@ -6,6 +6,7 @@ from riaft_dist.base.errors import counted, flag
 from riaft_dist.base.scales import risk_scale_of
 from riaft_dist.base.settings import EFFECTS, SELECTION, Settings, option_notes
 from riaft_dist.fitting.plan import BOOTSTRAPS, STEPS, Fits
+from riaft_dist.fitting.revisions import chose_imputations
 from riaft_dist.methods.diagnostics.survival import estimator_name
 from riaft_dist.results.formatting import POPULATION, landmark_sentence, scale_names, time_name
 from riaft_dist.results.summary import AnalysisSummary
@@ -76,6 +77,9 @@ def _model_methods(summary: AnalysisSummary) -> list[str]:
             f"Missing covariates were imputed {counted(settings.bootstraps, 'time')} by chained "
             "random forests with predictive mean matching (miceforest)."
         )
+        count = summary.posterior.imputations if summary.posterior else None
+        if count and count > settings.bootstraps:
+            sentences.append(f"For the effects they were imputed {count} times.")
     return sentences
 
 
@@ -85,6 +89,8 @@ def _departures(summary: AnalysisSummary) -> str:
     defaults: dict[str, Any] = {name: default for name, (default, _) in STEPS.items()}
     defaults |= {name: getattr(usual, name) for name in _CHOICES} | {"control": "fwer"}
     defaults["bootstraps"] = BOOTSTRAPS if summary.missing else 1
+    if chose_imputations(summary.revisions):
+        defaults["bootstraps"] = settings.bootstraps
     if settings.competing:
         defaults["subgroup_scale"] = risk_scale_of(settings.competing)
     unused = {SELECTION, EFFECTS} - set(summary.fits)

@@ -61,6 +61,8 @@ def _add_effects(findings: Findings, fit: EffectsFit, refits: SensitivityFit | N
     summary.posterior = PosteriorMeans(
         adjusted_for=list(cohort.names),
         draws=fit.draws.size,
+        imputations=fit.stage.plan.imputations,
+        monte_carlo_error=fit.averages.monte_carlo_error,
         sigma=float(fit.draws.sigma.mean()),
         cluster_sd=float(fit.draws.cluster_sd.mean()) if cohort.cluster_labels else None,
         visits=cohort.outcome.visits().tolist() if takes_visits else [],

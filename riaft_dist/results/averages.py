@@ -7,6 +7,7 @@ import numpy as np
 
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.stage import Stage
+from riaft_dist.methods.diagnostics.monte_carlo import monte_carlo_error
 from riaft_dist.methods.effects.averages import ArmMeans, summarise_about
 from riaft_dist.methods.effects.pooling import ATE, ATT, summarise
 
@@ -49,6 +50,10 @@ class Averages:
         if not self.stage.is_corrected:
             return self.model
         return np.moveaxis(summarise_about(self.points, self.draws), 0, -1)
+
+    @cached_property
+    def monte_carlo_error(self) -> float:
+        return monte_carlo_error(self.points, self.draws, self.stage.plan.imputations)
 
     def _corrected(self, curves: Array, given: Array) -> Array:
         draws = self.model_draws.copy()

@@ -10,11 +10,11 @@ import pandas as pd
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.fitting.familiar import Row
-from riaft_dist.fitting.profiler import Profile
 from riaft_dist.fitting.samples import Traces
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.confounding.scenarios import Scenario
 from riaft_dist.methods.copula import Copula
+from riaft_dist.methods.dependence import Profile
 from riaft_dist.methods.diagnostics.overlap import Overlap
 from riaft_dist.methods.effects.averages import ArmMeans
 from riaft_dist.methods.effects.pooling import Block, NodeSums

@@ -15,7 +15,7 @@ from riaft_dist.base.storage.identity import Identity, Revisions, revised
 from riaft_dist.base.version import __version__
 from riaft_dist.data.preparation import Prepared
 from riaft_dist.fitting.plan import Fits, Plan
-from riaft_dist.fitting.revisions import revisions_of, revisions_of_study
+from riaft_dist.fitting.revisions import chose_imputations, revisions_of, revisions_of_study
 from riaft_dist.results.summary import (
     FORMAT_VERSION,
     AnalysisSummary,
@@ -39,6 +39,7 @@ _OPTIONAL = (
 )
 _UNSAID = (("model", "plain"), ("control", "fwer"), ("fold_by", "patient"))
 _WORDS = ("time_unit", "event_is")  # they change no number, but the latter steers --targeting
+_SIMULATED = "simulated"  # stands for the data of a study
 _KEY_SALT = "0.1.0"  # every key ends in this, so default folders keep their names across releases
 
 
@@ -68,9 +69,7 @@ def open_study(kind: str, settings: StudySettings, plans: dict[str, Plan]) -> St
     """Begin the summary of a study, given riAFT-BART's plan for each design and preset."""
     fits = {f"{cell}.{stage}": f for cell, plan in plans.items() for stage, f in plan.fits.items()}
     fits, revisions = dict(sorted(fits.items())), revisions_of_study(list(plans.values()))
-    shared = _shared_fields(
-        f"study {kind}", f"study-{kind}", settings, fits, revisions, "simulated"
-    )
+    shared = _shared_fields(f"study {kind}", f"study-{kind}", settings, fits, revisions, _SIMULATED)
     return StudySummary(**shared, warnings=[])
 
 
@@ -139,6 +138,8 @@ def _identity(
     incidental |= {name for name, value in _UNSAID if settings.get(name) == value} | {"null"}
     steers = settings.get("targeting") and settings.get("event_is") == "good"
     incidental |= set(_WORDS) - ({"event_is"} if steers else set())
+    if chose_imputations(revisions) and data != _SIMULATED:
+        incidental.add("bootstraps")
     return Identity(
         command=command,
         data=data,

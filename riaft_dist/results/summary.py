@@ -37,6 +37,7 @@ class RunSummary(Record):
     run_key: str
     warnings: list[str]
     cost: Cost | None = Field(None, validation_alias="estimate", serialization_alias="estimate")
+    executor: str | None = None  # "ray" or "process"
     workers: int = 0
     worker_seconds: dict[str, float] = Field(default_factory=dict)
     nodes: int = 0
@@ -76,6 +77,8 @@ class CohortCounts(Record):
 class PosteriorMeans(Record):
     adjusted_for: list[str]
     draws: int
+    imputations: int | None = None  # more than the settings' if the averages needed them
+    monte_carlo_error: float | None = None  # the averages' largest, over their posterior spread
     sigma: float
     cluster_sd: float | None
     visits: list[float] = Field(default_factory=list)  # where times were taken as visits

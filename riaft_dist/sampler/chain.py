@@ -15,7 +15,16 @@ from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.recording import Credit
 from riaft_dist.sampler.rules import Rules
 from riaft_dist.sampler.slopes import new_slopes
-from riaft_dist.sampler.state import LEAF, Design, Response, aligned_zeros, new_state
+from riaft_dist.sampler.state import (
+    LEAF,
+    MANY_ROWS,
+    MAX_LEAVES,
+    VISITED_IF_MANY,
+    Design,
+    Response,
+    aligned_zeros,
+    new_state,
+)
 from riaft_dist.sampler.trees import divide_rows
 
 _FAR = 1000.0  # from the centre, beyond any log time
@@ -29,7 +38,9 @@ def make_design(rules: Rules, codes: Array, cluster_sizes: Array) -> Design:
     n_rows = codes.shape[1]
     starts = np.concatenate([[0], np.cumsum(cluster_sizes)]).astype(np.int64)
     masks = rule_masks(rules, codes)
-    return Design(n_rows, all_rows(n_rows), masks, rules.first.copy(), rules.kinds.copy(), starts)
+    by_variable = rules.first.copy(), rules.kinds.copy()
+    visited = VISITED_IF_MANY if n_rows >= MANY_ROWS else MAX_LEAVES
+    return Design(n_rows, all_rows(n_rows), masks, *by_variable, starts, visited)
 
 
 def make_response(outcome: Outcome, prior: Prior) -> Response:

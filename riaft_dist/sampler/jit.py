@@ -13,11 +13,18 @@ import numba
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from riaft_dist.base.workarounds.for_numba import LinkingCompiler
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # `_nrt=False` turns off reference counting, which would cost more than a tree update does.
 # It also makes any allocation inside a kernel a compile error.
-_INNER = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INNER = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": LinkingCompiler,
+}
 
 
 def kernel(function: F) -> F:

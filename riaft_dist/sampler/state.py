@@ -12,6 +12,8 @@ Record: TypeAlias = Any  # a structured scalar or array, whose fields kernels re
 
 MAX_LEAVES = 32
 MAX_NODES = 2 * MAX_LEAVES - 1
+MANY_ROWS = 50_000  # from here on trees grow large, and only some leaves are drawn at each turn
+VISITED_IF_MANY = 3  # with the proposal, their sums fit in one pass
 LATENT_CHUNK = 1024  # censored rows drawn together, so that their arrays stay in the first cache
 LEAF = 0  # in `left`: no node has the root as its child
 
@@ -53,6 +55,7 @@ class Design(NamedTuple):
     first_rule: Array  # (variables + 1,)
     kinds: Array  # (variables,)
     cluster_starts: Array  # (clusters + 1,); just (1,) without a random intercept
+    most_visited: int  # leaves that are drawn anew at a tree's turn
 
 
 class Response(NamedTuple):

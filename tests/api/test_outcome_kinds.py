@@ -92,7 +92,7 @@ def test_checkpoints_hold_both_causes(run):
         checkpoints = Checkpoints(LocalPlace(Path("out")), identity_of(summary), lambda: None)
         checkpoints.load(False, pytest.fail)
         context = in_this_process()._replace(checkpoints=checkpoints)
-        found.append(Pooling(context, draw_posterior(context, plan, cohort)).means().points)
+        found.append(Pooling(context, draw_posterior(context, plan, cohort)).means.points)
         checkpoints.flush()
     assert context.executor.usage().calls == 0 and (found[0] == found[1]).all()
 

@@ -29,7 +29,7 @@ def test_demo_in_an_awkward_folder(monkeypatch):
     summary = json.loads((out / "summary.json").read_text())
     assert {"age", "stage"} <= set(summary["selected"]) and "A vs placebo" in done.stdout
     assert "Warning: Missing values" in done.stderr and "Selection:" not in done.stdout
-    printed_uri = shlex.split(done.stdout.splitlines()[-1])[-1]
+    printed_uri = shlex.split(done.stdout.splitlines()[-2])[-1]
     client = mlflow_client(printed_uri)
     assert client.get_run(summary["mlflow_run_id"]).info.status == "FINISHED"
     assert Path("mlflow.db").exists() and list(Path("mlruns").rglob("ate.csv"))

@@ -81,7 +81,7 @@ def test_a_resample_without_an_arm_a_level_or_any_value_of_a_column(rows_are):
     plan, cohort, _ = planned(frame, **sizes, selection_rows=rows_are, effects_rows=rows_are)
     context = in_this_process()
     assert np.isfinite(run_selection(context, plan, cohort).decision.importance).all()
-    effects = Pooling(context, draw_posterior(context, plan, cohort)).effects()
+    effects = Pooling(context, draw_posterior(context, plan, cohort)).effects
     assert np.isfinite(effects.individual).all()
 
 

@@ -117,9 +117,11 @@ def replicate(chain, rng, sweeps, alpha_shape):
     }
 
 
-def p_values(replicates, sweeps, alpha_shape=None, slope_scale=None):
+def p_values(replicates, sweeps, alpha_shape=None, slope_scale=None, most_visited=32):
     rng = np.random.default_rng(11)
-    chain = Chain(make_design(RULES, CODES, SIZES), PRIOR, N_TREES)
+    chain = Chain(
+        make_design(RULES, CODES, SIZES)._replace(most_visited=most_visited), PRIOR, N_TREES
+    )
     if slope_scale:
         chain.slopes = new_slopes(chain.design, SLOPES.at(CODES), slope_scale)
     runs = [replicate(chain, rng, sweeps, alpha_shape) for _ in range(replicates)]
@@ -142,6 +144,30 @@ def p_values(replicates, sweeps, alpha_shape=None, slope_scale=None):
 def test_the_sweep_keeps_the_joint_distribution(sweeps):
     found = p_values(8000, sweeps)
     assert min(found.values()) > LEVEL, found
+
+
+def test_so_does_the_sweep_that_visits_only_some_of_a_trees_leaves():
+    found = p_values(4000, 200, most_visited=2)
+    assert min(found.values()) > LEVEL, found
+
+
+def test_that_sweep_fits_deep_trees_as_the_whole_one_does():
+    rng = np.random.default_rng(0)
+    values = rng.integers(4, size=(3000, 2)).astype(float)
+    y = rng.normal(rng.normal(0, 2, (4, 4))[tuple(values.astype(int).T)], 0.5)
+    rules, prior = make_rules(values, [0, 0]), PRIOR._replace(leaf_variance=2.0)
+    codes, response = rules.encode(values), make_response(Outcome.from_log_times(y), prior)
+    found = []
+    for most_visited in (32, 3):
+        design = make_design(rules, codes, np.zeros(0))._replace(most_visited=most_visited)
+        chain = Chain(design, prior, 4)
+        draws = chain.posterior(response, Schedule(4000, 4090, 1000), rng)
+        found.append(evaluate_forests(draws, rules, codes))
+        assert chain.state.forest.trees["n_leaves"].max() > 5
+        np.testing.assert_allclose(chain.state.residual[: y.size], y - found[-1][-1], atol=1e-3)
+    whole, some = found
+    assert np.abs(whole.mean(axis=0) - some.mean(axis=0)).mean() < 0.015
+    assert some.std(axis=0).mean() == pytest.approx(whole.std(axis=0).mean(), rel=0.1)
 
 
 @pytest.mark.parametrize("sweeps", [1, 150])

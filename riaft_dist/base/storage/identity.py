@@ -9,6 +9,7 @@ from riaft_dist.base.errors import flag
 from riaft_dist.base.records import Record
 
 Revisions = dict[str, dict[str, int]]  # for each stage, the revision of each method that it uses
+_FIRST_DEFAULT = 100  # the first release wrote this for --bootstraps, where none was given
 
 
 class Identity(Record):
@@ -30,10 +31,13 @@ class Identity(Record):
             return f"of `riaft {other.command}`"
         if self.data != other.data:
             return "on other data"
+        theirs = dict(other.settings)
+        if "bootstraps" not in self.settings and theirs.get("bootstraps") == _FIRST_DEFAULT:
+            del theirs["bootstraps"]
         changed = [
             f"no {flag(name)}" if value is None else f"{flag(name)} was {value}"
-            for name in other.settings | self.settings
-            if (value := other.settings.get(name)) != self.settings.get(name)
+            for name in theirs | self.settings
+            if (value := theirs.get(name)) != self.settings.get(name)
         ]
         return f"with other settings ({', '.join(changed)})" if changed else ""
 

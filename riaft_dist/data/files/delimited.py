@@ -15,6 +15,7 @@ from riaft_dist.base.errors import InputError, counted
 from riaft_dist.base.text import TEXT
 from riaft_dist.data.files.decoding import to_utf8
 from riaft_dist.data.files.header import SAMPLE_ROWS, Rows, clean_name, find_header, title_warnings
+from riaft_dist.data.files.regular import regular_columns
 from riaft_dist.data.table import Table, check_size
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -34,10 +35,13 @@ def read_delimited(content: bytes, encoding: str | None, wanted: Collection[str]
     records = _records(content, delimiter)
     rows = samples[delimiter]
     place, _ = find_header(rows, wanted)
-    *_, (_, header) = islice(records, place + 1)
+    *_, (line, header) = islice(records, place + 1)
     check_size(columns=len(header))
     names = _fitted([clean_name(cell) for cell in header], rows[place + 1 :])
-    frame = _gather(records, len(names)).set_axis(names, axis=1)
+    columns = regular_columns(content, delimiter, len(names)) if line == 1 else None
+    columns = columns or _gather(records, len(names))
+    cells = (pd.Series(column.combine_chunks(), dtype=TEXT) for column in columns)
+    frame = pd.DataFrame(dict(enumerate(cells))).set_axis(names, axis=1)
     form = f"{encoding} text with {_DELIMITERS[delimiter]}"
     warnings += title_warnings(rows[:place])
     return Table(frame, "text", form, delimiter=delimiter, warnings=warnings)
@@ -105,15 +109,14 @@ def _fitted(names: list[str], rows: Rows) -> list[str]:
     return names
 
 
-def _gather(records: Iterator[Record], width: int) -> pd.DataFrame:
+def _gather(records: Iterator[Record], width: int) -> list[pa.ChunkedArray]:
     blocks = [[pa.array([], pa.large_string())] * width]
     while block := list(islice(records, max(100, _CELLS_AT_ONCE // width))):
         rows = [cells if len(cells) == width or any(cells) else [""] * width for _, cells in block]
         if any(len(cells) != width for cells in rows):
             raise _ragged(chain(block, records), width)
         blocks.append([pa.array(column, pa.large_string()) for column in zip(*rows, strict=True)])
-    columns = (pa.chunked_array(parts).combine_chunks() for parts in zip(*blocks, strict=True))
-    return pd.DataFrame({place: pd.Series(c, dtype=TEXT) for place, c in enumerate(columns)})
+    return [pa.chunked_array(parts) for parts in zip(*blocks, strict=True)]
 
 
 def _ragged(records: Iterator[Record], width: int) -> InputError:

@@ -90,7 +90,7 @@ class RayExecutor(Executor):
         timings.add(self.crew.timings.seconds)
         timings.add({"reduction": sum(ray.get(self._reduction_seconds))})
         workers = self.crew.most_at_once
-        return Usage(workers, timings.take(), len(self.nodes), self.n_calls, self.n_redone)
+        return Usage("ray", workers, timings.take(), len(self.nodes), self.n_calls, self.n_redone)
 
     def _send(self, actor: Actor, role: Any, call: Call) -> None:
         news = None if actor.role is role else role

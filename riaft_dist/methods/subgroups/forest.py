@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.tree import DecisionTreeRegressor
 
 from riaft_dist.base.types import Array
 
@@ -12,9 +14,33 @@ _MAX_CANDIDATES = 12
 _TRIAL_TREES, _FINAL_TREES = 30, 100
 
 
+def _leaf(effect: Array) -> int:
+    return max(2, effect.size // 200)
+
+
 def _forest(x: Array, effect: Array, seed: int, **options: Any) -> Any:
-    leaf = max(2, effect.size // 200)
-    return RandomForestRegressor(min_samples_leaf=leaf, random_state=seed, **options).fit(x, effect)
+    forest = RandomForestRegressor(min_samples_leaf=_leaf(effect), random_state=seed, **options)
+    return forest.fit(x, effect)
+
+
+class _Trials:
+    """Random forests on some of the columns. All have the same resamples, which are drawn once."""
+
+    def __init__(self, x: Array, effect: Array, seed: int) -> None:
+        self.x, self.effect, size = x.astype(np.float32), effect.astype(float), effect.size
+        self.seeds = np.random.RandomState(seed).randint(2**31 - 1, size=_TRIAL_TREES).tolist()
+        drawn = (np.random.RandomState(own).randint(0, size, size) for own in self.seeds)
+        self.counts = np.array([np.bincount(rows, minlength=size) for rows in drawn], float)
+
+    def out_of_bag_r2(self, columns: list[int]) -> float:
+        x, effect, totals = np.ascontiguousarray(self.x[:, columns]), self.effect, 0.0
+        with config_context(skip_parameter_validation=True):
+            for seed, counts in zip(self.seeds, self.counts, strict=True):
+                tree = DecisionTreeRegressor(min_samples_leaf=_leaf(effect), random_state=seed)
+                tree.fit(x, effect, counts, check_input=False)
+                totals = totals + (counts == 0) * tree.tree_.predict(x).ravel()
+        predicted = totals / (self.counts == 0).sum(axis=0).clip(1)
+        return float(1 - np.mean((effect - predicted) ** 2) / effect.var())
 
 
 def find_modifiers(x: Array, effect: Array, seed: int) -> dict[int, float]:
@@ -26,13 +52,9 @@ def find_modifiers(x: Array, effect: Array, seed: int) -> dict[int, float]:
     if len(candidates) > _MAX_CANDIDATES:  # each step costs a forest for every candidate
         screen = _forest(x, effect, seed, n_estimators=_TRIAL_TREES, max_features=1 / 3)
         candidates = sorted(np.argsort(-screen.feature_importances_)[:_MAX_CANDIDATES].tolist())
-    chosen: dict[int, float] = {}
-    reached = 0.0
+    trials, chosen, reached = _Trials(x, effect, seed), dict[int, float](), 0.0
     while candidates and reached * (1 + MIN_GAIN) < 1:
-        options = {"n_estimators": _TRIAL_TREES, "oob_score": True}
-        scores = [
-            _forest(x[:, [*chosen, j]], effect, seed, **options).oob_score_ for j in candidates
-        ]
+        scores = [trials.out_of_bag_r2([*chosen, j]) for j in candidates]
         if max(scores) <= reached * (1 + MIN_GAIN):
             break
         reached = chosen[candidates.pop(int(np.argmax(scores)))] = float(max(scores))

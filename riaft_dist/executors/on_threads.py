@@ -1,0 +1,60 @@
+"""The executor for a run that is shorter than Ray's start. The kernels let go of the GIL."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from riaft_dist.base.timing import Timed
+from riaft_dist.executors.calls import Call, Role, Usage, Work
+from riaft_dist.executors.in_process import InProcessExecutor
+
+_TICK_SECONDS = 0.5  # an unbounded wait would not hear Ctrl-C on Windows
+
+
+class _Actor:
+    """Makes one call at a time, on an object of its own."""
+
+    def __init__(self) -> None:
+        self._role: Role | None = None
+        self._object: Timed | None = None
+
+    def call(self, role: Role, call: Call) -> tuple[Any, dict[str, float]]:
+        if role is not self._role:
+            self._object = None  # free its memory first
+            self._object, self._role = role.factory(*role.arguments), role
+        assert self._object
+        return call.method(self._object, *call.arguments), self._object.timings.take()
+
+
+class ThreadExecutor(InProcessExecutor):
+    """Makes the calls on threads of this process. Results are handled on the caller's own."""
+
+    def __init__(self, threads: int, after_call: Callable[[], None]) -> None:
+        super().__init__(after_call)
+        self._actors = [_Actor() for _ in range(threads)]
+
+    def run(self, role: Role, work: Work) -> None:
+        running: dict[Future[Any], tuple[_Actor, Call]] = {}
+        # Threads that each filter warnings for a while could leave their filters behind.
+        with (
+            threadpool_limits(1),
+            warnings.catch_warnings(action="ignore"),
+            ThreadPoolExecutor(len(self._actors)) as pool,
+        ):
+            while work.remaining():
+                busy = {actor for actor, _ in running.values()}
+                for actor in self._actors:
+                    if actor not in busy and (call := work.supply(actor, idle=True)):
+                        running[pool.submit(actor.call, role, call)] = actor, call
+                for future in wait(running, _TICK_SECONDS, FIRST_COMPLETED).done:
+                    (_, call), (result, seconds) = running.pop(future), future.result()
+                    self._timings.add(seconds)
+                    self._n_calls += 1
+                    call.done(result)
+                self._after_call()
+
+    def usage(self) -> Usage:
+        return super().usage()._replace(workers=len(self._actors))

@@ -1,0 +1,90 @@
+"""Where a run's calls are made: on Ray, or in this process if they would end before Ray began."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import NamedTuple
+
+from riaft_dist.base.allocation import affordable_workers
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.progress import Progress
+from riaft_dist.base.settings import RunOptions
+from riaft_dist.base.storage.checkpoints import Checkpoints
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.executors.calls import Executor
+from riaft_dist.fitting.plan import Plan
+
+_BRIEF_SECONDS = 12.0  # of one core; Ray's start, its workers' imports and its end take as many
+_TREE_ROW, _IMPUTING, _POOLING = 2.5e-10, 1e-4, 1e-3  # seconds for a row
+_FIXED_ROWS = 1000  # a tree's move, or an imputer's start, costs as much as these
+_FLEXIBLE_COST, _REFITS = 3, 4
+# Two threads that import one package at once can each find it half made. And a library's own
+# threads can be limited only once it is loaded.
+_USED_BY_CALLS = ("scipy.stats", "sklearn.linear_model", "sklearn.ensemble")
+
+
+class Load(NamedTuple):
+    """What is known of a run's work before it begins."""
+
+    width: int  # the most calls at once
+    core_seconds: float = float("inf")  # roughly
+    models: tuple[bool, ...] = (False, True)  # whether each one that is fitted is the flexible one
+
+
+def load_of(plan: Plan, cohort: Cohort) -> Load:
+    """Judge an analysis by its sizes alone, so that one command always runs in one place."""
+    settings, rows = plan.settings, cohort.size + _FIXED_ROWS
+    seconds = plan.imputations * len(plan.fits) * _IMPUTING * rows * cohort.incomplete
+    for name, fits in plan.fits.items():
+        each = settings.permutations + 1 if name == "selection" else _FLEXIBLE_COST
+        sweeps = plan.imputations * fits.chains * (fits.burn_in + fits.draws)
+        seconds += each * sweeps * fits.trees * rows * _TREE_ROW
+    seconds += _POOLING * cohort.size * max(len(cohort.arm_labels), 1)
+    if plan.sensitivity or settings.targeting or settings.folds or not cohort.outcome.is_ordinary:
+        seconds *= _REFITS
+    flexible = settings.model == "flexible" if plan.effects else settings.preset != "paper"
+    return Load(plan.width, seconds, (False, True) if flexible else (False,))
+
+
+def runs_here(options: RunOptions, load: Load) -> bool:
+    if options.executor == "process" and options.address:
+        raise InputError("--executor process uses no cluster. Leave out it or --address.")
+    if options.executor or options.address:
+        return options.executor == "process"
+    return load.core_seconds <= _BRIEF_SECONDS and not _has_own_ray(options)
+
+
+@contextmanager
+def executor_for(options: RunOptions, load: Load, checkpoints: Checkpoints) -> Iterator[Executor]:
+    """Provide the executor. If its workers are on this machine, compile their kernels first."""
+    from riaft_dist.fitting.compiling import compile_once
+    from riaft_dist.fitting.kernels import cpu_kind
+
+    progress, here = Progress(options.quiet), runs_here(options, load)
+    cores = min(affordable_workers(), options.max_workers or sys.maxsize)
+    if here or not _has_own_ray(options):
+        compile_once(load.models, cores, progress)
+    if not here:
+        from riaft_dist.executors.on_ray.executor import ray_executor
+
+        with ray_executor(options, load.width, checkpoints) as executor:
+            yield executor
+        return
+
+    from riaft_dist.executors.on_threads import ThreadExecutor
+
+    for module in _USED_BY_CALLS:
+        import_module(module)
+    if not options.executor:
+        progress.say("The work is brief, so it runs in this process. --executor ray starts Ray.")
+    if cpu_kind() not in checkpoints.notes.cpus:
+        checkpoints.notes.cpus.append(cpu_kind())
+    yield ThreadExecutor(min(cores, load.width), checkpoints.tick)
+
+
+def _has_own_ray(options: RunOptions) -> bool:
+    """Tell whether the user has named a cluster, or has started Ray in this process."""
+    address, ray = options.address or os.environ.get("RAY_ADDRESS"), sys.modules.get("ray")
+    return address not in (None, "", "local") or bool(ray and ray.is_initialized())
