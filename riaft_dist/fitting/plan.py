@@ -78,6 +78,11 @@ class Plan:
         return {name: fits for name, fits in stages.items() if fits}
 
     @property
+    def subfolder(self) -> str:
+        """What sets its checkpoints apart from those of the same run with more imputations."""
+        return f"of {self.imputations}/" if self.sparing else ""
+
+    @property
     def width(self) -> int:
         """The most fits that could run at once."""
         selection = self.settings.permutations + 1 if self.selection else 1

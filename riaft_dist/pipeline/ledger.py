@@ -30,9 +30,7 @@ class StageLedger(ABC):
         self.context, self.stage, self.width, self.name = context, stage, width, name
         self._advance: Callable[[int], object] = lambda _: None
         # The covariates of the effects stage may follow from the selection, so they are named.
-        self._prefix = f"{self.name}/{stage.cohort.fingerprint()[:16]}/"
-        if stage.plan.sparing:  # more imputations may follow, and their chains keep fewer draws
-            self._prefix += f"of {stage.plan.imputations}/"
+        self._prefix = f"{self.name}/{stage.cohort.fingerprint()[:16]}/{stage.plan.subfolder}"
         saved = context.checkpoints.take(f"{self._prefix}gaps/")
         self.imputed: dict[int, Array] = {int(number): gaps for number, (gaps,) in saved.items()}
         self.fits: dict[int, dict[int, Any]] = defaultdict(dict)

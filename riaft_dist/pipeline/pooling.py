@@ -24,7 +24,7 @@ from riaft_dist.results.averages import Averages
 from riaft_dist.results.fitted import EffectsFit, Posterior
 
 _PART = 250  # draws that one call averages
-_MARGIN = 2  # on the imputations that an error calls for, since that error is itself rough
+_MARGIN = 1.5  # on the imputations that an error calls for, since that error is itself rough
 _SCORED_IMPUTATIONS = 5
 
 
@@ -163,6 +163,5 @@ def pooling_of_enough(context: Context, plan: Plan, cohort: Cohort) -> Pooling:
 
 def effects_here(plan: Plan, cohort: Cohort) -> tuple[Array, Array]:
     """Fit on this core, and give the patients' effects and the ATE, for `score_effects`."""
-    context = in_this_process()
-    pooling = Pooling(context, draw_posterior(context, plan, cohort))
+    pooling = pooling_of_enough(in_this_process(), plan, cohort)
     return pooling.effects.individual, pooling.averages.reported[:, ATE]

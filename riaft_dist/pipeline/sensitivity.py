@@ -19,8 +19,8 @@ def run_sensitivity(context: Context, fit: EffectsFit) -> SensitivityFit:
     grids = tipping_grids(stage, fit.averages.reported)
     scenarios = {s.name: s for s in chain(given_scenarios(stage), *grids.values())}
     role = Role(Refitter, (stage, fit.posterior.filled, scenarios))
-    chains = defaultdict(list)
-    for row in run_units(context, "Sensitivity", role, Refitter.run, refits(stage, scenarios)):
+    chains, units = defaultdict(list), refits(stage, scenarios)
+    for row in run_units(context, "Sensitivity", role, Refitter.run, units, stage.plan.subfolder):
         chains[row["scenario"]].append(row["means"])
     return SensitivityFit(
         scenarios,

@@ -19,12 +19,13 @@ def run_units(
     role: Role,
     method: Callable[..., list[dict[str, Any]]],
     units: Sequence[dict[str, Any]],
+    subfolder: str = "",
 ) -> list[dict[str, Any]]:
     """Call the role's method with the values of each unit.
 
     Returns the rows that the calls give, in the order of the units, each with its unit's entries.
     """
-    prefix = f"{name.lower()}/"
+    prefix = f"{name.lower()}/{subfolder}"
     saved = context.checkpoints.take(prefix)
     texts = {key: text.tobytes() for key, (text,) in saved.items()}
     keys = {", ".join(f"{k} {v}" for k, v in unit.items()): unit for unit in units}

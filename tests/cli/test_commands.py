@@ -42,8 +42,8 @@ def test_a_dry_run_gives_the_size_and_starts_nothing():
     trial(gaps=True).to_csv("a.csv", index=False)
     done = riaft("analyze", "a.csv", *OUTCOME, "--treatment", "drug", "--out", "out", "--dry-run")
     rows = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines() if line}
-    assert rows["selection"][:4] == ["100", "10,100", "10,100", "5,050,000"]
-    assert rows["effects"][:3] == ["100", "100", "200"] and float(rows["effects"][-1]) > 0
+    assert rows["selection"][:4] == ["16", "1,616", "1,616", "808,000"]
+    assert rows["effects"][:3] == ["16", "16", "32"] and float(rows["effects"][-1]) > 0
     assert "GiB for each worker" in done.stdout and list(Path().iterdir()) == [Path("a.csv")]
 
 

@@ -3,10 +3,13 @@ import pandas as pd
 import pytest
 
 from riaft_dist import InputError
+from riaft_dist.api.running import prepare
+from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.streams import Purpose
 from riaft_dist.fitting.plan import Fits
 from riaft_dist.fitting.stage import make_stage
-from tests.cohorts import planned, trial
+from riaft_dist.results.opening import identity_of
+from tests.cohorts import ROLES, planned, trial
 
 COMPLETE, GAPS = trial(200), trial(200, gaps=True)
 
@@ -117,3 +120,21 @@ def test_effects_always_have_codes_for_every_patient(rows, everyone):
     assert (np.unique(data.rows).size == 200) == everyone
     np.testing.assert_array_equal(data.cohort_codes[-1], stage.cohort.arm)
     np.testing.assert_array_equal(data.codes[-1], stage.cohort.arm[data.rows])
+
+
+@pytest.mark.parametrize(("incomplete", "count"), [(1, 8), (19, 8), (20, 16), (66, 16), (80, 100)])
+def test_the_imputations_follow_the_share_of_incomplete_rows(incomplete, count):
+    frame = COMPLETE.assign(age=COMPLETE.age.mask(COMPLETE.index < incomplete))
+    assert planned(frame)[0].imputations == count
+    assert planned(frame, decision="vote")[0].imputations == 100
+    assert planned(frame, bootstraps=5)[0].imputations == 5
+
+
+def test_the_first_releases_100_imputations_are_the_same_request_by_another_method():
+    def identity(**options):
+        return identity_of(prepare("effects", GAPS, make_settings(ROLES | options)).summary)
+
+    now, then = identity(), identity(bootstraps=100)
+    assert not now.difference_from(then) and not now.same_fits(then, "effects")
+    assert "--bootstraps was 5" in now.difference_from(identity(bootstraps=5))
+    assert "no --bootstraps" in then.difference_from(now)

@@ -131,9 +131,8 @@ model.predict(pandas.read_parquet("new.parquet")).to_parquet("out.parquet")
     run = whole.summary["settings"]["tracking_uri"], whole.summary["mlflow_run_id"]
     subprocess.run([sys.executable, "-c", code, *run], check=True)
     served = pd.read_parquet("out.parquet").fillna("")
-    pd.testing.assert_frame_equal(
-        served, predict(whole, NEW).fillna(""), atol=1e-5, check_dtype=False
-    )
+    here = predict(whole, NEW).fillna("")
+    pd.testing.assert_frame_equal(served, here, atol=1e-5, check_dtype=False)
 
 
 def test_the_model_holds_no_patients(whole):

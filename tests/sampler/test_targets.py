@@ -10,6 +10,8 @@ import llvmlite.binding
 import pytest
 
 import riaft_dist
+from tests.cohorts import trial
+from tests.runs import RIAFT
 
 pytestmark = pytest.mark.slow
 
@@ -62,3 +64,15 @@ def test_a_read_only_installation_compiles_once_for_all_workers(tmp_path):
         "from riaft_dist.sampler import jit, gibbs; print(jit.cache_folder(gibbs.__name__))"
     ).communicate()[0]
     assert edited.startswith(home) and edited.strip() != outputs[0][1]
+
+
+def test_a_first_run_says_once_that_it_compiles(tmp_path):
+    trial(100).to_csv("a.csv", index=False)
+    command = [*RIAFT, "effects", "a.csv", "--time=days", "--event=died", "--treatment=drug"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (
+        subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stderr
+        for _ in range(2)
+    )
+    assert "This happens once" in first and "Compiling" not in second
+    assert "runs in this process" in second
