@@ -18,9 +18,10 @@ from riaft_dist.fitting.fitter import credit_schedule
 from riaft_dist.fitting.kernels import load_kernels
 from riaft_dist.fitting.plan import Fits
 
-_ROLES = "--time time --event event --cluster cluster --quiet"
+ROLES = "--time time --event event --cluster cluster"
 _TWO = "--max-workers 2"
 _ARM = "--treatment x19"
+LARGE_RUN = f"analyze {_TWO} {_ARM} --model plain --bootstraps 2 --permutations 19 --chains 1"
 
 
 def time_run(name: str, frame: pd.DataFrame, arguments: str) -> dict[str, Any]:
@@ -29,7 +30,7 @@ def time_run(name: str, frame: pd.DataFrame, arguments: str) -> dict[str, Any]:
     command, *options = arguments.split()
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(Path(folder, "data.csv"), index=False)
-        words = [command, "data.csv", *_ROLES.split(), "--out", "out", *options]
+        words = [command, "data.csv", *ROLES.split(), "--quiet", "--out", "out", *options]
         driver = worker = driver_cpu = 0
         start = time.perf_counter()
         run = psutil.Popen(
@@ -68,10 +69,9 @@ def measure_runs(_folder: Path) -> list[dict[str, Any]]:
 
 def measure_large(_folder: Path) -> list[dict[str, Any]]:
     """A worker's memory depends on the data and the trees, not on how many fits it runs."""
-    arguments = f"analyze {_TWO} {_ARM} --model plain --bootstraps 2 --permutations 19 --chains 1"
     return [
-        time_run("200,000 rows", paper_frame(rows=200_000, incomplete=True), arguments),
-        time_run("1,000 predictors", paper_frame(predictors=1000, incomplete=True), arguments),
+        time_run("200,000 rows", paper_frame(rows=200_000, incomplete=True), LARGE_RUN),
+        time_run("1,000 predictors", paper_frame(predictors=1000, incomplete=True), LARGE_RUN),
     ]
 
 

@@ -11,6 +11,10 @@ PARTS = {  # name: module, function, whether it is pinned to one core
     "large": ("graph", "measure_large", False),
     "scaling": ("scaling", "measure", False),
     "reading": ("reading", "measure", True),
+    "small-runs": ("whole_runs", "measure_small", False),
+    "full-selection": ("whole_runs", "measure_selection", False),
+    "stroke-trial": ("whole_runs", "measure_stroke", False),
+    "many-rows": ("whole_runs", "measure_many_rows", False),
     "prediction": ("prediction", "measure", True),
     "prediction-speed": ("prediction", "measure_speed", True),
     "model-parts": ("model_parts", "measure", False),
@@ -21,4 +25,5 @@ PARTS = {  # name: module, function, whether it is pinned to one core
 STUDIES = {  # they run only when named
     *("model-parts", "chain-length", "subgroups", "hospitals"),
     *("prediction", "prediction-speed"),
+    *("small-runs", "full-selection", "stroke-trial", "many-rows"),
 }

@@ -32,12 +32,14 @@ def _peak_mib() -> float:
     return int(status["VmHWM"].split()[0]) / 1024
 
 
-def _read(small: Path, path: Path) -> tuple[float, float]:
+def _read(small: Path, path: Path) -> tuple[float, float, float]:
     settings = make_settings(_ROLES)
     prepare_cohort(small, settings, [])  # loads what is loaded only once
     before, start = _peak_mib(), time.process_time()
     prepare_cohort(path, settings, [])
-    return time.process_time() - start, _peak_mib() - before
+    end, memory = time.process_time(), _peak_mib() - before
+    pd.read_csv(path)
+    return end - start, memory, time.process_time() - end
 
 
 def measure(_folder: Path) -> list[dict[str, Any]]:
@@ -48,9 +50,10 @@ def measure(_folder: Path) -> list[dict[str, Any]]:
         for factor in (1, 3, 10, 30):
             _table(factor * _ROWS).to_csv(path, index=False)
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                seconds, memory = pool.submit(_read, small, path).result()
+                seconds, memory, plain = pool.submit(_read, small, path).result()
             size = {"rows": factor * _ROWS, "file MiB": path.stat().st_size / 2**20}
             rows.append(size | {"seconds": seconds, "added MiB": memory})
+            rows[-1]["times pandas"] = seconds / plain
             for name in ("seconds", "added MiB"):
                 rows[-1][f"{name}, relative"] = rows[-1][name] / rows[0][name]
     return rows

@@ -13,6 +13,13 @@ from riaft_dist.sampler.vector import host_form
 
 Tables = dict[str, pd.DataFrame]
 
+_FASTER = (
+    *(("small-runs", "colon", 5), ("small-runs", "lung", 4), ("small-runs", "compiling", 2.5)),
+    ("full-selection", "the full selection", 1.5),
+    ("stroke-trial", "ist", 3),
+    ("many-rows", "200,000 rows", 3),
+)
+
 
 class _NotRunError(Exception):
     """A target's benchmark was not among the parts that ran."""
@@ -70,8 +77,8 @@ def targets(tables: Tables) -> pd.DataFrame:
             met = value >= limit if sign == "≥" else value <= limit
             rows.append([what, f"{sign} {limit:g}", value, "met" if met else "missed"])
 
-    speed = 15 if host_form() == "select" else 8
-    for trees in (20, 50, 200):
+    speeds = (25, 30, 40) if host_form() == "select" else (16, 20, 28)
+    for trees, speed in zip((20, 50, 200), speeds, strict=True):
         what = f"sweeps per second over bartz's, {trees} trees"
         add(what, "≥", speed, pick, "sweeps", "times ours", trees, "bartz")
     for trees in (20, 50, 200):
@@ -81,9 +88,13 @@ def targets(tables: Tables) -> pd.DataFrame:
     inside = ("imputation", "sampling", "importance")
     what = "% of a run outside imputation and chains"
     add(what, "≤", 10, lambda: 100 - sum(pick("shares", "%", work) for work in inside))
-    for n in (2000, 20_000):
-        sizes = "growth", "µs per sweep", ("rows", 10 * n), ("rows", n)
-        add(f"time per sweep, {10 * n:,} rows over {n:,}", "≤", 12, ratio, *sizes)
+    sizes = "growth", "µs per sweep", ("rows", 200_000), ("rows", 2000)
+    add("time per sweep, at 100 times the rows", "≤", 130, ratio, *sizes)
+    add("reading 35 MiB, over pandas", "≤", 5, pick, "reading", "times pandas", 583_050)
+    for run, most in (("594 patients", 2.5), ("a second call", 1)):
+        add(f"{run}, over grf's time", "≤", most, pick, "small-runs", "times grf's", run)
+    for part, run, least in _FASTER:
+        add(f"{run}, times as fast as the release", "≥", least, pick, part, "times as fast", run)
     for command in ("select", "effects"):
         memory = "runs", "driver MiB", (command,), (f"{command}, B = 10",)
         add(f"driver's memory, B = 100 over B = 10, {command}", "≤", 1.3, ratio, *memory)

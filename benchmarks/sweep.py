@@ -8,8 +8,15 @@ from typing import Any
 import numba
 import numpy as np
 
-from benchmarks.problems import in_turns, our_chain, paper_problem, seconds
+from benchmarks.problems import ROLES, in_turns, our_chain, paper_frame, paper_problem, seconds
+from riaft_dist.base.configuration import make_settings
+from riaft_dist.base.streams import Purpose
 from riaft_dist.base.types import Array
+from riaft_dist.data.preparation import prepare_cohort
+from riaft_dist.fitting.kernels import new_chain
+from riaft_dist.fitting.plan import make_plan
+from riaft_dist.fitting.stage import make_stage
+from riaft_dist.sampler.chain import make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.masks import add_then_sum
 from riaft_dist.sampler.state import Queue, aligned_zeros, new_queue, words_for
@@ -28,15 +35,33 @@ def _sweep_timer(rows: int, predictors: int, trees: int) -> tuple[Callable[[], f
     return lambda: seconds(run) / sweeps, float(chain.state.forest.trees["n_leaves"].mean())
 
 
+def _flexible_timer() -> tuple[Callable[[], float], float]:
+    """The same for the flexible model, with one of the binary predictors as the arm."""
+    settings = make_settings(ROLES | {"treatment": "x19"})
+    cohort = prepare_cohort(paper_frame(), settings, []).cohort
+    plan = make_plan("effects", settings, cohort, [])
+    assert plan.effects
+    stage = make_stage(Purpose.EFFECTS_CHAIN, plan, plan.effects, cohort)
+    data = stage.observed_codes, cohort.cluster_sizes(), stage.outcome
+    chain = new_chain(stage.form, stage.prior, BASE["trees"], *data)
+    response, rng = make_response(stage.outcome, stage.prior), np.random.default_rng(1)
+    chain.posterior(response, Schedule(1000, 1, 1), rng)
+    run = partial(chain.advance, response, Schedule(1024, 0, 0), rng)
+    return lambda: seconds(run) / 1024, float(chain.state.forest.trees["n_leaves"].mean())
+
+
 def measure_growth(_folder: Path) -> list[dict[str, Any]]:
+    cases: dict[tuple[str, object], tuple[Callable[[], float], float]]
     cases = {(what, n): _sweep_timer(**BASE | {what: n}) for what in SIZES for n in SIZES[what]}
+    cases["model", "plain"], cases["model", "flexible"] = cases["rows", 2000], _flexible_timer()
     found = in_turns({case: timer for case, (timer, _) in cases.items()}, rounds=9)
     return [
         {
             "what": what,
             "size": size,
             "µs per sweep": 1e6 * sweep,
-            "times the first": sweep / found[what, SIZES[what][0]],
+            "times the first": sweep
+            / next(first for (own, _), first in found.items() if own == what),
             "leaves per tree": cases[what, size][1],
         }
         for (what, size), sweep in found.items()

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from tqdm import tqdm
@@ -12,8 +12,9 @@ _BAR = "{desc:9} {percentage:3.0f}%|{bar}| {n:,}/{total:,} {unit}s, {remaining} 
 
 
 class Progress:
-    def __init__(self, quiet: bool) -> None:
-        self.quiet = quiet
+    def __init__(self, quiet: bool, work: Mapping[str, float] | None = None) -> None:
+        """`work` has the run's stages in order, each with its rough amount of work in any unit."""
+        self.quiet, self._work = quiet, dict(work or {})
 
     def say(self, text: str) -> None:
         if not self.quiet:
@@ -29,23 +30,32 @@ class Progress:
         """Show a stage's progress. Yields a function to call with how many more units are done."""
         if reused:
             self.say(f"{name}: resuming, with {reused:,} of {total:,} {unit}s from checkpoints")
-        if self.quiet or sys.stderr.isatty():
-            options = {"desc": name, "unit": unit, "bar_format": _BAR, "smoothing": 0.05}
-            with tqdm(total=total, initial=reused, disable=self.quiet, **options) as bar:  # type: ignore[call-overload]
-                yield bar.update
-            return
         start = printed = time.monotonic()
-        done = reused
+        done, whole = reused, total * (1 + self._work_after(name))
+        on_terminal = sys.stderr.isatty() and not self.quiet
+        options = {"desc": name, "unit": unit, "bar_format": _BAR, "disable": not on_terminal}
 
         def advance(count: int) -> None:
             nonlocal done, printed
             done, now = done + count, time.monotonic()
-            if now - printed >= _LINE_SECONDS and done < total:
-                remaining = tqdm.format_interval((now - start) * (total - done) / (done - reused))
+            remaining = tqdm.format_interval((now - start) * (whole - done) / (done - reused))
+            bar.set_postfix_str(f"{remaining} remaining" if done < total else "", refresh=False)
+            bar.update(count)
+            if not on_terminal and now - printed >= _LINE_SECONDS and done < total:
                 self.say(f"{name}: {done:,}/{total:,} {unit}s, {remaining} remaining")
                 printed = now
 
-        self.say(f"{name}: {done:,}/{total:,} {unit}s")
-        yield advance
-        elapsed = tqdm.format_interval(time.monotonic() - start)
-        self.say(f"{name}: {total:,}/{total:,} {unit}s, done in {elapsed}")
+        if not on_terminal:
+            self.say(f"{name}: {done:,}/{total:,} {unit}s")
+        with tqdm(total=total, initial=reused, **options) as bar:  # type: ignore[call-overload]
+            yield advance
+        if not on_terminal:
+            elapsed = tqdm.format_interval(time.monotonic() - start)
+            self.say(f"{name}: {total:,}/{total:,} {unit}s, done in {elapsed}")
+
+    def _work_after(self, name: str) -> float:
+        """Give the work of the later stages, relative to this one's."""
+        if name not in self._work:
+            return 0.0
+        later = list(self._work.values())[list(self._work).index(name) + 1 :]
+        return sum(later) / self._work[name]

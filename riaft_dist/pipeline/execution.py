@@ -51,7 +51,7 @@ class Execution:
 
         Both take seconds to import, which is why that waits until the input is known to be good.
         """
-        progress, said = Progress(self.options.quiet), len(self.summary.warnings)
+        progress, said = Progress(self.options.quiet, load.stages), len(self.summary.warnings)
         with ExitStack() as cluster:
             with self.timings.measure("start_up"):
                 from riaft_dist.pipeline.context import Context

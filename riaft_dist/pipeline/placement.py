@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from typing import NamedTuple
@@ -15,11 +15,9 @@ from riaft_dist.base.storage.checkpoints import Checkpoints
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.executors.calls import Executor
 from riaft_dist.fitting.plan import Plan
+from riaft_dist.fitting.workload import core_seconds
 
-_BRIEF_SECONDS = 12.0  # of one core; Ray's start, its workers' imports and its end take as many
-_TREE_ROW, _IMPUTING, _POOLING = 2.5e-10, 1e-4, 1e-3  # seconds for a row
-_FIXED_ROWS = 1000  # a tree's move, or an imputer's start, costs as much as these
-_FLEXIBLE_COST, _REFITS = 3, 4
+_BRIEF_SECONDS = 15.0  # of one core; Ray and its workers take about as many to start and to end
 # Two threads that import one package at once can each find it half made. And a library's own
 # threads can be limited only once it is loaded.
 _USED_BY_CALLS = ("scipy.stats", "sklearn.linear_model", "sklearn.ensemble")
@@ -29,23 +27,15 @@ class Load(NamedTuple):
     """What is known of a run's work before it begins."""
 
     width: int  # the most calls at once
-    core_seconds: float = float("inf")  # roughly
+    stages: Mapping[str, float] | None = None  # roughly, each one's seconds on one core
     models: tuple[bool, ...] = (False, True)  # whether each one that is fitted is the flexible one
 
 
 def load_of(plan: Plan, cohort: Cohort) -> Load:
     """Judge an analysis by its sizes alone, so that one command always runs in one place."""
-    settings, rows = plan.settings, cohort.size + _FIXED_ROWS
-    seconds = plan.imputations * len(plan.fits) * _IMPUTING * rows * cohort.incomplete
-    for name, fits in plan.fits.items():
-        each = settings.permutations + 1 if name == "selection" else _FLEXIBLE_COST
-        sweeps = plan.imputations * fits.chains * (fits.burn_in + fits.draws)
-        seconds += each * sweeps * fits.trees * rows * _TREE_ROW
-    seconds += _POOLING * cohort.size * max(len(cohort.arm_labels), 1)
-    if plan.sensitivity or settings.targeting or settings.folds or not cohort.outcome.is_ordinary:
-        seconds *= _REFITS
+    settings = plan.settings
     flexible = settings.model == "flexible" if plan.effects else settings.preset != "paper"
-    return Load(plan.width, seconds, (False, True) if flexible else (False,))
+    return Load(plan.width, core_seconds(plan, cohort), (False, True) if flexible else (False,))
 
 
 def runs_here(options: RunOptions, load: Load) -> bool:
@@ -53,7 +43,8 @@ def runs_here(options: RunOptions, load: Load) -> bool:
         raise InputError("--executor process uses no cluster. Leave out it or --address.")
     if options.executor or options.address:
         return options.executor == "process"
-    return load.core_seconds <= _BRIEF_SECONDS and not _has_own_ray(options)
+    brief = load.stages is not None and sum(load.stages.values()) <= _BRIEF_SECONDS
+    return brief and not _has_own_ray(options)
 
 
 @contextmanager
