@@ -55,13 +55,13 @@ def measure_growth(_folder: Path) -> list[dict[str, Any]]:
     cases = {(what, n): _sweep_timer(**BASE | {what: n}) for what in SIZES for n in SIZES[what]}
     cases["model", "plain"], cases["model", "flexible"] = cases["rows", 2000], _flexible_timer()
     found = in_turns({case: timer for case, (timer, _) in cases.items()}, rounds=9)
+    firsts = {what: sweep for (what, _), sweep in reversed(found.items())}
     return [
         {
             "what": what,
             "size": size,
             "µs per sweep": 1e6 * sweep,
-            "times the first": sweep
-            / next(first for (own, _), first in found.items() if own == what),
+            "times the first": sweep / firsts[what],
             "leaves per tree": cases[what, size][1],
         }
         for (what, size), sweep in found.items()

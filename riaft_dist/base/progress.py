@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from tqdm import tqdm
 
 _LINE_SECONDS = 10.0
-_BAR = "{desc:9} {percentage:3.0f}%|{bar}| {n:,}/{total:,} {unit}s, {remaining} remaining"
+_BAR = "{desc:9} {percentage:3.0f}%|{bar}| {n:,}/{total:,} {unit}s{postfix}"
 
 
 class Progress:
