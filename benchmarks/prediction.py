@@ -94,7 +94,7 @@ def measure_speed(folder: Path) -> list[dict[str, Any]]:
     from sksurv.ensemble import GradientBoostingSurvivalAnalysis, RandomSurvivalForest
 
     frame = pd.read_csv(_data_folder() / "nafld1.csv.gz").sample(frac=1, random_state=1)
-    X, y = _parts(frame)
+    X, y = _parts(pd.get_dummies(frame, drop_first=True))  # the peers take only numbers
     learners = {
         "flexible": RiAFTBART(**_MODELS["flexible"]),
         "flexible, default sizes": RiAFTBART(model="flexible"),

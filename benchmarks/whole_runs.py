@@ -49,10 +49,13 @@ def _timed(frame: pd.DataFrame, command: list[Any], **variables: str) -> Timing:
         frame.to_csv(Path(folder, "data.csv"), index=False)
         start, peak = time.perf_counter(), 0
         run = psutil.Popen(command, cwd=folder, stdout=printed, env=environment | variables)
+        looked = start
         while (status := run.poll()) is None:
-            with suppress(psutil.Error):
-                peak = max(peak, *(p.memory_info().rss for p in [run, *run.children(True)]))
-            time.sleep(0.1)
+            time.sleep(0.05)
+            if time.perf_counter() - looked > 1:  # listing the children is itself slow
+                looked = time.perf_counter()
+                with suppress(psutil.Error):
+                    peak = max(peak, *(p.memory_info().rss for p in [run, *run.children(True)]))
         seconds = time.perf_counter() - start
         if status:
             raise RuntimeError(f"{command} ended with status {status}.")
