@@ -88,8 +88,7 @@ def targets(tables: Tables) -> pd.DataFrame:
     inside = ("imputation", "sampling", "importance")
     what = "% of a run outside imputation and chains"
     add(what, "≤", 10, lambda: 100 - sum(pick("shares", "%", work) for work in inside))
-    sizes = "growth", "µs per sweep", ("rows", 200_000), ("rows", 2000)
-    add("time per sweep, at 100 times the rows", "≤", 130, ratio, *sizes)
+    add("a sweep at 100 times the rows", "≤", 130, pick, "growth", "relative", "rows", 200_000)
     add("reading 35 MiB, over pandas", "≤", 5, pick, "reading", "times pandas", 583_050)
     for run, most in (("594 patients", 2.5), ("a second call", 1)):
         add(f"{run}, over grf's time", "≤", most, pick, "small-runs", "times grf's", run)

@@ -22,6 +22,7 @@ from riaft_dist.sampler.masks import add_then_sum
 from riaft_dist.sampler.state import Queue, aligned_zeros, new_queue, words_for
 
 BASE = {"rows": 2000, "predictors": 28, "trees": 50}
+_START = "model", "plain"
 SIZES = {"rows": (2000, 20_000, 200_000), "predictors": (28, 200, 1000), "trees": (20, 50, 200)}
 
 
@@ -51,17 +52,20 @@ def _flexible_timer() -> tuple[Callable[[], float], float]:
 
 
 def measure_growth(_folder: Path) -> list[dict[str, Any]]:
-    cases: dict[tuple[str, object], tuple[Callable[[], float], float]]
-    cases = {(what, n): _sweep_timer(**BASE | {what: n}) for what in SIZES for n in SIZES[what]}
-    cases["model", "plain"], cases["model", "flexible"] = cases["rows", 2000], _flexible_timer()
+    cases: dict[tuple[str, object], tuple[Callable[[], float], float]] = {
+        (what, n): _sweep_timer(**BASE | {what: n})
+        for what in SIZES
+        for n in SIZES[what]
+        if n != BASE[what]
+    }
+    cases["model", "flexible"], cases[_START] = _flexible_timer(), _sweep_timer(**BASE)
     found = in_turns({case: timer for case, (timer, _) in cases.items()}, rounds=9)
-    firsts = {what: sweep for (what, _), sweep in reversed(found.items())}
     return [
         {
             "what": what,
             "size": size,
             "µs per sweep": 1e6 * sweep,
-            "times the first": sweep / firsts[what],
+            "relative": sweep / found[_START],
             "leaves per tree": cases[what, size][1],
         }
         for (what, size), sweep in found.items()
