@@ -144,8 +144,10 @@ class Tracker:
             reason = " ".join(str(error).split())[:400]
             if "database schema" in reason:
                 reason = remedy_for_schema(self.uri)
+            if mismatched := isinstance(error, ImportError) and error.name == "sqlalchemy.pool":
+                reason = "This MLflow is too old for this SQLAlchemy. Run `pip install -U mlflow`."
             self.problem = without_credentials(f"{UNLOGGED} at {self.uri}: {reason}")
-            if strict and _is_mistake(error):
+            if strict and _is_mistake(error) and not mismatched:
                 raise InputError(
                     f"{self.problem}\nCheck --tracking-uri and --experiment, such as "
                     "--tracking-uri sqlite:///runs.db."

@@ -1,13 +1,17 @@
 """Patches to MLflow."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 from unittest.mock import patch
 
 
 def few_database_retries() -> AbstractContextManager[object]:
     """Give up on a dead database in seconds. MLflow retries for minutes, and has no setting."""
-    return patch("mlflow.store.db.utils.MAX_RETRY_COUNT", 3, create=True)
+    try:
+        from mlflow.store.db import utils
+    except ImportError:  # opening the store meets this too, and reports it
+        return nullcontext()
+    return patch.object(utils, "MAX_RETRY_COUNT", 3, create=True)
 
 
 def without_migration() -> AbstractContextManager[object]:
