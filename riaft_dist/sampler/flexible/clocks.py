@@ -11,10 +11,10 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
+from riaft_dist.sampler.flexible.by_bin import clear
 from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.flexible.sparse import any_active, propose
 from riaft_dist.sampler.flexible.state import Clocks, Flexible, Hyperprior
-from riaft_dist.sampler.flexible.terms import clear
 from riaft_dist.sampler.jit import inline, kernel
 from riaft_dist.sampler.state import State
 
@@ -59,8 +59,8 @@ def _wind(gears: Gears, log_rates: Array, ahead: Array) -> None:
 
 
 @kernel
-def _log_likelihood(gears: Gears, clocks: Clocks, p: int, step: float, sigma2: float) -> float:
-    """Of the arms that pattern p concerns, were its coefficient to move by `step`."""
+def _gain(gears: Gears, clocks: Clocks, p: int, step: float, sigma2: float) -> float:
+    """Give the rise in the log likelihood, were pattern p's coefficient to move by `step`."""
     n, total = gears.knots.size, 0.0
     rates, ahead = clocks.work[0], clocks.work[1]
     for start in range(0, clocks.ahead.size, n):
@@ -69,12 +69,15 @@ def _log_likelihood(gears: Gears, clocks: Clocks, p: int, step: float, sigma2: f
         for j in range(n - 1):
             rates[j] = clocks.log_rates[start + j] + step * gears.patterns[p, j]
         _wind(gears, rates, ahead)
+        value = 0.0
         for j in range(n - 1):
             own = clocks.sums[start + j]
             a, b = ahead[j] - clocks.ahead[start + j], ahead[j + 1] - clocks.ahead[start + j + 1]
             rise = a * (2 * own[_AR] + a * own[_AA] + 2 * b * own[_AB])
             rise += b * (2 * own[_BR] + b * own[_BB])
-            total += own[_EVENTS] * rates[j] - rise / (2 * sigma2)
+            value += own[_EVENTS] * rates[j] - rise / (2 * sigma2)
+        clocks.proposed[start // n] = value
+        total += value - clocks.likelihood[start // n]
     return total
 
 
@@ -109,12 +112,11 @@ def _step(
     precision = _information(gears, clocks, p, sigma2) + 1 / hyper.clock_variance
     reach, now = math.exp(1 + _LOG_REACH * rng.random()) / precision, clocks.coefficients[p]
     proposed, odds = propose(now, jump, reach, hyper.clock_variance, prior_odds, rng)
-    gain = _log_likelihood(gears, clocks, p, proposed - now, sigma2)
-    gain -= _log_likelihood(gears, clocks, p, 0.0, sigma2)
-    if rng.random() < odds * math.exp(gain):
+    if rng.random() < odds * math.exp(_gain(gears, clocks, p, proposed - now, sigma2)):
         clocks.coefficients[p], n = proposed, gears.knots.size
         for start in range(0, clocks.ahead.size, n):
             if gears.arm[p] < 0 or gears.arm[p] * n == start:
+                clocks.likelihood[start // n] = clocks.proposed[start // n]
                 for j in range(n - 1):
                     clocks.log_rates[start + j] += (proposed - now) * gears.patterns[p, j]
 
@@ -129,6 +131,9 @@ def draw_clocks(
     """
     clocks, sigma2, n = flexible.clocks, state.variances[0].sigma2, gears.knots.size
     _take_sums(flexible, state.residual)
+    _gain(gears, clocks, 0, 0.0, sigma2)  # the first pattern concerns every arm
+    for arm in range(clocks.likelihood.size):
+        clocks.likelihood[arm] = clocks.proposed[arm]
     for turn in range(_ROUNDS):
         first, stop = (0, gears.n_shared) if turn % 3 == 0 else (gears.n_shared, gears.arm.size)
         _step(gears, hyper, clocks, first + int(rng.random() * (stop - first)), True, sigma2, rng)

@@ -6,15 +6,14 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.basis import MAX_CODES
+from riaft_dist.sampler.flexible.by_bin import CODE, moments_by_code
 from riaft_dist.sampler.flexible.clocks import ahead_at
 from riaft_dist.sampler.flexible.sparse import owner, propose
 from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
-from riaft_dist.sampler.flexible.terms import clear, dot, prior_variance
+from riaft_dist.sampler.flexible.terms import dot, prior_variance
 from riaft_dist.sampler.jit import inline, kernel
 from riaft_dist.sampler.state import State
 
-_CODE = MAX_CODES - 1  # the bits of a bin that hold the code
 _WALKS = 2
 
 
@@ -47,14 +46,7 @@ def draw_spread(
     variable = owner(bins, c)
     of_row, n, column = bins.of_row[variable], bins.n_codes[variable], bins.table[c]
     residual, scaled, sums = state.residual, flexible.scaled, flexible.work
-    for k in range(4):
-        clear(sums[k, :n])
-    for row in range(of_row.size):
-        code, y, r = of_row[row] & _CODE, scaled[row], residual[row]
-        sums[0, code] += y
-        sums[1, code] += y * r
-        sums[2, code] += y * y
-        sums[3, code] += r
+    moments_by_code(scaled, residual, of_row, n, sums)
 
     sigma2, beta, squares = state.variances[0].sigma2, flexible.coefficients[c, 0], 0.0
     for a in range(bins.squares.shape[1]):
@@ -84,7 +76,7 @@ def draw_spread(
         sums[0, code] = math.expm1((start - gamma) * column[code])
         sums[1, code] = (drawn - beta) * column[code]
     for row in range(of_row.size):
-        code = of_row[row] & _CODE
+        code = of_row[row] & CODE
         stretch = np.float32(scaled[row] * sums[0, code])
         scaled[row] += stretch
         flexible.shrink[row] *= np.float32(1 + sums[0, code])
@@ -104,7 +96,7 @@ def rescale(bins: Bins, flexible: Flexible) -> None:
                 for code in range(bins.n_codes[variable]):
                     factors[code] = math.exp(-flexible.spread[c] * bins.table[c, code])
                 for row in range(shrink.size):
-                    shrink[row] *= factors[bins.of_row[variable, row] & _CODE]
+                    shrink[row] *= factors[bins.of_row[variable, row] & CODE]
     for row in range(shrink.size):
         ahead = ahead_at(clocks, clocks.place[row], clocks.fraction[row])
         flexible.scaled[row] = (clocks.log_time[row] + ahead) * shrink[row]

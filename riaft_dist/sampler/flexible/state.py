@@ -101,6 +101,8 @@ class Clocks(NamedTuple):
     happened: Array  # float32 (rows,) 1 for an event
     inexact: Array  # the rows whose event lies between two visits
     sums: Array  # (places, 6)
+    likelihood: Array  # (arms,) its logarithm up to a constant, during a sweep's proposals
+    proposed: Array  # (arms,) the same under the last proposal
     work: Array  # (2, places)
 
 
@@ -194,6 +196,8 @@ def new_clocks(
         happened=happened,
         inexact=response.inexact,
         sums=np.zeros((n_places, 6)),
+        likelihood=np.zeros(n_arms),
+        proposed=np.zeros(n_arms),
         work=np.zeros((2, n_places)),
     )
 

@@ -2,11 +2,11 @@
 
 import math
 
-import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import ARM, MAX_CODES
+from riaft_dist.sampler.flexible.by_bin import clear, subtract_by_bin, sum_by_bin
 from riaft_dist.sampler.flexible.state import HALF_T_DF, Bins, Flexible, Hyperprior
 from riaft_dist.sampler.jit import inline, kernel, vectorised
 from riaft_dist.sampler.state import State
@@ -26,18 +26,6 @@ def _move(step: float, column: Array, counts: Array, sums: Array, change: Array,
         sums[code] -= step * column[code] * counts[code]
     for code in range(n):
         change[code] += step * column[code]
-
-
-@inline
-def clear(values: Array) -> None:
-    for i in range(values.size):
-        values[i] = 0
-
-
-@kernel
-def subtract_by_bin(residual: Array, of_row: Array, amounts: Array) -> None:
-    for row in range(of_row.size):
-        residual[row] -= np.float32(amounts[of_row[row]])
 
 
 @inline
@@ -79,10 +67,8 @@ def draw_terms(
     sums, change, sigma2 = flexible.work[0], flexible.work[1], state.variances[0].sigma2
     of_row, n, n_arms = bins.of_row[variable], bins.n_codes[variable], bins.squares.shape[1]
     products, variances = flexible.by_arm[0], flexible.by_arm[1]
-    clear(sums)
     clear(change)
-    for row in range(of_row.size):
-        sums[of_row[row]] += state.residual[row]
+    sum_by_bin(state.residual, of_row, n, sums)
     for c in range(bins.first[variable], bins.first[variable + 1]):
         beta, column, squares = flexible.coefficients[c], bins.table[c], bins.squares[c]
         for a in range(n_arms):
@@ -108,7 +94,7 @@ def draw_terms(
             step, beta[1 + a], start = shared + own - beta[0] - beta[1 + a], own, a * MAX_CODES
             _move(step, column, bins.counts[variable, a], sums[start:], change[start:], n)
         beta[0] = shared
-    subtract_by_bin(state.residual, of_row, change)
+    subtract_by_bin(state.residual, of_row, n, change)
 
 
 @inline
@@ -185,4 +171,4 @@ def subtract_terms(bins: Bins, flexible: Flexible, residual: Array) -> None:
                 beta = flexible.coefficients[c, 0] + flexible.coefficients[c, 1 + a]
                 for code in range(bins.n_codes[variable]):
                     values[a * MAX_CODES + code] += beta * bins.table[c, code]
-        subtract_by_bin(residual, bins.of_row[variable], values)
+        subtract_by_bin(residual, bins.of_row[variable], bins.n_codes[variable], values)
