@@ -89,7 +89,8 @@ class Fitter:
 
     def _sample(self, data: DataSet, chain: Chain, number: int) -> Sample:
         stage, fits = self.stage, self.stage.fits
-        pooled = pooled_schedule(fits.burn_in, fits.draws, stage.plan.imputations * fits.chains)
+        n_chains = stage.plan.first_imputations * fits.chains
+        pooled = pooled_schedule(fits.burn_in, fits.draws, n_chains)
         stride = min(math.ceil(_TRACE_LENGTH / pooled.kept), fits.draws // pooled.kept)
         schedule = pooled._replace(kept=pooled.kept * stride)
         with self.timings.measure("chains"):

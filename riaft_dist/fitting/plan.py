@@ -78,6 +78,12 @@ class Plan:
         return {name: fits for name, fits in stages.items() if fits}
 
     @property
+    def first_imputations(self) -> int:
+        """How many there were before any was added."""
+        assert self.settings.bootstraps
+        return self.settings.bootstraps if self.sparing else self.imputations
+
+    @property
     def subfolder(self) -> str:
         """What sets its checkpoints apart from those of the same run with more imputations."""
         return f"of {self.imputations}/" if self.sparing else ""

@@ -1,6 +1,8 @@
 """The chains of the effects stage as a graph: impute(b) -> chain(b, c) -> the pooled draws."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from riaft_dist.pipeline.context import Context
 from riaft_dist.pipeline.ledger import StageLedger
 from riaft_dist.pipeline.schedule import Batch
 from riaft_dist.results.fitted import Posterior
-from riaft_dist.sampler.draws import ARRAY_FIELDS, Draws, join_draws
+from riaft_dist.sampler.draws import ARRAY_FIELDS, POOL_SIZE, Draws, join_draws, thinned
 
 
 def draw_posterior(
@@ -26,18 +28,7 @@ def draw_posterior(
 
     `name` is that of the stage, in the progress and the checkpoints.
     """
-    assert plan.effects
-    stage = make_stage(Purpose.EFFECTS_CHAIN, plan, plan.effects, cohort)
-    ledger = EffectsLedger(context, stage, stage.fits.chains, name)
-    ledger.complete(Fitter.posterior, ledger.batches(1), "chain")
-    numbers = range(plan.imputations)
-    samples = [[ledger.fits[b][c] for c in range(ledger.width)] for b in numbers]
-    return Posterior(
-        stage,
-        filled=[ledger.imputed[b] for b in numbers],
-        draws=[join_draws([sample.draws for sample in chains]) for chains in samples],
-        traces=join_traces(samples, stage.form.n_arms),
-    )
+    return EffectsLedger(context, plan, cohort, name).posterior()
 
 
 class EffectsLedger(StageLedger):
@@ -47,6 +38,28 @@ class EffectsLedger(StageLedger):
     """
 
     noun = "chain"
+
+    def __init__(self, context: Context, plan: Plan, cohort: Cohort, name: str = "effects") -> None:
+        assert plan.effects
+        stage = make_stage(Purpose.EFFECTS_CHAIN, plan, plan.effects, cohort)
+        super().__init__(context, stage, stage.fits.chains, name)
+
+    def extend(self, imputations: int) -> None:
+        """Ask for so many imputations in all. The finished chains stay."""
+        self.stage = replace(self.stage, plan=replace(self.stage.plan, imputations=imputations))
+
+    def posterior(self) -> Posterior:
+        """Run the chains that are missing, and pool the draws of all."""
+        self.complete(Fitter.posterior, self.batches(1), "chain")
+        stage, numbers = self.stage, range(self.stage.plan.imputations)
+        samples = [[self.fits[b][c] for c in range(self.width)] for b in numbers]
+        share = math.ceil(POOL_SIZE / (len(numbers) * self.width))
+        return Posterior(
+            stage,
+            filled=[self.imputed[b] for b in numbers],
+            draws=[join_draws([thinned(own.draws, share) for own in chains]) for chains in samples],
+            traces=join_traces(samples, stage.form.n_arms),
+        )
 
     def batches(self, size: float) -> dict[int, Sequence[Batch]]:
         """List the missing chains, and any data set that has lost only its imputation."""

@@ -29,6 +29,7 @@ class StageLedger(ABC):
     def __init__(self, context: Context, stage: Stage, width: int, name: str) -> None:
         self.context, self.stage, self.width, self.name = context, stage, width, name
         self._advance: Callable[[int], object] = lambda _: None
+        self._n_completed = 0  # data sets, by earlier calls of `complete`
         # The covariates of the effects stage may follow from the selection, so they are named.
         self._prefix = f"{self.name}/{stage.cohort.fingerprint()[:16]}/{stage.plan.subfolder}"
         saved = context.checkpoints.take(f"{self._prefix}gaps/")
@@ -37,7 +38,6 @@ class StageLedger(ABC):
         for unit, (batch, *arrays) in context.checkpoints.take(f"{self._prefix}fits/").items():
             number = int(unit.split("/")[0])
             self.fits[number] |= zip(batch.tolist(), self._unpack(tuple(arrays)), strict=True)
-        self._n_reused = sum(map(len, self.fits.values()))
 
     def batches(self, size: float) -> dict[int, Sequence[Batch]]:
         """Divide each data set's missing fits into even batches of at most about that size."""
@@ -53,8 +53,10 @@ class StageLedger(ABC):
     ) -> None:
         """Impute those data sets, and give their batches to `fit`, a method of the `Fitter`."""
         schedule = FitSchedule(self, Fitter.impute, fit, batches)
-        total, title = self.stage.plan.imputations * self.width, self.name.capitalize()
-        with self.context.progress.stage(title, total, unit, self._n_reused) as self._advance:
+        count, title = self.stage.plan.imputations, self.name.capitalize()
+        total, self._n_completed = (count - self._n_completed) * self.width, count
+        done = total - sum(len(batch) for own in batches.values() for batch in own)
+        with self.context.progress.stage(title, total, unit, done) as self._advance:
             self.context.executor.run(Role(Fitter, (self.stage,)), schedule)
 
     def add_imputation(self, number: int, gaps: Array) -> None:

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -15,11 +14,11 @@ from riaft_dist.executors.calls import Call, Handle, Independent, Role
 from riaft_dist.fitting.plan import BOOTSTRAPS, Plan
 from riaft_dist.fitting.reducer import Reducer
 from riaft_dist.methods.dependence import Profile
-from riaft_dist.methods.diagnostics.monte_carlo import MAX_ERROR
+from riaft_dist.methods.diagnostics.monte_carlo import MAX_ERROR, monte_carlo_error
 from riaft_dist.methods.effects.averages import ArmMeans, join_means
 from riaft_dist.methods.effects.pooling import ATE, Block, join_blocks, join_node_sums
 from riaft_dist.pipeline.context import Context, in_this_process
-from riaft_dist.pipeline.effects import draw_posterior
+from riaft_dist.pipeline.effects import EffectsLedger
 from riaft_dist.results.averages import Averages
 from riaft_dist.results.fitted import EffectsFit, Posterior
 
@@ -147,18 +146,30 @@ class Pooling:
 
 def pooling_of_enough(context: Context, plan: Plan, cohort: Cohort) -> Pooling:
     """Draw the posterior. If our choice of imputations leaves too much to chance, choose more."""
+    ledger = EffectsLedger(context, plan, cohort)
     while True:
-        pooling = Pooling(context, draw_posterior(context, plan, cohort))
-        if not plan.sparing or plan.imputations == BOOTSTRAPS:
+        pooling, count = Pooling(context, ledger.posterior()), ledger.stage.plan.imputations
+        if not plan.sparing or count == BOOTSTRAPS:
             return pooling
-        if (error := pooling.averages.monte_carlo_error) <= MAX_ERROR:
+        if (error := _error_in_traces(pooling.posterior)) <= MAX_ERROR:  # or else spare the pooling
+            error = pooling.averages.monte_carlo_error
+        if error <= MAX_ERROR:
             return pooling
-        count = min(math.ceil(_MARGIN * plan.imputations * (error / MAX_ERROR) ** 2), BOOTSTRAPS)
+        needed = min(math.ceil(_MARGIN * count * (error / MAX_ERROR) ** 2), BOOTSTRAPS)
         context.progress.say(
-            f"With {plan.imputations} imputations, chance moves an average by {error:.2f} of its "
-            f"posterior spread. Fitting {count} instead."
+            f"With {count} imputations, chance moves an average by {error:.2f} of its "
+            f"posterior spread. Adding {needed - count} more."
         )
-        plan = replace(plan, imputations=count)
+        ledger.extend(needed)
+
+
+def _error_in_traces(posterior: Posterior) -> float:
+    """Give the Monte Carlo error of the average effects on log time, which need no correction."""
+    stage, means = posterior.stage, posterior.traces.first_scale
+    if stage.form.competing:
+        return 0.0
+    effects = np.array([(means[a] - means[b]).ravel() for a, b in stage.pairs])
+    return monte_carlo_error(effects, effects, stage.plan.imputations)
 
 
 def effects_here(plan: Plan, cohort: Cohort) -> tuple[Array, Array]:

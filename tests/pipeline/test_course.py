@@ -1,5 +1,7 @@
 """The graph gives the same bytes on either executor."""
 
+import re
+
 import pytest
 
 from riaft_dist import InputError, estimate_effects
@@ -48,7 +50,10 @@ def test_imputations_are_added_until_chance_moves_the_averages_little(store, cap
     short = options | {"burn_in": 50, "draws": 8, "chains": 1}
     summary = estimate_effects(frame, **short).summary
     assert summary["settings"]["bootstraps"] == 8 < summary["posterior"]["imputations"]
-    assert "With 8 imputations, chance moves" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "With 8 imputations, chance moves" in said and "resuming" not in said
+    fitted = re.findall(r"Effects: (\d+)/\d+ chains, done", said)
+    assert sum(map(int, fitted)) == summary["posterior"]["imputations"]  # none of them twice
     assert summary["posterior"]["monte_carlo_error"] <= 0.1
 
     given = estimate_effects(frame, **short, bootstraps=8).summary["posterior"]
