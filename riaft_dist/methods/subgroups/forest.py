@@ -12,6 +12,7 @@ from riaft_dist.base.types import Array
 MIN_GAIN = 0.01  # relative, in out-of-bag R²
 _MAX_CANDIDATES = 12
 _TRIAL_TREES, _FINAL_TREES = 30, 100
+_HEATS = ((4, 4), (10, 2), (_TRIAL_TREES, 1))  # after so many trees, so many candidates go on
 
 
 def _leaf(effect: Array) -> int:
@@ -32,15 +33,28 @@ class _Trials:
         drawn = (np.random.RandomState(own).randint(0, size, size) for own in self.seeds)
         self.counts = np.array([np.bincount(rows, minlength=size) for rows in drawn], float)
 
-    def out_of_bag_r2(self, columns: list[int]) -> float:
-        x, effect, totals = np.ascontiguousarray(self.x[:, columns]), self.effect, 0.0
+    def best(self, chosen: list[int], candidates: list[int]) -> tuple[int, float]:
+        """Find the candidate that adds most to the chosen columns, and give its out-of-bag R².
+
+        Their forests grow side by side, and those that fall behind are dropped.
+        """
+        totals, grown = {j: np.zeros(self.effect.size) for j in candidates}, 0
+        for n_trees, n_kept in _HEATS:
+            for j in candidates:
+                totals[j] += self._out_of_bag_sums([*chosen, j], slice(grown, n_trees))
+            n_votes = (self.counts[:n_trees] == 0).sum(axis=0).clip(1)
+            errors = {j: np.mean((self.effect - totals[j] / n_votes) ** 2) for j in candidates}
+            candidates, grown = sorted(candidates, key=errors.__getitem__)[:n_kept], n_trees
+        return candidates[0], float(1 - errors[candidates[0]] / self.effect.var())
+
+    def _out_of_bag_sums(self, columns: list[int], trees: slice) -> Array:
+        x, totals = np.ascontiguousarray(self.x[:, columns]), np.zeros(self.effect.size)
         with config_context(skip_parameter_validation=True):
-            for seed, counts in zip(self.seeds, self.counts, strict=True):
-                tree = DecisionTreeRegressor(min_samples_leaf=_leaf(effect), random_state=seed)
-                tree.fit(x, effect, counts, check_input=False)
-                totals = totals + (counts == 0) * tree.tree_.predict(x).ravel()
-        predicted = totals / (self.counts == 0).sum(axis=0).clip(1)
-        return float(1 - np.mean((effect - predicted) ** 2) / effect.var())
+            for seed, counts in zip(self.seeds[trees], self.counts[trees], strict=True):
+                tree = DecisionTreeRegressor(min_samples_leaf=_leaf(self.effect), random_state=seed)
+                tree.fit(x, self.effect, counts, check_input=False)
+                totals += (counts == 0) * tree.tree_.predict(x).ravel()
+        return totals
 
 
 def find_modifiers(x: Array, effect: Array, seed: int) -> dict[int, float]:
@@ -54,10 +68,11 @@ def find_modifiers(x: Array, effect: Array, seed: int) -> dict[int, float]:
         candidates = sorted(np.argsort(-screen.feature_importances_)[:_MAX_CANDIDATES].tolist())
     trials, chosen, reached = _Trials(x, effect, seed), dict[int, float](), 0.0
     while candidates and reached * (1 + MIN_GAIN) < 1:
-        scores = [trials.out_of_bag_r2([*chosen, j]) for j in candidates]
-        if max(scores) <= reached * (1 + MIN_GAIN):
+        column, r2 = trials.best(list(chosen), candidates)
+        if r2 <= reached * (1 + MIN_GAIN):
             break
-        reached = chosen[candidates.pop(int(np.argmax(scores)))] = float(max(scores))
+        candidates.remove(column)
+        reached = chosen[column] = r2
     return chosen
 
 
