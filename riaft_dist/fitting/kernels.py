@@ -65,7 +65,7 @@ def load_kernels(flexible: bool = False) -> None:
         response = make_response(outcome, prior)
         draws = chain.posterior(response, Schedule(0, 1, 1), np.random.default_rng(0))
         for law in cause_laws_at(form, draws, codes, None):
-            law.survival(1)
+            law.curves(np.ones(1))
         if mark := _mark_of(flexible):
             mark.touch()
 

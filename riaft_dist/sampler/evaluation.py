@@ -1,5 +1,7 @@
 """Stored forests, evaluated at any rows."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from riaft_dist.base.types import Array
@@ -16,6 +18,32 @@ def evaluate_forests(draws: Draws, rules: Rules, codes: Array) -> Array:
     fits[:] = draws.base[:, None]
     _walk(draws, rules, codes, fits)
     return fits[:, : codes.shape[1]]
+
+
+def evaluate_by_arm(draws: Draws, rules: Rules, codes: Array, n_arms: int) -> Iterator[Array]:
+    """Evaluate the forests under each arm, which is the last variable.
+
+    The trees that do not split on it are evaluated only once.
+    """
+    tree = np.cumsum(draws.splits["node"] == 0)  # of each split
+    on_arm = np.zeros(tree.size + 1, bool)
+    on_arm[tree[draws.splits["rule"] >= rules.first[-2]]] = True
+    codes = codes.copy()
+    codes[-1] = 0
+    shared = evaluate_forests(_with_splits(draws, ~on_arm[tree]), rules, codes)
+    rest = _with_splits(draws, on_arm[tree])._replace(base=np.zeros(draws.size))
+    for arm in range(n_arms):
+        codes[-1] = arm
+        fits = evaluate_forests(rest, rules, codes)
+        fits += shared
+        yield fits
+
+
+def _with_splits(draws: Draws, chosen: Array) -> Draws:
+    places = np.flatnonzero(chosen)
+    return draws._replace(
+        splits=draws.splits.take(places), first_split=places.searchsorted(draws.first_split)
+    )
 
 
 def mean_of_forests(draws: Draws, rules: Rules, codes: Array) -> Array:

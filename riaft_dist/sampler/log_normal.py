@@ -11,6 +11,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import SD, WEIGHT
 from riaft_dist.sampler.flexible.clocked_law import ClockedLaw
 from riaft_dist.sampler.flexible.dial import Dial
+from riaft_dist.sampler.normal_scales import survival_and_rmst
 
 
 class LogNormalLaw(NamedTuple):
@@ -28,7 +29,7 @@ class LogNormalLaw(NamedTuple):
         return ndtr((self.mean - np.log(time)) / self.sigma)
 
     def on_scales(self, horizon: float) -> Array:
-        return np.array(on_scales(self.mean, self.sigma, horizon))
+        return np.array([self.mean, *survival_and_rmst(self.mean, self.sigma, horizon)])
 
     def curves(self, times: Array) -> Array:
         """Use the flexible model's kernel, of which this is a special case: it is far quicker."""

@@ -17,7 +17,7 @@ from riaft_dist.sampler.draws import (
     SECOND_TREND,
     Draws,
 )
-from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.sampler.evaluation import evaluate_by_arm
 from riaft_dist.sampler.flexible.basis import TREND
 from riaft_dist.sampler.flexible.clocked_law import ClockedLaw
 from riaft_dist.sampler.form import ModelForm
@@ -47,10 +47,11 @@ def cause_laws_at(
     if cluster is not None:
         shifts = cluster_shifts(draws, form.slopes, codes, cluster, form.n_arms)
     codes, laws = codes.copy(), list[CauseLaw]()
-    for arm, shift in enumerate(shifts):
+    forests = evaluate_by_arm(draws, form.rules, codes, form.n_arms)
+    for arm, (forest, shift) in enumerate(zip(forests, shifts, strict=True)):
         codes[-1] = arm
         precision = float if form.dial is None else np.float32
-        mean = evaluate_forests(draws, form.rules, codes) + np.asarray(shift, precision)
+        mean = forest + np.asarray(shift, precision)
         if form.basis is None:
             laws.append(LogNormalLaw(np.ascontiguousarray(mean.T), draws.sigma))
         else:

@@ -6,7 +6,7 @@ import pytest
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule, join_draws
-from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.sampler.evaluation import evaluate_by_arm, evaluate_forests
 from riaft_dist.sampler.priors import default_prior
 from riaft_dist.sampler.rules import make_rules
 from riaft_dist.sampler.state import MAX_LEAVES
@@ -65,6 +65,16 @@ def test_a_stored_forest_gives_the_trees_fit_at_new_rows(problem):
     new = rules.encode(covariates(rng, 1001))
     fit = walk_forest(chain, rules, new)[0] + chain.prior.centre
     np.testing.assert_allclose(evaluate_forests(draws, rules, new)[5], fit, atol=1e-4)
+
+
+def test_sharing_trees_between_the_arms_changes_no_fit(problem):
+    chain, response, rules, codes = problem
+    draws = chain.posterior(response, Schedule(300, 20, 20), np.random.default_rng(3))
+    by_arm, codes = list(evaluate_by_arm(draws, rules, codes, 9)), codes.copy()
+    assert np.ptp(by_arm, axis=0).max() > 0.5
+    for arm, fits in enumerate(by_arm):
+        codes[-1] = arm
+        np.testing.assert_allclose(fits, evaluate_forests(draws, rules, codes), atol=1e-5)
 
 
 def test_importance_follows_its_definition(problem):

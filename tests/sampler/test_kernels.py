@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from riaft_dist.sampler import masks, rows
+from riaft_dist.sampler.flexible import by_bin
+from riaft_dist.sampler.flexible.basis import MAX_CODES
 from riaft_dist.sampler.rules import make_rules
 from riaft_dist.sampler.state import new_queue, words_for
 from riaft_dist.sampler.vector import MAX_FUSED, make_fused_pass
@@ -106,3 +108,25 @@ def test_rule_masks(n):
             else:
                 left = values[:, variable] <= rules.cutpoints[variable][cut]
             np.testing.assert_array_equal(table[rules.first[variable] + cut], pack(left))
+
+
+@numba.njit
+def by_bins(y, r, of_row, n_codes, sums, moments):
+    by_bin.sum_by_bin(r, of_row, n_codes, sums)
+    by_bin.moments_by_code(y, r, of_row, n_codes, moments)
+    by_bin.subtract_by_bin(y, of_row, n_codes, sums)
+
+
+@pytest.mark.parametrize("n_codes", [1, 2, 3, 5, 100])
+def test_sums_by_bin_are_the_same_for_few_bins_and_for_many(n_codes):
+    rng = np.random.default_rng(n_codes)
+    for n in SIZES:
+        y, r = rng.normal(size=(2, n)).astype("f4")
+        codes = rng.integers(n_codes, size=n)
+        of_row = (codes + MAX_CODES * rng.integers(2, size=n)).astype(np.uint16)
+        sums, moments, left = np.full(2 * MAX_CODES, np.nan), np.full((4, 200), np.nan), y.copy()
+        by_bins(left, r, of_row, n_codes, sums, moments)
+        np.testing.assert_allclose(sums[of_row], np.bincount(of_row, r)[of_row], atol=1e-3)
+        np.testing.assert_allclose(left, y - sums[of_row], atol=1e-4)
+        expected = [np.bincount(codes, values, n_codes) for values in (y, y * r, y * y, r)]
+        np.testing.assert_allclose(moments[:, :n_codes], expected, atol=2e-3)
