@@ -3,11 +3,11 @@
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.fitting.plan import Fits, Plan
 
-_FIXED_ROWS = 1000  # a tree's move, or an imputer's start, costs as much as these
-_TREE, _IMPUTATION = 4e-10, 1.2e-4  # seconds for a row
+_FIXED_ROWS = 500  # a tree's move, or an imputer's start, costs as much as these
+_TREE, _IMPUTATION = 3.5e-10, 2e-4  # seconds for a row
 _FLEXIBLE = 4  # times a plain sweep of as many trees
 _POOLING, _AVERAGES = 3e-4, 7e-4  # seconds for a patient under an arm
-_SUBGROUPS = 1.0  # seconds for a pair of arms
+_SUBGROUPS = 0.7  # seconds for a pair of arms
 _DEPENDENCE, _TARGETING = Fits(50, 4, 600, 600), Fits(50, 5, 1000, 1000)
 _REFITS = 4  # times the effects' chains, for each arm but one
 

@@ -42,8 +42,11 @@ def create_whole(path: Path) -> None:
             return
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".riaft-", dir=path.parent) as folder:
-            create_tables(uri_of(Path(folder, "new.db")))
-            Path(folder, "new.db").replace(path)
+            new = Path(folder, "new.db")
+            create_tables(uri_of(new))
+            with new.open("r+b") as file:
+                os.fsync(file.fileno())
+            new.replace(path)
 
 
 def is_half_made(path: Path) -> bool:

@@ -5,6 +5,7 @@ import warnings
 from contextlib import AbstractContextManager
 
 from matplotlib import rc_context
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from riaft_dist.report import style
@@ -25,7 +26,17 @@ def as_svg(figure: Figure) -> bytes:
     file = io.BytesIO()
     with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
+        _fix_layout(figure)
         figure.savefig(
             file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
     return file.getvalue()
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Lay the figure out now, in points. Saving would draw it one more time for that."""
+    if engine := figure.get_layout_engine():
+        figure.set_dpi(72)
+        FigureCanvasSVG(figure)
+        engine.execute(figure)
+        figure.set_layout_engine(None)

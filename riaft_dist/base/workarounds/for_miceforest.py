@@ -15,16 +15,31 @@ class CorrectedKernel(ImputationKernel):  # type: ignore[misc]
     It learns from chosen rows while it fills all. Its own way to that, `impute_new_data`, hands
     back the random starting values. And each column's new values are used at once, not in the
     next iteration, which would leave two gaps in one row independent of each other.
+
+    It also spares work that would be a third of a small imputation: only the latest values are
+    kept, and LightGBM's parameters must be given by their main names.
     """
 
     def __init__(self, data: pd.DataFrame, training: Array, **options: Any) -> None:
         self._training = training
+        self._latest: dict[str, pd.Series] = {}
         super().__init__(data, save_all_iterations_data=False, **options)
 
     def _get_nonmissing_index(self, variable: str) -> Array:
         return self._training[~np.isin(self._training, self.na_where[variable])]
 
     def __setitem__(self, key: tuple[str, int, int], values: pd.Series) -> None:
-        super().__setitem__(key, values)
         variable, _, _ = key
+        self._latest[variable] = values
         self.working_data.loc[self.na_where[variable], variable] = values
+
+    def __getitem__(self, key: tuple[str, int, int]) -> pd.Series:
+        variable, _, _ = key
+        return self._latest[variable]
+
+    def __delitem__(self, key: tuple[str, int, int]) -> None:
+        pass
+
+    @staticmethod
+    def _uncover_aliases(params: dict[str, Any]) -> None:
+        pass

@@ -4,6 +4,8 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 from unittest.mock import patch
 
+_UNJOURNALLED = "pragma synchronous = off; pragma journal_mode = memory"
+
 
 def few_database_retries() -> AbstractContextManager[object]:
     """Give up on a dead database in seconds. MLflow retries for minutes, and has no setting."""
@@ -29,8 +31,13 @@ def without_migration() -> AbstractContextManager[object]:
 
 
 def create_tables(uri: str) -> None:
-    """Create an SQLite store's tables, and close it. A client would keep the file open."""
-    from mlflow.store.db import utils
-    from sqlalchemy import NullPool, create_engine
+    """Create an SQLite store's tables, and close it. A client would keep the file open.
 
-    utils._initialize_tables(create_engine(uri, poolclass=NullPool))
+    Its many steps are not each written through to the disk, so the file must be a temporary one.
+    """
+    from mlflow.store.db import utils
+    from sqlalchemy import NullPool, create_engine, event
+
+    engine = create_engine(uri, poolclass=NullPool)
+    event.listen(engine, "connect", lambda connection, _: connection.executescript(_UNJOURNALLED))
+    utils._initialize_tables(engine)
