@@ -5,6 +5,7 @@ Stroke Trial, and with lung.csv and colon.csv (its death records), from R's `sur
 grf needs `Rscript`.
 """
 
+import json
 import os
 import sys
 import tempfile
@@ -119,8 +120,19 @@ def measure_selection(_results: Path) -> list[dict[str, Any]]:
 
 
 def measure_stroke(_results: Path) -> list[dict[str, Any]]:
-    roles = "--time TD --event DIED --cluster HOSPNUM --treatment RXASP"
-    return _large("ist", _trial("ist"), f"analyze {roles}")
+    """The release would take over half an hour, so its time is a bound from below.
+
+    It is that of its selection alone, scaled up from 4 of its 100 imputations.
+    """
+    _fill_caches()
+    roles = "data.csv --time TD --event DIED --cluster HOSPNUM --treatment RXASP --quiet"
+    frame, riaft = _trial("ist"), [sys.executable, "-m", "riaft_dist"]
+    with tempfile.TemporaryDirectory() as out:
+        part = [*riaft, "select", *roles.split(), "--bootstraps=4", "--chains=1", f"--out={out}"]
+        _timed(frame, part, PYTHONPATH=str(_folder("RELEASE")))
+        then = 25 * json.loads(Path(out, "summary.json").read_text())["seconds"]["selection"]
+    now = _timed(frame, [*riaft, "analyze", *roles.split()])
+    return [_row("ist", then, now.seconds) | {"MiB": now.mebibytes}]
 
 
 def measure_many_rows(_results: Path) -> list[dict[str, Any]]:
