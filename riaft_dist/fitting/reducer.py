@@ -94,7 +94,8 @@ class Reducer:
         if self.stage.slopes:  # any label of the clusters would seem to explain their own slopes
             codes = codes.copy()
             codes[np.flatnonzero(cluster_level(self.cohort))] = 0
-        return search(self.cohort, self.stage.rules, codes, effect, rng)
+        race = self.settings.model == "flexible"
+        return search(self.cohort, self.stage.rules, codes, effect, rng, race)
 
     @timed_as("reduction")
     def nodes(self, patients: slice, trees: Sequence[Sequence[Node]]) -> list[NodeSums]:

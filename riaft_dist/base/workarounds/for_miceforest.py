@@ -16,8 +16,8 @@ class CorrectedKernel(ImputationKernel):  # type: ignore[misc]
     back the random starting values. And each column's new values are used at once, not in the
     next iteration, which would leave two gaps in one row independent of each other.
 
-    It also spares work that would be a third of a small imputation: only the latest values are
-    kept, and LightGBM's parameters must be given by their main names.
+    It also spares needless work: only the latest values are kept, and LightGBM's parameters must
+    be given by their main names.
     """
 
     def __init__(self, data: pd.DataFrame, training: Array, **options: Any) -> None:

@@ -12,7 +12,7 @@ from riaft_dist.base.types import Array
 MIN_GAIN = 0.01  # relative, in out-of-bag R²
 _MAX_CANDIDATES = 12
 _TRIAL_TREES, _FINAL_TREES = 30, 100
-_HEATS = ((4, 4), (10, 2), (_TRIAL_TREES, 1))  # after so many trees, so many candidates go on
+_HEATS = ((4, 4), (10, 2))  # after so many trees, so many candidates go on
 
 
 def _leaf(effect: Array) -> int:
@@ -33,13 +33,14 @@ class _Trials:
         drawn = (np.random.RandomState(own).randint(0, size, size) for own in self.seeds)
         self.counts = np.array([np.bincount(rows, minlength=size) for rows in drawn], float)
 
-    def best(self, chosen: list[int], candidates: list[int]) -> tuple[int, float]:
+    def best(self, chosen: list[int], candidates: list[int], race: bool) -> tuple[int, float]:
         """Find the candidate that adds most to the chosen columns, and give its out-of-bag R².
 
-        Their forests grow side by side, and those that fall behind are dropped.
+        Their forests grow side by side. In a `race`, those that fall behind are dropped.
         """
         totals, grown = {j: np.zeros(self.effect.size) for j in candidates}, 0
-        for n_trees, n_kept in _HEATS:
+        heats = _HEATS if race else ()
+        for n_trees, n_kept in (*heats, (_TRIAL_TREES, 1)):
             for j in candidates:
                 totals[j] += self._out_of_bag_sums([*chosen, j], slice(grown, n_trees))
             n_votes = (self.counts[:n_trees] == 0).sum(axis=0).clip(1)
@@ -57,7 +58,7 @@ class _Trials:
         return totals
 
 
-def find_modifiers(x: Array, effect: Array, seed: int) -> dict[int, float]:
+def find_modifiers(x: Array, effect: Array, seed: int, race: bool) -> dict[int, float]:
     """Select the columns of x that explain the effects, by forward steps.
 
     They come in the order of their entry, each with the out-of-bag R² that it brought.
@@ -68,7 +69,7 @@ def find_modifiers(x: Array, effect: Array, seed: int) -> dict[int, float]:
         candidates = sorted(np.argsort(-screen.feature_importances_)[:_MAX_CANDIDATES].tolist())
     trials, chosen, reached = _Trials(x, effect, seed), dict[int, float](), 0.0
     while candidates and reached * (1 + MIN_GAIN) < 1:
-        column, r2 = trials.best(list(chosen), candidates)
+        column, r2 = trials.best(list(chosen), candidates, race)
         if r2 <= reached * (1 + MIN_GAIN):
             break
         candidates.remove(column)

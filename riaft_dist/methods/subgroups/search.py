@@ -23,10 +23,13 @@ class Candidate(NamedTuple):
     evidence: Evidence
 
 
-def search(cohort: Cohort, rules: Rules, codes: Array, effect: Array, rng: Generator) -> Candidate:
+def search(
+    cohort: Cohort, rules: Rules, codes: Array, effect: Array, rng: Generator, race: bool = True
+) -> Candidate:
     """Find a candidate tree of subgroups whose effects differ, and the evidence for it.
 
-    `codes` is (variables, patients), and `effect` holds the posterior means.
+    `codes` is (variables, patients), and `effect` holds the posterior means. Without `race`,
+    every covariate gets a whole forest at every step, as in the paper.
     """
     from riaft_dist.methods.subgroups.forest import (  # imports scikit-learn
         final_trees,
@@ -41,7 +44,7 @@ def search(cohort: Cohort, rules: Rules, codes: Array, effect: Array, rng: Gener
     x = np.column_stack([order[codes[j, sample]] for j, order in enumerate(orders)])
     effect, seed = effect[sample], int(rng.integers(2**31))
     standard = (effect - effect.mean()) / effect.std()
-    if not (modifiers := find_modifiers(x, standard, seed)):
+    if not (modifiers := find_modifiers(x, standard, seed, race)):
         return nothing
     columns = list(modifiers)
     x = np.asfortranarray(x[:, columns])

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riaft_dist.methods.subgroups import forest
+from riaft_dist.methods.subgroups.forest import find_modifiers
 from riaft_dist.methods.subgroups.intrees import Condition, prune
 from riaft_dist.methods.subgroups.search import search, shortest_between
 from riaft_dist.methods.subgroups.tree import (
@@ -55,12 +55,11 @@ def test_an_effect_that_no_covariate_explains_gives_no_tree(spread):
     assert list(nodes) == ["all patients"]
 
 
-def test_dropping_the_laggards_early_finds_the_same_modifiers(monkeypatch):
+def test_dropping_the_laggards_early_finds_the_same_modifiers():
     x = np.random.default_rng(3).integers(8, size=(600, 10))
     effect = x[:, 7] + 3.0 * (x[:, 2] > 3) + 0.5 * x[:, 4] * (x[:, 7] > 3)
-    raced = forest.find_modifiers(x, effect - effect.mean(), 1)
-    monkeypatch.setattr(forest, "_HEATS", ((30, 1),))
-    assert raced == pytest.approx(forest.find_modifiers(x, effect - effect.mean(), 1))
+    raced, whole = (find_modifiers(x, effect - effect.mean(), 1, race) for race in (True, False))
+    assert raced == pytest.approx(whole)
     assert list(raced) == [7, 2, 4]
 
 
