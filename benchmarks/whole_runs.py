@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import psutil
 
@@ -92,18 +93,26 @@ def _fill_caches() -> None:
     _riaft("filling the caches", paper_frame(), f"analyze {ROLES} {brief}")
 
 
+def _smallest(frame: pd.DataFrame) -> list[float]:
+    """Time the command and a second call, each in the release and now, and then grf."""
+    command = _riaft("594 patients", frame, f"effects {_COLON}")
+    again = [float(own.printed) for own in _both(frame, "-c", _TWICE)]
+    grf = _timed(frame, ["Rscript", Path(__file__).with_suffix(".R"), "data.csv"])
+    return [command["release"], command["seconds"], *again, grf.seconds]
+
+
 def measure_small(_results: Path) -> list[dict[str, Any]]:
     colon = _trial("colon").drop(columns=["id", "study"])
     two_arms = colon[colon.rx != "Lev"].dropna()
     with tempfile.TemporaryDirectory() as empty:
         first = _riaft("the first run", two_arms, f"effects {_COLON}", NUMBA_CACHE_DIR=empty)
     _fill_caches()
-    small = _riaft("594 patients", two_arms, f"effects {_COLON}")
-    grf = _timed(two_arms, ["Rscript", Path(__file__).with_suffix(".R"), "data.csv"])
-    again = [float(own.printed) for own in _both(two_arms, "-c", _TWICE)]
+    rounds = [_smallest(two_arms) for _ in range(3)]  # these are brief, and so the least steady
+    then, now, then_again, again, grf = np.median(rounds, axis=0).tolist()
+    small = _row("594 patients", then, now)
     return [
-        small | {"times grf's": small["seconds"] / grf.seconds},
-        _row("a second call", *again) | {"times grf's": again[1] / grf.seconds},
+        small | {"times grf's": now / grf},
+        _row("a second call", then_again, again) | {"times grf's": again / grf},
         _riaft("colon", colon, f"effects {_COLON}"),
         _riaft("lung", _trial("lung"), "select --time time --event status --cluster inst"),
         _row("compiling", *(first[key] - small[key] for key in ("release", "seconds"))),
