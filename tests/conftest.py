@@ -12,14 +12,6 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """One process runs all tests that share a Ray, and the other takes the rest meanwhile."""
-    for item in items:
-        if "store" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("ray"))
-
-
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, monkeypatch):
     """Each test has its own working folder, and no cluster or store from the environment."""
@@ -32,9 +24,15 @@ def isolated(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def store(tmp_path_factory):
-    """The URI of one MLflow store, with one Ray running beside it."""
+    """The URI of one MLflow store."""
+    return f"sqlite:///{tmp_path_factory.mktemp('store')}/runs.db"
+
+
+@pytest.fixture(scope="module")
+def own_ray():
+    """A Ray of the caller's own, on which even brief work runs."""
     with ray_session("local", None):
-        yield f"sqlite:///{tmp_path_factory.mktemp('store')}/runs.db"
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -43,6 +41,7 @@ def whole(store, tmp_path_factory):
     frame = trial(1200, gaps=True)
     frame.loc[4, "days"] = None
     options = {"bootstraps": 4, "permutations": 39, "horizon": 60, "tracking_uri": store}
+    options["executor"] = "ray"
     return analyze(frame, **ROLES, **options, out=tmp_path_factory.mktemp("whole"))
 
 

@@ -10,6 +10,7 @@ import ray
 from scipy import stats
 
 from riaft_dist import InputError, analyze, estimate_effects, select_variables
+from riaft_dist.base.allocation import affordable_workers
 from tests.cohorts import ROLES, SIGMA, SITE_EFFECTS, mean_log_time, trial
 from tests.runs import mlflow_client
 
@@ -25,7 +26,7 @@ def tracked(store, isolated, monkeypatch):
 def test_it_selects_what_matters(whole):
     assert set(whole.selected) == {"age", "stage", "sex"}
     assert set(whole.selection.variable) == {"age", "stage", "sex", "noise", "coin"}
-    assert ray.is_initialized()  # the caller's own connection
+    assert not ray.is_initialized()  # the private one has ended
 
 
 def test_average_effects_are_near_the_truth_despite_confounding(whole):
@@ -144,9 +145,10 @@ def test_mlflow_has_the_run_but_no_patient(whole, store):
 @pytest.mark.parametrize("preset", ["default", pytest.param("paper", marks=pytest.mark.slow)])
 def test_one_worker_and_two_give_identical_tables(preset):
     frame = trial(900, gaps=True)
-    one, two = (analyze(frame, **SMALL, preset=preset, max_workers=n) for n in (1, 2))
+    options = SMALL | {"preset": preset, "executor": "ray"}
+    one, two = (analyze(frame, **options, max_workers=n) for n in (1, 2))
     assert one.summary["workers"] == 1
-    assert two.summary["workers"] == min(2, ray.cluster_resources()["CPU"])
+    assert two.summary["workers"] == min(2, affordable_workers())
     for name in TABLES:
         pd.testing.assert_frame_equal(getattr(one, name), getattr(two, name), check_exact=True)
     adjusted = one.selected if preset == "paper" else one.selection.variable

@@ -18,7 +18,7 @@ from tests.services import BIN, free_port, service, wait_for
 ANALYSIS = [
     *("analyze", "trial.csv", "--time", "days", "--event", "died", "--cluster", "site"),
     *("--treatment", "drug", "--bootstraps", "15", "--permutations", "199", "--out", "out"),
-    *("--chains", "1", "--burn-in", "100", "--draws", "200"),
+    *("--chains", "1", "--burn-in", "100", "--draws", "200", "--executor", "ray"),
 ]
 
 # `ray start --address` refuses to join a cluster that is confined to loopback.

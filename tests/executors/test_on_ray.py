@@ -13,6 +13,8 @@ from riaft_dist.executors.calls import Call, Independent, Role
 from riaft_dist.executors.on_ray.executor import ray_executor
 from tests.cohorts import ROLES, trial
 
+pytestmark = pytest.mark.usefixtures("own_ray")
+
 
 @pytest.mark.parametrize(
     ("method", "message"),

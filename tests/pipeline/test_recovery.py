@@ -17,12 +17,13 @@ from tests.cohorts import ROLES, trial
 from tests.runs import mlflow_client, tables
 from tests.services import free_port, kill, titled
 
+pytestmark = pytest.mark.usefixtures("own_ray")
 SMALL = ROLES | {"bootstraps": 4, "permutations": 19, "burn_in": 100, "draws": 150, "trees": 30}
 FRAME = trial(500, gaps=True)
 
 
 @pytest.fixture(scope="module")
-def undisturbed(store, tmp_path_factory):
+def undisturbed(own_ray, store, tmp_path_factory):
     return analyze(FRAME, **SMALL, tracking_uri=store, out=tmp_path_factory.mktemp("calm"))
 
 
