@@ -1,3 +1,4 @@
+import signal
 from contextlib import ExitStack, chdir
 
 import pytest
@@ -10,6 +11,8 @@ from tests.services import s3_server
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
+# A shell's background job ignores Ctrl-C, and so would the runs that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -142,7 +142,8 @@ def test_mlflow_has_the_run_but_no_patient(whole, store):
     assert len(client.list_artifacts(run.info.run_id, "figures")) == len(whole.figures)
 
 
-@pytest.mark.parametrize("preset", ["default", pytest.param("paper", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("preset", ["default", "paper"])
 def test_one_worker_and_two_give_identical_tables(preset):
     frame = trial(900, gaps=True)
     options = SMALL | {"preset": preset, "executor": "ray"}

@@ -16,7 +16,10 @@ SMALL = ROLES | {"bootstraps": 2, "permutations": 19, "chains": 2, "burn_in": 50
 
 @pytest.mark.parametrize(
     ("command", "options"),
-    [("analyze", {"random_slopes": True}), ("sensitivity", {"model": "plain", "trees": 20})],
+    [
+        ("analyze", {"random_slopes": True}),
+        pytest.param("sensitivity", {"model": "plain", "trees": 20}, marks=pytest.mark.slow),
+    ],
 )
 def test_this_process_and_ray_give_the_same_tables(command, options, store):
     frame = trial(700, gaps=True)
