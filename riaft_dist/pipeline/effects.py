@@ -1,6 +1,5 @@
 """The chains of the effects stage as a graph: impute(b) -> chain(b, c) -> the pooled draws."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,7 +17,7 @@ from riaft_dist.pipeline.context import Context
 from riaft_dist.pipeline.ledger import StageLedger
 from riaft_dist.pipeline.schedule import Batch
 from riaft_dist.results.fitted import Posterior
-from riaft_dist.sampler.draws import ARRAY_FIELDS, POOL_SIZE, Draws, join_draws, thinned
+from riaft_dist.sampler.draws import ARRAY_FIELDS, Draws, join_draws, pooled_schedule, thinned
 
 
 def draw_posterior(
@@ -53,7 +52,8 @@ class EffectsLedger(StageLedger):
         self.complete(Fitter.posterior, self.batches(1), "chain")
         stage, numbers = self.stage, range(self.stage.plan.imputations)
         samples = [[self.fits[b][c] for c in range(self.width)] for b in numbers]
-        share = math.ceil(POOL_SIZE / (len(numbers) * self.width))
+        fits = stage.fits
+        share = pooled_schedule(fits.burn_in, fits.draws, len(numbers) * fits.chains).kept
         return Posterior(
             stage,
             filled=[self.imputed[b] for b in numbers],
