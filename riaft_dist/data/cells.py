@@ -144,7 +144,7 @@ class Cells:
             words = column.isin(distinct[is_word])
             self._note("words", column, words)
             column = column.mask(words)
-        mark = marks.pop() if len(marks) == 1 else self._settle(column)
+        mark = marks.pop() if len(marks) == 1 else self._settle(column, numerals)
         if mark == "comma" and numerals.str.contains(",", regex=False).any():
             self.decimal_commas.append(str(column.name))
             if "point" in self._marks_in_use and not self.options.decimal:
@@ -153,17 +153,18 @@ class Cells:
             return column.copy()
         return by_distinct(column, lambda some: with_point(some, mark))
 
-    def _settle(self, column: pd.Series) -> Mark:
+    def _settle(self, column: pd.Series, distinct: pd.Series) -> Mark:
         """The decimal mark of a column that fits both, such as 1,250 and 980."""
-        commas, points = (column.str.contains(sign, regex=False, na=False) for sign in ",.")
-        if not (commas | points).any() or self.options.decimal:
+        comma, point = (distinct.str.contains(sign, regex=False).any() for sign in ",.")
+        if not (comma or point) or self.options.decimal:
             return self.options.decimal or "point"
-        if not commas.any() and self.table.delimiter in (None, ","):
+        if not comma and self.table.delimiter in (None, ","):
             return "point"
+        commas, points = (column.str.contains(sign, regex=False, na=False) for sign in ",.")
         if len(self._marks_in_use) == 1:
             return next(iter(self._marks_in_use))
         hundreds = (column[~points].str.len() == 3).any()  # 980 beside 1.250 suggests thousands
-        if not (commas.any() or self._marks_in_use or hundreds):
+        if not (comma or self._marks_in_use or hundreds):
             return "point"
         raise InputError(
             f"Column {column.name!r} has {describe_cells(column, (commas | points).to_numpy())}, "

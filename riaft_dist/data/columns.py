@@ -20,6 +20,7 @@ MISSING_TEXT = (
     *("#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!"),
 )
 MAX_LEVELS = 100  # of a text covariate, unless the user calls it categorical
+FEW_LEVELS = 20  # so many are taken as categories, however few the rows
 MAX_CATEGORIES = np.iinfo(np.uint16).max  # even then
 _LONG = 5000  # rows
 _MANY_NUMBERS = 10  # different ones, which make a column numeric whatever else it holds
@@ -89,10 +90,19 @@ def parse_numbers(column: pd.Series) -> Array:
     if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
         return column.to_numpy(float, na_value=np.nan)
     text = _as_text(column)
-    with suppress(pa.ArrowException):  # the quick way, which takes nothing but numbers
-        return np.asarray(pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False))
+    if (cast := cast_to_numbers(text)) is not None:
+        return cast
     numbers = by_distinct(text, lambda some: pd.to_numeric(some, errors="coerce").astype(float))
     return numbers.to_numpy(float, na_value=np.nan)
+
+
+def cast_to_numbers(text: pd.Series) -> Array | None:
+    """Convert text quickly, or give None if any cell is not a number as Python writes one."""
+    cells = pa.array(text)
+    with suppress(pa.ArrowException):
+        cells[:_LONG].cast(pa.float64())  # a cast is slow to fail
+        return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
+    return None
 
 
 def loose_numbers(column: pd.Series) -> Array:
@@ -182,7 +192,7 @@ def as_covariate(column: pd.Series, categorical: bool) -> Column:
     if _meant_as_numbers(distinct, counts):
         return Column(_numbers_or_strays(column, distinct))
     labelled, present = _labelled(codes, cells, False), int(counts.sum())
-    if len(labelled.levels) > min(MAX_LEVELS, max(20, present // 2)):
+    if len(labelled.levels) > min(MAX_LEVELS, max(FEW_LEVELS, present // 2)):
         raise NoCovariate(
             f"Column {name!r} has {len(labelled.levels):,} different labels in {present:,} rows, "
             "like an identifier, a date or free text. Leave it out with --exclude, "

@@ -11,6 +11,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.data.cells import Cells
 from riaft_dist.data.columns import Column, NoCovariate, as_covariate
 from riaft_dist.data.dates import looks_like_dates
+from riaft_dist.data.plain_columns import plain_covariate
 
 _LEFT_OUT = {
     "constant": "constant or empty: dropped ({})",
@@ -31,28 +32,32 @@ def read_covariates(
     left_out: dict[str, list[str]] = defaultdict(list)
     for name in names:
         categorical = name in settings.categorical or name in settings.as_written
-        column = (cells.labels(name) if categorical else cells.covariate(name))[usable]
-        if types.is_timedelta64_dtype(column):
-            column = column.dt.total_seconds() / 86400
-        if settings.covariates is None and not categorical and looks_like_dates(column):
-            left_out["dates"].append(name)
-            continue
-        try:
-            covariate = as_covariate(column, categorical)
-        except NoCovariate:
-            if settings.covariates is not None:
-                raise
-            left_out["text"].append(name)
-            continue
-        observed = covariate.values[~np.isnan(covariate.values)]
-        if not observed.size or np.ptp(observed) == 0:
+        covariate = None if categorical else plain_covariate(cells, name, usable)
+        was_text = False
+        if covariate is None:
+            column = (cells.labels(name) if categorical else cells.covariate(name))[usable]
+            if types.is_timedelta64_dtype(column):
+                column = column.dt.total_seconds() / 86400
+            if settings.covariates is None and not categorical and looks_like_dates(column):
+                left_out["dates"].append(name)
+                continue
+            try:
+                covariate = as_covariate(column, categorical)
+            except NoCovariate:
+                if settings.covariates is not None:
+                    raise
+                left_out["text"].append(name)
+                continue
+            was_text = cells.table.kind == "typed" and not types.is_numeric_dtype(column)
+        values, missing = covariate.values, np.count_nonzero(np.isnan(covariate.values))
+        if missing == values.size or np.nanmin(values) == np.nanmax(values):
             left_out["constant"].append(name)
             continue
         covariates[name] = covariate
-        if cells.table.kind == "typed" and not (covariate.levels or types.is_numeric_dtype(column)):
+        if was_text and not covariate.levels:
             retyped.append(name)
-        if observed.size < len(column):
-            gaps.append(f"{len(column) - observed.size:,} in {name!r}")
+        if missing:
+            gaps.append(f"{missing:,} in {name!r}")
     for reason, text in _LEFT_OUT.items():
         if some := left_out[reason]:
             warnings.append(

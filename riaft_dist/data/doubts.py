@@ -45,7 +45,7 @@ def doubts(cohort: Cohort, settings: Settings) -> Iterator[str]:
         values = np.ascontiguousarray(column)
         yield from _lookalikes(name, levels)
         if name not in settings.categorical:
-            yield from _of_values(name, levels, values[~np.isnan(values)], cohort.size)
+            yield from _of_values(name, levels, values, cohort.size)
         if (gaps := np.isnan(values).mean()) > 0.5:
             yield (
                 f"{name!r} is nearly empty ({gaps:.0%} missing): most of its values would be "
@@ -173,8 +173,8 @@ def _of_arms(cohort: Cohort, settings: Settings) -> Iterator[str]:
         )
 
 
-def _of_values(name: str, levels: tuple[str, ...], seen: Array, size: int) -> Iterator[str]:
-    distinct = np.arange(len(levels)) if levels else np.unique(seen)
+def _of_values(name: str, levels: tuple[str, ...], values: Array, size: int) -> Iterator[str]:
+    distinct = np.arange(len(levels)) if levels else np.unique(values[~np.isnan(values)])
     named = re.fullmatch(IDENTIFIER, name, re.IGNORECASE) and distinct.size > size / 10
     whole = not levels and (distinct % 1 == 0).all()
     if (named and (whole or levels)) or (
@@ -196,10 +196,10 @@ def _of_values(name: str, levels: tuple[str, ...], seen: Array, size: int) -> It
             far = code > 2 * rest[-1] > 0
             if code == 9:  # only beside a short scale, and not as the thin tail of a count
                 short = whole and rest[-1] <= 5 and (np.diff(rest) == 1).all()
-                far = short and (far or (seen == code).sum() > 2)
+                far = short and (far or (values == code).sum() > 2)
             if far or (code < 0 <= rest[0] and (code < -1 or rest[-1] > 9)):
                 yield (
-                    f"{name!r} has {code:g} in {counted((seen == code).sum(), 'row')}, far from "
+                    f"{name!r} has {code:g} in {counted((values == code).sum(), 'row')}, far from "
                     f"its other values. If that means missing, give "
                     f"{as_command('--missing', f'{name}={code:g}')}."
                 )

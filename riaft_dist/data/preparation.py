@@ -67,10 +67,11 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     arm = _read_arms(columns["treatment"]) if "treatment" in columns else absent
     covariates = read_covariates(cells, names, usable, settings, warnings)
 
-    order = np.argsort(cluster.values, kind="stable")
-    values = np.empty((time.size, len(covariates)))
+    short = np.min_scalar_type(len(cluster.levels))  # short integers sort by radix
+    order = np.argsort(cluster.values.astype(short), kind="stable")
+    values = np.empty((time.size, len(covariates)), order="F")
     for j, covariate in enumerate(covariates.values()):
-        values[:, j] = covariate.values[order]
+        covariate.values.take(order, out=values[:, j], mode="clip")  # that mode needs no buffer
     cohort = Cohort(
         rows=table.frame.index.to_numpy()[usable][order],
         outcome=outcome.among(order),

@@ -140,11 +140,11 @@ def _any_cell(table: Table) -> Array:
 def _summary_words(table: Table) -> tuple[Array, Array]:
     """Tell which rows have such a word, and which have it in a column of numbers."""
     worded, stray = np.zeros((2, len(table.frame)), bool)
-    ends = np.r_[: min(200, len(table.frame)), -min(200, len(table.frame)) : 0]
-    for _, column in table.frame.items():
+    ends = pd.concat([table.frame.head(200), table.frame.tail(200)])
+    for (_, column), (_, at_ends) in zip(table.frame.items(), ends.items(), strict=True):
         if not (is_text(column) or isinstance(column.dtype, pd.CategoricalDtype)):
             continue
-        some = pd.Series(column.iloc[ends].dropna().unique(), dtype=object).astype(TEXT)
+        some = pd.Series(at_ends.dropna().unique(), dtype=object).astype(TEXT)
         is_word = some.str.lower().str.fullmatch(_SUMMARY)
         if is_word.any():
             own = column.astype(TEXT).str.lower().str.fullmatch(_SUMMARY, na=False).to_numpy()

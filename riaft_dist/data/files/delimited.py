@@ -27,7 +27,7 @@ Record = tuple[int, list[str]]  # its first line, from 1, and its cells
 
 def read_delimited(content: bytes, encoding: str | None, wanted: Collection[str]) -> Table:
     content, encoding, warnings = to_utf8(content, encoding)
-    check_size(rows=max(content.count(b"\n"), content.count(b"\r")) - 1)
+    check_size(rows=max(content.count(end) if end in content else 0 for end in b"\n\r") - 1)
     if not re.search(rb"[^\s,;]", content):
         raise InputError("It is empty. It needs a header and one row for each patient.")
     samples = {delimiter: _sample(content, delimiter) for delimiter in _DELIMITERS}
@@ -40,7 +40,7 @@ def read_delimited(content: bytes, encoding: str | None, wanted: Collection[str]
     names = _fitted([clean_name(cell) for cell in header], rows[place + 1 :])
     columns = regular_columns(content, delimiter, len(names)) if line == 1 else None
     columns = columns or _gather(records, len(names))
-    cells = (pd.Series(column.combine_chunks(), dtype=TEXT) for column in columns)
+    cells = (pd.Series(column, dtype=TEXT) for column in columns)
     frame = pd.DataFrame(dict(enumerate(cells))).set_axis(names, axis=1)
     form = f"{encoding} text with {_DELIMITERS[delimiter]}"
     warnings += title_warnings(rows[:place])
