@@ -13,7 +13,7 @@ import numba
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from riaft_dist.base.workarounds.for_numba import LinkingCompiler
+from riaft_dist.base.workarounds.for_numba import EntryCompiler, LinkingCompiler, without_literals
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,30 +23,33 @@ _INNER = {
     "error_model": "numpy",
     "_nrt": False,
     "no_cfunc_wrapper": True,
+    "no_cpython_wrapper": True,
     "pipeline_class": LinkingCompiler,
 }
 
 
+def _inner(function: F, **options: Any) -> F:
+    return cast(F, without_literals(numba.njit(**_INNER, **options)(function)))
+
+
 def kernel(function: F) -> F:
     """Compile a step that other kernels call."""
-    return cast(F, numba.njit(**_INNER, no_cpython_wrapper=True)(function))
+    return _inner(function)
 
 
 def inline(function: F) -> F:
     """Compile a small helper into its callers."""
-    return cast(F, numba.njit(**_INNER, no_cpython_wrapper=True, forceinline=True)(function))
+    return _inner(function, forceinline=True)
 
 
 def contracted(function: F) -> F:
     """Compile like `inline`, and let a multiply and an add become one instruction."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, "fastmath": {"contract"}}
-    return cast(F, numba.njit(**_INNER, **options)(function))
+    return _inner(function, forceinline=True, fastmath={"contract"})
 
 
 def vectorised(function: F) -> F:
     """Compile a loop whose sums may be reordered, so that LLVM can vectorise it."""
-    flags = {"reassoc", "contract", "nsz"}
-    return cast(F, numba.njit(**_INNER, no_cpython_wrapper=True, fastmath=flags)(function))
+    return _inner(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 def entry(function: F) -> F:
@@ -56,7 +59,8 @@ def entry(function: F) -> F:
     numba.config.CACHE_DIR = str(folder or previous)  # numba reads it once, while decorating
     try:
         options = {"error_model": "numpy", "nogil": True, "cache": folder is not None}
-        return cast(F, numba.njit(**options)(function))
+        quicker = {"no_cfunc_wrapper": True, "pipeline_class": EntryCompiler}
+        return cast(F, numba.njit(**options, **quicker)(function))
     finally:
         numba.config.CACHE_DIR = previous
 
