@@ -14,7 +14,7 @@ from riaft_dist.fitting.reducer import Reducer
 from riaft_dist.fitting.refits import given_scenarios, refit_size
 from riaft_dist.fitting.stage import Stage, make_stage
 from riaft_dist.methods.confounding.scenarios import grid_for
-from riaft_dist.sampler.draws import POOL_SIZE, take_draws
+from riaft_dist.sampler.draws import take_draws
 from riaft_dist.sampler.state import words_for
 
 T = TypeVar("T")
@@ -68,7 +68,7 @@ def _try_stage(stage: Stage) -> StageCost:
     else:
         (sample,) = fitter.posterior(0, gaps, (0,))
         per_sweep = fitter.timings.seconds["chains"] / sweeps
-        kept = min(POOL_SIZE, plan.imputations * fits.chains * fits.draws)
+        kept = min(plan.pool, plan.imputations * fits.chains * fits.draws)
         draws = take_draws(sample.draws, sample.draws.sigma.argsort()[:1].repeat(kept))
         block = stage.blocks[0]
         _, seconds = cpu_seconds(lambda: Reducer(stage, [gaps], [draws]).effects(block))
@@ -109,4 +109,4 @@ def _working_bytes(stage: Stage) -> int:
     if stage.purpose == Purpose.SELECTION_CHAIN:
         return masks + cells
     block = min(stage.blocks[0].stop, cohort.size) * len(cohort.arm_labels)
-    return masks + cells + _BYTES_PER_BLOCK_DRAW * block * POOL_SIZE
+    return masks + cells + _BYTES_PER_BLOCK_DRAW * block * stage.plan.pool

@@ -26,6 +26,7 @@ from riaft_dist.sampler.state import Response
 
 _CREDIT_EVERY = 5  # draws; closer ones add little but cost
 _TRACE_LENGTH = 200  # at least, for diagnostics; the pool may keep far fewer draws of a chain
+_MANY_CHAINS = 16  # whose diagnostics are steady with half of that each
 
 
 def credit_schedule(fits: Fits) -> Schedule:
@@ -90,8 +91,10 @@ class Fitter:
     def _sample(self, data: DataSet, chain: Chain, number: int) -> Sample:
         stage, fits = self.stage, self.stage.fits
         n_chains = stage.plan.first_imputations * fits.chains
-        pooled = pooled_schedule(fits.burn_in, fits.draws, n_chains)
-        stride = min(math.ceil(_TRACE_LENGTH / pooled.kept), fits.draws // pooled.kept)
+        pooled = pooled_schedule(fits.burn_in, fits.draws, n_chains, stage.plan.pool)
+        halved = stage.plan.is_lean and n_chains >= _MANY_CHAINS
+        length = _TRACE_LENGTH // 2 if halved else _TRACE_LENGTH
+        stride = min(math.ceil(length / pooled.kept), fits.draws // pooled.kept)
         schedule = pooled._replace(kept=pooled.kept * stride)
         with self.timings.measure("chains"):
             rng = stage.chain_stream(data, OBSERVED, number)

@@ -17,6 +17,7 @@ from riaft_dist.fitting.time_frame import check_at_risk, choose_horizon, choose_
 from riaft_dist.methods.confounding.scenarios import read_scenarios
 from riaft_dist.methods.selection.permutations import check_permutable
 from riaft_dist.methods.subgroups.planned import divisions_of, doubts_of
+from riaft_dist.sampler.draws import POOL_SIZE
 from riaft_dist.sampler.state import MANY_ROWS
 
 Command = Literal["analyze", "select", "effects", "sensitivity", "validate"]
@@ -36,6 +37,8 @@ STEPS = {  # option: default, paper
 WITH_EFFECTS = ("analyze", "effects", "sensitivity")
 BOOTSTRAPS, _BOOTSTRAPS_IN_A_FOLD = 100, 20
 _FEWER = ((0.1, 8), (1 / 3, 16))  # below that share of incomplete rows, so many imputations
+_LEAN_POOL, _POOL_OF_MANY_ROWS = 1000, 500
+_SELECTION_CHAINS = 16  # at least, for each permutation
 _CONTROL_LABELS = (
     *("placebo", "control", "ctrl", "obs", "observation", "standard", "usual care"),
     *("untreated", "none", "no", "n", "false", "0"),
@@ -82,6 +85,18 @@ class Plan:
         """How many there were before any was added."""
         assert self.settings.bootstraps
         return self.settings.bootstraps if self.sparing else self.imputations
+
+    @property
+    def is_lean(self) -> bool:
+        """Whether draws cost much to evaluate, so that no more are kept than are needed."""
+        return self.many_rows or self.settings.model == "flexible"
+
+    @property
+    def pool(self) -> int:
+        """How many draws are kept, over all chains and imputations."""
+        if self.many_rows:
+            return _POOL_OF_MANY_ROWS
+        return _LEAN_POOL if self.is_lean else POOL_SIZE
 
     @property
     def subfolder(self) -> str:
@@ -144,7 +159,7 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
     selects = command not in ("effects", "sensitivity")
     if selects or (settings.adjust == "selected" and cohort.names):
         _check_selection(settings, cohort, warnings)
-        selection = overridden(_selection_fits(paper, imputations, len(cohort.names)), settings)
+        selection = overridden(_selection_fits(settings, imputations, len(cohort.names)), settings)
     refits, many_rows = command == "sensitivity", cohort.size >= MANY_ROWS
     return Plan(settings, imputations, selection, effects, refits, sparing, many_rows)
 
@@ -188,16 +203,19 @@ def _validation(
     return filled
 
 
-def _selection_fits(paper: bool, imputations: int, covariates: int) -> Fits:
+def _selection_fits(settings: Settings, imputations: int, covariates: int) -> Fits:
     """Size the selection's fits.
 
     Many short chains are averaged: docs/performance.md has the evidence.
     They grow with the number of covariates, so that each is proposed about as often.
     """
-    if paper:
+    if settings.preset == "paper":
         return Fits(trees=20, chains=1, burn_in=1000, draws=3500)
     length = math.ceil(covariates / 40)
-    return Fits(50, chains=math.ceil(16 / imputations), burn_in=150 * length, draws=350 * length)
+    chains = math.ceil(_SELECTION_CHAINS / imputations)
+    if chains == 1 and (settings.null, settings.decision) == ("conditional", "pooled"):
+        return Fits(50, chains, burn_in=100 * length, draws=150 * length)
+    return Fits(50, chains, burn_in=150 * length, draws=350 * length)
 
 
 def _effects_fits(settings: Settings, imputations: int) -> Fits:

@@ -11,9 +11,9 @@ FEWER_IMPUTATIONS = "number of imputations"
 REVISIONS = {
     "imputation": 1,
     FEWER_IMPUTATIONS: 2,  # the first release made 100, however few values were missing
-    "sweep of many rows": 2,  # the first release visited all leaves
+    "sweep of many rows": 3,  # the first release visited all leaves
     "plain model": 1,
-    "flexible model": 2,
+    "flexible model": 3,
     "selection": 1,
     "conditional null": 2,  # the first default permuted the outcome
     "pooling": 1,

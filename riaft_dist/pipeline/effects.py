@@ -53,7 +53,8 @@ class EffectsLedger(StageLedger):
         stage, numbers = self.stage, range(self.stage.plan.imputations)
         samples = [[self.fits[b][c] for c in range(self.width)] for b in numbers]
         fits = stage.fits
-        share = pooled_schedule(fits.burn_in, fits.draws, len(numbers) * fits.chains).kept
+        n_chains = len(numbers) * fits.chains
+        share = pooled_schedule(fits.burn_in, fits.draws, n_chains, stage.plan.pool).kept
         return Posterior(
             stage,
             filled=[self.imputed[b] for b in numbers],

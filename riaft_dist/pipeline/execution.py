@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from riaft_dist.base.assistant import Assistant
 from riaft_dist.base.environment import dies_with_job
 from riaft_dist.base.errors import InputError, RunError, as_command, cause, writing
 from riaft_dist.base.progress import Progress
@@ -15,6 +16,7 @@ from riaft_dist.base.storage.locks import Check, locked
 from riaft_dist.base.storage.places import LocalPlace, Place, place_of
 from riaft_dist.base.timing import Timings
 from riaft_dist.executors.calls import Usage
+from riaft_dist.pipeline.assisted_tracking import AssistedTracker
 from riaft_dist.pipeline.placement import Load, executor_for
 from riaft_dist.results.files import (
     check_folder,
@@ -43,7 +45,8 @@ class Execution:
     timings: Timings
     checkpoints: Checkpoints
     check_lock: Check
-    tracker: "Tracker | None" = None
+    assistant: Assistant | None = None
+    tracker: "Tracker | AssistedTracker | None" = None
 
     @contextmanager
     def workers(self, load: Load) -> Iterator["Context"]:
@@ -103,7 +106,7 @@ class Execution:
             self.checkpoints.flush()
         tracker, self.tracker = self.tracker, None
         if tracker:
-            tracker.abort(error)
+            tracker.abort(type(error).__name__, isinstance(error, Exception))
 
     def _note_usage(self, usage: Usage) -> None:
         summary = self.summary
@@ -149,10 +152,13 @@ class Execution:
 
     def _track(self) -> None:
         with self.timings.measure("tracking"):
-            from riaft_dist.pipeline.tracking import Tracker
+            notes, run_id = self.checkpoints.notes, self.checkpoints.notes.mlflow_run_id
+            if self.assistant:
+                self.tracker = AssistedTracker(self.assistant, self.options, self.summary, run_id)
+            else:
+                from riaft_dist.pipeline.tracking import Tracker
 
-            notes = self.checkpoints.notes
-            self.tracker = Tracker(self.options, self.summary.name, notes.mlflow_run_id)
+                self.tracker = Tracker(self.options, self.summary.name, run_id)
             self.tracker.open(self.summary, strict=True)
         notes.mlflow_run_id = self.tracker.run_id
         self.checkpoints.save()
@@ -162,7 +168,11 @@ class Execution:
 
 @contextmanager
 def executing(
-    options: RunOptions, summary: RunSummary, parent: Path | None, timings: Timings
+    options: RunOptions,
+    summary: RunSummary,
+    parent: Path | None,
+    timings: Timings,
+    assistant: Assistant | None = None,
 ) -> Iterator[Execution]:
     """Hold the folder, and take up the work that an earlier attempt left in it.
 
@@ -186,7 +196,7 @@ def executing(
                 f"{out} is in the job's working folder, which Ray deletes after the job. "
                 "Give --out a URI or an absolute path."
             )
-        execution = Execution(options, summary, out, timings, checkpoints, check_lock)
+        execution = Execution(options, summary, out, timings, checkpoints, check_lock, assistant)
         try:
             yield execution
         except BaseException as error:

@@ -17,6 +17,7 @@ from mlflow.entities import Dataset, DatasetInput, InputTag, LoggedModelOutput
 from mlflow.models import ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, Schema
 
+from riaft_dist.base.workarounds.for_mlflow import without_checking_requirements
 from riaft_dist.prediction.model import MODEL_FILE
 from riaft_dist.results.summary import AnalysisSummary, RunSummary
 
@@ -80,7 +81,11 @@ def save_pyfunc(model: bytes, folder: Path, summary: RunSummary) -> None:
     riaft-dist itself is not among the requirements, where pip would seek it by name.
     """
     packages = ("mlflow", "numpy", "scipy", "numba", "pandas", "pyarrow")
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        warnings.catch_warnings(),
+        without_checking_requirements(),
+    ):
         warnings.filterwarnings("ignore", ".*An input example")  # it would be a patient's row
         Path(scratch, MODEL_FILE).write_bytes(model)
         pyfunc.save_model(

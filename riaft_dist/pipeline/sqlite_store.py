@@ -2,13 +2,16 @@
 
 import hashlib
 import os
+import shutil
 import sqlite3
 import tempfile
 from contextlib import closing, suppress
+from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import quote
 
 from filelock import FileLock
+from platformdirs import user_cache_path
 
 from riaft_dist.base.errors import as_command
 from riaft_dist.base.workarounds.for_mlflow import create_tables
@@ -43,10 +46,26 @@ def create_whole(path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".riaft-", dir=path.parent) as folder:
             new = Path(folder, "new.db")
-            create_tables(uri_of(new))
+            _write_empty_store(new)
             with new.open("r+b") as file:
                 os.fsync(file.fileno())
             new.replace(path)
+
+
+def _write_empty_store(path: Path) -> None:
+    """Copy this MLflow's empty store from the user's cache, where the first one made is kept."""
+    kept = user_cache_path("riaft-dist") / f"empty-mlflow-{version('mlflow')}.db"
+    with suppress(OSError, sqlite3.Error):
+        shutil.copyfile(kept, path)
+        with closing(sqlite3.connect(path)) as store:
+            if store.execute("pragma quick_check").fetchone() == ("ok",) and is_half_made(path):
+                return
+    path.unlink(missing_ok=True)
+    create_tables(uri_of(path))
+    with suppress(OSError):
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=kept.parent) as folder:
+            Path(shutil.copy(path, folder)).replace(kept)
 
 
 def is_half_made(path: Path) -> bool:

@@ -112,15 +112,15 @@ class Tracker:
             self.client.log_artifacts(self.run_id, folder)
             self.client.set_terminated(self.run_id, "FINISHED")
         if problem := self.problem:
-            self.abort(RuntimeError())
+            self.abort(RuntimeError.__name__, failed=True)
             self.problem = problem
 
-    def abort(self, error: BaseException) -> None:
+    def abort(self, kind: str, failed: bool) -> None:
+        """End the run for that kind of error. Unless it `failed`, it was interrupted."""
         if self._opened and self.run_id:
             with self._attempt(seconds=2, retries=0):
-                status = "FAILED" if isinstance(error, Exception) else "KILLED"
-                self.client.set_terminated(self.run_id, status)
-                self.client.set_tag(self.run_id, "error", type(error).__name__)
+                self.client.set_terminated(self.run_id, "FAILED" if failed else "KILLED")
+                self.client.set_tag(self.run_id, "error", kind)
 
     @contextmanager
     def _attempt(self, strict: bool = False, seconds: int = 15, retries: int = 1) -> Iterator[None]:

@@ -13,7 +13,7 @@ from riaft_dist.sampler.state import MAX_LEAVES
 # Those rows become node `left`, and the others node `left + 1`. Node 0 holds all rows.
 SPLIT = np.dtype([("rule", "i4"), ("step", "f4"), ("node", "u1"), ("left", "u1")], align=True)
 
-POOL_SIZE = 2000  # draws kept over all chains and imputations
+POOL_SIZE = 2000  # draws kept over all chains and imputations, at most
 
 
 class Draws(NamedTuple):
@@ -95,9 +95,9 @@ class Schedule(NamedTuple):
     kept: int
 
 
-def pooled_schedule(burn_in: int, draws: int, n_chains: int) -> Schedule:
-    """The schedule under which n_chains together keep about POOL_SIZE draws."""
-    return Schedule(burn_in, draws, min(draws, math.ceil(POOL_SIZE / n_chains)))
+def pooled_schedule(burn_in: int, draws: int, n_chains: int, pool: int = POOL_SIZE) -> Schedule:
+    """The schedule under which n_chains together keep about `pool` draws."""
+    return Schedule(burn_in, draws, min(draws, math.ceil(pool / n_chains)))
 
 
 def empty_draws(n_draws: int, n_trees: int, n_clusters: int, n_slopes: int = 0) -> Draws:

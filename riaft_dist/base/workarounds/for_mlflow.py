@@ -41,3 +41,10 @@ def create_tables(uri: str) -> None:
     engine = create_engine(uri, poolclass=NullPool)
     event.listen(engine, "connect", lambda connection, _: connection.executescript(_UNJOURNALLED))
     utils._initialize_tables(engine)
+
+
+def without_checking_requirements() -> AbstractContextManager[object]:
+    """Skip a walk through every installed file. Our requirements are the installed versions."""
+    from mlflow.utils import environment
+
+    return patch.object(environment, "warn_dependency_requirement_mismatches", create=True)

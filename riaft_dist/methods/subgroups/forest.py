@@ -19,19 +19,35 @@ def _leaf(effect: Array) -> int:
     return max(2, effect.size // 200)
 
 
-def _forest(x: Array, effect: Array, seed: int, **options: Any) -> Any:
-    forest = RandomForestRegressor(min_samples_leaf=_leaf(effect), random_state=seed, **options)
-    return forest.fit(x, effect)
+class _Resamples:
+    """The trees of scikit-learn's random forest, grown one by one to spare its overhead."""
+
+    def __init__(self, effect: Array, seed: int, n_trees: int) -> None:
+        self.effect, size = effect.astype(float), effect.size
+        self.seeds = np.random.RandomState(seed).randint(2**31 - 1, size=n_trees).tolist()
+        self._state = np.random.RandomState()  # seeding one is far quicker than making one
+        drawn = (self._seeded(number).randint(0, size, size) for number in range(n_trees))
+        self.counts = np.array([np.bincount(rows, minlength=size) for rows in drawn], float)
+
+    def tree(self, x: Array, number: int, **options: Any) -> Any:
+        """Grow one of the trees, on float32 columns."""
+        tree = DecisionTreeRegressor(
+            min_samples_leaf=_leaf(self.effect), random_state=self._seeded(number), **options
+        )
+        with config_context(skip_parameter_validation=True):
+            return tree.fit(x, self.effect, self.counts[number], check_input=False).tree_
+
+    def _seeded(self, number: int) -> np.random.RandomState:
+        self._state.seed(self.seeds[number])
+        return self._state
 
 
 class _Trials:
     """Random forests on some of the columns. All have the same resamples, which are drawn once."""
 
     def __init__(self, x: Array, effect: Array, seed: int) -> None:
-        self.x, self.effect, size = x.astype(np.float32), effect.astype(float), effect.size
-        self.seeds = np.random.RandomState(seed).randint(2**31 - 1, size=_TRIAL_TREES).tolist()
-        drawn = (np.random.RandomState(own).randint(0, size, size) for own in self.seeds)
-        self.counts = np.array([np.bincount(rows, minlength=size) for rows in drawn], float)
+        self.x, self.forest = x.astype(np.float32), _Resamples(effect, seed, _TRIAL_TREES)
+        self.effect, self.counts = self.forest.effect, self.forest.counts
 
     def best(self, chosen: list[int], candidates: list[int], race: bool) -> tuple[int, float]:
         """Find the candidate that adds most to the chosen columns, and give its out-of-bag R².
@@ -50,11 +66,8 @@ class _Trials:
 
     def _out_of_bag_sums(self, columns: list[int], trees: slice) -> Array:
         x, totals = np.ascontiguousarray(self.x[:, columns]), np.zeros(self.effect.size)
-        with config_context(skip_parameter_validation=True):
-            for seed, counts in zip(self.seeds[trees], self.counts[trees], strict=True):
-                tree = DecisionTreeRegressor(min_samples_leaf=_leaf(self.effect), random_state=seed)
-                tree.fit(x, self.effect, counts, check_input=False)
-                totals += (counts == 0) * tree.tree_.predict(x).ravel()
+        for number in range(_TRIAL_TREES)[trees]:
+            totals += (self.counts[number] == 0) * self.forest.tree(x, number).predict(x).ravel()
         return totals
 
 
@@ -65,7 +78,9 @@ def find_modifiers(x: Array, effect: Array, seed: int, race: bool) -> dict[int, 
     """
     candidates = list(range(x.shape[1]))
     if len(candidates) > _MAX_CANDIDATES:  # each step costs a forest for every candidate
-        screen = _forest(x, effect, seed, n_estimators=_TRIAL_TREES, max_features=1 / 3)
+        screen = RandomForestRegressor(
+            _TRIAL_TREES, min_samples_leaf=_leaf(effect), max_features=1 / 3, random_state=seed
+        ).fit(x, effect)
         candidates = sorted(np.argsort(-screen.feature_importances_)[:_MAX_CANDIDATES].tolist())
     trials, chosen, reached = _Trials(x, effect, seed), dict[int, float](), 0.0
     while candidates and reached * (1 + MIN_GAIN) < 1:
@@ -79,5 +94,5 @@ def find_modifiers(x: Array, effect: Array, seed: int, race: bool) -> dict[int, 
 
 def final_trees(x: Array, effect: Array, depth: int, seed: int) -> list[Any]:
     """The trees of the forest on the chosen columns, as deep as rules are read from them."""
-    forest = _forest(x, effect, seed, n_estimators=_FINAL_TREES, max_depth=depth, max_features=0.7)
-    return [estimator.tree_ for estimator in forest.estimators_]
+    forest, x = _Resamples(effect, seed, _FINAL_TREES), x.astype(np.float32)
+    return [forest.tree(x, n, max_depth=depth, max_features=0.7) for n in range(_FINAL_TREES)]

@@ -5,6 +5,7 @@ x is (patients, columns) of whole numbers, and `effect` is (patients,).
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -46,15 +47,22 @@ def extract(tree: Any, node: int = 0, rule: Rule = ()) -> Iterator[Rule]:
             yield from extract(tree, child, longer)
 
 
-def prune(rule: Rule, x: Array, effect: Array) -> Rule:
-    """Drop, from the last to the first, each condition that hardly lowers the rule's error."""
+def prune(rules: Iterable[Rule], x: Array, effect: Array) -> Counter[Rule]:
+    """Drop from each rule, last first, the conditions that hardly lower its error. Count them."""
     floor = 0.01 * effect.var()
-    for condition in reversed(rule):
-        shorter = tuple(other for other in rule if other != condition)
-        error = effect[covered(rule, x)].var()
-        if shorter and effect[covered(shorter, x)].var() - error < _MIN_DECAY * max(error, floor):
-            rule = shorter
-    return tuple(sorted(rule))
+
+    @cache
+    def error(rule: Rule) -> float:
+        return float(effect[covered(rule, x)].var())
+
+    def pruned(rule: Rule) -> Rule:
+        for condition in reversed(rule):
+            shorter = tuple(other for other in rule if other != condition)
+            if shorter and error(shorter) - error(rule) < _MIN_DECAY * max(error(rule), floor):
+                rule = shorter
+        return tuple(sorted(rule))
+
+    return Counter(map(pruned, rules))
 
 
 def explained(inside: Array, effect: Array) -> float:

@@ -1,7 +1,6 @@
 """From one pair's individual effects to a candidate tree, in the user's names and units."""
 
 import math
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -49,9 +48,7 @@ def search(
     columns = list(modifiers)
     x = np.asfortranarray(x[:, columns])
     trees = final_trees(x, standard, intrees.MAX_DEPTH, seed)
-    pruned: Counter[intrees.Rule] = Counter()
-    for rule, count in Counter(rule for tree in trees for rule in intrees.extract(tree)).items():
-        pruned[intrees.prune(rule, x, effect)] += count
+    pruned = intrees.prune((rule for tree in trees for rule in intrees.extract(tree)), x, effect)
 
     def node(parent: int, condition: intrees.Condition) -> Node:
         j = columns[condition.column]

@@ -67,7 +67,7 @@ def test_pruning_drops_only_the_idle_condition():
     x = np.random.default_rng(0).integers(10, size=(2000, 3))
     needed = Condition(0, 4, True), Condition(2, 6, False)
     effect = (x[:, 0] <= 4) * (x[:, 2] > 6) * 1.0
-    assert prune((needed[0], Condition(1, 3, True), needed[1]), x, effect) == needed
+    assert prune([(needed[0], Condition(1, 3, True), needed[1]), needed], x, effect) == {needed: 2}
 
 
 def test_only_splits_that_the_draws_support_are_kept():
