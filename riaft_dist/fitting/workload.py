@@ -6,7 +6,7 @@ from riaft_dist.fitting.plan import Fits, Plan
 _FIXED_ROWS = 500  # a tree's move, or an imputer's start, costs as much as these
 _TREE, _IMPUTATION = 3.5e-10, 2e-4  # seconds for a row
 _FLEXIBLE = 4  # times a plain sweep of as many trees
-_POOLING, _AVERAGES = 3e-4, 7e-4  # seconds for a patient under an arm
+_POOLING, _AVERAGES = 1.5e-7, 3.5e-7  # seconds for a patient under an arm, in a draw
 _SUBGROUPS = 0.7  # seconds for a pair of arms
 _DEPENDENCE, _TARGETING = Fits(50, 4, 600, 600), Fits(50, 5, 1000, 1000)
 _REFITS = 4  # times the effects' chains, for each arm but one
@@ -30,10 +30,11 @@ def core_seconds(plan: Plan, cohort: Cohort) -> dict[str, float]:
     if not plan.effects:
         return work | {"Dependence": chains(_DEPENDENCE, _FLEXIBLE * outcomes)}
     each = outcomes * (_FLEXIBLE if settings.model == "flexible" else 1)
-    cells = outcomes * cohort.size * n_arms
+    cells = outcomes * cohort.size * n_arms * plan.pool
     work["Effects"] = imputing + chains(plan.effects, each * plan.imputations)
-    work["Pooling"], work["Averages"] = _POOLING * cells, _AVERAGES * cells
-    work["Subgroups"], work["Intervals"] = _SUBGROUPS * n_arms * (n_arms - 1) / 2, work["Pooling"]
+    work["Pooling"] = _POOLING * cells
+    work["Averages"] = _AVERAGES * cells + _SUBGROUPS * n_arms * (n_arms - 1) / 2
+    work["Intervals"] = work["Pooling"]
     if settings.targeting:
         work["Targeting"] = chains(_TARGETING, each)
     if plan.sensitivity:

@@ -36,7 +36,7 @@ def run_plan(
     pooling = None
     if plan.effects:
         with timings.measure("effects"):
-            pooling = pooling_of_enough(context, plan, cohort)
+            pooling = pooling_of_enough(context, plan, cohort, whole=True)
             fitted.effects = pooling.everything()
     if fitted.selection:
         with timings.measure("dependence"):

@@ -51,7 +51,7 @@ def runs_here(options: RunOptions, load: Load) -> bool:
 def executor_for(options: RunOptions, load: Load, checkpoints: Checkpoints) -> Iterator[Executor]:
     """Provide the executor. If its workers are on this machine, compile their kernels first."""
     from riaft_dist.fitting.compiling import compile_once
-    from riaft_dist.fitting.kernels import cpu_kind
+    from riaft_dist.fitting.kernels import cpu_kind, load_kernels
 
     progress, here = Progress(options.quiet), runs_here(options, load)
     cores = min(affordable_workers(), options.max_workers or sys.maxsize)
@@ -68,6 +68,8 @@ def executor_for(options: RunOptions, load: Load, checkpoints: Checkpoints) -> I
 
     for module in _USED_BY_CALLS:
         import_module(module)
+    for model in load.models:
+        load_kernels(model)
     if not options.executor:
         progress.say("The work is brief, so it runs in this process. --executor ray starts Ray.")
     if cpu_kind() not in checkpoints.notes.cpus:

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +36,10 @@ class Step(NamedTuple):
 class Pooling:
     """The reductions of one posterior. Each actor receives its draws once."""
 
-    def __init__(self, context: Context, posterior: Posterior) -> None:
-        self.context, self.posterior = context, posterior
+    def __init__(self, context: Context, posterior: Posterior, whole: bool = False) -> None:
+        """`whole` says that `everything` will be wanted. Its searches then run beside `means`."""
+        self.context, self.posterior, self._whole = context, posterior, whole
+        self._found: dict[str, Handle] = {}
         self._role = Role(Reducer, (posterior.stage, posterior.filled, posterior.draws))
         self._blocks = {f"{rows.start}-{rows.stop}": rows for rows in posterior.stage.blocks}
 
@@ -44,13 +47,8 @@ class Pooling:
         """Compute all that the tables, the diagnostics and the saved model need."""
         executor, stage = self.context.executor, self.posterior.stage
         effects, means = self.effects, self.means
-        searches = {
-            f"of pair {pair}": Step(Reducer.subgroups, (effects, pair))
-            for pair in range(len(stage.pairs))
-        }
-        others = {"overlap": Step(Reducer.overlap), "copula": Step(Reducer.copula)}
-        found = self._run("Subgroups", searches | others | {"Cox": Step(Reducer.familiar)})
-        candidates = [executor.get(found[name]) for name in searches]
+        found = self._found or self._run("Subgroups", self._searches())
+        candidates = [executor.get(found[f"pair {pair}"]) for pair in range(len(stage.pairs))]
         trees = executor.put([candidate.tree for candidate in candidates])
         sums = self._by_block("Intervals", Reducer.nodes, trees)
         return EffectsFit(
@@ -69,7 +67,7 @@ class Pooling:
     def effects(self) -> Handle:
         """Compute the patients' effects and their totals, as one `Block` for the whole cohort."""
         steps = {span: Step(Reducer.effects, (rows,)) for span, rows in self._blocks.items()}
-        return self.context.executor.reduce(join_blocks, *self._saved("Pooling", steps, Block))
+        return self.context.executor.reduce(join_blocks, *self._saved("Pooling", steps, Block, {}))
 
     @cached_property
     def means(self) -> ArmMeans:
@@ -79,7 +77,8 @@ class Pooling:
             for number, draws in enumerate(self.posterior.draws)
             for start in range(0, draws.size, _PART)
         }
-        executor, parts = self.context.executor, self._saved("Averages", steps, ArmMeans)
+        beside = self._searches() if self._whole else {}
+        executor, parts = self.context.executor, self._saved("Averages", steps, ArmMeans, beside)
         means: ArmMeans = executor.get(executor.reduce(join_means, *parts))
         return means
 
@@ -105,8 +104,19 @@ class Pooling:
         parts = self._by_block("Slopes", Reducer.slope_sums)
         return np.sum([self.context.executor.get(part) for part in parts], axis=0)
 
-    def _saved(self, name: str, steps: dict[str, Step], kind: Callable[..., Any]) -> list[Handle]:
-        """Take the steps that no checkpoint holds, and save each one's `kind` of arrays."""
+    def _searches(self) -> dict[str, Step]:
+        pairs = range(len(self.posterior.stage.pairs))
+        steps = {f"pair {pair}": Step(Reducer.subgroups, (self.effects, pair)) for pair in pairs}
+        others = {"overlap": Reducer.overlap, "copula": Reducer.copula, "Cox": Reducer.familiar}
+        return steps | {name: Step(method) for name, method in others.items()}
+
+    def _saved(
+        self, name: str, steps: dict[str, Step], kind: Callable[..., Any], beside: dict[str, Step]
+    ) -> list[Handle]:
+        """Take the steps that no checkpoint holds, and save each one's `kind` of arrays.
+
+        The steps `beside` them are not saved, and their results go to `_found`.
+        """
         executor, checkpoints = self.context.executor, self.context.checkpoints
         # A chain that is redone on another CPU gives other draws, and so outdates saved steps.
         digest = hashlib.sha256(self.posterior.traces.as_rows().tobytes()).hexdigest()[:16]
@@ -114,7 +124,13 @@ class Pooling:
         saved = checkpoints.take(prefix)
         parts = {key: executor.put(kind(*saved.pop(key))) for key in list(saved)}
         left = {key: step for key, step in steps.items() if key not in parts}
-        parts |= self._run(name, left, lambda key, got: checkpoints.add(prefix + key, got))
+
+        def keep(key: str, result: Any) -> None:
+            if key in steps:
+                checkpoints.add(prefix + key, result)
+
+        parts |= self._run(name, _in_turns(beside, left), keep)
+        self._found |= {key: parts[key] for key in beside}
         return [parts[key] for key in steps]
 
     def _by_block(self, name: str, method: Callable[..., Any], *more: Any) -> list[Handle]:
@@ -144,11 +160,18 @@ class Pooling:
         return results
 
 
-def pooling_of_enough(context: Context, plan: Plan, cohort: Cohort) -> Pooling:
+def _in_turns(long: dict[str, Step], short: dict[str, Step]) -> dict[str, Step]:
+    """Put two short steps after each long one. On threads, two long ones would vie for the GIL."""
+    others = iter(short.items())
+    return dict([*(step for own in long.items() for step in (own, *islice(others, 2))), *others])
+
+
+def pooling_of_enough(context: Context, plan: Plan, cohort: Cohort, whole: bool = False) -> Pooling:
     """Draw the posterior. If our choice of imputations leaves too much to chance, choose more."""
     ledger = EffectsLedger(context, plan, cohort)
     while True:
-        pooling, count = Pooling(context, ledger.posterior()), ledger.stage.plan.imputations
+        pooling = Pooling(context, ledger.posterior(), whole)
+        count = ledger.stage.plan.imputations
         if not plan.sparing or count == BOOTSTRAPS:
             return pooling
         if (error := _error_in_traces(pooling.posterior)) <= MAX_ERROR:  # or else spare the pooling

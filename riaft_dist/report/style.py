@@ -21,6 +21,7 @@ AS_RATIO = FuncFormatter(lambda value, _: ratio(value))  # for an axis of log ti
 RC: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # or each drawing would work it out again
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": MUTED,
