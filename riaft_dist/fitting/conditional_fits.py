@@ -1,6 +1,7 @@
 """The fits of the conditional null: the real outcome, on the real columns and their decoys."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.stage import DataSet, Stage
@@ -19,6 +20,12 @@ class ConditionalFits:
         self.rules = stage.rules.repeating(self.decoys.sources)
         self._shuffled: dict[int, Array] = {}
         self._chain: Chain | None = None
+        self._gaps: tuple[DataSet, Array, Array] | None = None
+        real = [[column] for column in range(len(stage.observed_codes))]
+        sets = [*real, *(side for both in self.decoys.sides for side in both)]
+        members, starts = np.concatenate(sets), np.cumsum([0, *map(len, sets)])
+        shape = len(sets), self.decoys.sources.size
+        self._sets = csr_array((np.ones(members.size, np.float32), members, starts), shape)
 
     def importance(self, data: DataSet, response: Response, permutation: int) -> Array:
         """Fit one permutation: (2, measures, hypotheses), for the real columns and the decoys.
@@ -32,12 +39,11 @@ class ConditionalFits:
         self._chain = self._chain or Chain(design, stage.prior, stage.fits.trees)
         self._chain.design = design
         rngs = (stage.chain_stream(data, permutation, c) for c in range(stage.fits.chains))
-        real = [[column] for column in range(len(data.codes))]
-        sets = [*real, *(side for both in decoys.sides for side in both)]
-        credit = self._chain.importance(response, self.schedule, rngs, sets)
-        credit[VIP] /= max(credit[VIP, : len(real)].sum(), 1e-12)
+        credit = self._chain.importance(response, self.schedule, rngs, self._sets)
+        n_real = len(data.codes)
+        credit[VIP] /= max(credit[VIP, :n_real].sum(), 1e-12)
         found[:, VIP, : len(stage.cohort.names)] = credit[VIP, : len(stage.cohort.names)]
-        by_side = credit[:, len(real) :].reshape(len(MEASURES), -1, 2)
+        by_side = credit[:, n_real:].reshape(len(MEASURES), -1, 2)
         found[..., list(decoys.shuffles)] = by_side.transpose(2, 0, 1)
         return found
 
@@ -51,8 +57,11 @@ class ConditionalFits:
                 self._shuffled[permutation] = shuffled
         if not stage.incomplete:
             return shuffled
-        codes = shuffled[:, data.rows]
-        for column, source in enumerate(self.decoys.sources):
-            gaps = stage.gaps[data.rows, source]
-            codes[column, gaps] = data.codes[source, gaps]
+        if self._gaps is None or self._gaps[0] is not data:
+            sources = self.decoys.sources
+            columns, rows = np.nonzero(stage.gaps[data.rows].T[sources])
+            self._gaps = data, columns * data.rows.size + rows, data.codes[sources[columns], rows]
+        _, places, filled = self._gaps
+        codes = shuffled.take(data.rows, axis=1)
+        codes.put(places, filled)
         return codes

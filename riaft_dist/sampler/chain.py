@@ -1,9 +1,10 @@
 """One Gibbs chain: its buffers, and the two kinds of fit that it runs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.random import Generator
+from scipy.sparse import csr_array
 
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
@@ -140,12 +141,12 @@ class Chain:
         response: Response,
         schedule: Schedule,
         rngs: Iterable[Generator],
-        sets: Sequence[list[int]] | None = None,
+        sets: csr_array | None = None,
     ) -> Array:
         """Each variable's contribution and inclusion proportion: (2, variables).
 
         There is one chain for each generator. Their credit is averaged before it is squared.
-        With `sets` of variables, the result is for each of those instead.
+        With `sets`, which is (sets, variables) of 0 and 1 in float32, the result is for each set.
         """
         credit = _zero_credit(self.design.kinds.size, self.state.residual.size)
         n_draws = 0
@@ -157,8 +158,7 @@ class Chain:
         parts += credit.shared[:, None].astype(np.float32)
         inclusion = credit.inclusion
         if sets is not None:
-            parts = np.array([parts[own].sum(axis=0) for own in sets])
-            inclusion = np.array([inclusion[own].sum() for own in sets])
+            parts, inclusion = sets @ parts, sets @ inclusion
         squares = np.square(parts, out=parts).sum(axis=1, dtype=np.float64)
         return np.array([squares / self.design.n_rows / n_draws**2, inclusion / n_draws])
 

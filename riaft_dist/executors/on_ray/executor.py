@@ -17,7 +17,7 @@ from riaft_dist.base.storage.checkpoints import Checkpoints
 from riaft_dist.base.timing import Timings
 from riaft_dist.executors.calls import Call, Executor, Handle, Independent, Role, Usage, Work
 from riaft_dist.executors.on_ray.crew import ATTEMPTS, Actor, Crew
-from riaft_dist.executors.on_ray.reductions import start_reduction
+from riaft_dist.executors.on_ray.reductions import Reductions
 from riaft_dist.executors.on_ray.runtime import ray_session
 
 _IN_FLIGHT = 2  # calls for each actor: the second hides the round trip to the driver
@@ -32,9 +32,9 @@ def ray_executor(
     progress = Progress(options.quiet)
     with ray_session(options.address, options.max_workers) as private:
         crew = Crew(options.max_workers, not private, options.worker_timeout, progress.warn)
-        with closing(crew):
+        with closing(crew), closing(Reductions()) as reductions:
             crew.resize(width, 0)
-            yield RayExecutor(crew, checkpoints, progress)
+            yield RayExecutor(crew, reductions, checkpoints, progress)
 
 
 class RayExecutor(Executor):
@@ -43,9 +43,11 @@ class RayExecutor(Executor):
     Every result comes to the driver at once, so a node takes only unfinished calls with it.
     """
 
-    def __init__(self, crew: Crew, checkpoints: Checkpoints, progress: Progress) -> None:
+    def __init__(
+        self, crew: Crew, reductions: Reductions, checkpoints: Checkpoints, progress: Progress
+    ) -> None:
         self.crew, self.checkpoints, self.progress = crew, checkpoints, progress
-        self._reduction_seconds: list[Handle] = []
+        self._reductions = reductions
         self.nodes: set[str | None] = set()  # that finished a call
         self.n_calls = self.n_redone = 0
         self._role: Role | None = None
@@ -78,9 +80,7 @@ class RayExecutor(Executor):
         return ray.put(value)
 
     def reduce(self, function: Callable[..., Any], *arguments: Any) -> Handle:
-        result, seconds = start_reduction(function, *arguments)
-        self._reduction_seconds.append(seconds)
-        return result
+        return self._reductions.start(function, *arguments)
 
     def get(self, handle: Handle) -> Any:
         return ray.get(handle)
@@ -88,7 +88,7 @@ class RayExecutor(Executor):
     def usage(self) -> Usage:
         timings = Timings()
         timings.add(self.crew.timings.seconds)
-        timings.add({"reduction": sum(ray.get(self._reduction_seconds))})
+        timings.add({"reduction": self._reductions.seconds()})
         workers = self.crew.most_at_once
         return Usage("ray", workers, timings.take(), len(self.nodes), self.n_calls, self.n_redone)
 
