@@ -47,6 +47,7 @@ def _folder(variable: str) -> Path:
 def _timed(frame: pd.DataFrame, command: list[Any], **variables: str) -> Timing:
     """Run the command in a new folder, which has the frame as data.csv."""
     environment = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as printed:
         frame.to_csv(Path(folder, "data.csv"), index=False)
         start, peak = time.perf_counter(), 0

@@ -48,7 +48,7 @@ class Pooling:
         executor, stage = self.context.executor, self.posterior.stage
         effects, means = self.effects, self.means
         found = self._found or self._run("Subgroups", self._searches())
-        candidates = [executor.get(found[f"pair {pair}"]) for pair in range(len(stage.pairs))]
+        candidates = [executor.get(found[f"subgroups {pair}"]) for pair in range(len(stage.pairs))]
         trees = executor.put([candidate.tree for candidate in candidates])
         sums = self._by_block("Intervals", Reducer.nodes, trees)
         return EffectsFit(
@@ -106,7 +106,9 @@ class Pooling:
 
     def _searches(self) -> dict[str, Step]:
         pairs = range(len(self.posterior.stage.pairs))
-        steps = {f"pair {pair}": Step(Reducer.subgroups, (self.effects, pair)) for pair in pairs}
+        steps = {
+            f"subgroups {pair}": Step(Reducer.subgroups, (self.effects, pair)) for pair in pairs
+        }
         others = {"overlap": Reducer.overlap, "copula": Reducer.copula, "Cox": Reducer.familiar}
         return steps | {name: Step(method) for name, method in others.items()}
 

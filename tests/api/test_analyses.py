@@ -81,7 +81,8 @@ def test_a_sound_fit_passes_its_checks_and_a_poor_one_is_warned_of(whole):
     assert (
         traces["sigma"].shape == (2, 250) and (traces["sigma"][1] == whole.draws.sigma[-250:]).all()
     )
-    assert whole.draws["ate: new vs placebo"].mean() == pytest.approx(whole.ate.estimate[6])
+    pooled = whole.draws[1::2]
+    assert pooled["ate: new vs placebo"].mean() == pytest.approx(whole.ate.estimate[6])
 
     frame = trial(2000)
     frame["drug"] = frame.drug.mask(frame.stage == "late", "low")

@@ -6,14 +6,17 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from subprocess import PIPE
 
 import pandas as pd
 import psutil
 import pytest
 
+from riaft_dist import estimate_effects, load_result
+from riaft_dist.base.allocation import affordable_workers
 from tests.cohorts import trial
-from tests.runs import RIAFT, mlflow_client, riaft
-from tests.services import assert_loopback_only, family, free_port, titled
+from tests.runs import RIAFT, mlflow_client, riaft, tables
+from tests.services import assert_loopback_only, family, free_port, kill, titled
 
 OUTCOME = ["--time", "days", "--event", "died"]
 QUICK = ["--permutations", "19", "--burn-in", "50", "--draws", "100", "--trees", "20"]
@@ -42,7 +45,7 @@ def test_a_dry_run_gives_the_size_and_starts_nothing():
     trial(gaps=True).to_csv("a.csv", index=False)
     done = riaft("analyze", "a.csv", *OUTCOME, "--treatment", "drug", "--out", "out", "--dry-run")
     rows = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines() if line}
-    assert rows["selection"][:4] == ["16", "1,616", "1,616", "808,000"]
+    assert rows["selection"][:4] == ["16", "1,616", "1,616", "404,000"]
     assert rows["effects"][:3] == ["16", "16", "32"] and float(rows["effects"][-1]) > 0
     assert "GiB for each worker" in done.stdout and list(Path().iterdir()) == [Path("a.csv")]
 
@@ -111,3 +114,36 @@ def test_a_run_stays_on_loopback_and_stops_cleanly_when_interrupted(stop):
     (logged,) = client.search_runs([client.get_experiment_by_name("riaft-dist").experiment_id])
     assert logged.info.status == "KILLED"
     assert [path.name for path in Path("out").iterdir()] == ["checkpoints"]
+
+
+@pytest.mark.skipif(affordable_workers() < 2, reason="one core has no assistant")
+@pytest.mark.parametrize("lost", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_assistant_changes_no_file_even_if_it_is_lost(lost):
+    trial().to_csv("a.csv", index=False)
+    arguments = ["effects", "a.csv", *OUTCOME, "--treatment", "drug", *QUICK[2:]]
+    with subprocess.Popen([*RIAFT, *arguments, "--out=with"], stderr=PIPE, text=True) as run:
+        assert any(line.startswith("Effects") for line in run.stderr)
+        (assistant,) = titled(psutil.Process(run.pid), "riaft_dist.base.assistant")
+        kill([assistant] * lost)
+        assert "Traceback" not in run.stderr.read()
+    assert run.returncode == 0 and not assistant.is_running()
+
+    alone = estimate_effects(
+        "a.csv",
+        time="days",
+        event="died",
+        treatment="drug",
+        burn_in=50,
+        draws=100,
+        trees=20,
+        out="alone",
+    )
+    assert tables("with") == tables("alone")
+    figures = [
+        {f.name: f.read_bytes() for f in Path(out).rglob("*.svg")} for out in ("with", "alone")
+    ]
+    assert figures[0] == figures[1] and len(figures[0]) > 5
+    client = mlflow_client(f"sqlite:///{Path.cwd()}/mlflow.db")
+    runs = client.search_runs([client.get_experiment_by_name("riaft-dist").experiment_id])
+    ids = {load_result("with").summary["mlflow_run_id"], alone.summary["mlflow_run_id"]}
+    assert {(own.info.run_id, own.info.status) for own in runs} == {(i, "FINISHED") for i in ids}

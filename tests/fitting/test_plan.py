@@ -138,3 +138,12 @@ def test_the_first_releases_100_imputations_are_the_same_request_by_another_meth
     assert not now.difference_from(then) and not now.same_fits(then, "effects")
     assert "--bootstraps was 5" in now.difference_from(identity(bootstraps=5))
     assert "no --bootstraps" in then.difference_from(now)
+
+
+def test_only_the_pooled_conditional_test_has_the_shortest_chains():
+    def sweeps(**options):
+        fits = planned(GAPS, **{"bootstraps": 16} | options)[0].selection
+        return fits.burn_in, fits.draws
+
+    assert sweeps() == (100, 150) and sweeps(burn_in=7, draws=900) == (7, 900)
+    assert sweeps(bootstraps=8) == sweeps(null="outcome") == sweeps(decision="vote") == (150, 350)

@@ -50,7 +50,7 @@ def test_a_killed_actor_a_full_disk_and_a_truncated_checkpoint(undisturbed, stor
             "selection fit of data set 1": lambda: kill(
                 titled(psutil.Process(), "ray::Worker")[:1]
             ),
-            "subgroups step": lambda: patch.setattr(os, "fsync", no_room),
+            "intervals step": lambda: patch.setattr(os, "fsync", no_room),
         }
         after_calls(patch, actions)
         with pytest.raises(OSError, match=r"No space left.*same command continues"):

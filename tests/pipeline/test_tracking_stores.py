@@ -39,7 +39,26 @@ def sql(uri, statement):
         return connection.execute(statement).fetchall()
 
 
-def test_an_interrupted_creation_leaves_nothing(monkeypatch):
+@pytest.fixture
+def cache(monkeypatch, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setattr(sqlite_store, "user_cache_path", lambda _: folder)
+    return folder
+
+
+def test_an_empty_store_is_copied_from_the_cache_unless_it_is_damaged(cache, monkeypatch):
+    made, create = [], sqlite_store.create_tables
+    monkeypatch.setattr(sqlite_store, "create_tables", lambda uri: made.append(create(uri)))
+    for name, count in (("first", 1), ("copied", 1), ("after damage", 2), ("mended", 2)):
+        if name == "after damage":
+            (kept,) = cache.iterdir()
+            kept.write_bytes(kept.read_bytes()[:20_000])
+        create_whole(Path(name).absolute())
+        client = mlflow_client(uri_of(Path(name)))
+        assert len(made) == count and client.create_experiment("new") == "1"
+
+
+def test_an_interrupted_creation_leaves_nothing(cache, monkeypatch):
     def interrupted(uri):
         sql(uri, "create table experiments (name)")
         raise KeyboardInterrupt
