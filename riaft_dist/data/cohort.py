@@ -69,7 +69,10 @@ class Cohort:
 
     def outcomes_by_arm(self) -> list[Outcome]:
         """Divide the outcomes by the arm that was given. Without arms there is one part."""
-        return [self.outcome.among(self.arm == arm) for arm in range(len(self.arm_labels) or 1)]
+        return [
+            self.outcome.among(np.flatnonzero(self.arm == arm))
+            for arm in range(len(self.arm_labels) or 1)
+        ]
 
     def fingerprint(self) -> str:
         """A SHA-256 digest of everything that is analysed, whatever file it came from."""

@@ -1,12 +1,13 @@
 """Reading one column as numbers or as labels."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pandas.api import types
 
 from riaft_dist.base.errors import InputError, counted, listing
@@ -22,7 +23,7 @@ MISSING_TEXT = (
 MAX_LEVELS = 100  # of a text covariate, unless the user calls it categorical
 FEW_LEVELS = 20  # so many are taken as categories, however few the rows
 MAX_CATEGORIES = np.iinfo(np.uint16).max  # even then
-_LONG = 5000  # rows
+_LONG, _TRIED = 5000, 100  # rows
 _MANY_NUMBERS = 10  # different ones, which make a column numeric whatever else it holds
 _NUMBER_LIKE = r"[<>≤≥]?\s*[-+]?\d[\d,.' ]*%?"  # also 1,5 and <0.1 and 40%
 
@@ -76,9 +77,15 @@ def tidy(column: pd.Series, from_text: bool) -> pd.Series:
 
     def tidied(text: pd.Series) -> pd.Series:
         text = text.str.strip()
-        return text.mask(text.isin(MISSING_TEXT if from_text else [""]))
+        return text.mask(is_among(text, MISSING_TEXT if from_text else [""]))
 
     return by_distinct(_as_text(column), tidied)
+
+
+def is_among(text: pd.Series, words: Sequence[str]) -> Array:
+    """Do as `isin`, which takes a millisecond to convert so many words."""
+    cells = pa.array(text)
+    return np.asarray(pc.is_in(cells, pa.array(words, cells.type)))
 
 
 def _as_text(column: pd.Series) -> pd.Series:
@@ -100,7 +107,7 @@ def cast_to_numbers(text: pd.Series) -> Array | None:
     """Convert text quickly, or give None if any cell is not a number as Python writes one."""
     cells = pa.array(text)
     with suppress(pa.ArrowException):
-        cells[:_LONG].cast(pa.float64())  # a cast is slow to fail
+        cells[:_TRIED].cast(pa.float64())  # a cast is slow to fail
         return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
     return None
 
@@ -111,6 +118,8 @@ def loose_numbers(column: pd.Series) -> Array:
         return column.dt.total_seconds().to_numpy(float) / 86400
     if not is_text(column):
         return parse_numbers(column)
+    if column.dtype == TEXT and (cast := cast_to_numbers(column)) is not None:
+        return cast
     text = tidy(column, True)
     if is_text(text) and text.str.contains(",", regex=False).any():
         grouped = text.str.fullmatch(r"\d{1,3}(?:,\d{3})+(?:\.\d*)?", na=False)

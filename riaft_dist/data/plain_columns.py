@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.cells import Cells
 from riaft_dist.data.columns import (
@@ -13,6 +15,7 @@ from riaft_dist.data.columns import (
     Column,
     as_labels,
     cast_to_numbers,
+    is_among,
     parse_numbers,
 )
 from riaft_dist.data.dates import looks_like_dates
@@ -40,15 +43,15 @@ def _numbers(raw: pd.Series) -> Array | None:
     numbers = cast_to_numbers(raw)
     if numbers is not None and np.isfinite(numbers).all():
         return numbers
-    gaps = raw.isin(MISSING_TEXT).to_numpy()
+    gaps = is_among(raw, MISSING_TEXT)
     numbers = cast_to_numbers(raw.mask(gaps))
     return numbers if numbers is not None and (np.isfinite(numbers) | gaps).all() else None
 
 
 def _labels(cells: Cells, raw: pd.Series, usable: Array) -> Column | None:
     """Read each different cell once, by the careful way's own rules."""
-    codes, distinct = pd.factorize(raw)
-    if len(distinct) > FEW_LEVELS:
+    encoded = pa.chunked_array(pa.array(raw)).dictionary_encode().combine_chunks()
+    if len(distinct := pd.Series(encoded.dictionary, dtype=TEXT)) > FEW_LEVELS:
         return None
     short = Cells(replace(cells.table, frame=pd.DataFrame({raw.name: distinct})), cells.options)
     labels = short.values(str(raw.name))
@@ -57,6 +60,6 @@ def _labels(cells: Cells, raw: pd.Series, usable: Array) -> Column | None:
     labels = short.covariate(str(raw.name))
     if short.warnings() or not np.isnan(parse_numbers(labels)).all():
         return None
-    codes = codes[usable]
+    codes = encoded.indices.to_numpy()[usable]
     column = as_labels(labels.where(np.bincount(codes, minlength=len(labels)) > 0))
-    return column._replace(values=column.values[codes])
+    return column._replace(values=column.values.astype(np.float32).take(codes))

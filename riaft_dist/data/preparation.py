@@ -71,7 +71,7 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     order = np.argsort(cluster.values.astype(short), kind="stable")
     values = np.empty((time.size, len(covariates)), order="F")
     for j, covariate in enumerate(covariates.values()):
-        covariate.values.take(order, out=values[:, j], mode="clip")  # that mode needs no buffer
+        values[:, j] = covariate.values.take(order)
     cohort = Cohort(
         rows=table.frame.index.to_numpy()[usable][order],
         outcome=outcome.among(order),

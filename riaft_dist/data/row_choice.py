@@ -121,7 +121,8 @@ def _summary_rows(table: Table, settings: Settings) -> Array:
             or tidy(frame.iloc[row].astype(TEXT), True).isna().mean() >= 0.5
         )
         found[row] = subtotal or at_edge
-    for row in edges[~found[edges] & (time[edges] > 0)]:
+    longest_inside = np.nanmax(np.delete(np.where(found, 0, time), edges), initial=0)
+    for row in edges[~found[edges] & (time[edges] > longest_inside)]:
         others = np.delete(np.where(found, np.nan, time), row)
         if np.count_nonzero(others > 0) >= _FEWEST:
             found[row] = _rounds_to(np.nansum(others), time[row]) and np.nanmax(others) < time[row]

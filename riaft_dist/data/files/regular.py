@@ -8,7 +8,10 @@ _QUOTE = ord('"')
 
 
 def regular_columns(content: bytes, delimiter: str, width: int) -> list[pa.ChunkedArray] | None:
-    """Read the cells below the first line as text, or give None if the file is at all irregular."""
+    """Read the cells below the first line as text, or give None if the file is at all irregular.
+
+    The content must be valid UTF-8.
+    """
     indents = (f"{before} ".encode() for before in (delimiter, "\n", "\r"))
     indented = b" " in content and any(indent in content for indent in indents)
     if width < 2 or indented or not _plainly_quoted(content, delimiter):
@@ -19,7 +22,9 @@ def regular_columns(content: bytes, delimiter: str, width: int) -> list[pa.Chunk
             pa.py_buffer(content),
             csv.ReadOptions(use_threads=False, skip_rows=1, column_names=names),
             csv.ParseOptions(delimiter=delimiter),
-            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False
+            ),
         )
     except pa.ArrowInvalid:
         return None
