@@ -1,4 +1,4 @@
-"""Do the default selection's short chains select as well as the paper's 4,500 sweeps?
+"""Under the outcome's null, do chains of 500 sweeps select as well as the paper's 4,500?
 
 Both lengths get the same replicates, imputations and permutations, through the product's own
 fitting code. Each finished replicate is stored, so an interrupted study goes on where it stopped.
@@ -51,7 +51,10 @@ def _replicate(folder: Path, design: str, seed: int) -> dict[str, list[str]]:
     cohort = cohort_of(_frame(design, seed))
     # The default's fits for B = 100, on fewer imputations: that only leaves more noise in them.
     plan = make_plan(
-        "select", make_settings(ROLES | {"seed": seed, "permutations": PERMUTATIONS}), cohort, []
+        "select",
+        make_settings(ROLES | {"seed": seed, "permutations": PERMUTATIONS, "null": "outcome"}),
+        cohort,
+        [],
     )
     lengths = {"default": plan.selection}
     if design != "no signal":

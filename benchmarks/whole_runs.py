@@ -105,9 +105,9 @@ def _smallest(frame: pd.DataFrame) -> list[float]:
 def measure_small(_results: Path) -> list[dict[str, Any]]:
     colon = _trial("colon").drop(columns=["id", "study"])
     two_arms = colon[colon.rx != "Lev"].dropna()
+    _fill_caches()
     with tempfile.TemporaryDirectory() as empty:
         first = _riaft("the first run", two_arms, f"effects {_COLON}", NUMBA_CACHE_DIR=empty)
-    _fill_caches()
     rounds = [_smallest(two_arms) for _ in range(3)]  # these are brief, and so the least steady
     then, now, then_again, again, grf = np.median(rounds, axis=0).tolist()
     small = _row("594 patients", then, now)

@@ -53,7 +53,8 @@ class ConditionalFits:
             shuffled = self.decoys.codes(
                 stage.observed_codes, stage.plan.settings.seed, permutation
             )
-            if stage.plan.imputations > 1 and len(self._shuffled) * shuffled.nbytes < _KEPT_BYTES:
+            all_bytes = (stage.plan.settings.permutations + 1) * shuffled.nbytes
+            if stage.plan.imputations > 1 and all_bytes < _KEPT_BYTES:
                 self._shuffled[permutation] = shuffled
         if not stage.incomplete:
             return shuffled

@@ -25,6 +25,7 @@ def regular_columns(content: bytes, delimiter: str, width: int) -> list[pa.Chunk
             csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False
             ),
+            memory_pool=pa.system_memory_pool(),  # what it frees, NumPy can use
         )
     except pa.ArrowInvalid:
         return None
