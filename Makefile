@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+IN_PARALLEL := -n 3 --dist loadfile --no-loadscope-reorder  # tests often wait for Ray
 
 .PHONY: demo test test-slow test-cluster test-oldest lint docs benchmarks install
 
@@ -8,7 +9,7 @@ demo: install
 	$(BIN)/riaft demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest $(IN_PARALLEL)
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -m slow
@@ -20,7 +21,7 @@ test-oldest: $(VENV)/.dev
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python build/oldest
 	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct --editable '.[test]'
-	build/oldest/bin/pytest -n 2 --dist loadfile
+	build/oldest/bin/pytest $(IN_PARALLEL)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """How the time and the memory of reading and checking a file grow with its rows."""
 
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -32,14 +33,25 @@ def _peak_mib() -> float:
     return int(status["VmHWM"].split()[0]) / 1024
 
 
-def _read(small: Path, path: Path) -> tuple[float, float, float]:
+def _read(small: Path, path: Path) -> tuple[float, float]:
     settings = make_settings(_ROLES)
     prepare_cohort(small, settings, [])  # loads what is loaded only once
     before, start = _peak_mib(), time.process_time()
     prepare_cohort(path, settings, [])
-    end, memory = time.process_time(), _peak_mib() - before
+    return time.process_time() - start, _peak_mib() - before
+
+
+def _read_by_pandas(small: Path, path: Path) -> float:
+    pd.read_csv(small)
+    start = time.process_time()
     pd.read_csv(path)
-    return end - start, memory, time.process_time() - end
+    return time.process_time() - start
+
+
+def _apart(read: Callable[[Path, Path], Any], small: Path, path: Path) -> Any:
+    """Read in a new process. Memory that another reader has freed is quicker to fill."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(read, small, path).result()
 
 
 def measure(_folder: Path) -> list[dict[str, Any]]:
@@ -49,8 +61,11 @@ def measure(_folder: Path) -> list[dict[str, Any]]:
         _table(1000).to_csv(small, index=False)
         for factor in (1, 3, 10, 30):
             _table(factor * _ROWS).to_csv(path, index=False)
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                seconds, memory, plain = pool.submit(_read, small, path).result()
+            rounds = [
+                (*_apart(_read, small, path), _apart(_read_by_pandas, small, path))
+                for _ in range(3)
+            ]
+            seconds, memory, plain = np.median(rounds, axis=0).tolist()
             size = {"rows": factor * _ROWS, "file MiB": path.stat().st_size / 2**20}
             rows.append(size | {"seconds": seconds, "added MiB": memory})
             rows[-1]["times pandas"] = seconds / plain

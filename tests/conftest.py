@@ -14,6 +14,14 @@ settings.load_profile("quick")
 # A shell's background job ignores Ctrl-C, and so would the runs that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+_FIRST = ("released", "api", "sampler", "pipeline", "cli")
+
+
+def pytest_collection_modifyitems(items):
+    """Begin with the folders of long tests, so that the workers finish together."""
+    places = {name: place for place, name in enumerate(_FIRST)}
+    items.sort(key=lambda item: places.get(item.path.parent.name, len(places)))
+
 
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, monkeypatch):

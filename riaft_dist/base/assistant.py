@@ -23,6 +23,7 @@ _PROGRAM = (
     "signal.signal(signal.SIGINT, signal.SIG_IGN); "
     "from riaft_dist.base.assistant import serve; serve()"
 )
+_READY = b"the assistant is ready\n"
 _DONE, _REFUSED, _FAILED = range(3)
 _TICK_SECONDS = 0.5  # an unbounded wait would not hear Ctrl-C on Windows
 
@@ -35,6 +36,7 @@ class Assistant:
 
     def __init__(self, process: "subprocess.Popen[bytes]", line: ThreadPoolExecutor) -> None:
         self._process, self._line = process, line
+        line.submit(self._skip_to_ready)
 
     def preload(self, *modules: str) -> None:
         """Have it import these modules, without waiting."""
@@ -58,6 +60,12 @@ class Assistant:
         with suppress(TimeoutError):
             return reply.result(seconds)[0] != _FAILED
         return True
+
+    def _skip_to_ready(self) -> None:
+        """Pass over whatever the user's site prints when Python starts."""
+        for line in self._process.stdout or ():
+            if line.endswith(_READY):
+                return
 
     def _exchange(self, request: bytes) -> tuple[int, Any]:
         assert self._process.stdin and self._process.stdout
@@ -99,7 +107,10 @@ def serve() -> None:
     """Be the other process."""
     gc.set_threshold(100_000)  # importing makes many objects and little garbage
     replies = os.fdopen(os.dup(1), "wb")
+    sys.stdout.flush()
     os.dup2(2, 1)  # or what a library prints would be taken for a reply
+    replies.write(_READY)
+    replies.flush()
     requests: SimpleQueue[bytes] = SimpleQueue()
     Thread(target=_listen, args=(requests,), daemon=True).start()
     while True:

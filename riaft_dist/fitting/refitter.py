@@ -39,7 +39,7 @@ class Refitter(Fitter):
             corrected = stage.outcome.among(data.rows).shifted(-bias)
             draws = sampler.posterior(
                 make_response(corrected, stage.prior),
-                pooled_schedule(fits.burn_in, fits.draws, count, stage.plan.pool),
+                pooled_schedule(fits.burn_in, fits.draws, count),
                 stage.chain_stream(data, 1, chain),
             )
         with self.timings.measure("reduction"):

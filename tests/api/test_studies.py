@@ -24,6 +24,7 @@ def values(scores, metric):
     return scores.table[scores.table.metric == metric].set_index("method")["value"]
 
 
+@pytest.mark.slow
 def test_every_selection_method_gets_a_figure_and_ours_is_riaft_selects(store):
     sizes = SHORT | {"bootstraps": 2, "permutations": 19, "tracking_uri": store}
     scores = study("selection", designs="ph-incomplete", replicates=1, out="out", **sizes)

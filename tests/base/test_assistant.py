@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -11,7 +12,9 @@ from riaft_dist.base.configuration import make_settings
 from tests.services import wait_for
 
 
-def test_calls_are_made_elsewhere_and_printing_does_not_disturb_them():
+def test_calls_are_made_elsewhere_and_printing_does_not_disturb_them(monkeypatch):
+    Path("sitecustomize.py").write_text("print('conda is active', end='')")
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
     with assisting() as assistant:
         assistant.preload("no_such_module")
         assistant.begin(print, "from a library")()

@@ -176,6 +176,7 @@ def test_so_does_the_sweep_with_random_slopes(sweeps):
     assert min(found.values()) > LEVEL, found
 
 
+@pytest.mark.slow
 def test_it_fails_where_the_slopes_have_another_prior():
     assert p_values(12000, 20, slope_scale=SLOPE_SCALE / 2)["omega 0"] < 1e-5
 
