@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+import pyarrow as pa
 
 from riaft_dist.api.result import Result, result_of
 from riaft_dist.base.assistant import Assistant
@@ -52,6 +53,7 @@ def run(
     timings = Timings()
     with timings.measure("reading"):
         request = prepare(command, data, settings, name)
+        pa.default_memory_pool().release_unused()
     if settings.dry_run:
         announce(settings, request)
         request.summary.cost = _cost(request)

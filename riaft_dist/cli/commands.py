@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from riaft_dist.fitting.plan import Command
 
 _ANALYSES = ("analyze", "select", "effects", "sensitivity", "demo")
+_LEANER = {
+    "OPENBLAS_THREAD_TIMEOUT": "12",  # or its idle threads spin for long
+    "ARROW_DEFAULT_MEMORY_POOL": "system",  # Arrow's own keeps what the file's text took
+}
 _FOR_TRACKING = ("riaft_dist.pipeline.tracking", "mlflow.store.tracking.sqlalchemy_store")
 
 
@@ -32,6 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # it may be unable to encode a label
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:  # the process is ours
+        for name, value in _LEANER.items():
+            os.environ.setdefault(name, value)
     try:
         with _assistant_for(command, options) if arguments is None else nullcontext() as assistant:
             print(_run(command, options, assistant))
@@ -51,7 +58,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 @contextmanager
 def _assistant_for(command: str, options: dict[str, Any]) -> Iterator[Assistant | None]:
     """Have a second core load MLflow, while this one loads the rest and reads the data."""
-    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # or its idle threads spin for long
     alone = str(options.get("max_workers")) == "1" or affordable_workers() < 2
     if command not in _ANALYSES or options.get("dry_run") or alone or "mlflow" in sys.modules:
         yield None

@@ -77,6 +77,7 @@ def test_a_killed_actor_a_full_disk_and_a_truncated_checkpoint(undisturbed, stor
     assert "error" not in run.data.tags
 
 
+@pytest.mark.slow
 def test_s3_throughout_with_the_tracking_server_down(undisturbed, store, s3):
     place_of(s3("in")).write({"my trial.csv": FRAME.to_csv(index=False).encode()})
     data, down = s3("in/my trial.csv"), f"http://me:dummy-secret@127.0.0.1:{free_port()}"

@@ -252,7 +252,11 @@ def p_values(model, replicates, sweeps):
 
 @pytest.mark.parametrize(
     ("ordered", "sweeps", "slopes"),
-    [(True, 2, None), (True, 150, plain.SLOPES), (False, 150, None)],
+    [
+        (True, 2, None),
+        pytest.param(True, 150, plain.SLOPES, marks=pytest.mark.slow),
+        (False, 150, None),
+    ],
 )
 def test_the_sweep_keeps_the_joint_distribution(ordered, sweeps, slopes):
     found = p_values(Model(ordered, slopes=slopes), 2000, sweeps)
