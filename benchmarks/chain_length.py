@@ -56,15 +56,15 @@ def _replicate(folder: Path, design: str, seed: int) -> dict[str, list[str]]:
         cohort,
         [],
     )
-    lengths = {"default": plan.selection}
+    lengths = {"500 sweeps": plan.selection}
     if design != "no signal":
         chains = 4 if design == "complete" else 1
         lengths["4,500 sweeps"] = replace(plan.selection, chains=chains, burn_in=1000, draws=3500)
     stages = {
         k: make_stage(Purpose.SELECTION_CHAIN, plan, fits, cohort) for k, fits in lengths.items()
     }
-    imputed = [stages["default"].impute(b) for b in range(min(plan.imputations, IMPUTATIONS))]
-    procedure, selected = stages["default"].procedure, {}
+    imputed = [stages["500 sweeps"].impute(b) for b in range(min(plan.imputations, IMPUTATIONS))]
+    procedure, selected = stages["500 sweeps"].procedure, {}
     for name, stage in stages.items():
         fitter, null = Fitter(stage), None
         for number, filled in enumerate(imputed):
