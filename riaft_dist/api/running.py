@@ -1,5 +1,6 @@
 """Carries out an analysis. Its input is checked, and its plan made, before anything starts."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -119,7 +120,8 @@ def _carry_out(execution: Execution, request: Request) -> Findings:
         with execution.timings.measure("report"):
             findings = assemble(fitted, summary, details)
     findings.out = as_given(execution.out) if execution.out else None
-    theirs = execution.assistant and execution.assistant.begin(_figures, findings, [0, 1])
+    drawable = replace(findings, model=None)  # no figure needs the draws, which are large
+    theirs = execution.assistant and execution.assistant.begin(_figures, drawable, [0, 1])
 
     def draw() -> dict[str, bytes]:
         from riaft_dist.report.page import report_files  # imports matplotlib

@@ -160,9 +160,9 @@ class Cells:
             return self.options.decimal or "point"
         if not comma and self.table.delimiter in (None, ","):
             return "point"
-        commas, points = (column.str.contains(sign, regex=False, na=False) for sign in ",.")
         if len(self._marks_in_use) == 1:
             return next(iter(self._marks_in_use))
+        commas, points = (column.str.contains(sign, regex=False, na=False) for sign in ",.")
         hundreds = (column[~points].str.len() == 3).any()  # 980 beside 1.250 suggests thousands
         if not (comma or self._marks_in_use or hundreds):
             return "point"
