@@ -13,7 +13,7 @@ def riaft(*arguments):
 
 
 def mlflow_client(uri):
-    from riaft_dist.pipeline.tracking import mlflow  # with telemetry off
+    from riaft_dist.tracking.tracker import mlflow  # with telemetry off
 
     return mlflow.MlflowClient(uri)
 

@@ -85,7 +85,7 @@ def _log(
     experiment: str | None,
 ) -> None:
     """Log the files, and note the MLflow run in the summary."""
-    from riaft_dist.pipeline.tracking import UNLOGGED, Tracker  # imports MLflow
+    from riaft_dist.tracking.tracker import UNLOGGED, Tracker  # imports MLflow
 
     # The stored URI has lost its password, so MLflow's own variable comes before it.
     stored_uri = None if os.environ.get("MLFLOW_TRACKING_URI") else summary.settings.tracking_uri

@@ -1,6 +1,5 @@
 """Carries out an analysis. Its input is checked, and its plan made, before anything starts."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +7,6 @@ import pandas as pd
 import pyarrow as pa
 
 from riaft_dist.api.result import Result, result_of
-from riaft_dist.base.assistant import Assistant
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.progress import Progress
 from riaft_dist.base.settings import Settings
@@ -48,7 +46,6 @@ def run(
     settings: Settings,
     parent: Path | None = None,
     name: str | None = None,
-    assistant: Assistant | None = None,
 ) -> Result:
     """Run the command. Without `settings.out`, files go to a folder of its own in `parent`."""
     timings = Timings()
@@ -59,7 +56,7 @@ def run(
         announce(settings, request)
         request.summary.cost = _cost(request)
         return result_of(Findings(request.summary, {}, Details(request.name)))
-    with executing(settings, request.summary, parent, timings, assistant) as execution:
+    with executing(settings, request.summary, parent, timings) as execution:
         announce(settings, request)
         return result_of(_carry_out(execution, request))
 
@@ -111,8 +108,6 @@ def _carry_out(execution: Execution, request: Request) -> Findings:
     with execution.workers(load_of(plan, cohort)) as context:
         from riaft_dist.pipeline.course import run_plan  # imports numba
 
-        if execution.assistant:
-            execution.assistant.preload("riaft_dist.report.page", __name__)
         with execution.timings.measure("report"):
             details = describe_data(cohort, plan.settings, name)
         fitted = run_plan(context, plan, cohort, summary, execution.timings)
@@ -120,20 +115,11 @@ def _carry_out(execution: Execution, request: Request) -> Findings:
         with execution.timings.measure("report"):
             findings = assemble(fitted, summary, details)
     findings.out = as_given(execution.out) if execution.out else None
-    drawable = replace(findings, model=None)  # no figure needs the draws, which are large
-    theirs = execution.assistant and execution.assistant.begin(_figures, drawable, [0, 1])
 
     def draw() -> dict[str, bytes]:
         from riaft_dist.report.page import report_files  # imports matplotlib
 
-        return report_files(findings, _figures(findings, [2]) | theirs() if theirs else None)
+        return report_files(findings)
 
     execution.publish(result_files(findings), draw, lambda: describe_findings(findings))
     return findings
-
-
-def _figures(findings: Findings, thirds: list[int]) -> dict[str, bytes]:
-    """Draw some thirds of the figures. The assistant takes two, having matplotlib loaded."""
-    from riaft_dist.report.page import drawn_figures
-
-    return drawn_figures(findings, thirds, 3)

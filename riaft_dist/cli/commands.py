@@ -5,13 +5,10 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from riaft_dist.base.allocation import affordable_workers
-from riaft_dist.base.assistant import Assistant, assisting
 from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.environment import lasting_folder
 from riaft_dist.base.errors import InputError, RunError, WriteError, counted, without_credentials
@@ -20,12 +17,10 @@ from riaft_dist.cli.arguments import parse_arguments
 if TYPE_CHECKING:
     from riaft_dist.fitting.plan import Command
 
-_ANALYSES = ("analyze", "select", "effects", "sensitivity", "demo")
 _LEANER = {
     "OPENBLAS_THREAD_TIMEOUT": "12",  # or its idle threads spin for long
     "ARROW_DEFAULT_MEMORY_POOL": "system",  # Arrow's own keeps what the file's text took
 }
-_FOR_TRACKING = ("riaft_dist.pipeline.tracking", "mlflow.store.tracking.sqlalchemy_store")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -40,8 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for name, value in _LEANER.items():
             os.environ.setdefault(name, value)
     try:
-        with _assistant_for(command, options) if arguments is None else nullcontext() as assistant:
-            print(_run(command, options, assistant))
+        print(_run(command, options))
     except InputError as error:
         print(f"riaft: {error}", file=sys.stderr)
         return 2
@@ -55,20 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-@contextmanager
-def _assistant_for(command: str, options: dict[str, Any]) -> Iterator[Assistant | None]:
-    """Have a second core load MLflow, while this one loads the rest and reads the data."""
-    alone = str(options.get("max_workers")) == "1" or affordable_workers() < 2
-    if command not in _ANALYSES or options.get("dry_run") or alone or "mlflow" in sys.modules:
-        yield None
-        return
-    with assisting() as assistant:
-        if assistant:
-            assistant.preload(*_FOR_TRACKING)
-        yield assistant
-
-
-def _run(command: str, options: dict[str, Any], assistant: Assistant | None) -> object:
+def _run(command: str, options: dict[str, Any]) -> object:
     """Run the command, and return what it prints."""
     parent = lasting_folder() / "riaft-results"
     if command == "simulate":
@@ -106,19 +87,19 @@ def _run(command: str, options: dict[str, Any], assistant: Assistant | None) -> 
 
         return run_validation(options.pop("data"), options, parent)
     if command == "demo":
-        return _demo(options, parent, assistant)
+        return _demo(options, parent)
     data, settings = options.pop("data"), make_settings(options)
     from riaft_dist.api.running import run
 
-    return run(cast("Command", command), data, settings, parent, assistant=assistant)
+    return run(cast("Command", command), data, settings, parent)
 
 
-def _demo(options: dict[str, Any], parent: Path, assistant: Assistant | None) -> str:
+def _demo(options: dict[str, Any], parent: Path) -> str:
     from riaft_dist.api.running import run
     from riaft_dist.studies import demo
 
     settings = make_settings(options | demo.ROLES, demo.DEFAULTS)
-    result = run("analyze", demo.demo_cohort(), settings, parent, "demo", assistant)
+    result = run("analyze", demo.demo_cohort(), settings, parent, "demo")
     return f"{demo.TRUTH}\n\n{result}"
 
 

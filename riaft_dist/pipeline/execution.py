@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from riaft_dist.base.assistant import Assistant
 from riaft_dist.base.environment import dies_with_job
 from riaft_dist.base.errors import InputError, RunError, as_command, cause, writing
 from riaft_dist.base.progress import Progress
@@ -16,7 +15,6 @@ from riaft_dist.base.storage.locks import Check, locked
 from riaft_dist.base.storage.places import LocalPlace, Place, place_of
 from riaft_dist.base.timing import Timings
 from riaft_dist.executors.calls import Usage
-from riaft_dist.pipeline.assisted_tracking import AssistedTracker
 from riaft_dist.pipeline.placement import Load, executor_for
 from riaft_dist.results.files import (
     check_folder,
@@ -29,7 +27,7 @@ from riaft_dist.results.summary import RunSummary
 
 if TYPE_CHECKING:
     from riaft_dist.pipeline.context import Context
-    from riaft_dist.pipeline.tracking import Tracker
+    from riaft_dist.tracking.tracker import Tracker
 
 
 @dataclass
@@ -45,8 +43,7 @@ class Execution:
     timings: Timings
     checkpoints: Checkpoints
     check_lock: Check
-    assistant: Assistant | None = None
-    tracker: "Tracker | AssistedTracker | None" = None
+    tracker: "Tracker | None" = None
 
     @contextmanager
     def workers(self, load: Load) -> Iterator["Context"]:
@@ -152,13 +149,10 @@ class Execution:
 
     def _track(self) -> None:
         with self.timings.measure("tracking"):
-            notes, run_id = self.checkpoints.notes, self.checkpoints.notes.mlflow_run_id
-            if self.assistant:
-                self.tracker = AssistedTracker(self.assistant, self.options, self.summary, run_id)
-            else:
-                from riaft_dist.pipeline.tracking import Tracker
+            from riaft_dist.tracking.tracker import Tracker
 
-                self.tracker = Tracker(self.options, self.summary.name, run_id)
+            notes = self.checkpoints.notes
+            self.tracker = Tracker(self.options, self.summary.name, notes.mlflow_run_id)
             self.tracker.open(self.summary, strict=True)
         notes.mlflow_run_id = self.tracker.run_id
         self.checkpoints.save()
@@ -172,7 +166,6 @@ def executing(
     summary: RunSummary,
     parent: Path | None,
     timings: Timings,
-    assistant: Assistant | None = None,
 ) -> Iterator[Execution]:
     """Hold the folder, and take up the work that an earlier attempt left in it.
 
@@ -196,7 +189,7 @@ def executing(
                 f"{out} is in the job's working folder, which Ray deletes after the job. "
                 "Give --out a URI or an absolute path."
             )
-        execution = Execution(options, summary, out, timings, checkpoints, check_lock, assistant)
+        execution = Execution(options, summary, out, timings, checkpoints, check_lock)
         try:
             yield execution
         except BaseException as error:

@@ -1,6 +1,6 @@
 """report.html: one page with everything inside it."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from riaft_dist.base.errors import alerts_in
@@ -26,16 +26,10 @@ from riaft_dist.results.formatting import (
 )
 
 
-def drawn_figures(findings: Findings, places: Collection[int], among: int) -> dict[str, bytes]:
-    """Draw, of every so many figures, those in these places. Each is SVG, under its name."""
-    plots = enumerate(plots_of(findings).values())
-    return {plot.name: as_svg(draw(plot, findings)) for i, plot in plots if i % among in places}
-
-
-def report_files(findings: Findings, drawn: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
+def report_files(findings: Findings) -> dict[str, bytes]:
     """Make the page and its figures, by their paths in the result folder."""
-    drawn = drawn_figures(findings, [0], 1) if drawn is None else drawn
-    figures = findings.stored_figures | {name: drawn[name] for name in plots_of(findings)}
+    drawn = {name: as_svg(draw(plot, findings)) for name, plot in plots_of(findings).items()}
+    figures = findings.stored_figures | drawn
     files = {figure_file(name): svg for name, svg in figures.items()}
     return files | {REPORT_FILE: _page(findings, figures).encode()}
 

@@ -6,17 +6,15 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
-from subprocess import PIPE
 
 import pandas as pd
 import psutil
 import pytest
 
 from riaft_dist import estimate_effects, load_result
-from riaft_dist.base.allocation import affordable_workers
 from tests.cohorts import trial
 from tests.runs import RIAFT, mlflow_client, riaft, tables
-from tests.services import assert_loopback_only, family, free_port, kill, titled
+from tests.services import assert_loopback_only, family, free_port, titled
 
 OUTCOME = ["--time", "days", "--event", "died"]
 QUICK = ["--permutations", "19", "--burn-in", "50", "--draws", "100", "--trees", "20"]
@@ -116,19 +114,12 @@ def test_a_run_stays_on_loopback_and_stops_cleanly_when_interrupted(stop):
     assert [path.name for path in Path("out").iterdir()] == ["checkpoints"]
 
 
-@pytest.mark.skipif(affordable_workers() < 2, reason="one core has no assistant")
-@pytest.mark.parametrize("lost", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_the_assistant_changes_no_file_even_if_it_is_lost(lost):
+def test_the_command_writes_and_logs_the_same_files_as_the_function():
     trial().to_csv("a.csv", index=False)
-    arguments = ["effects", "a.csv", *OUTCOME, "--treatment", "drug", *QUICK[2:]]
-    with subprocess.Popen([*RIAFT, *arguments, "--out=with"], stderr=PIPE, text=True) as run:
-        assert any(line.startswith("Effects") for line in run.stderr)
-        (assistant,) = titled(psutil.Process(run.pid), "riaft_dist.base.assistant")
-        kill([assistant] * lost)
-        assert "Traceback" not in run.stderr.read()
-    assert run.returncode == 0 and not assistant.is_running()
+    done = riaft("effects", "a.csv", *OUTCOME, "--treatment", "drug", *QUICK[2:], "--out=command")
+    assert done.returncode == 0 and "Traceback" not in done.stderr
 
-    alone = estimate_effects(
+    returned = estimate_effects(
         "a.csv",
         time="days",
         event="died",
@@ -136,14 +127,13 @@ def test_the_assistant_changes_no_file_even_if_it_is_lost(lost):
         burn_in=50,
         draws=100,
         trees=20,
-        out="alone",
+        out="function",
     )
-    assert tables("with") == tables("alone")
-    figures = [
-        {f.name: f.read_bytes() for f in Path(out).rglob("*.svg")} for out in ("with", "alone")
-    ]
+    assert tables("command") == tables("function")
+    folders = (Path("command"), Path("function"))
+    figures = [{f.name: f.read_bytes() for f in out.rglob("*.svg")} for out in folders]
     assert figures[0] == figures[1] and len(figures[0]) > 5
     client = mlflow_client(f"sqlite:///{Path.cwd()}/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("riaft-dist").experiment_id])
-    ids = {load_result("with").summary["mlflow_run_id"], alone.summary["mlflow_run_id"]}
+    ids = {load_result("command").summary["mlflow_run_id"], returned.summary["mlflow_run_id"]}
     assert {(own.info.run_id, own.info.status) for own in runs} == {(i, "FINISHED") for i in ids}

@@ -12,7 +12,7 @@ import ray
 from riaft_dist import InputError, analyze, log_run, predict, select_variables
 from riaft_dist.base.storage.places import place_of
 from riaft_dist.executors.on_ray.executor import RayExecutor
-from riaft_dist.pipeline.tracking import mlflow
+from riaft_dist.tracking.tracker import mlflow
 from tests.cohorts import ROLES, trial
 from tests.runs import mlflow_client, tables
 from tests.services import free_port, kill, titled

@@ -15,7 +15,7 @@ import pytest
 
 from riaft_dist import InputError, Scores, analyze, load_result, log_run, predict
 from riaft_dist.cli import main
-from riaft_dist.pipeline.tracking import mlflow
+from riaft_dist.tracking.tracker import mlflow
 from tests.runs import mlflow_client
 
 RELEASE = Path(__file__).with_name("6e9ef79")

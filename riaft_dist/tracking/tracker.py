@@ -1,4 +1,4 @@
-"""The record of a run in MLflow. Only it, `run_page` and the workarounds import MLflow."""
+"""Opens a run in MLflow, logs its results, and ends it."""
 
 import itertools
 import logging
@@ -18,11 +18,11 @@ from riaft_dist.base.progress import Progress
 from riaft_dist.base.settings import RunOptions
 from riaft_dist.base.storage.places import LocalPlace
 from riaft_dist.base.workarounds.for_mlflow import few_database_retries, without_migration
-from riaft_dist.pipeline.metrics import metrics_of, params_of
-from riaft_dist.pipeline.sqlite_store import create_whole, path_of, remedy_for_schema, uri_of
 from riaft_dist.prediction.model import MODEL_FILE
 from riaft_dist.results.summary import RunSummary
 from riaft_dist.results.tables import TABLES
+from riaft_dist.tracking.metrics import metrics_of, params_of
+from riaft_dist.tracking.sqlite_store import create_whole, path_of, remedy_for_schema, uri_of
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # read on import, too
 
@@ -30,7 +30,7 @@ import mlflow
 from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
-from riaft_dist.pipeline import run_page
+from riaft_dist.tracking import run_page
 
 UNLOGGED = "Cannot log to MLflow"  # begins the warning that a later logging withdraws
 _EXPERIMENT = "riaft-dist"

@@ -10,8 +10,8 @@ import pytest
 
 from riaft_dist import load_result, log_run
 from riaft_dist.base.errors import RunError
-from riaft_dist.pipeline import sqlite_store
-from riaft_dist.pipeline.sqlite_store import create_whole, uri_of
+from riaft_dist.tracking import sqlite_store
+from riaft_dist.tracking.sqlite_store import create_whole, uri_of
 from tests.cohorts import trial
 from tests.runs import mlflow_client
 
