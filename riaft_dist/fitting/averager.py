@@ -21,8 +21,8 @@ from riaft_dist.methods.weights.balance import arm_moments
 from riaft_dist.methods.weights.regression import Columns
 from riaft_dist.methods.weights.treatment import Propensities, fit_propensities, least_chance
 from riaft_dist.sampler.draws import Draws, take_draws, thinned
-from riaft_dist.sampler.flexible.basis import BEND, MAX_CODES, TREND
-from riaft_dist.sampler.predictive import laws_at
+from riaft_dist.sampler.flexible.basis import LINEAR, MAX_CODES, NONLINEAR
+from riaft_dist.sampler.predictive import distributions_at
 
 _FITTED_DRAWS = 40  # whose mean curves make up for censoring
 _DRAWS_PER_IMPUTATION = 25  # of the times of events in intervals
@@ -113,10 +113,12 @@ class Averager:
                 Populations(kind, members, weights, self.times[-1:], shape, *rng.spawn(1))
             )
         for block in self.stage.blocks:
-            laws = laws_at(self.stage.form, draws, self.codes[:, block], cohort.cluster[block])
-            for arm, law in enumerate(laws):
+            distributions = distributions_at(
+                self.stage.form, draws, self.codes[:, block], cohort.cluster[block]
+            )
+            for arm, distribution in enumerate(distributions):
                 for rows, given in self._batches(cohort.arm[block] == arm, draws.size):
-                    curves = law.among(rows, np.s_[:]).curves(self.times)
+                    curves = distribution.among(rows, np.s_[:]).curves(self.times)
                     for group in groups:
                         group.add(arm, block.start + rows, curves, pseudo if given else None)
         (model, points, limits), *strata = (group.means() for group in groups)
@@ -170,10 +172,12 @@ class Averager:
         fitted = np.empty((len(curve_scales_of(draws.competing)), times.size, cohort.size))
         arms = cohort.arm if under is None else np.full(cohort.size, under)
         for block in stage.blocks:
-            laws = laws_at(stage.form, draws, self.codes[:, block], cohort.cluster[block])
-            for arm, law in enumerate(laws):
+            distributions = distributions_at(
+                stage.form, draws, self.codes[:, block], cohort.cluster[block]
+            )
+            for arm, distribution in enumerate(distributions):
                 rows = np.flatnonzero(arms[block] == arm)
-                curves = law.among(rows, np.s_[:]).curves(times)
+                curves = distribution.among(rows, np.s_[:]).curves(times)
                 fitted[..., block.start + rows] = curves.mean(axis=1)
         return fitted
 
@@ -183,8 +187,8 @@ def _columns(stage: Stage, codes: Array) -> Columns:
     basis = stage.basis
     assert basis
     rank = np.arange(basis.kinds.size) - basis.first[basis.owners]
-    used = (basis.kinds == TREND) | ((basis.kinds == BEND) & (rank <= _BENDS))
+    used = (basis.kinds == LINEAR) | ((basis.kinds == NONLINEAR) & (rank <= _BENDS))
     if used.sum() > _MAX_COLUMNS:
-        used = basis.kinds == TREND
+        used = basis.kinds == LINEAR
     own = np.minimum(codes, MAX_CODES - 1)[basis.owners[used]]
     return Columns(np.take_along_axis(basis.table[used].astype("f4"), own, 1), basis.kinds[used])

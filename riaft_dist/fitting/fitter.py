@@ -16,12 +16,12 @@ from riaft_dist.fitting.plan import Fits
 from riaft_dist.fitting.samples import Sample, Traces
 from riaft_dist.fitting.stage import DataSet, Stage
 from riaft_dist.methods.selection.null import OBSERVED
+from riaft_dist.sampler.augmentation import CauseChain, augmented_posterior
 from riaft_dist.sampler.chain import Chain, make_response
-from riaft_dist.sampler.completion import Cause, completed_posterior
 from riaft_dist.sampler.draws import Draws, Schedule, pooled_schedule, take_draws
 from riaft_dist.sampler.evaluation import mean_of_forests
 from riaft_dist.sampler.form import ModelForm
-from riaft_dist.sampler.predictive import cause_laws_at, laws_at
+from riaft_dist.sampler.predictive import cause_distributions_at, distributions_at
 from riaft_dist.sampler.state import Response
 
 _CREDIT_EVERY = 5  # draws; closer ones add little but cost
@@ -106,10 +106,12 @@ class Fitter:
     def _posterior(self, data: DataSet, chain: Chain, schedule: Schedule, rng: Generator) -> Draws:
         stage, outcome = self.stage, self.stage.outcome.among(data.rows)
         own, *other = outcome.by_cause()
-        causes = [Cause(chain, stage.rules, data.codes, own)]
+        causes = [CauseChain(chain, stage.rules, data.codes, own)]
         if form := stage.form.competing:
-            causes.append(Cause(self._new_chain(data, 1, form), stage.rules, data.codes, *other))
-        return completed_posterior(causes, outcome, schedule, rng)
+            causes.append(
+                CauseChain(self._new_chain(data, 1, form), stage.rules, data.codes, *other)
+            )
+        return augmented_posterior(causes, outcome, schedule, rng)
 
     def _traces(self, data: DataSet, draws: Draws) -> Traces:
         """Trace each arm's means; only the forests', where those alone give the contrasts."""
@@ -132,11 +134,14 @@ class Fitter:
         for block in stage.blocks:
             at = stage.form, draws, data.cohort_codes[:, block], cohort.cluster[block]
             if with_rmst or draws.competing:
-                sums += [law.on_scales(horizon).sum(axis=1, dtype=float) for law in laws_at(*at)]
+                sums += [
+                    distribution.on_scales(horizon).sum(axis=1, dtype=float)
+                    for distribution in distributions_at(*at)
+                ]
                 continue
-            for own, law in zip(sums, cause_laws_at(*at), strict=True):
-                own[LOG_TIME] += law.log_time().sum(axis=0, dtype=float)
-                own[SURVIVAL] += law.survival(horizon).sum(axis=0, dtype=float)
+            for own, distribution in zip(sums, cause_distributions_at(*at), strict=True):
+                own[LOG_TIME] += distribution.log_time().sum(axis=0, dtype=float)
+                own[SURVIVAL] += distribution.survival(horizon).sum(axis=0, dtype=float)
         return sums / cohort.size
 
     def _response(self, rows: Array) -> Response:

@@ -15,14 +15,17 @@ from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.flexible.basis import make_basis
 from riaft_dist.sampler.flexible.chain import FlexibleChain
-from riaft_dist.sampler.flexible.confounders import find_directions
-from riaft_dist.sampler.flexible.dial import make_dial, make_gears
 from riaft_dist.sampler.flexible.gibbs import run_flexible_sweeps
+from riaft_dist.sampler.flexible.propensity import make_propensity_covariates
 from riaft_dist.sampler.flexible.state import default_hyperprior, make_bins
+from riaft_dist.sampler.flexible.time_transformation import (
+    make_time_transformation,
+    make_transformation_basis,
+)
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.gibbs import run_sweeps
 from riaft_dist.sampler.jit import cache_folder, compilation_lock
-from riaft_dist.sampler.predictive import cause_laws_at
+from riaft_dist.sampler.predictive import cause_distributions_at
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
 
@@ -41,11 +44,13 @@ def new_chain(
         chain = Chain(design, prior, n_trees)
     else:
         bins = make_bins(form.basis, codes, form.n_arms)
-        assert form.dial
-        gears = make_gears(form.dial, outcome.log_time, prior.centre, form.n_arms)
-        directions = find_directions(form.basis, codes, cluster_sizes, form.n_arms)
-        hyper = default_hyperprior(prior, form.basis, gears, outcome)
-        chain = FlexibleChain(design, prior, n_trees, bins, gears, directions, hyper)
+        assert form.transformation
+        time_basis = make_transformation_basis(
+            form.transformation, outcome.log_time, prior.centre, form.n_arms
+        )
+        directions = make_propensity_covariates(form.basis, codes, cluster_sizes, form.n_arms)
+        hyper = default_hyperprior(prior, form.basis, time_basis, outcome)
+        chain = FlexibleChain(design, prior, n_trees, bins, time_basis, directions, hyper)
     if form.slopes:
         chain.add_slopes(form.slopes.at(codes))
     return chain
@@ -58,14 +63,17 @@ def load_kernels(flexible: bool = False) -> None:
     outcome = Outcome.from_log_times(np.array([0.0, 1.0]), np.array([True, False]))
     form = ModelForm(make_rules(values, [2]), 2)
     if flexible:
-        form = form._replace(basis=make_basis([np.ones(2)], [False], 0), dial=make_dial(outcome))
+        form = form._replace(
+            basis=make_basis([np.ones(2)], [False], 0),
+            transformation=make_time_transformation(outcome),
+        )
     codes = form.rules.encode(values)
     with compilation_lock(run_flexible_sweeps if flexible else run_sweeps):
         chain = new_chain(form, prior, 1, codes, np.array([2]), outcome)
         response = make_response(outcome, prior)
         draws = chain.posterior(response, Schedule(0, 1, 1), np.random.default_rng(0))
-        for law in cause_laws_at(form, draws, codes, None):
-            law.curves(np.ones(1))
+        for distribution in cause_distributions_at(form, draws, codes, None):
+            distribution.curves(np.ones(1))
         if mark := _mark_of(flexible):
             mark.touch()
 

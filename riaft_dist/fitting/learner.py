@@ -15,7 +15,7 @@ from riaft_dist.fitting.stage import DataSet, Stage
 from riaft_dist.methods.targeting.judging import assign_batches
 from riaft_dist.methods.targeting.policy import learn_rule
 from riaft_dist.sampler.draws import Schedule
-from riaft_dist.sampler.predictive import laws_at
+from riaft_dist.sampler.predictive import distributions_at
 
 _FITS = Fits(trees=50, chains=1, burn_in=600, draws=600)
 _KEPT_DRAWS = 100
@@ -54,12 +54,12 @@ class Learner:
 
         scale, benefits = targeted_scale(settings), np.empty((stage.form.n_arms, cohort.size))
         for block in stage.blocks:
-            for arm, law in enumerate(
-                laws_at(stage.form, draws, codes[:, block], cohort.cluster[block])
+            for arm, distribution in enumerate(
+                distributions_at(stage.form, draws, codes[:, block], cohort.cluster[block])
             ):
-                benefits[arm, block] = law.on_scales(stage.horizon)[stage.scales.index(scale)].mean(
-                    axis=1
-                )
+                benefits[arm, block] = distribution.on_scales(stage.horizon)[
+                    stage.scales.index(scale)
+                ].mean(axis=1)
         benefits *= towards_benefit(scale, settings.event_is)
 
         leaves, judged = learn_rule(cohort, benefits, training), self.batches == batch

@@ -17,7 +17,7 @@ from riaft_dist.methods.copula import Copula, fit_copula
 from riaft_dist.sampler.chain import make_response
 from riaft_dist.sampler.draws import Draws, join_draws, pooled_schedule
 from riaft_dist.sampler.form import ModelForm
-from riaft_dist.sampler.predictive import cause_laws_at
+from riaft_dist.sampler.predictive import cause_distributions_at
 
 _FLEXIBLE_DRAWS = 600  # kept in all: each costs a prediction far more than a plain one does
 _TRACED_PATIENTS = 64
@@ -72,8 +72,8 @@ def _traces(stage: Stage, draws: Draws, codes: Array) -> dict[str, Array]:
     cohort = stage.cohort
     some = np.unique(np.linspace(0, cohort.size - 1, _TRACED_PATIENTS).astype(int))
     cluster = cohort.cluster[some] if cohort.cluster_labels else None
-    (law,) = cause_laws_at(stage.form, draws, codes.take(some, axis=1), cluster)
-    survival = law.survival(float(np.median(cohort.outcome.event_times)))
+    (distribution,) = cause_distributions_at(stage.form, draws, codes.take(some, axis=1), cluster)
+    survival = distribution.survival(float(np.median(cohort.outcome.event_times)))
     ranked = survival[np.argsort(survival.mean(axis=1))]
     traces = {"mean survival": survival.mean(axis=0)}
     for name, share in (("high", 0.1), ("middling", 0.5), ("low", 0.9)):

@@ -36,8 +36,10 @@ def for_censoring(stage: Stage, columns: Columns, fitted: Array) -> MadeUp:
         rows = np.flatnonzero(cohort.arm == arm)
         outcome, cluster = stage.outcome.among(rows), cohort.cluster[rows]
         carried[:, rows] = carried_weights(outcome, columns.among(rows), cluster, times)
-    assert stage.dial
-    pseudo = pseudo_outcomes(stage.outcome, times, carried, fitted, bool(stage.dial.visits.size))
+    assert stage.transformation
+    pseudo = pseudo_outcomes(
+        stage.outcome, times, carried, fitted, bool(stage.transformation.visits.size)
+    )
     return MadeUp(lambda _: pseudo, carried[-1], carried[-1] > _NEAR * MAX_WEIGHT)
 
 

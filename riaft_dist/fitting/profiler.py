@@ -10,7 +10,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.dependence import Profile, grid_of
 from riaft_dist.sampler.draws import Draws, thinned
-from riaft_dist.sampler.predictive import laws_at
+from riaft_dist.sampler.predictive import distributions_at
 
 MOST_IMPUTATIONS = 10
 
@@ -56,7 +56,9 @@ class Profiler:
     def _outcomes(self, draws: Draws, codes: Array, cluster: Array) -> Array:
         """Compute the rows' outcomes under their own arms: (scales, rows, draws)."""
         found = np.empty((len(self.stage.scales), cluster.size, draws.size), np.float32)
-        for arm, law in enumerate(laws_at(self.stage.form, draws, codes, cluster)):
+        for arm, distribution in enumerate(
+            distributions_at(self.stage.form, draws, codes, cluster)
+        ):
             rows = np.flatnonzero(codes[-1] == arm)
-            found[:, rows] = law.among(rows, np.s_[:]).on_scales(self.stage.horizon)
+            found[:, rows] = distribution.among(rows, np.s_[:]).on_scales(self.stage.horizon)
         return found

@@ -25,9 +25,9 @@ from riaft_dist.methods.propensity import propensity_scores
 from riaft_dist.methods.subgroups.search import Candidate, search
 from riaft_dist.methods.subgroups.tree import Node, members
 from riaft_dist.methods.weights.treatment import Propensities
+from riaft_dist.sampler.distributions import ConditionalDistribution
 from riaft_dist.sampler.draws import Draws
-from riaft_dist.sampler.law import Law
-from riaft_dist.sampler.predictive import cause_laws_at, pooled_laws
+from riaft_dist.sampler.predictive import cause_distributions_at, pooled_distributions
 
 _CURVE_DRAWS = 20  # a mean over patients needs few
 _CONSENSUS_OF = 9  # imputations
@@ -54,12 +54,12 @@ class Reducer:
     @timed_as("reduction")
     def effects(self, patients: slice) -> Block:
         """Compute the individual effects, their totals and the fitted curves of a block."""
-        laws, arm = self._laws(patients), self.cohort.arm[patients]
-        outcomes = [law.on_scales(self.horizon) for law in laws]
+        distributions, arm = self._distributions(patients), self.cohort.arm[patients]
+        outcomes = [distribution.on_scales(self.horizon) for distribution in distributions]
         some = np.unique(np.linspace(0, sum(self._sizes) - 1, _CURVE_DRAWS).astype(int))
         seen, curves = self.stage.outcome.among(patients), []
-        for index, law in enumerate(laws):
-            fitted = law.among(arm == index, some).curves(self.times).mean(axis=1)
+        for index, distribution in enumerate(distributions):
+            fitted = distribution.among(arm == index, some).curves(self.times).mean(axis=1)
             curves.append(curve_sums(fitted, seen.among(arm == index), self.times))
         return Block(*contrast_block(outcomes, arm, self.stage.pairs), np.array(curves))
 
@@ -105,7 +105,9 @@ class Reducer:
         """
         completed = [self._codes(b, patients) for b in range(len(self.draws))]
         inside = [[members(tree, codes) for codes in completed] for tree in trees]
-        outcomes = [law.on_scales(self.horizon) for law in self._laws(patients)]
+        outcomes = [
+            distribution.on_scales(self.horizon) for distribution in self._distributions(patients)
+        ]
         return node_sums(outcomes, self.stage.pairs, inside, self._sizes)
 
     @timed_as("reduction")
@@ -119,11 +121,16 @@ class Reducer:
         assert stage.slopes
         for imputation, draws in enumerate(self.draws):
             codes, sums = self._codes(imputation, patients), []
-            laws = cause_laws_at(stage.form, draws, codes, None)
-            for arm, law in enumerate(laws):
+            distributions = cause_distributions_at(stage.form, draws, codes, None)
+            for arm, distribution in enumerate(distributions):
                 codes[-1] = arm
                 columns = np.vstack([np.ones(codes.shape[1]), stage.slopes.at(codes)])
-                sums.append([law.log_time().sum(axis=0), *(columns @ law.leverage())])
+                sums.append(
+                    [
+                        distribution.log_time().sum(axis=0),
+                        *(columns @ distribution.intercept_derivative()),
+                    ]
+                )
             parts.append(sums)
         return np.concatenate(parts, axis=-1)
 
@@ -157,10 +164,12 @@ class Reducer:
         codes.T[self.stage.gaps[patients]] = self._filled[imputation][gaps]
         return codes
 
-    def _laws(self, patients: slice) -> list[Law]:
-        """Compute the patients' laws under each arm, in their own clusters."""
+    def _distributions(self, patients: slice) -> list[ConditionalDistribution]:
+        """Compute the patients' distributions under each arm, in their own clusters."""
         codes = [self._codes(imputation, patients) for imputation in range(len(self.draws))]
-        return pooled_laws(self.stage.form, self.draws, codes, self.cohort.cluster[patients])
+        return pooled_distributions(
+            self.stage.form, self.draws, codes, self.cohort.cluster[patients]
+        )
 
     @cached_property
     def _profiler(self) -> profiler.Profiler:

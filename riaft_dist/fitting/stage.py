@@ -26,10 +26,12 @@ from riaft_dist.methods.selection.permutations import (
     tests_between,
 )
 from riaft_dist.methods.subgroups.planned import Division, divisions_of
-from riaft_dist.sampler.cluster_terms import SlopeBasis, make_slope_basis
 from riaft_dist.sampler.flexible.basis import Basis, make_basis
-from riaft_dist.sampler.flexible.dial import Dial, make_dial
-from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.flexible.time_transformation import (
+    TimeTransformation,
+    make_time_transformation,
+)
+from riaft_dist.sampler.form import ModelForm, SlopeBasis, make_slope_basis
 from riaft_dist.sampler.priors import Prior, default_prior
 from riaft_dist.sampler.rules import ORDERED, Rules, make_rules
 
@@ -121,13 +123,13 @@ class Stage:
     @cached_property
     def form(self) -> ModelForm:
         form = ModelForm(
-            self.rules, len(self.cohort.arm_labels), self.basis, self.slopes, self.dial
+            self.rules, len(self.cohort.arm_labels), self.basis, self.slopes, self.transformation
         )
         if len(self.priors) == 1:
             return form
         competing = form._replace(
             basis=self.basis and self.basis._replace(centre=self.priors[1].centre),
-            dial=self.basis and _continuous_dial(self.outcome.by_cause()[1]),
+            transformation=self.basis and _continuous_transformation(self.outcome.by_cause()[1]),
         )
         return form._replace(competing=competing)
 
@@ -146,11 +148,11 @@ class Stage:
         return scales_of(self.plan.settings.competing)
 
     @cached_property
-    def dial(self) -> Dial | None:
+    def transformation(self) -> TimeTransformation | None:
         """The knots of the flexible model's clocks, and the visits."""
         if self.basis and not self.cohort.outcome.is_ordinary:
-            return _continuous_dial(self.outcome)
-        return make_dial(self.cohort.outcome) if self.basis else None
+            return _continuous_transformation(self.outcome)
+        return make_time_transformation(self.cohort.outcome) if self.basis else None
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -160,7 +162,7 @@ class Stage:
         """
         outcome = self.cohort.outcome
         if outcome.is_ordinary:
-            return outcome.at_visits(self.dial.visits) if self.dial else outcome
+            return outcome.at_visits(self.transformation.visits) if self.transformation else outcome
         if self._for_effects:
             return outcome.from_landmark(self.origin)
         return outcome.by_cause()[0].since(outcome.entries)
@@ -178,7 +180,7 @@ class Stage:
     @cached_property
     def curve_times(self) -> Array:
         """The model's times at which mean outcomes are reported. The last is the horizon."""
-        visits = self.dial.visits if self.dial else np.empty(0)
+        visits = self.transformation.visits if self.transformation else np.empty(0)
         return curve_times(self.horizon, visits, self.cohort.outcome.zero)
 
     @property
@@ -302,6 +304,6 @@ def _predictors(
     return np.column_stack([values, *more]) if more else values
 
 
-def _continuous_dial(outcome: Outcome) -> Dial:
-    """Make a dial whose curves run smoothly through the intervals in which events lie."""
-    return make_dial(outcome.at_middles())._replace(visits=np.empty(0))
+def _continuous_transformation(outcome: Outcome) -> TimeTransformation:
+    """Make a transformation whose curves run smoothly through the intervals in which events lie."""
+    return make_time_transformation(outcome.at_middles())._replace(visits=np.empty(0))

@@ -10,10 +10,10 @@ from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.types import Array
 from riaft_dist.methods.copula import Copula, fill_gaps
 from riaft_dist.prediction.model import Model
+from riaft_dist.sampler.distributions import ConditionalDistribution
 from riaft_dist.sampler.draws import Draws, join_draws, take_draws
 from riaft_dist.sampler.form import ModelForm
-from riaft_dist.sampler.law import Law
-from riaft_dist.sampler.predictive import laws_at, pooled_laws
+from riaft_dist.sampler.predictive import distributions_at, pooled_distributions
 
 _COMPLETIONS = 64  # of a patient with gaps; each serves its share of the draws
 _BLOCK = 512
@@ -39,19 +39,24 @@ class Forecaster:
         header = model.header
         return cls(model.form, model.draws, model.copula, header.categorical, header.seed)
 
-    def by_block(self, values: Array, cluster: Array) -> Iterator[tuple[slice, list[Law]]]:
-        """Give each block of patients with its law under each arm."""
+    def by_block(
+        self, values: Array, cluster: Array
+    ) -> Iterator[tuple[slice, list[ConditionalDistribution]]]:
+        """Give each block of patients with its distribution under each arm."""
         for start in range(0, len(values), _BLOCK):
             rows = slice(start, start + _BLOCK)
             if np.isnan(values[rows]).any():
                 completed = self.completions(values[rows], len(self._parts))
-                yield rows, pooled_laws(self.form, self._parts, list(completed), cluster[rows])
+                yield (
+                    rows,
+                    pooled_distributions(self.form, self._parts, list(completed), cluster[rows]),
+                )
             else:
                 (codes,) = self.completions(values[rows], 1)
-                yield rows, laws_at(self.form, self.draws, codes, cluster[rows])
+                yield rows, distributions_at(self.form, self.draws, codes, cluster[rows])
 
     def draws_for(self, values: Array) -> Draws:
-        """Give the draws in the order in which the laws of a block with these values have them."""
+        """Give the draws in the order that the distributions of a block with these values have."""
         return join_draws(self._parts) if np.isnan(values).any() else self.draws
 
     def completions(self, values: Array, count: int) -> Array:

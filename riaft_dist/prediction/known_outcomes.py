@@ -73,9 +73,9 @@ def read_known(
 def own_risks(model: Model, patients: NewPatients, arm: Array, horizon: float) -> Array:
     """Predict each patient's chance of the event by the horizon."""
     risks = np.empty(arm.size)
-    for rows, laws in Forecaster.of(model).by_block(patients.values, patients.cluster):
-        for index, law in enumerate(laws):
+    for rows, distributions in Forecaster.of(model).by_block(patients.values, patients.cluster):
+        for index, distribution in enumerate(distributions):
             given = np.flatnonzero(arm[rows] == index)
-            survival = law.among(given, np.s_[:]).on_scales(horizon)[EVENT_FREE]
+            survival = distribution.among(given, np.s_[:]).on_scales(horizon)[EVENT_FREE]
             risks[rows.start + given] = 1 - survival.mean(axis=1, dtype=float)
     return risks

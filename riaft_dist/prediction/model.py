@@ -14,23 +14,22 @@ from riaft_dist.base.storage.places import Place
 from riaft_dist.base.types import Array
 from riaft_dist.methods.copula import Copula, feature_count
 from riaft_dist.prediction.header import ModelHeader
-from riaft_dist.sampler.cluster_terms import SlopeBasis
 from riaft_dist.sampler.draws import (
-    FIRST_TREND,
+    FIRST_FACTOR,
     FLEXIBLE_FIELDS,
     GROUP,
     PLAIN_FIELDS,
     SD,
-    SECOND_TREND,
+    SECOND_FACTOR,
     SLOPE_FIELDS,
     SPLIT,
     WEIGHT,
     Draws,
     plain_draws,
 )
-from riaft_dist.sampler.flexible.basis import MAX_CODES, TREND, Basis
-from riaft_dist.sampler.flexible.dial import Dial
-from riaft_dist.sampler.form import ModelForm
+from riaft_dist.sampler.flexible.basis import LINEAR, MAX_CODES, Basis
+from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
+from riaft_dist.sampler.form import ModelForm, SlopeBasis
 from riaft_dist.sampler.rules import rule_layout
 from riaft_dist.sampler.state import MAX_NODES
 
@@ -57,7 +56,7 @@ def _cause_arrays(form: ModelForm, draws: Draws) -> tuple[dict[str, Any], list[s
     fields = list(_PLAIN_ARRAYS)
     for extra, prefix, basis, more in (
         ("flexible", "basis", form.basis, FLEXIBLE_FIELDS),
-        ("clocks", "dial", form.dial, ("clocks",)),
+        ("clocks", "dial", form.transformation, ("clocks",)),
         ("slopes", "slope", form.slopes, SLOPE_FIELDS),
     ):
         if basis:
@@ -75,7 +74,7 @@ def model_bytes(model: Model) -> bytes:
         arrays |= {_COMPETING + name: array for name, array in more.items()}
         extras.append("competing")
     version: dict[str, Any] = {"format_version": 1}
-    if form.dial or form.competing or model.header.landmark is not None:
+    if form.transformation or form.competing or model.header.landmark is not None:
         version = {"format_version": 3, "parts": extras}
     elif extras:
         version = {"format_version": 2, "parts": extras}
@@ -185,7 +184,7 @@ def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
     table, kinds, first, centre = (arrays[f"basis_{name}"] for name in Basis._fields)
     terms, products, errors = arrays["terms"], arrays["products"], arrays["errors"].astype(float)
     n_draws, n_arms = model.draws.size, len(model.header.arms)
-    n_trends, factors = (kinds == TREND).sum(), products[..., [FIRST_TREND, SECOND_TREND, GROUP]]
+    n_trends, factors = (kinds == LINEAR).sum(), products[..., [FIRST_FACTOR, SECOND_FACTOR, GROUP]]
     sound = (
         table.shape == (kinds.size, MAX_CODES) and first.shape == model.form.rules.first.shape,
         first[0] == 0 and first[-1] == kinds.size and (np.diff(first) >= 0).all(),
@@ -203,7 +202,9 @@ def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
 
 
 def _with_clocks(model: Model, arrays: dict[str, Array]) -> Model:
-    knots, visits, zero = (arrays[f"dial_{name}"].astype(float) for name in Dial._fields)
+    knots, visits, zero = (
+        arrays[f"dial_{name}"].astype(float) for name in TimeTransformation._fields
+    )
     clocks = arrays["clocks"].astype(float)
     sound = (
         model.form.basis is not None and knots.ndim == visits.ndim == 1 and knots.size > 0,
@@ -213,7 +214,7 @@ def _with_clocks(model: Model, arrays: dict[str, Array]) -> Model:
     )
     if not all(sound):
         raise ValueError("its parts do not fit together")
-    form = model.form._replace(dial=Dial(knots, visits, float(zero)))
+    form = model.form._replace(transformation=TimeTransformation(knots, visits, float(zero)))
     return replace(model, draws=model.draws._replace(clocks=clocks), form=form)
 
 

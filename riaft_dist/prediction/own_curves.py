@@ -8,9 +8,8 @@ from scipy.special import ndtr, ndtri
 
 from riaft_dist.base.types import Array
 from riaft_dist.prediction.forecaster import Forecaster
-from riaft_dist.sampler.flexible.clocked_law import ClockedLaw
-from riaft_dist.sampler.law import CauseLaw
-from riaft_dist.sampler.log_normal import LogNormalLaw
+from riaft_dist.sampler.distributions import CauseSpecificDistribution, LogNormalDistribution
+from riaft_dist.sampler.flexible.distribution import FlexibleDistribution
 
 _POINTS = 40  # at which a long curve is computed; it is smooth between them
 _TIMES_AT_ONCE = 16
@@ -29,10 +28,17 @@ class OwnCurves:
 
         Where the spread varies, its unbounded mean would rank patients by what nobody observed.
         """
-        if dial := self.forecaster.form.dial:
-            grid = np.linspace(dial.knots[0], dial.knots[-1], 2 * _TIMES_AT_ONCE)
+        if transformation := self.forecaster.form.transformation:
+            grid = np.linspace(
+                transformation.knots[0], transformation.knots[-1], 2 * _TIMES_AT_ONCE
+            )
             return np.asarray(grid[0] + np.trapezoid(self._by_kernel(np.exp(grid)), grid))
-        return np.concatenate([law.log_time().mean(axis=1, dtype=float) for _, law in self._laws()])
+        return np.concatenate(
+            [
+                distribution.log_time().mean(axis=1, dtype=float)
+                for _, distribution in self._distributions()
+            ]
+        )
 
     def survival(self, times: Array) -> Array:
         """Compute the posterior mean at any times."""
@@ -42,19 +48,19 @@ class OwnCurves:
             log_times = np.log(times)
         blocks = [
             np.column_stack([ndtr((mean - log_time) / sd).mean(axis=1) for log_time in log_times])
-            for mean, sd in self._normal_laws()
+            for mean, sd in self._normal_distributions()
         ]
         return np.concatenate(blocks)
 
     def long_survival(self, times: Array) -> Array:
         """Compute it at very many ascending times, by interpolation between a few of them."""
-        dial, positive = self.forecaster.form.dial, times > 0
-        if positive.sum() <= _POINTS or (dial and dial.visits.size):
+        transformation, positive = self.forecaster.form.transformation, times > 0
+        if positive.sum() <= _POINTS or (transformation and transformation.visits.size):
             return self.survival(times)
         log_times, found = np.log(times[positive]), np.ones((len(self.values), times.size))
         by_rank = np.quantile(log_times, np.linspace(0, 1, _POINTS // 2))
         grid = np.union1d(by_rank, np.linspace(log_times[0], log_times[-1], _POINTS // 2))
-        grid = np.union1d(grid, dial.knots) if dial else grid
+        grid = np.union1d(grid, transformation.knots) if transformation else grid
         scores = ndtri(self._by_kernel(np.exp(grid)).clip(_EDGE, 1 - _EDGE))
         falling = np.minimum.accumulate(scores, axis=1)
         found[:, positive] = ndtr([np.interp(log_times, grid, own) for own in falling])
@@ -64,55 +70,63 @@ class OwnCurves:
         """Compute the central credible limits: (2, patients, times)."""
         shares = (1 - level) / 2, (1 + level) / 2
         blocks = [
-            np.stack([np.quantile(law.survival(time), shares, axis=1) for time in times], axis=-1)
-            for _, law in self._laws()
+            np.stack(
+                [np.quantile(distribution.survival(time), shares, axis=1) for time in times],
+                axis=-1,
+            )
+            for _, distribution in self._distributions()
         ]
         return np.concatenate(blocks, axis=1, dtype=float)
 
     def quantiles(self, shares: Array) -> Array:
         """Find the times by which each patient has had the event with those chances."""
         blocks = []
-        for _, law in self._laws():
-            if isinstance(law, ClockedLaw):  # the event's own time, and not the next visit's
-                law = law._replace(dial=law.dial._replace(visits=np.empty(0)))
-            blocks.append(_quantiles(law, shares))
+        for _, distribution in self._distributions():
+            if isinstance(distribution, FlexibleDistribution):
+                # The event's own time, and not the next visit's.
+                distribution = distribution._replace(
+                    transformation=distribution.transformation._replace(visits=np.empty(0))
+                )
+            blocks.append(_quantiles(distribution, shares))
         return np.concatenate(blocks)
 
     def _by_kernel(self, times: Array) -> Array:
         ascending, places = np.unique(times, return_inverse=True)
         parts = np.array_split(ascending, -(-ascending.size // _TIMES_AT_ONCE))
         blocks = [
-            np.vstack([law.survival_curves(part).mean(axis=0, dtype=float) for part in parts]).T
-            for _, law in self._laws()
+            np.vstack(
+                [distribution.survival_curves(part).mean(axis=0, dtype=float) for part in parts]
+            ).T
+            for _, distribution in self._distributions()
         ]
         return np.concatenate(blocks)[:, places].clip(0, 1)
 
-    def _laws(self) -> Iterator[tuple[slice, CauseLaw]]:
-        for rows, (law,) in self.forecaster.by_block(self.values, self.cluster):
-            yield rows, cast(CauseLaw, law)
+    def _distributions(self) -> Iterator[tuple[slice, CauseSpecificDistribution]]:
+        for rows, (distribution,) in self.forecaster.by_block(self.values, self.cluster):
+            yield rows, cast(CauseSpecificDistribution, distribution)
 
-    def _normal_laws(self) -> Iterator[tuple[Array, Array]]:
+    def _normal_distributions(self) -> Iterator[tuple[Array, Array]]:
         """Give the plain model's means and spreads, with a new cluster integrated out exactly."""
-        for rows, law in self._laws():
-            assert isinstance(law, LogNormalLaw)
+        for rows, distribution in self._distributions():
+            assert isinstance(distribution, LogNormalDistribution)
             draws, new = self.forecaster.draws_for(self.values[rows]), self.cluster[rows, None] < 0
-            mean = law.mean - new * draws.intercepts[:, -1]
+            mean = distribution.mean - new * draws.intercepts[:, -1]
             yield mean, np.where(new, np.hypot(draws.sigma, draws.cluster_sd), draws.sigma)
 
 
-def _quantiles(law: CauseLaw, shares: Array) -> Array:
+def _quantiles(distribution: CauseSpecificDistribution, shares: Array) -> Array:
     """Invert the mean curves, on a grid of log times that is widened until it holds them all."""
-    centres = law.log_time().mean(axis=1)
+    centres = distribution.log_time().mean(axis=1)
     low, high = float(centres.min()) - 1, float(centres.max()) + 1
     for _ in range(_WIDENINGS):
-        first, last = 1 - law.survival_curves(np.exp([low, high])).mean(axis=0)
+        first, last = 1 - distribution.survival_curves(np.exp([low, high])).mean(axis=0)
         early, late = first.max() > shares.min(), last.min() < shares.max()
         if not (early or late) or high - low > 300:
             break
         low, high = low - early * (high - low) / 2, high + late * (high - low) / 2
     grid = np.linspace(low, high, 8 * _TIMES_AT_ONCE)
     curves = np.vstack(
-        [law.survival_curves(np.exp(part)).mean(axis=0) for part in np.split(grid, 8)]
+        [distribution.survival_curves(np.exp(part)).mean(axis=0) for part in np.split(grid, 8)]
     )
     scores = np.maximum.accumulate(ndtri((1 - curves.astype(float)).clip(_EDGE, 1 - _EDGE)))
     return np.exp([np.interp(ndtri(shares), own, grid) for own in scores.T])

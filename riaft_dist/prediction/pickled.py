@@ -10,7 +10,7 @@ from riaft_dist.methods.copula import Copula
 from riaft_dist.prediction.forecaster import Forecaster
 from riaft_dist.sampler.draws import Draws, plain_draws
 from riaft_dist.sampler.flexible.basis import Basis
-from riaft_dist.sampler.flexible.dial import Dial
+from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.rules import Rules, rule_layout
 
@@ -23,7 +23,12 @@ def as_stored(
     form: ModelForm, draws: Draws, copula: Copula, seed: int, traces: dict[str, Array]
 ) -> Stored:
     """Store a fit. The estimator adds the covariates' `levels`, and its `clusters`."""
-    parts = {"rules": form.rules, "basis": form.basis, "dial": form.dial, "copula": copula}
+    parts = {
+        "rules": form.rules,
+        "basis": form.basis,
+        "dial": form.transformation,
+        "copula": copula,
+    }
     stored: Stored = {name: part and part._asdict() for name, part in parts.items()}
     fields = {"draws": draws._asdict(), "seed": seed, "traces": traces}
     return {"format_version": FORMAT_VERSION} | stored | fields
@@ -45,8 +50,8 @@ def migrated(stored: Stored) -> Stored:
 
 def forecaster_of(stored: Stored) -> Forecaster:
     basis = stored["basis"] and Basis(**stored["basis"])
-    dial = stored["dial"] and Dial(**stored["dial"])
+    transformation = stored["dial"] and TimeTransformation(**stored["dial"])
     copula = stored["copula"] and Copula(**stored["copula"])
-    form = ModelForm(Rules(**stored["rules"]), 1, basis, dial=dial)
+    form = ModelForm(Rules(**stored["rules"]), 1, basis, transformation=transformation)
     categorical = [bool(levels) for levels in stored["levels"]]
     return Forecaster(form, Draws(**stored["draws"]), copula, categorical, stored["seed"])

@@ -23,8 +23,8 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
     scales, horizon = scales_of(model.draws.competing), horizon - (header.landmark or 0)
 
     found = np.empty((size, len(arms) + len(pairs), len(scales), len(INTERVAL)))
-    for rows, laws in Forecaster.of(model).by_block(patients.values, patients.cluster):
-        outcomes = [law.on_scales(horizon) for law in laws]
+    for rows, distributions in Forecaster.of(model).by_block(patients.values, patients.cluster):
+        outcomes = [distribution.on_scales(horizon) for distribution in distributions]
         for k, outcome in enumerate(outcomes):
             found[rows, k] = summarise(outcome).T
         for k, (treatment, reference) in enumerate(pairs, len(arms)):

@@ -16,7 +16,7 @@ from riaft_dist.prediction.forecaster import Forecaster
 from riaft_dist.prediction.model import Model
 from riaft_dist.prediction.new_patients import NewPatients
 from riaft_dist.sampler.draws import Draws, thinned
-from riaft_dist.sampler.predictive import laws_at
+from riaft_dist.sampler.predictive import distributions_at
 
 _COHORT, _ORDERS = 2048, 64
 _DRAWS, _DRAWS_FOR_THE_MEAN = 100, 500
@@ -88,7 +88,12 @@ class _Explainer:
         """Compute posterior means: (columns, arms and then pairs, scales)."""
         parts = []
         for part in np.array_split(columns, -(-columns.shape[1] // _ROWS_AT_ONCE), axis=1):
-            laws = laws_at(self.forecaster.form, draws, part.astype(np.uint16, order="C"), part[-1])
-            arms = [law.on_scales(self.horizon).mean(axis=2, dtype=float).T for law in laws]
+            distributions = distributions_at(
+                self.forecaster.form, draws, part.astype(np.uint16, order="C"), part[-1]
+            )
+            arms = [
+                distribution.on_scales(self.horizon).mean(axis=2, dtype=float).T
+                for distribution in distributions
+            ]
             parts.append(np.stack([*arms, *(arms[a] - arms[b] for a, b in self.pairs)], axis=1))
         return np.concatenate(parts)

@@ -57,7 +57,7 @@ def assemble(fitted: Fitted, summary: AnalysisSummary, details: Details) -> Find
 def _add_effects(findings: Findings, fit: EffectsFit, refits: SensitivityFit | None) -> None:
     summary, details, cohort = findings.summary, findings.details, fit.stage.cohort
     summary.subgroups = subgroup_records(fit)
-    takes_visits = fit.stage.dial or not cohort.outcome.is_ordinary
+    takes_visits = fit.stage.transformation or not cohort.outcome.is_ordinary
     summary.posterior = PosteriorMeans(
         adjusted_for=list(cohort.names),
         draws=fit.draws.size,

@@ -24,7 +24,8 @@ def diagnose(
     arms, means = fit.stage.cohort.arm_labels, fit.posterior.traces.first_scale
     settings = fit.stage.plan.settings
     warnings: list[str] = []
-    excused = ["sigma"] if fit.stage.dial else []  # it trades slowly with the clocks' rates
+    # Sigma trades slowly with the slopes of the time transformation.
+    excused = ["sigma"] if fit.stage.transformation else []
     found = Diagnostics(
         convergence=convergence(named_traces(fit), warnings, excused),
         calibration=calibration(

@@ -102,7 +102,7 @@ class Chain:
         return self.advance(response, schedule._replace(burn_in=schedule.burn_in - used), rng)
 
     def present(self, response: Response) -> tuple[PresentLaw, Array]:
-        """Give the rows' law as the last sweep left it, and the errors of their latent times."""
+        """Give the rows' current distribution, and the errors of their latent times."""
         state, n_rows = self.state, self.design.n_rows
         errors, latent = state.residual[:n_rows].astype(float), response.log_time - state.earlier
         latent[response.censored] += state.latent.excess[: response.censored.size]
@@ -122,14 +122,16 @@ class Chain:
             )
         return chain
 
-    def take_over(self, other: "Chain", response: Response, law: PresentLaw, errors: Array) -> None:
+    def take_over(
+        self, other: "Chain", response: Response, distribution: PresentLaw, errors: Array
+    ) -> None:
         """Take another chain's parameters, and latent times that have these errors."""
         state, forest = self.state, other.state.forest
         state.forest.trees[:], state.forest.nodes[:] = forest.trees, forest.nodes
         divide_rows(self.design, state.forest)
         state.intercepts[:], state.variances[:] = other.state.intercepts, other.state.variances
         self.slopes.values[:], self.slopes.sds[:] = other.slopes.values, other.slopes.sds
-        beyond = errors - law.error_at(response.log_time + np.float64(self.prior.centre))
+        beyond = errors - distribution.error_at(response.log_time + np.float64(self.prior.centre))
         state.latent.excess[: response.censored.size] = beyond[response.censored].clip(0)
         state.earlier[:] = (-beyond).clip(0, response.log_width)
 

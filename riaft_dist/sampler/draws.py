@@ -52,7 +52,7 @@ class Draws(NamedTuple):
 
 
 # The last axis of `products`, and of `errors`.
-FIRST_TREND, SECOND_TREND, GROUP, COEFFICIENT = range(4)
+FIRST_FACTOR, SECOND_FACTOR, GROUP, COEFFICIENT = range(4)
 WEIGHT, MEAN, SD = range(3)
 
 PLAIN_FIELDS = ("splits", "first_split", "base", "sigma", "cluster_sd", "intercepts")

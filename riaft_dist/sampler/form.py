@@ -1,11 +1,59 @@
-"""What is needed, beside the draws, to evaluate a fitted model at any rows."""
+"""What a cluster adds to log time: its intercept, and its slopes times their columns."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from riaft_dist.sampler.cluster_terms import SlopeBasis
-from riaft_dist.sampler.flexible.basis import Basis
-from riaft_dist.sampler.flexible.dial import Dial
+import numpy as np
+
+from riaft_dist.base.types import Array
+from riaft_dist.sampler.draws import Draws
+from riaft_dist.sampler.flexible.basis import MAX_CODES, Basis, normal_trend
+from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
 from riaft_dist.sampler.rules import Rules
+
+
+class SlopeBasis(NamedTuple):
+    """The columns on which clusters have random slopes, as tables over codes.
+
+    A number has one column, its normal score. The arm and a category have one for each level.
+    """
+
+    variables: Array  # (columns,) whose code each column reads; the arm is the last variable
+    table: Array  # (columns, MAX_CODES)
+
+    def at(self, codes: Array) -> Array:
+        """Evaluate the columns at codes (variables, rows), giving (columns, rows)."""
+        return np.take_along_axis(self.table, codes[self.variables].clip(max=MAX_CODES - 1), 1)
+
+
+def make_slope_basis(counts: Mapping[int, Array], n_levels: Mapping[int, int]) -> SlopeBasis:
+    """Build the columns for the random slopes.
+
+    Both arguments are by variable: how many patients have each code, and the number of levels,
+    which is 0 for a numeric variable.
+    """
+    parts = [
+        np.eye(levels, MAX_CODES)
+        if (levels := n_levels[variable])
+        else normal_trend(np.pad(count, (0, MAX_CODES - count.size)) / count.sum())[None]
+        for variable, count in counts.items()
+    ]
+    return SlopeBasis(np.repeat(list(counts), list(map(len, parts))), np.vstack(parts))
+
+
+def cluster_shifts(
+    draws: Draws, basis: SlopeBasis | None, codes: Array, cluster: Array, n_arms: int
+) -> list[Array | float]:
+    """Compute what each row's cluster adds to its log time under each arm.
+
+    Each arm's entry is (draws, rows), or 0 without clusters.
+    """
+    shared = draws.intercepts.take(cluster, axis=1) if draws.intercepts.size else 0.0
+    if basis is None:
+        return [shared] * n_arms
+    for j, column in enumerate(basis.at(codes)[:-n_arms]):
+        shared += draws.slopes[:, cluster, j] * column
+    return [shared + draws.slopes[:, cluster, arm - n_arms] for arm in range(n_arms)]
 
 
 class ModelForm(NamedTuple):
@@ -15,5 +63,7 @@ class ModelForm(NamedTuple):
     n_arms: int
     basis: Basis | None = None  # None for the plain model
     slopes: SlopeBasis | None = None  # None without random slopes
-    dial: Dial | None = None  # None for the plain model, and in model files of version 2
+    transformation: TimeTransformation | None = (
+        None  # None for the plain model, and in model files of version 2
+    )
     competing: "ModelForm | None" = None  # that of the competing events' hazard

@@ -7,68 +7,80 @@ from scipy.sparse import csr_array
 from scipy.special import expit
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.cluster_terms import cluster_shifts
-from riaft_dist.sampler.competing_law import CompetingLaw
+from riaft_dist.sampler.competing_risks import CompetingRisksDistribution
+from riaft_dist.sampler.distributions import (
+    CauseSpecificDistribution,
+    ConditionalDistribution,
+    LateEventLaw,
+    LogNormalDistribution,
+)
 from riaft_dist.sampler.draws import (
     COEFFICIENT,
-    FIRST_TREND,
+    FIRST_FACTOR,
     GROUP,
     MEAN,
-    SECOND_TREND,
+    SECOND_FACTOR,
     Draws,
 )
 from riaft_dist.sampler.evaluation import evaluate_by_arm
-from riaft_dist.sampler.flexible.basis import TREND
-from riaft_dist.sampler.flexible.clocked_law import ClockedLaw
-from riaft_dist.sampler.form import ModelForm
-from riaft_dist.sampler.late_events import LateEventLaw
-from riaft_dist.sampler.law import CauseLaw, Law
-from riaft_dist.sampler.log_normal import LogNormalLaw
+from riaft_dist.sampler.flexible.basis import LINEAR
+from riaft_dist.sampler.flexible.distribution import FlexibleDistribution
+from riaft_dist.sampler.form import ModelForm, cluster_shifts
 
 
-def laws_at(form: ModelForm, draws: Draws, codes: Array, cluster: Array | None) -> list[Law]:
-    """Compute the rows' law under each arm. `codes` is (variables, rows), with any arm last.
+def distributions_at(
+    form: ModelForm, draws: Draws, codes: Array, cluster: Array | None
+) -> list[ConditionalDistribution]:
+    """Compute the rows' distribution under each arm, from codes (variables, rows).
 
     `cluster` is each row's index among the draws' clusters. None means a typical cluster.
     """
-    laws = cause_laws_at(form, draws, codes, cluster)
+    distributions = cause_distributions_at(form, draws, codes, cluster)
     if form.competing is None or draws.competing is None:
-        return list(laws)
-    others = cause_laws_at(form.competing, draws.competing, codes, cluster)
+        return list(distributions)
+    others = cause_distributions_at(form.competing, draws.competing, codes, cluster)
     shape = draws.size, codes.shape[1]
-    return [CompetingLaw(*both, shape) for both in zip(laws, others, strict=True)]
+    return [
+        CompetingRisksDistribution(*both, shape) for both in zip(distributions, others, strict=True)
+    ]
 
 
-def cause_laws_at(
+def cause_distributions_at(
     form: ModelForm, draws: Draws, codes: Array, cluster: Array | None
-) -> list[CauseLaw]:
-    """Compute `laws_at` for the time to the event alone, whatever competes with it."""
+) -> list[CauseSpecificDistribution]:
+    """Compute `distributions_at` for the time to the event alone, whatever competes with it."""
     shifts: Sequence[Array | float] = [0.0] * form.n_arms
     if cluster is not None:
         shifts = cluster_shifts(draws, form.slopes, codes, cluster, form.n_arms)
-    codes, laws = codes.copy(), list[CauseLaw]()
+    codes, distributions = codes.copy(), list[CauseSpecificDistribution]()
     forests = evaluate_by_arm(draws, form.rules, codes, form.n_arms)
     for arm, (forest, shift) in enumerate(zip(forests, shifts, strict=True)):
         codes[-1] = arm
-        precision = float if form.dial is None else np.float32
+        precision = float if form.transformation is None else np.float32
         mean = forest + np.asarray(shift, precision)
         if form.basis is None:
-            laws.append(LogNormalLaw(np.ascontiguousarray(mean.T), draws.sigma))
+            distributions.append(LogNormalDistribution(np.ascontiguousarray(mean.T), draws.sigma))
         else:
-            laws.append(_flexible_law(form, draws, mean, form.basis.at(codes).astype("f4"), arm))
-    return laws
+            distributions.append(
+                _flexible_law(form, draws, mean, form.basis.at(codes).astype("f4"), arm)
+            )
+    return distributions
 
 
-def pooled_laws(
+def pooled_distributions(
     form: ModelForm, parts: Sequence[Draws], codes: Sequence[Array], cluster: Array
-) -> list[Law]:
-    """Compute `laws_at` for each part of the draws at its own codes, and join the draws."""
-    pieces = [laws_at(form, part, own, cluster) for part, own in zip(parts, codes, strict=True)]
+) -> list[ConditionalDistribution]:
+    """Compute `distributions_at` for each part of the draws at its own codes, and join them."""
+    pieces = [
+        distributions_at(form, part, own, cluster) for part, own in zip(parts, codes, strict=True)
+    ]
     return [first.joined(rest) if rest else first for first, *rest in zip(*pieces, strict=True)]
 
 
-def _flexible_law(form: ModelForm, draws: Draws, mean: Array, columns: Array, arm: int) -> CauseLaw:
-    """Make the flexible model's law under one arm, from the basis's columns (columns, rows).
+def _flexible_law(
+    form: ModelForm, draws: Draws, mean: Array, columns: Array, arm: int
+) -> CauseSpecificDistribution:
+    """Make the flexible model's distribution under one arm, from the basis's columns.
 
     `mean` is (draws, rows), and has the forests and the clusters' terms so far.
     """
@@ -77,11 +89,13 @@ def _flexible_law(form: ModelForm, draws: Draws, mean: Array, columns: Array, ar
     stretch = np.exp(draws.spread_terms() @ columns)
     mean += draws.mean_terms(arm) @ columns
     mean -= basis.centre
-    mean += _products(draws.products, columns[basis.kinds == TREND], arm)
+    mean += _products(draws.products, columns[basis.kinds == LINEAR], arm)
     mean *= stretch
     mean += basis.centre
-    if form.dial:
-        return ClockedLaw(mean, stretch, draws.errors, draws.clocks[:, arm], form.dial)
+    if form.transformation:
+        return FlexibleDistribution(
+            mean, stretch, draws.errors, draws.clocks[:, arm], form.transformation
+        )
     late = np.zeros(mean.shape)
     if draws.errors.shape[1] > 1:  # the terms of its log odds follow those of the means
         late = expit(draws.terms[:, form.n_arms + arm] @ columns)
@@ -91,7 +105,10 @@ def _flexible_law(form: ModelForm, draws: Draws, mean: Array, columns: Array, ar
 
 def _products(products: Array, trends: Array, arm: int) -> Array:
     """Sum each draw's products: (draws, rows). Draws share most, so each is formed once."""
-    first, second = products[..., FIRST_TREND].astype(int), products[..., SECOND_TREND].astype(int)
+    first, second = (
+        products[..., FIRST_FACTOR].astype(int),
+        products[..., SECOND_FACTOR].astype(int),
+    )
     group, coefficient = products[..., GROUP], products[..., COEFFICIENT]
     draw, slot = np.nonzero(((group == 0) | (group == 1 + arm)) & (coefficient != 0))
     pairs = np.minimum(first, second) * len(trends) + np.maximum(first, second)

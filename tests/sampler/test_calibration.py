@@ -13,9 +13,9 @@ from scipy import stats
 
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.chain import Chain, make_design, make_response
-from riaft_dist.sampler.cluster_terms import make_slope_basis
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.sampler.form import make_slope_basis
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
 from riaft_dist.sampler.slopes import new_slopes
@@ -129,14 +129,17 @@ def p_values(replicates, sweeps, alpha_shape=None, slope_scale=None, most_visite
     assert found.pop("moved").all()
     expected = np.bincount([min(len(leaves), 4) for leaves in LEAVES], CHANCES)[1:] * replicates
     leaves = stats.chisquare(np.bincount(found.pop("leaves").clip(max=4))[1:], expected).pvalue
-    laws = {
+    distributions = {
         "sigma2": stats.chi2(PRIOR.noise_df),
         "tau2": stats.expon(),
         "alpha": stats.expon(),
         "b, squares": stats.chi2(SIZES.size),
         "noise, squares": stats.chi2(SIZES.sum()),
     }
-    tests = {name: stats.kstest(x, laws.get(name, stats.norm()).cdf) for name, x in found.items()}
+    tests = {
+        name: stats.kstest(x, distributions.get(name, stats.norm()).cdf)
+        for name, x in found.items()
+    }
     return {"leaves": leaves} | {name: test.pvalue for name, test in tests.items()}
 
 

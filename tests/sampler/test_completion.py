@@ -10,10 +10,10 @@ import pytest
 from scipy import stats
 
 from riaft_dist.base.outcome import Outcome
-from riaft_dist.sampler.completion import Cause, _runs, advance_completed
+from riaft_dist.sampler.augmentation import CauseChain, _runs, advance_completed
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.form import ModelForm
-from riaft_dist.sampler.predictive import cause_laws_at
+from riaft_dist.sampler.predictive import cause_distributions_at
 from riaft_dist.sampler.present_law import PresentLaw
 from tests.sampler import test_calibration as plain
 from tests.sampler import test_flexible_calibration as flexible
@@ -37,11 +37,16 @@ def law_from_the_prior(model, rng):
     return PresentLaw(*rows, *clock, mixture.weights.copy(), mixture.atoms.copy(), sigma)
 
 
-def entrants(law, rng):
+def entrants(distribution, rng):
     """Each row's error and time, from the first of its candidates who lives to enter."""
-    errors = rng.normal(rng.choice(law.atoms, (1 + MOST, ROWS.size), p=law.weights), law.sigma)
-    readings = (law.mean + errors) / law.shrink
-    log_times = np.array([flexible.between_scales(r, law.readings, KNOTS) for r in readings])
+    errors = rng.normal(
+        rng.choice(distribution.atoms, (1 + MOST, ROWS.size), p=distribution.weights),
+        distribution.sigma,
+    )
+    readings = (distribution.mean + errors) / distribution.shrink
+    log_times = np.array(
+        [flexible.between_scales(r, distribution.readings, KNOTS) for r in readings]
+    )
     times = np.exp(PRIOR.centre + log_times.clip(-60, 60))
     chosen = (times > ENTRY).argmax(axis=0), ROWS
     return errors[chosen], times[chosen]
@@ -49,13 +54,15 @@ def entrants(law, rng):
 
 def simulate(models, rng):
     while True:
-        laws = [law_from_the_prior(model, rng) for model in models]
-        errors, times = zip(*(entrants(law, rng) for law in laws), strict=True)
+        distributions = [law_from_the_prior(model, rng) for model in models]
+        errors, times = zip(
+            *(entrants(distribution, rng) for distribution in distributions), strict=True
+        )
         if (np.min(times, axis=0) > ENTRY).all() and np.abs(np.log(times)).max() < 50:
             break
     limit = ENTRY + np.exp(rng.normal(PRIOR.centre + 1.5, 1, ROWS.size))
     time = np.min([*times, limit], axis=0)
-    event, competing = times[0] == time, times[1] == time if len(laws) > 1 else None
+    event, competing = times[0] == time, times[1] == time if len(distributions) > 1 else None
     exact = Outcome.from_times(time, event, 0, competing, ENTRY)
     visit = VISITS.searchsorted(time).clip(max=VISITS.size - 1)
     inexact = exact.ended & (time < VISITS[-1])
@@ -63,7 +70,7 @@ def simulate(models, rng):
     seen = Outcome.from_times(
         np.where(inexact, VISITS[visit], time), event, 0, competing, ENTRY, lower
     )
-    return laws, errors, exact, seen
+    return distributions, errors, exact, seen
 
 
 def summaries(model, survival, rng):
@@ -76,14 +83,18 @@ def summaries(model, survival, rng):
 
 def change(models, rng, sampled_most):
     """How far each summary moves through three runs of sweeps."""
-    laws, errors, exact, seen = simulate(models, rng)
+    distributions, errors, exact, seen = simulate(models, rng)
     form, causes, moves = ModelForm(RULES, 2, models[0].basis, None, flexible.DIAL), [], []
     starts = (exact if len(models) > 1 else seen).by_cause()
-    for model, law, own_errors, outcome in zip(models, laws, errors, starts, strict=True):
-        survival = np.array([law.survival(np.full(ROWS.size, np.log(time))) for time in TIMES])
+    for model, distribution, own_errors, outcome in zip(
+        models, distributions, errors, starts, strict=True
+    ):
+        survival = np.array(
+            [distribution.survival(np.full(ROWS.size, np.log(time))) for time in TIMES]
+        )
         moves.append(-summaries(model, survival, rng))
-        cause = Cause(model.chain, RULES, CODES, outcome)
-        cause.complete(law, own_errors, sampled_most, rng)
+        cause = CauseChain(model.chain, RULES, CODES, outcome)
+        cause.complete(distribution, own_errors, sampled_most, rng)
         cause.chain.advance(cause.response, Schedule(1, 0, 0), rng)
         causes.append(cause)
     draws = advance_completed(causes, seen, Schedule(40, 1, 1), rng, sampled_most)
@@ -91,7 +102,8 @@ def change(models, rng, sampled_most):
         models, causes, (draws, draws.competing), moves, strict=False
     ):
         by_arm = [
-            law.survival_curves(TIMES)[0] for law in cause_laws_at(form, own, CODES, plain.CLUSTER)
+            distribution.survival_curves(TIMES)[0]
+            for distribution in cause_distributions_at(form, own, CODES, plain.CLUSTER)
         ]
         model.chain = cause.chain
         move += summaries(model, np.choose(ARMS, by_arm), rng)

@@ -14,13 +14,16 @@ from scipy.special import ndtr
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.chain import make_design, make_response
 from riaft_dist.sampler.draws import Schedule
-from riaft_dist.sampler.flexible.basis import ARM, TREND, make_basis
+from riaft_dist.sampler.flexible.basis import ARM, LINEAR, make_basis
 from riaft_dist.sampler.flexible.chain import FlexibleChain
-from riaft_dist.sampler.flexible.confounders import Directions
-from riaft_dist.sampler.flexible.dial import Dial, make_gears
+from riaft_dist.sampler.flexible.propensity import Directions
 from riaft_dist.sampler.flexible.state import Hyperprior, make_bins, new_flexible, new_mixture
+from riaft_dist.sampler.flexible.time_transformation import (
+    TimeTransformation,
+    make_transformation_basis,
+)
 from riaft_dist.sampler.form import ModelForm
-from riaft_dist.sampler.predictive import laws_at
+from riaft_dist.sampler.predictive import distributions_at
 from riaft_dist.sampler.slopes import new_slopes
 from tests.sampler import test_calibration as plain
 from tests.sampler.reference import plant
@@ -41,8 +44,8 @@ HYPER = Hyperprior(
     direction_variance=0.7,
     lead=0.6,
 )
-DIAL = Dial(PRIOR.centre + np.array([-2, -0.6, 0.5, 2.5]), np.empty(0), 0.0)
-GEARS = make_gears(DIAL, PRIOR.centre + np.linspace(-2, 1, 9), PRIOR.centre, 2)
+DIAL = TimeTransformation(PRIOR.centre + np.array([-2, -0.6, 0.5, 2.5]), np.empty(0), 0.0)
+GEARS = make_transformation_basis(DIAL, PRIOR.centre + np.linspace(-2, 1, 9), PRIOR.centre, 2)
 VISITS = np.array([-np.inf, -1.5, -0.5, 0, 1.5])  # centred; later events are seen at once
 ARMS, ROWS, COMPONENTS, PRODUCTS = CODES[-1], np.arange(CODES.shape[1]), 3, 3
 GROUPS = np.array([ARMS >= 0, ARMS == 0, ARMS == 1])
@@ -96,7 +99,7 @@ class Model:
             self.chain.slopes = new_slopes(design, slopes.at(CODES), plain.SLOPE_SCALE)
         # The chance that each coefficient is not zero, and its standard deviation then.
         spread = HYPER.spread_odds / (1 + HYPER.spread_odds)
-        self.spread = spread * np.isin(kinds, [TREND, ARM]), HYPER.spread_variance**0.5
+        self.spread = spread * np.isin(kinds, [LINEAR, ARM]), HYPER.spread_variance**0.5
         odds = np.where(GEARS.arm < 0, HYPER.clock_odds, HYPER.own_clock_odds)
         self.clocks = odds / (1 + odds), HYPER.clock_variance**0.5
 
@@ -235,12 +238,12 @@ class Model:
         }
 
     def fit(self, draws, log_time):
-        laws = laws_at(
+        distributions = distributions_at(
             ModelForm(RULES, 2, self.basis, self.slopes, DIAL), draws, CODES, plain.CLUSTER
         )
         rows = (0, 4, 17)
         times = np.exp(log_time.clip(-600, 600))
-        return {"survival": [laws[ARMS[row]].survival(times[row])[row, 0] for row in rows]}
+        return {"survival": [distributions[ARMS[row]].survival(times[row])[row, 0] for row in rows]}
 
 
 def p_values(model, replicates, sweeps):

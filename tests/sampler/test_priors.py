@@ -19,6 +19,6 @@ def test_the_log_normal_fit_matches_scipy(limit):
 
 def test_the_prior_puts_sigma_below_the_scale_nine_times_in_ten():
     prior = default_prior(Outcome.from_log_times(np.random.default_rng(0).normal(size=50)), 40)
-    law = stats.invgamma(prior.noise_df / 2, scale=prior.noise_df * prior.noise_scale / 2)
-    assert law.cdf(prior.scale**2) == pytest.approx(0.9)
+    distribution = stats.invgamma(prior.noise_df / 2, scale=prior.noise_df * prior.noise_scale / 2)
+    assert distribution.cdf(prior.scale**2) == pytest.approx(0.9)
     assert 40 * prior.leaf_variance == pytest.approx(prior.scale**2)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.basis import BEND, LEVEL, MAX_CODES, make_basis
+from riaft_dist.sampler.flexible.basis import CONSTANT, MAX_CODES, NONLINEAR, make_basis
 
 _BENDS = 2
 _MAX_CONTRASTS = 40
@@ -38,11 +38,11 @@ def make_features(codes: Array, known: Array, numeric: list[bool]) -> Features:
     counts = [np.bincount(own[seen]) for own, seen in zip(codes, known, strict=True)]
     basis = make_basis(counts, numeric, 0.0, _MAX_CONTRASTS)
     rank = np.arange(basis.kinds.size) - basis.first[basis.owners]
-    used = np.where(basis.kinds == BEND, rank <= _BENDS, basis.kinds != LEVEL)
+    used = np.where(basis.kinds == NONLINEAR, rank <= _BENDS, basis.kinds != CONSTANT)
     table, owners = basis.table[used], basis.owners[used]
     merged = [np.bincount(np.arange(c.size).clip(max=MAX_CODES - 1), c, MAX_CODES) for c in counts]
     frequencies = np.array([count / count.sum() for count in merged])
     variances = (table**2 * frequencies[owners]).sum(axis=1)
-    main = variances * (basis.kinds[used] != BEND)
+    main = variances * (basis.kinds[used] != NONLINEAR)
     shares = main / np.bincount(owners, main)[owners]
     return Features((table / np.sqrt(variances)[:, None]).astype("f4"), owners, shares)

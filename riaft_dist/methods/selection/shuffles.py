@@ -36,12 +36,13 @@ class Shuffle(NamedTuple):
 
     def draw(self, n_patients: int, rng: Generator) -> Array:
         """Draw the patient whose values each patient takes."""
-        from riaft_dist.sampler.swaps import swap_within  # it imports numba
+        # Imported late, because it imports numba.
+        from riaft_dist.sampler.conditional_permutation import run_pairwise_sampler
 
         source, everyone = np.arange(self.rows.size), np.arange(n_patients)
         if self.pulls.size:
             features, pulls = self.features.copy(), self.pulls.copy()  # Ray's are read-only
-            swap_within(source, self.starts.copy(), features, pulls, _SWEEPS, rng)
+            run_pairwise_sampler(source, self.starts.copy(), features, pulls, _SWEEPS, rng)
         else:
             source = permute_within(np.repeat(self.starts[:-1], np.diff(self.starts)), rng)
         everyone[self.rows] = self.rows[source]

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from riaft_dist.base.types import Array
 
 MAX_CODES = 128  # any further levels of a category count as the last
-TREND, BEND, ARM, LEVEL = range(4)  # the kinds of column
+LINEAR, NONLINEAR, ARM, CONSTANT = range(4)  # the kinds of column
 
 _MAX_COLUMNS, _COLUMN_BUDGET = 10, 1500  # of one variable, and of all
 _BEND_LENGTH = 1.0  # in normal scores
@@ -25,7 +25,7 @@ class Basis(NamedTuple):
     """
 
     table: Array  # (columns, MAX_CODES)
-    kinds: Array  # (columns,); the last column is the LEVEL, which is 1 everywhere
+    kinds: Array  # (columns,); the last column is the CONSTANT, which is 1 everywhere
     first: Array  # (variables + 1,)
     centre: float  # the log time about which the spread stretches
 
@@ -54,11 +54,11 @@ def make_basis(
         shares = merged / merged.sum()
         if variable == len(counts) - 1:
             contrasts = _contrasts(shares, MAX_CODES)
-            parts.append([*((ARM, column) for column in contrasts), (LEVEL, np.ones(MAX_CODES))])
+            parts.append([*((ARM, column) for column in contrasts), (CONSTANT, np.ones(MAX_CODES))])
         elif numeric:
             parts.append(_curves(shares, limit))
         else:
-            parts.append([(TREND, column) for column in _contrasts(shares, limit)])
+            parts.append([(LINEAR, column) for column in _contrasts(shares, limit)])
     kinds, columns = zip(*(column for part in parts for column in part), strict=True)
     return Basis(np.array(columns), np.array(kinds), np.cumsum([0, *map(len, parts)]), centre)
 
@@ -84,7 +84,7 @@ def _curves(shares: Array, limit: int) -> list[tuple[int, Array]]:
     distance = np.sqrt(3) * np.abs(score[:, None] - score) / _BEND_LENGTH
     kernel = (1 + distance) * np.exp(-distance)
     bends = _directions(kernel, shares, np.array([np.ones(MAX_CODES), trend]), limit - 1)
-    return [(TREND, trend), *((BEND, column) for column in bends)]
+    return [(LINEAR, trend), *((NONLINEAR, column) for column in bends)]
 
 
 def _contrasts(shares: Array, limit: int) -> Array:

@@ -7,9 +7,8 @@ from riaft_dist.base.types import Array
 from riaft_dist.sampler.chain import Chain
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
 from riaft_dist.sampler.flexible.basis import MAX_CODES, Basis
-from riaft_dist.sampler.flexible.confounders import Directions
-from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.flexible.gibbs import run_flexible_sweeps
+from riaft_dist.sampler.flexible.propensity import Directions
 from riaft_dist.sampler.flexible.state import (
     PARAMETERS,
     Bins,
@@ -20,6 +19,7 @@ from riaft_dist.sampler.flexible.state import (
     new_flexible,
     new_mixture,
 )
+from riaft_dist.sampler.flexible.time_transformation import TransformationBasis
 from riaft_dist.sampler.present_law import PresentLaw
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.state import Design, Response
@@ -37,12 +37,17 @@ class FlexibleChain(Chain):
         prior: Prior,
         n_trees: int,
         bins: Bins,
-        gears: Gears,
+        time_basis: TransformationBasis,
         directions: Directions,
         hyper: Hyperprior,
     ) -> None:
         super().__init__(design, prior, n_trees)
-        self.bins, self.gears, self.directions, self.hyper = bins, gears, directions, hyper
+        self.bins, self.time_basis, self.directions, self.hyper = (
+            bins,
+            time_basis,
+            directions,
+            hyper,
+        )
 
     def start(self, response: Response, burn_in: int, rng: Generator) -> int:
         """Start afresh, and return how many sweeps of the burn-in that took.
@@ -65,12 +70,12 @@ class FlexibleChain(Chain):
             terms=np.zeros((kept, n_arms + 1, n_columns), np.float32),
             products=np.zeros((kept, flexible.products.size, 4), np.float32),
             errors=np.zeros((kept, flexible.mixture.atoms.size, 3)),
-            clocks=np.zeros((kept, n_arms, self.gears.knots.size - 2)),
+            clocks=np.zeros((kept, n_arms, self.time_basis.knots.size - 2)),
         )
         model = (
             self.design,
             self.bins,
-            self.gears,
+            self.time_basis,
             self.directions,
             response,
             self.prior,
@@ -85,8 +90,8 @@ class FlexibleChain(Chain):
         errors = state.residual[: self.design.n_rows] + mixture.atoms[mixture.labels]
         latent = flexible.scaled.astype(float)
         latent[response.censored] += state.latent.excess[: response.censored.size]
-        knots = self.gears.knots
-        law = PresentLaw(
+        knots = self.time_basis.knots
+        distribution = PresentLaw(
             mean=latent - errors,
             shrink=flexible.shrink.astype(float),
             arm=self.bins.of_row[-1] // MAX_CODES,
@@ -96,17 +101,21 @@ class FlexibleChain(Chain):
             atoms=mixture.atoms,
             sigma=float(np.sqrt(state.variances["sigma2"][0])),
         )
-        return law, errors
+        return distribution, errors
 
-    def take_over(self, other: Chain, response: Response, law: PresentLaw, errors: Array) -> None:
+    def take_over(
+        self, other: Chain, response: Response, distribution: PresentLaw, errors: Array
+    ) -> None:
         """The errors' labels are not kept, since a sweep begins by drawing them."""
         assert isinstance(other, FlexibleChain)
-        super().take_over(other, response, law, errors)
+        super().take_over(other, response, distribution, errors)
         old, new = other.flexible, self._new_flexible(response)
         bounds, inexact = response.log_time.astype(float), response.inexact
-        latent = law.among(inexact).log_time_at(errors[inexact]) - self.prior.centre
+        latent = distribution.among(inexact).log_time_at(errors[inexact]) - self.prior.centre
         bounds[inexact] = latent.clip((bounds - response.log_width)[inexact], bounds[inexact])
-        clocks = new_clocks(self.gears, law.arm, len(law.readings), response, bounds)
+        clocks = new_clocks(
+            self.time_basis, distribution.arm, len(distribution.readings), response, bounds
+        )
         mixture = new_mixture(old.mixture.atoms, errors.size)
         self.flexible = new._replace(
             **{name: getattr(old, name) for name in PARAMETERS},
@@ -124,10 +133,10 @@ class FlexibleChain(Chain):
         bins = make_bins(basis, codes, self.bins.squares.shape[1])
         directions = self.directions._replace(by_row=self.directions.by_row.take(source, axis=1))
         return FlexibleChain(
-            design, self.prior, self.n_trees, bins, self.gears, directions, self.hyper
+            design, self.prior, self.n_trees, bins, self.time_basis, directions, self.hyper
         )
 
     def _new_flexible(self, response: Response) -> Flexible:
         return new_flexible(
-            self.bins, self.gears, len(self.directions.by_row), self.hyper, response
+            self.bins, self.time_basis, len(self.directions.by_row), self.hyper, response
         )

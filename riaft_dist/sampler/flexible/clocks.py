@@ -12,9 +12,9 @@ from numpy.random import Generator
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.by_bin import clear
-from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.flexible.sparse import any_active, propose
 from riaft_dist.sampler.flexible.state import Clocks, Flexible, Hyperprior
+from riaft_dist.sampler.flexible.time_transformation import TransformationBasis
 from riaft_dist.sampler.jit import inline, kernel
 from riaft_dist.sampler.state import State
 
@@ -48,27 +48,31 @@ def _take_sums(flexible: Flexible, residual: Array) -> None:
 
 
 @inline
-def _wind(gears: Gears, log_rates: Array, ahead: Array) -> None:
+def _wind(time_basis: TransformationBasis, log_rates: Array, ahead: Array) -> None:
     """Work out one arm's h - y at each knot, from its log rates."""
     ahead[0] = mean = 0.0
-    for j in range(gears.knots.size - 1):
-        ahead[j + 1] = ahead[j] + (gears.knots[j + 1] - gears.knots[j]) * math.expm1(log_rates[j])
-        mean += gears.anchor[j + 1] * ahead[j + 1]
-    for j in range(gears.knots.size):
+    for j in range(time_basis.knots.size - 1):
+        ahead[j + 1] = ahead[j] + (time_basis.knots[j + 1] - time_basis.knots[j]) * math.expm1(
+            log_rates[j]
+        )
+        mean += time_basis.anchor[j + 1] * ahead[j + 1]
+    for j in range(time_basis.knots.size):
         ahead[j] -= mean
 
 
 @kernel
-def _gain(gears: Gears, clocks: Clocks, p: int, step: float, sigma2: float) -> float:
+def _gain(
+    time_basis: TransformationBasis, clocks: Clocks, p: int, step: float, sigma2: float
+) -> float:
     """Give the rise in the log likelihood, were pattern p's coefficient to move by `step`."""
-    n, total = gears.knots.size, 0.0
+    n, total = time_basis.knots.size, 0.0
     rates, ahead = clocks.work[0], clocks.work[1]
     for start in range(0, clocks.ahead.size, n):
-        if gears.arm[p] >= 0 and gears.arm[p] * n != start:
+        if time_basis.arm[p] >= 0 and time_basis.arm[p] * n != start:
             continue
         for j in range(n - 1):
-            rates[j] = clocks.log_rates[start + j] + step * gears.patterns[p, j]
-        _wind(gears, rates, ahead)
+            rates[j] = clocks.log_rates[start + j] + step * time_basis.patterns[p, j]
+        _wind(time_basis, rates, ahead)
         value = 0.0
         for j in range(n - 1):
             own = clocks.sums[start + j]
@@ -82,15 +86,17 @@ def _gain(gears: Gears, clocks: Clocks, p: int, step: float, sigma2: float) -> f
 
 
 @kernel
-def _information(gears: Gears, clocks: Clocks, p: int, sigma2: float) -> float:
+def _information(time_basis: TransformationBasis, clocks: Clocks, p: int, sigma2: float) -> float:
     """Approximate the likelihood's curvature in a coefficient, where all of them are zero."""
-    n, total, slope = gears.knots.size, 0.0, clocks.work[0]
+    n, total, slope = time_basis.knots.size, 0.0, clocks.work[0]
     slope[0] = mean = 0.0
     for j in range(n - 1):
-        slope[j + 1] = slope[j] + (gears.knots[j + 1] - gears.knots[j]) * gears.patterns[p, j]
-        mean += gears.anchor[j + 1] * slope[j + 1]
+        slope[j + 1] = (
+            slope[j] + (time_basis.knots[j + 1] - time_basis.knots[j]) * time_basis.patterns[p, j]
+        )
+        mean += time_basis.anchor[j + 1] * slope[j + 1]
     for start in range(0, clocks.ahead.size, n):
-        if gears.arm[p] < 0 or gears.arm[p] * n == start:
+        if time_basis.arm[p] < 0 or time_basis.arm[p] * n == start:
             for j in range(n - 1):
                 own, a, b = clocks.sums[start + j], slope[j] - mean, slope[j + 1] - mean
                 total += (a * a * own[_AA] + 2 * a * b * own[_AB] + b * b * own[_BB]) / sigma2
@@ -99,7 +105,7 @@ def _information(gears: Gears, clocks: Clocks, p: int, sigma2: float) -> float:
 
 @kernel
 def _step(
-    gears: Gears,
+    time_basis: TransformationBasis,
     hyper: Hyperprior,
     clocks: Clocks,
     p: int,
@@ -108,42 +114,52 @@ def _step(
     rng: Generator,
 ) -> None:
     """Take a Metropolis-Hastings step for one coefficient: to or from zero, or else a walk."""
-    prior_odds = hyper.clock_odds if gears.arm[p] < 0 else hyper.own_clock_odds
-    precision = _information(gears, clocks, p, sigma2) + 1 / hyper.clock_variance
+    prior_odds = hyper.clock_odds if time_basis.arm[p] < 0 else hyper.own_clock_odds
+    precision = _information(time_basis, clocks, p, sigma2) + 1 / hyper.clock_variance
     reach, now = math.exp(1 + _LOG_REACH * rng.random()) / precision, clocks.coefficients[p]
     proposed, odds = propose(now, jump, reach, hyper.clock_variance, prior_odds, rng)
-    if rng.random() < odds * math.exp(_gain(gears, clocks, p, proposed - now, sigma2)):
-        clocks.coefficients[p], n = proposed, gears.knots.size
+    if rng.random() < odds * math.exp(_gain(time_basis, clocks, p, proposed - now, sigma2)):
+        clocks.coefficients[p], n = proposed, time_basis.knots.size
         for start in range(0, clocks.ahead.size, n):
-            if gears.arm[p] < 0 or gears.arm[p] * n == start:
+            if time_basis.arm[p] < 0 or time_basis.arm[p] * n == start:
                 clocks.likelihood[start // n] = clocks.proposed[start // n]
                 for j in range(n - 1):
-                    clocks.log_rates[start + j] += (proposed - now) * gears.patterns[p, j]
+                    clocks.log_rates[start + j] += (proposed - now) * time_basis.patterns[p, j]
 
 
 @kernel
 def draw_clocks(
-    gears: Gears, hyper: Hyperprior, state: State, flexible: Flexible, rng: Generator
+    time_basis: TransformationBasis,
+    hyper: Hyperprior,
+    state: State,
+    flexible: Flexible,
+    rng: Generator,
 ) -> None:
     """Update some coefficients, each of which is zero or else normal, and then every row.
 
     A censored time keeps its excess over its bound, and so only events have a Jacobian.
     """
-    clocks, sigma2, n = flexible.clocks, state.variances[0].sigma2, gears.knots.size
+    clocks, sigma2, n = flexible.clocks, state.variances[0].sigma2, time_basis.knots.size
     _take_sums(flexible, state.residual)
-    _gain(gears, clocks, 0, 0.0, sigma2)  # the first pattern concerns every arm
+    _gain(time_basis, clocks, 0, 0.0, sigma2)  # the first pattern concerns every arm
     for arm in range(clocks.likelihood.size):
         clocks.likelihood[arm] = clocks.proposed[arm]
     for turn in range(_ROUNDS):
-        first, stop = (0, gears.n_shared) if turn % 3 == 0 else (gears.n_shared, gears.arm.size)
-        _step(gears, hyper, clocks, first + int(rng.random() * (stop - first)), True, sigma2, rng)
+        first, stop = (
+            (0, time_basis.n_shared)
+            if turn % 3 == 0
+            else (time_basis.n_shared, time_basis.arm.size)
+        )
+        _step(
+            time_basis, hyper, clocks, first + int(rng.random() * (stop - first)), True, sigma2, rng
+        )
         active = any_active(clocks.coefficients, rng.random())
         if active >= 0:
-            _step(gears, hyper, clocks, active, False, sigma2, rng)
+            _step(time_basis, hyper, clocks, active, False, sigma2, rng)
 
     change, ahead = clocks.work[0], clocks.work[1]
     for start in range(0, clocks.ahead.size, n):
-        _wind(gears, clocks.log_rates[start:], ahead)
+        _wind(time_basis, clocks.log_rates[start:], ahead)
         for j in range(n):
             change[start + j], clocks.ahead[start + j] = (
                 ahead[j] - clocks.ahead[start + j],

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.confounders import Directions
+from riaft_dist.sampler.flexible.propensity import Directions
 from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
 from riaft_dist.sampler.flexible.terms import prior_variance
 from riaft_dist.sampler.jit import kernel, vectorised

@@ -9,21 +9,20 @@ from riaft_dist.sampler.backfit import backfit
 from riaft_dist.sampler.censoring import draw_censored
 from riaft_dist.sampler.draws import (
     COEFFICIENT,
-    FIRST_TREND,
+    FIRST_FACTOR,
     GROUP,
     MEAN,
     SD,
-    SECOND_TREND,
+    SECOND_FACTOR,
     WEIGHT,
     Draws,
     Schedule,
 )
 from riaft_dist.sampler.flexible.clocks import draw_clocks
-from riaft_dist.sampler.flexible.confounders import Directions
-from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.flexible.directions import draw_direction, subtract_column
 from riaft_dist.sampler.flexible.mixture import add_atoms, draw_mixture, lead_of
 from riaft_dist.sampler.flexible.products import draw_product, subtract_products
+from riaft_dist.sampler.flexible.propensity import Directions
 from riaft_dist.sampler.flexible.sparse import any_active, next_candidate
 from riaft_dist.sampler.flexible.spread import draw_spread, rescale
 from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
@@ -36,6 +35,7 @@ from riaft_dist.sampler.flexible.terms import (
     draw_variance,
     subtract_terms,
 )
+from riaft_dist.sampler.flexible.time_transformation import TransformationBasis
 from riaft_dist.sampler.flexible.visits import draw_event_times
 from riaft_dist.sampler.gibbs import REFRESH_EVERY, draw_noise_variance, is_kept, refresh_residual
 from riaft_dist.sampler.intercepts import draw_intercept_variance, draw_intercepts
@@ -92,7 +92,7 @@ def _store_rest(flexible: Flexible, draws: Draws, draw: int) -> None:
             terms[a, c] = flexible.coefficients[c, 0] + flexible.coefficients[c, 1 + a]
         terms[-1, c] = flexible.spread[c]
     for slot in range(len(products)):
-        for k in (FIRST_TREND, SECOND_TREND, GROUP):
+        for k in (FIRST_FACTOR, SECOND_FACTOR, GROUP):
             products[slot, k] = flexible.factors[slot, k]
         products[slot, COEFFICIENT] = flexible.products[slot]
     weights, atoms, sigma = flexible.mixture.weights, flexible.mixture.atoms, draws.sigma[draw]
@@ -129,7 +129,7 @@ def _store_directions(directions: Directions, flexible: Flexible, draws: Draws, 
 def run_flexible_sweeps(
     design: Design,
     bins: Bins,
-    gears: Gears,
+    time_basis: TransformationBasis,
     directions: Directions,
     response: Response,
     prior: Prior,
@@ -191,9 +191,9 @@ def run_flexible_sweeps(
         if active >= 0:
             draw_spread(bins, hyper, state, flexible, active, False, rng)
 
-        if gears.n_shared:
-            draw_clocks(gears, hyper, state, flexible, rng)
-        draw_event_times(gears, response, state, flexible, rng)
+        if time_basis.n_shared:
+            draw_clocks(time_basis, hyper, state, flexible, rng)
+        draw_event_times(time_basis, response, state, flexible, rng)
 
         backfit(design, state, learned.leaf, rng)
         _draw_leaf_variance(hyper, state, flexible, rng)

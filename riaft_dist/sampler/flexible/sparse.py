@@ -5,7 +5,7 @@ import math
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.basis import BEND, LEVEL
+from riaft_dist.sampler.flexible.basis import CONSTANT, NONLINEAR
 from riaft_dist.sampler.flexible.state import Bins
 from riaft_dist.sampler.jit import inline, kernel
 
@@ -50,7 +50,7 @@ def next_candidate(bins: Bins, c: int) -> int:
     """The trend or contrast after column c, in a circle; -1 if there is none."""
     for step in range(1, bins.kinds.size + 1):
         other = (c + step) % bins.kinds.size
-        if bins.kinds[other] != BEND and bins.kinds[other] != LEVEL:
+        if bins.kinds[other] != NONLINEAR and bins.kinds[other] != CONSTANT:
             return other
     return -1
 

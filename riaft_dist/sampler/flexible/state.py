@@ -6,8 +6,8 @@ import numpy as np
 
 from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.basis import ARM, LEVEL, MAX_CODES, TREND, Basis
-from riaft_dist.sampler.flexible.dial import Gears
+from riaft_dist.sampler.flexible.basis import ARM, CONSTANT, LINEAR, MAX_CODES, Basis
+from riaft_dist.sampler.flexible.time_transformation import TransformationBasis
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.state import Record, Response, aligned_zeros
 
@@ -41,12 +41,14 @@ class Hyperprior(NamedTuple):
     components: int = MAX_COMPONENTS  # of the errors
 
 
-def default_hyperprior(prior: Prior, basis: Basis, gears: Gears, outcome: Outcome) -> Hyperprior:
+def default_hyperprior(
+    prior: Prior, basis: Basis, time_basis: TransformationBasis, outcome: Outcome
+) -> Hyperprior:
     """Scale the flexible model's priors to the outcome and to the number of columns.
 
     About one column is expected to change the spread.
     """
-    candidates = max(2, int(np.isin(basis.kinds, [TREND, ARM]).sum()))
+    candidates = max(2, int(np.isin(basis.kinds, [LINEAR, ARM]).sum()))
     scale, leaf = prior.scale, prior.leaf_variance**0.5
     return Hyperprior(
         shared=scale / 4,
@@ -58,8 +60,8 @@ def default_hyperprior(prior: Prior, basis: Basis, gears: Gears, outcome: Outcom
         product_share=0.2,
         own_share=1.0,
         clock_variance=0.4**2,
-        clock_odds=3 / max(gears.n_shared, 1),
-        own_clock_odds=6 / max(gears.arm.size - gears.n_shared, 1),
+        clock_odds=3 / max(time_basis.n_shared, 1),
+        own_clock_odds=6 / max(time_basis.arm.size - time_basis.n_shared, 1),
         direction_variance=(2 * scale) ** 2,
         components=n_components(outcome),
     )
@@ -146,7 +148,7 @@ def make_bins(basis: Basis, codes: Array, n_arms: int) -> Bins:
     squares = np.einsum("ck,cak->ca", basis.table**2, counts[basis.owners])
     n_codes = clipped.max(axis=1).astype(np.int64) + 1
     copies = (basis.table.copy(), basis.kinds.astype(np.int64), basis.first.astype(np.int64))
-    trend = basis.kinds == TREND
+    trend = basis.kinds == LINEAR
     trends = np.take_along_axis(basis.table[trend].astype("f4"), clipped[basis.owners[trend]], 1)
     groups = np.vstack([np.ones(codes.shape[1]), codes[-1] == np.arange(n_arms)[:, None]])
     return Bins(*copies, of_row, n_codes, counts, squares, trends, groups.astype("f4"))
@@ -177,17 +179,17 @@ def new_mixture(atoms: Array, n_rows: int) -> Mixture:
 
 
 def new_clocks(
-    gears: Gears, arm: Array, n_arms: int, response: Response, log_time: Array
+    time_basis: TransformationBasis, arm: Array, n_arms: int, response: Response, log_time: Array
 ) -> Clocks:
     """Make clocks that read log time itself. `log_time` has a point in each event's interval."""
-    knots, n_places = gears.knots, n_arms * gears.knots.size
+    knots, n_places = time_basis.knots, n_arms * time_basis.knots.size
     segment = (np.searchsorted(knots.astype(np.float32), log_time, "right") - 1).clip(
         0, knots.size - 2
     )
     happened = np.ones(log_time.size, np.float32)
     happened[response.censored] = 0
     return Clocks(
-        coefficients=np.zeros(gears.arm.size),
+        coefficients=np.zeros(time_basis.arm.size),
         log_rates=np.zeros(n_places),
         ahead=np.zeros(n_places),
         log_time=log_time,
@@ -203,17 +205,21 @@ def new_clocks(
 
 
 def new_flexible(
-    bins: Bins, gears: Gears, n_directions: int, hyper: Hyperprior, response: Response
+    bins: Bins,
+    time_basis: TransformationBasis,
+    n_directions: int,
+    hyper: Hyperprior,
+    response: Response,
 ) -> Flexible:
     """Make the starting state: no terms, an even spread, true clocks and normal errors."""
     n_variables, n_arms, _ = bins.counts.shape
     owners = np.repeat(np.arange(n_variables), np.diff(bins.first))
     log_time = response.log_time - np.minimum(response.log_width, 1).astype(float) / 2
-    clocks = new_clocks(gears, bins.of_row[-1] // MAX_CODES, n_arms, response, log_time)
+    clocks = new_clocks(time_basis, bins.of_row[-1] // MAX_CODES, n_arms, response, log_time)
 
     def by_column(weights: Array, power: int) -> Array:
         sums = np.array([np.bincount(c % MAX_CODES, weights, MAX_CODES) for c in bins.of_row])
-        return np.where(bins.kinds == LEVEL, 0.0, (bins.table**power * sums[owners]).sum(axis=1))
+        return np.where(bins.kinds == CONSTANT, 0.0, (bins.table**power * sums[owners]).sum(axis=1))
 
     scaled = aligned_zeros(log_time.shape, np.float32)
     scaled[:] = log_time

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.sampler.flexible.clocks import ahead_at
-from riaft_dist.sampler.flexible.dial import Gears
 from riaft_dist.sampler.flexible.state import Flexible
+from riaft_dist.sampler.flexible.time_transformation import TransformationBasis
 from riaft_dist.sampler.intervals import WALK
 from riaft_dist.sampler.jit import kernel
 from riaft_dist.sampler.state import Response, State
@@ -15,13 +15,17 @@ from riaft_dist.sampler.state import Response, State
 
 @kernel
 def draw_event_times(
-    gears: Gears, response: Response, state: State, flexible: Flexible, rng: Generator
+    time_basis: TransformationBasis,
+    response: Response,
+    state: State,
+    flexible: Flexible,
+    rng: Generator,
 ) -> None:
     """Take a Metropolis step for each such time. Its density is normal in h(y), times the rate.
 
     The proposal is uniform over the interval, or a walk where that has no lower end.
     """
-    clocks, knots, sigma2 = flexible.clocks, gears.knots, state.variances[0].sigma2
+    clocks, knots, sigma2 = flexible.clocks, time_basis.knots, state.variances[0].sigma2
     for row in clocks.inexact:
         upper, width, shrink = response.log_time[row], response.log_width[row], flexible.shrink[row]
         if width < math.inf:

@@ -15,8 +15,8 @@ from riaft_dist.methods.effects.hazard_steps import (
 )
 from riaft_dist.methods.weights.presence import presence_weights
 from riaft_dist.methods.weights.regression import Columns
-from riaft_dist.sampler.competing_law import CompetingLaw
-from riaft_dist.sampler.log_normal import LogNormalLaw
+from riaft_dist.sampler.competing_risks import CompetingRisksDistribution
+from riaft_dist.sampler.distributions import LogNormalDistribution
 
 TIMES = curve_times(3, np.empty(0), 0)
 
@@ -71,8 +71,9 @@ def test_times_in_an_interval_follow_the_fitted_incidence():
 
 def test_two_laws_combine_into_incidences():
     means, sds = (0.9, -0.2), (0.7, 1.3)
-    laws = (
-        LogNormalLaw(np.full((2, 3), m), np.full(3, s)) for m, s in zip(means, sds, strict=True)
+    distributions = (
+        LogNormalDistribution(np.full((2, 3), m), np.full(3, s))
+        for m, s in zip(means, sds, strict=True)
     )
     own, rival = (stats.lognorm(s, scale=np.exp(m)) for m, s in zip(means, sds, strict=True))
     expected = [
@@ -85,6 +86,6 @@ def test_two_laws_combine_into_incidences():
             lambda t: own.sf(t) * rival.sf(t),
         )
     ]
-    law = CompetingLaw(*laws, (3, 2))
-    assert_allclose(law.on_scales(3)[:, 1, 2], expected, atol=4e-3)
-    assert_allclose(law.curves(TIMES)[:, 2, -1, 1], expected, atol=3e-3)
+    distribution = CompetingRisksDistribution(*distributions, (3, 2))
+    assert_allclose(distribution.on_scales(3)[:, 1, 2], expected, atol=4e-3)
+    assert_allclose(distribution.curves(TIMES)[:, 2, -1, 1], expected, atol=3e-3)

@@ -9,7 +9,7 @@ from riaft_dist.methods.effects.pooling import (
     join_blocks,
     summarise,
 )
-from riaft_dist.sampler.log_normal import LogNormalLaw, on_scales
+from riaft_dist.sampler.distributions import LogNormalDistribution, on_scales
 
 
 @pytest.mark.parametrize(("mean", "sigma"), [(3, 0.5), (-2, 1), (9, 0.2), (14, 6), (800, 40)])
@@ -19,8 +19,8 @@ def test_scales_match_numerical_integration(mean, sigma):
 
     expected = mean, survival(21), integrate.quad(survival, 0, 21, points=[0.1, 1])[0]
     np.testing.assert_allclose(on_scales(np.array(mean), np.array(sigma), 21), expected, rtol=1e-6)
-    law = LogNormalLaw(np.array([[mean]], float), np.array([sigma], float))
-    np.testing.assert_allclose(law.on_scales(21).ravel(), expected, rtol=1e-5)
+    distribution = LogNormalDistribution(np.array([[mean]], float), np.array([sigma], float))
+    np.testing.assert_allclose(distribution.on_scales(21).ravel(), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("n_draws", [1, 2, 41, 2000])

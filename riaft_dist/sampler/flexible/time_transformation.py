@@ -16,7 +16,7 @@ _EVENTS_PER_SEGMENT = 15  # on average, at least
 _FAR = 1000.0  # two more knots lie this far out, so that every time is in a segment
 
 
-class Dial(NamedTuple):
+class TimeTransformation(NamedTuple):
     """The part of the clocks that the data fixes before any fit."""
 
     knots: Array  # log times, ascending
@@ -24,8 +24,8 @@ class Dial(NamedTuple):
     zero: float  # as in `Outcome`
 
 
-class Gears(NamedTuple):
-    """A dial as the kernels read it, with the two far knots.
+class TransformationBasis(NamedTuple):
+    """A transformation as the kernels read it, with the two far knots.
 
     An arm's log rates are the sum of the shared patterns and its own, each times a coefficient.
     """
@@ -37,30 +37,38 @@ class Gears(NamedTuple):
     n_shared: int
 
 
-def make_dial(outcome: Outcome) -> Dial:
+def make_time_transformation(outcome: Outcome) -> TimeTransformation:
     """Put knots at quantiles of the events, closer towards both ends, and at the last time."""
     n_segments = int(np.clip(outcome.n_events // _EVENTS_PER_SEGMENT, 2, _MAX_SEGMENTS))
     even = np.linspace(0, 1, n_segments + 1)
     shares = (even + np.sin(even * np.pi / 2) ** 2) / 2
     events = outcome.log_time[outcome.event] if outcome.n_events else outcome.log_time
     knots = np.quantile(events, shares[:-1], method="lower")
-    return Dial(np.union1d(knots, outcome.log_time.max()), outcome.visits(), outcome.zero)
+    return TimeTransformation(
+        np.union1d(knots, outcome.log_time.max()), outcome.visits(), outcome.zero
+    )
 
 
-def make_gears(dial: Dial, log_time: Array, centre: float, n_arms: int) -> Gears:
+def make_transformation_basis(
+    transformation: TimeTransformation, log_time: Array, centre: float, n_arms: int
+) -> TransformationBasis:
     """List every way to change the rate at one knot. `log_time` says where the rows are.
 
     An arm's own pattern changes its rate before that knot, or after it: an effect that fades, or
     one that begins late. A shared one changes both, keeping the scale that σ already sets.
     """
-    knots = np.concatenate([[dial.knots[0] - _FAR], dial.knots, [dial.knots[-1] + _FAR]])
-    n_inner = dial.knots.size - 1
-    hats = np.eye(dial.knots.size)
-    anchor = [np.interp(log_time, dial.knots, hat).mean() for hat in hats]
+    knots = np.concatenate(
+        [[transformation.knots[0] - _FAR], transformation.knots, [transformation.knots[-1] + _FAR]]
+    )
+    n_inner = transformation.knots.size - 1
+    hats = np.eye(transformation.knots.size)
+    anchor = [np.interp(log_time, transformation.knots, hat).mean() for hat in hats]
     after = (np.arange(n_inner) >= np.arange(1, n_inner)[:, None]).astype(float)
     shared = after - after.sum(axis=1, keepdims=True) / max(n_inner, 1)
     own = np.vstack([after, 1 - after])
     patterns = np.vstack([shared, *[own] * n_arms])
     arm = np.repeat(np.arange(-1, n_arms), [len(shared), *[len(own)] * n_arms])
     outer = (0, 0), (1, 1)
-    return Gears(knots - centre, np.pad(anchor, 1), np.pad(patterns, outer), arm, len(shared))
+    return TransformationBasis(
+        knots - centre, np.pad(anchor, 1), np.pad(patterns, outer), arm, len(shared)
+    )

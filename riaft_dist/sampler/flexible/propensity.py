@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.basis import ARM, TREND, Basis
+from riaft_dist.sampler.flexible.basis import ARM, LINEAR, Basis
 
 _MAX_ROWS = 20_000  # more would not make the propensities better by much
 _RIDGES = np.geomspace(1, 1e6, 25)
@@ -24,7 +24,9 @@ class Directions(NamedTuple):
     by_row: Array  # float32 (directions, rows)
 
 
-def find_directions(basis: Basis, codes: Array, cluster_sizes: Array, n_arms: int) -> Directions:
+def make_propensity_covariates(
+    basis: Basis, codes: Array, cluster_sizes: Array, n_arms: int
+) -> Directions:
     """Find them from codes (variables, rows), which are sorted by cluster and end in the arm."""
     given = (codes[-1] == np.arange(n_arms)[:, None]).astype(float)
     if n_arms == 2:  # one arm says it all
@@ -50,7 +52,7 @@ def _linear_propensities(basis: Basis, codes: Array, given: Array) -> Array:
     """Regress each arm on the trends, or on the bends too, with the likeliest ridge."""
     columns, n_rows = basis.at(codes), codes.shape[1]
     found, best = np.zeros((len(given), basis.kinds.size)), np.full(len(given), -np.inf)
-    for used in (basis.kinds == TREND, basis.kinds < ARM):
+    for used in (basis.kinds == LINEAR, basis.kinds < ARM):
         x = columns[used] - columns[used].mean(axis=1, keepdims=True)
         values, vectors = np.linalg.eigh(x @ x.T)
         shrunk = values.clip(0) + _RIDGES[:, None]

@@ -17,19 +17,19 @@ from riaft_dist.base.scales import (
     TIME_LOST,
 )
 from riaft_dist.base.types import Array
+from riaft_dist.sampler.distributions import CauseSpecificDistribution
 from riaft_dist.sampler.jit import entry, vectorised
-from riaft_dist.sampler.law import CauseLaw
 
 _SHARES = (np.arange(1, 17) / 16) ** 2  # of the last time, at which the integrals have a point
 _CLOSE = 0.2  # in log time: a point this near one of the times is not needed
 _CELLS = 2**20  # draws × points × rows in memory at once
 
 
-class CompetingLaw(NamedTuple):
-    """A `Law` on the scales of competing events."""
+class CompetingRisksDistribution(NamedTuple):
+    """A `ConditionalDistribution` on the scales of competing events."""
 
-    event: CauseLaw
-    competing: CauseLaw
+    event: CauseSpecificDistribution
+    competing: CauseSpecificDistribution
     shape: tuple[int, int]  # draws, rows
 
     def on_scales(self, horizon: float) -> Array:
@@ -44,21 +44,23 @@ class CompetingLaw(NamedTuple):
         step, state = _CELLS // max(points.size * n_rows, 1) + 1, np.empty((7, n_rows), "f4")
         for some in (np.s_[start : start + step] for start in range(0, n_draws, step)):
             event, competing = (
-                law.among(np.s_[:], some).survival_curves(points)
-                for law in (self.event, self.competing)
+                distribution.among(np.s_[:], some).survival_curves(points)
+                for distribution in (self.event, self.competing)
             )
             _combine(event, competing, widths, kept, state, found[some])
         return found.transpose(2, 0, 1, 3)
 
-    def among(self, rows: Array | slice, draws: Array | slice) -> "CompetingLaw":
+    def among(self, rows: Array | slice, draws: Array | slice) -> "CompetingRisksDistribution":
         shape = np.arange(self.shape[0])[draws].size, np.arange(self.shape[1])[rows].size
-        return CompetingLaw(self.event.among(rows, draws), self.competing.among(rows, draws), shape)
+        return CompetingRisksDistribution(
+            self.event.among(rows, draws), self.competing.among(rows, draws), shape
+        )
 
-    def joined(self, later: Sequence["CompetingLaw"]) -> "CompetingLaw":
-        return CompetingLaw(
-            self.event.joined([law.event for law in later]),
-            self.competing.joined([law.competing for law in later]),
-            (sum(law.shape[0] for law in (self, *later)), self.shape[1]),
+    def joined(self, later: Sequence["CompetingRisksDistribution"]) -> "CompetingRisksDistribution":
+        return CompetingRisksDistribution(
+            self.event.joined([distribution.event for distribution in later]),
+            self.competing.joined([distribution.competing for distribution in later]),
+            (sum(distribution.shape[0] for distribution in (self, *later)), self.shape[1]),
         )
 
 

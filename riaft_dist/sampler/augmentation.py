@@ -25,7 +25,7 @@ _SWEEPS = 20  # between two completions
 MOST_UNSEEN = 100
 
 
-class Cause:
+class CauseChain:
     """One cause's chain, on the patients and on the unseen ones whom they now stand for."""
 
     def __init__(self, chain: Chain, rules: Rules, codes: Array, outcome: Outcome) -> None:
@@ -36,35 +36,39 @@ class Cause:
         self.seen = np.arange(outcome.size)  # the patients' places among the chain's rows
 
     def present(self) -> tuple[PresentLaw, Array]:
-        """Give the patients' law, and the errors of their latent times."""
-        law, errors = self.chain.present(self.response)
-        return law.among(self.seen), errors[self.seen]
+        """Give the patients' distribution, and the errors of their latent times."""
+        distribution, errors = self.chain.present(self.response)
+        return distribution.among(self.seen), errors[self.seen]
 
-    def complete(self, law: PresentLaw, errors: Array, most: int, rng: Generator) -> None:
+    def complete(self, distribution: PresentLaw, errors: Array, most: int, rng: Generator) -> None:
         """Draw the unseen patients and their times, and move the chain to the new rows."""
         outcome = self.outcome
         late, counts = np.flatnonzero(outcome.entries), np.ones(outcome.size, int)
-        survival = law.among(late).survival(np.log(outcome.entries[late]))
+        survival = distribution.among(late).survival(np.log(outcome.entries[late]))
         counts[late] += _unseen_counts(survival, most, rng)
         source, self.seen = np.repeat(np.arange(outcome.size), counts), counts.cumsum() - counts
         unseen = np.ones(source.size, bool)
         unseen[self.seen] = False
 
-        rows, errors, law = outcome.among(source), errors[source], law.among(source)
+        rows, errors, distribution = (
+            outcome.among(source),
+            errors[source],
+            distribution.among(source),
+        )
         lower = rows.time if rows.lower is None else rows.lower
         rows = Outcome.from_times(
             np.where(unseen, rows.entries, rows.time), rows.event | unseen, lower=lower * ~unseen
         )
         entered = rows.log_time[unseen]
-        errors[unseen] = law.among(unseen).draw_errors(entered - np.inf, entered, rng)
+        errors[unseen] = distribution.among(unseen).draw_errors(entered - np.inf, entered, rng)
         self.response = make_response(rows, self.base.prior)
         chain = self.base.on_rows(self.rules, self.codes, source)
-        chain.take_over(self.chain, self.response, law, errors)
+        chain.take_over(self.chain, self.response, distribution, errors)
         self.chain = chain
 
 
-def completed_posterior(
-    causes: Sequence[Cause], outcome: Outcome, schedule: Schedule, rng: Generator
+def augmented_posterior(
+    causes: Sequence[CauseChain], outcome: Outcome, schedule: Schedule, rng: Generator
 ) -> Draws:
     """Run each cause's chain from a fresh start, and return the kept draws."""
     if outcome.entry is None and (outcome.lower is None or len(causes) == 1):
@@ -78,7 +82,7 @@ def completed_posterior(
 
 
 def advance_completed(
-    causes: Sequence[Cause],
+    causes: Sequence[CauseChain],
     outcome: Outcome,
     schedule: Schedule,
     rng: Generator,
@@ -87,13 +91,13 @@ def advance_completed(
     """Go on from the present state, completing the data before each run of sweeps."""
     parts = []
     for run in _runs(schedule):
-        laws, errors = zip(*(cause.present() for cause in causes), strict=True)
+        distributions, errors = zip(*(cause.present() for cause in causes), strict=True)
         if outcome.lower is not None and len(causes) > 1:
-            time = _draw_shared_times(outcome, laws, errors, rng)
+            time = _draw_shared_times(outcome, distributions, errors, rng)
             for cause, own in zip(causes, outcome.at_times(time).by_cause(), strict=True):
                 cause.outcome = own
-        for cause, law, own_errors in zip(causes, laws, errors, strict=True):
-            cause.complete(law, own_errors, most, rng)
+        for cause, distribution, own_errors in zip(causes, distributions, errors, strict=True):
+            cause.complete(distribution, own_errors, most, rng)
         parts.append(_together([c.chain.advance(c.response, run, rng) for c in causes]))
     return join_draws(parts)
 
@@ -122,7 +126,7 @@ def _unseen_counts(survival: Array, most: int, rng: Generator) -> Array:
 
 
 def _draw_shared_times(
-    outcome: Outcome, laws: Sequence[PresentLaw], errors: Sequence[Array], rng: Generator
+    outcome: Outcome, distributions: Sequence[PresentLaw], errors: Sequence[Array], rng: Generator
 ) -> Array:
     """Draw the time of each event in an interval, and put what follows from it into `errors`.
 
@@ -133,15 +137,15 @@ def _draw_shared_times(
     time = outcome.time.copy()
     for own, happened in enumerate(outcome.causes):
         rows = np.flatnonzero(happened & (outcome.lower < outcome.time))
-        law, other = laws[own].among(rows), laws[1 - own].among(rows)
+        distribution, other = distributions[own].among(rows), distributions[1 - own].among(rows)
         with np.errstate(divide="ignore"):
             low, high = np.log(outcome.lower[rows]), outcome.log_time[rows]
         now, proposed = (
-            law.log_time_at(error).clip(low, high)
-            for error in (errors[own][rows], law.draw_errors(low, high, rng))
+            distribution.log_time_at(error).clip(low, high)
+            for error in (errors[own][rows], distribution.draw_errors(low, high, rng))
         )
         accepted = rng.random(rows.size) * other.survival(now) < other.survival(proposed)
         now = np.where(accepted, proposed, now)
-        time[rows], errors[own][rows] = np.exp(now), law.error_at(now)
+        time[rows], errors[own][rows] = np.exp(now), distribution.error_at(now)
         errors[1 - own][rows] = other.draw_errors(now, now + np.inf, rng)
     return time.clip(np.finfo(float).tiny)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.dial import Dial
 from riaft_dist.sampler.flexible.tails import Path, follow
+from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
 
 # Shares of the last time at which RMST's integral has a point, besides the knots and the times.
 _SHARES = np.array([0.002, 1 / 80, 1 / 40, 0.05, 0.1, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85])
@@ -17,8 +17,8 @@ _NUDGE = 0.05  # of an intercept, for a central difference
 _NEVER = 1e-300  # stands for time 0
 
 
-class ClockedLaw(NamedTuple):
-    """A `CauseLaw` with h(log T) = mean + stretch × e, where e has mean 0.
+class FlexibleDistribution(NamedTuple):
+    """A `CauseSpecificDistribution` with h(log T) = mean + stretch × e, where e has mean 0.
 
     Where events are seen at visits, survival and RMST are those of the recorded time.
     """
@@ -27,7 +27,7 @@ class ClockedLaw(NamedTuple):
     stretch: Array  # (draws, rows)
     errors: Array  # (draws, components, 3), as in `Draws`
     ahead: Array  # (draws, knots): h - y
-    dial: Dial
+    transformation: TimeTransformation
 
     def log_time(self) -> Array:
         log_time, _ = self._follow(self._path(np.empty(0), with_log_time=True))
@@ -48,24 +48,26 @@ class ClockedLaw(NamedTuple):
         _, curves = self._follow(self._path(times, with_log_time=False))
         return curves
 
-    def leverage(self) -> Array:
+    def intercept_derivative(self) -> Array:
         up, down = (self._replace(mean=self.mean + s * self.stretch) for s in (_NUDGE, -_NUDGE))
         return (up.log_time() - down.log_time()) / (2 * _NUDGE)
 
-    def among(self, rows: Array | slice, draws: Array | slice) -> "ClockedLaw":
+    def among(self, rows: Array | slice, draws: Array | slice) -> "FlexibleDistribution":
         mean, stretch = self.mean[draws][:, rows], self.stretch[draws][:, rows]
-        return ClockedLaw(mean, stretch, self.errors[draws], self.ahead[draws], self.dial)
+        return FlexibleDistribution(
+            mean, stretch, self.errors[draws], self.ahead[draws], self.transformation
+        )
 
-    def joined(self, later: Sequence["ClockedLaw"]) -> "ClockedLaw":
+    def joined(self, later: Sequence["FlexibleDistribution"]) -> "FlexibleDistribution":
         *by_draw, _ = zip(self, *later, strict=True)
-        return ClockedLaw._make([*map(np.concatenate, by_draw), self.dial])
+        return FlexibleDistribution._make([*map(np.concatenate, by_draw), self.transformation])
 
     def _path(self, times: Array, with_log_time: bool) -> Path:
         """Plan the points for curves at those times, and then for the bends of log time.
 
         The inverse of h is a line, plus a bend at each knot's reading.
         """
-        knots, readings = self.dial.knots, self.dial.knots + self.ahead
+        knots, readings = self.transformation.knots, self.transformation.knots + self.ahead
         bends = np.diff(np.diff(knots) / np.diff(readings).clip(1e-12), prepend=1, append=1)
         bends[np.abs(bends) < _STRAIGHT] = 0
         zeros, no_times = np.zeros(bends.shape), (np.empty(0), np.empty(0, np.int64))
@@ -73,7 +75,11 @@ class ClockedLaw(NamedTuple):
         if not times.size:
             return at_knots
         times = times.astype(float).clip(_NEVER)
-        path = self._by_visits(times) if self.dial.visits.size else self._smoothly(times, bends)
+        path = (
+            self._by_visits(times)
+            if self.transformation.visits.size
+            else self._smoothly(times, bends)
+        )
         if with_log_time:
             return Path._make(np.concatenate(both, -1) for both in zip(path, at_knots, strict=True))
         return path
@@ -83,7 +89,7 @@ class ClockedLaw(NamedTuple):
 
         Its mean over a stretch of log time is exact. The tilt allows for time's weight in that.
         """
-        knots, grid = np.exp(self.dial.knots), times[-1] * _SHARES
+        knots, grid = np.exp(self.transformation.knots), times[-1] * _SHARES
         apart = np.abs(np.log(grid[:, None] / times)).min(axis=1) > _CLOSE
         shared = np.union1d(times, grid[apart])
         points = np.union1d(shared, knots[knots < times[-1]])
@@ -103,7 +109,11 @@ class ClockedLaw(NamedTuple):
 
     def _by_visits(self, times: Array) -> Path:
         """Add up a survival curve that steps down at each visit. A recorded 0 counts as 0."""
-        visits = np.where(self.dial.visits == self.dial.zero, _NEVER, self.dial.visits)
+        visits = np.where(
+            self.transformation.visits == self.transformation.zero,
+            _NEVER,
+            self.transformation.visits,
+        )
         beyond = times[-1] * _SHARES
         points = np.concatenate([times, visits[visits < times[-1]], beyond[beyond > visits[-1]]])
         return self._stepping(np.unique(points), times)
@@ -117,16 +127,16 @@ class ClockedLaw(NamedTuple):
 
     def _as_seen(self, times: Array) -> Array:
         """Move each time back to the last visit, unless follow-up has ended by then."""
-        visits = self.dial.visits
+        visits = self.transformation.visits
         if not visits.size:
             return times.clip(_NEVER)
-        recorded = np.where(visits == self.dial.zero, 0, visits)
+        recorded = np.where(visits == self.transformation.zero, 0, visits)
         last = np.concatenate([[_NEVER], visits])[recorded.searchsorted(times, "right")]
         return np.where(times > visits[-1], times, last)
 
     def _readings(self, times: Array) -> Array:
         """Read each draw's clock at these times: (draws, times)."""
-        log_times, knots = np.log(times), self.dial.knots
+        log_times, knots = np.log(times), self.transformation.knots
         hats = np.array([np.interp(log_times, knots, hat) for hat in np.eye(knots.size)])
         return log_times + self.ahead @ hats
 

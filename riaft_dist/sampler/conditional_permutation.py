@@ -9,7 +9,7 @@ from riaft_dist.sampler.jit import entry
 
 
 @entry
-def swap_within(
+def run_pairwise_sampler(
     source: Array, starts: Array, features: Array, pulls: Array, sweeps: int, rng: Generator
 ) -> None:
     """Update the permutation in which row i takes the value of row source[i].
