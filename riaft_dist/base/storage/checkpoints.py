@@ -21,6 +21,7 @@ from riaft_dist.base.storage.places import Place
 from riaft_dist.base.types import Array
 
 FORMAT_VERSION = 2  # adds the methods' revisions to the identity
+_FIRST_RELEASE = 1  # the format that it wrote
 _FOLDER = "checkpoints"
 _PART = re.compile(r"part-(\d+)-[0-9a-f]{8}\.npz")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
@@ -64,6 +65,7 @@ class Checkpoints:
         self._check = check
         self._saved: dict[str, Unit] = {}
         self._new: dict[str, Unit] = {}
+        self._own_files: list[str] = []
         self._number = 0
         self._began = self._written = time.monotonic()
 
@@ -80,6 +82,7 @@ class Checkpoints:
         if not self.folder:
             return
         foreign, damaged, outdated = [], [], set()
+        variant, begun_here = "", False
         for name in _parts(self.folder):
             self._number = int(name.split("-")[1]) + 1
             part = _decode((self.folder / name).read())
@@ -87,13 +90,20 @@ class Checkpoints:
                 damaged.append(name)
             elif obstacle := self._obstacle(part):
                 if (part.units or part.identity is None) and not overwrite:
-                    raise InputError(
-                        f"{self.folder.parent} holds an unfinished run {obstacle}. "
-                        "Give another --out, or add --overwrite to discard it."
-                    )
+                    raise _in_the_way(self.folder.parent, obstacle)
                 foreign.append(name)
+            elif difference := _variant(part, self.identity):
+                if part.units and not overwrite:
+                    variant = difference
+                else:
+                    foreign.append(name)
             else:
                 outdated |= self._take_up(part)
+                self._own_files.append(name)
+                begun_here |= part.format_version > _FIRST_RELEASE
+        # The second release let variants share a folder. There, each finishes its own work.
+        if variant and not begun_here:
+            raise _in_the_way(self.folder.parent, variant)
         if damaged:
             warn(f"Found {counted(len(damaged), 'damaged checkpoint')}, whose work is redone.")
         if outdated:
@@ -132,13 +142,15 @@ class Checkpoints:
             self._check()
             self.folder.make()
             self.folder.write({name: _encode(self.identity, self.notes, self._new)})
+        self._own_files.append(name)
         self._new, self._number, self._written = {}, self._number + 1, time.monotonic()
 
     def discard(self) -> None:
+        """Remove the files that this run wrote or took up, and no others."""
         self._new = {}
         if self.folder:
-            for name in _parts(self.folder):
-                (self.folder / name).remove()
+            while self._own_files:
+                (self.folder / self._own_files.pop()).remove()
             self.folder.remove_if_empty()
 
     def _obstacle(self, part: Part) -> str:
@@ -163,10 +175,34 @@ class Checkpoints:
 
 def holds_work_of(out: Place, identity: Identity) -> bool:
     """Tell whether the folder has an unfinished run of the same request, by any release."""
+    of_first_release = of_variant = False
     for name in _parts(out / _FOLDER):
-        if (part := _decode((out / _FOLDER / name).read())) and part.identity:
-            return not identity.difference_from(part.identity)
-    return False
+        part = _decode((out / _FOLDER / name).read())
+        if part is None or part.identity is None:
+            continue
+        if identity.difference_from(part.identity):
+            return False
+        if part.format_version == _FIRST_RELEASE:
+            of_first_release = True
+        elif _variant(part, identity):
+            of_variant = True
+        else:
+            return True
+    return of_first_release and not of_variant
+
+
+def _variant(part: Part, identity: Identity) -> str:
+    """Say how the file's run differs in an option whose default has changed, if it does."""
+    if part.identity is None or part.format_version == _FIRST_RELEASE:
+        return ""  # that release had the old defaults, so its command may have named neither
+    return identity.difference_in_new_defaults(part.identity)
+
+
+def _in_the_way(out: Place, difference: str) -> InputError:
+    return InputError(
+        f"{out} holds an unfinished run {difference}. "
+        "Give another --out, or add --overwrite to discard it."
+    )
 
 
 def _parts(folder: Place) -> list[str]:

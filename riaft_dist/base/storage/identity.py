@@ -10,6 +10,7 @@ from riaft_dist.base.records import Record
 
 Revisions = dict[str, dict[str, int]]  # for each stage, the revision of each method that it uses
 _FIRST_DEFAULT = 100  # the first release wrote this for --bootstraps, where none was given
+_CONDITIONAL_NULL = "conditional null"  # the method whose presence records --null
 
 
 class Identity(Record):
@@ -41,6 +42,19 @@ class Identity(Record):
         ]
         return f"with other settings ({', '.join(changed)})" if changed else ""
 
+    def difference_in_new_defaults(self, other: "Identity") -> str:
+        """Say how the other run differs in --null or --bootstraps, or nothing if it does not.
+
+        `difference_from` passes over these, because their defaults changed after the first
+        release, whose runs must still be finished by the command that began them.
+        """
+        changed = []
+        if self._null() != other._null():
+            changed.append(f"--null was {other._null()}")
+        if "bootstraps" in other.settings and "bootstraps" not in self.settings:
+            changed.append(f"--bootstraps was {other.settings['bootstraps']}")
+        return f"with other settings ({', '.join(changed)})" if changed else ""
+
     def same_fits(self, other: "Identity", stage: str) -> bool:
         """Tell whether both runs would compute that stage alike, given the same request."""
         if revised(self.revisions.get(stage, {})) != revised(other.revisions.get(stage, {})):
@@ -52,6 +66,10 @@ class Identity(Record):
     def same_results(self, other: "Identity") -> bool:
         stages = {*self.fits, *self.revisions, *other.fits, *other.revisions}
         return not self.difference_from(other) and all(self.same_fits(other, s) for s in stages)
+
+    def _null(self) -> str:
+        conditional = any(_CONDITIONAL_NULL in methods for methods in self.revisions.values())
+        return "conditional" if conditional else "outcome"
 
 
 def revised(revisions: Mapping[str, int]) -> dict[str, int]:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from riaft_dist import InputError
 from riaft_dist.base.storage import checkpoints
-from riaft_dist.base.storage.checkpoints import Checkpoints
+from riaft_dist.base.storage.checkpoints import Checkpoints, holds_work_of
 from riaft_dist.base.storage.identity import Identity
 from riaft_dist.base.storage.places import LocalPlace
 
@@ -53,6 +53,21 @@ def test_other_work_is_refused_or_discarded_but_never_mixed():
         opened(other)
     assert opened(other, overwrite=True).take("") == {} == opened().take("")
     assert Path("out/checkpoints/mine.txt").exists()
+
+
+def test_variants_that_share_a_folder_each_finish_and_remove_only_their_own_work():
+    conditional = IDENTITY.model_copy(update={"revisions": {"a": {"conditional null": 2}}})
+    save("a/outcome")
+    out = LocalPlace(Path("out"))
+    assert holds_work_of(out, IDENTITY) and not holds_work_of(out, conditional)
+    intruder = Checkpoints(out, conditional, lambda: None)  # as the second release wrote
+    intruder.add("a/conditional", [WORK])
+    intruder.flush()
+    assert holds_work_of(out, conditional)
+    store = opened(conditional)
+    assert set(store.take("a/")) == {"conditional"}
+    store.discard()
+    assert set(opened().take("a/")) == {"outcome"}
 
 
 def test_a_newer_format_is_refused_and_kept(monkeypatch):
