@@ -1,19 +1,20 @@
-"""Patches to MLflow."""
+"""Patches to MLflow, which has no setting for any of them."""
 
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
-from unittest.mock import patch
+
+from riaft_dist.base.workarounds.patching import replaced
 
 _UNJOURNALLED = "pragma synchronous = off; pragma journal_mode = memory"
 
 
 def few_database_retries() -> AbstractContextManager[object]:
-    """Give up on a dead database in seconds. MLflow retries for minutes, and has no setting."""
+    """Give up on a dead database in seconds. MLflow would retry for minutes."""
     try:
         from mlflow.store.db import utils
     except ImportError:  # opening the store meets this too, and reports it
         return nullcontext()
-    return patch.object(utils, "MAX_RETRY_COUNT", 3, create=True)
+    return _replaced_if_present(utils, "MAX_RETRY_COUNT", 3)
 
 
 def without_migration() -> AbstractContextManager[object]:
@@ -27,7 +28,7 @@ def without_migration() -> AbstractContextManager[object]:
         if not inspect(engine).has_table("experiments"):
             create(engine)
 
-    return patch.object(utils, "_initialize_tables", create_if_new)
+    return replaced(utils, "_initialize_tables", create_if_new)
 
 
 def create_tables(uri: str) -> None:
@@ -47,4 +48,12 @@ def without_checking_requirements() -> AbstractContextManager[object]:
     """Skip a walk through every installed file. Our requirements are the installed versions."""
     from mlflow.utils import environment
 
-    return patch.object(environment, "warn_dependency_requirement_mismatches", create=True)
+    check = "warn_dependency_requirement_mismatches"
+    return _replaced_if_present(environment, check, lambda *args, **kwargs: None)
+
+
+def _replaced_if_present(
+    module: object, name: str, value: object
+) -> AbstractContextManager[object]:
+    """Apply a patch that only saves time, and so may lapse in a later MLflow."""
+    return replaced(module, name, value) if hasattr(module, name) else nullcontext()
