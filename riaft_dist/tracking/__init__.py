@@ -1,1 +1,1 @@
-"""The record of a run in MLflow. No other package imports MLflow, apart from its workarounds."""
+"""Logs runs to MLflow. No other package imports MLflow, apart from its workarounds."""

@@ -1,4 +1,4 @@
-"""What MLflow shows of a run, taken from its files so that it can be logged at any time."""
+"""Derives MLflow's parameters and metrics from a run's files, so that it can be logged later."""
 
 import csv
 import io
@@ -15,6 +15,7 @@ _MAX_NAME = 220
 
 
 def params_of(summary: RunSummary) -> dict[str, str]:
+    """Return the settings, the fits' sizes and the versions, as MLflow parameters."""
     params = summary.settings.model_dump(mode="json", exclude_none=True)
     for stage, fits in summary.fits.items():
         params |= {f"{stage}.{name}": value for name, value in asdict(fits).items()}
@@ -25,7 +26,7 @@ def params_of(summary: RunSummary) -> dict[str, str]:
 
 
 def metrics_of(summary: RunSummary, files: Mapping[str, bytes]) -> dict[str, float]:
-    """Name the metrics, the findings first: the run's page lists them in this order."""
+    """Return the metrics by name. Estimates come first, since the run's page keeps this order."""
     metrics: dict[str, Any] = {}
     for row in _rows(files, "ate.csv"):
         if row["estimand"] == "ate":

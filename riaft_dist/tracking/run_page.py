@@ -1,4 +1,4 @@
-"""What fills a run's page in MLflow: its description, tags, data set and model.
+"""Logs the description, tags, data set and model that MLflow shows on a run's page.
 
 Only the tracker imports this, once it has turned MLflow's telemetry off.
 """
@@ -27,7 +27,7 @@ _MODEL_NAME = "riAFT-BART"
 
 
 def tags_of(summary: RunSummary) -> dict[str, str]:
-    """Say what made the run, and what a user would filter runs by."""
+    """Return the tags: the command, the user, and the columns by which to filter runs."""
     tags = {"mlflow.source.name": f"riaft {summary.command}", "mlflow.source.type": "LOCAL"}
     with suppress(KeyError, OSError):  # a container's user may have no name
         tags["mlflow.user"] = getpass.getuser()
@@ -39,7 +39,7 @@ def tags_of(summary: RunSummary) -> dict[str, str]:
 
 
 def as_description(text: str) -> str:
-    """Fence the closing summary, so that Markdown leaves its tables and users' labels alone."""
+    """Put the closing summary in a code block, so that Markdown changes no table or label."""
     if len(text) > _MAX_TAG:
         text = text[:_MAX_TAG].rpartition("\n")[0] + "\n[The rest is in the artifacts.]"
     fence = "`" * min(3 + max(map(len, re.findall("`+", text)), default=0), 60)
@@ -66,7 +66,7 @@ def log_data_set(client: Any, run: Any, summary: RunSummary) -> None:
 
 
 def log_model(client: Any, run: Any, folder: Path) -> None:
-    """List the saved model among the experiment's models, as the run's output."""
+    """Register the saved model as a logged model of the experiment, and as the run's output."""
     if run.outputs and run.outputs.model_outputs:
         return
     model = client.create_logged_model(run.info.experiment_id, _MODEL_NAME, run.info.run_id)
@@ -98,7 +98,7 @@ def save_pyfunc(model: bytes, folder: Path, summary: RunSummary) -> None:
 
 
 def _signature(summary: RunSummary) -> Any:
-    """Name the model's columns. Inputs may have any type, since MLflow would refuse 3 for 3.0."""
+    """Build the model's signature. Inputs may have any type, or MLflow would refuse 3 for 3.0."""
     assert isinstance(summary, AnalysisSummary) and summary.posterior
     given = [*summary.posterior.adjusted_for, summary.settings.cluster, summary.settings.id]
     inputs = [ColSpec(AnyType(), name, required=False) for name in dict.fromkeys(given) if name]

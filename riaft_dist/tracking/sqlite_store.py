@@ -1,4 +1,4 @@
-"""An MLflow store in one SQLite file: its URI, its creation, and what may be wrong with it."""
+"""Locates, creates and diagnoses an MLflow store that is one SQLite file."""
 
 import hashlib
 import os
@@ -20,7 +20,10 @@ _SCHEME = "sqlite:///"
 
 
 def uri_of(path: Path) -> str:
-    """Write a store's URI. SQLAlchemy decodes percent signs only from 2.1 on, so it is asked."""
+    """Return the URI of the store in that file.
+
+    SQLAlchemy decodes percent signs only from 2.1 on, so each spelling is tried on it.
+    """
     whole = path.absolute().as_posix()
     escaped = "".join(quote(c) if c in "%?" else c for c in whole)
     for written in (whole, escaped):
@@ -30,7 +33,7 @@ def uri_of(path: Path) -> str:
 
 
 def path_of(uri: str) -> Path | None:
-    """Give the file of an SQLite store, or None for any other kind."""
+    """Return the file of an SQLite store, or None for any other kind."""
     from sqlalchemy import make_url
 
     name = make_url(uri).database if uri.startswith(_SCHEME) else None
@@ -38,7 +41,7 @@ def path_of(uri: str) -> Path | None:
 
 
 def create_whole(path: Path) -> None:
-    """Make the store under another name and then move it, so that no interruption leaves half."""
+    """Create the store unless it exists. It is made under another name, and renamed when whole."""
     key = hashlib.sha256(f"{Path.home()} {path}".encode()).hexdigest()[:16]
     with FileLock(Path(tempfile.gettempdir(), f"riaft-mlflow-{key}.lock")):
         if path.exists() and path.stat().st_size:
@@ -53,7 +56,7 @@ def create_whole(path: Path) -> None:
 
 
 def _write_empty_store(path: Path) -> None:
-    """Copy this MLflow's empty store from the user's cache, where the first one made is kept."""
+    """Write an empty store. The first for each MLflow version is cached, and then copied."""
     kept = user_cache_path("riaft-dist") / f"empty-mlflow-{version('mlflow')}.db"
     with suppress(OSError, sqlite3.Error):
         shutil.copyfile(kept, path)
@@ -69,7 +72,7 @@ def _write_empty_store(path: Path) -> None:
 
 
 def is_half_made(path: Path) -> bool:
-    """Tell whether its creation was cut short. A whole store has at least one experiment."""
+    """Tell whether the store has tables but no experiment, as after an interrupted creation."""
     with (
         suppress(sqlite3.Error),
         closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as store,
@@ -79,7 +82,7 @@ def is_half_made(path: Path) -> bool:
 
 
 def remedy_for_schema(uri: str) -> str:
-    """Say what to do with a store whose tables are not this MLflow's."""
+    """Return advice for a store whose schema does not match the installed MLflow."""
     if (path := path_of(uri)) and is_half_made(path):
         return f"Its creation was interrupted, and it holds no run. Delete {path}."
     return (

@@ -42,13 +42,15 @@ _MISTAKES = ("INVALID_PARAMETER_VALUE", "INVALID_STATE", _ABSENT)
 
 
 class Tracker:
-    """One MLflow run. A store that fails is remembered in `problem`, and raises nothing.
+    """Logs one MLflow run. If the store fails, the message is kept in `problem` and not raised.
 
     A run that the caller has open becomes the parent, and is itself neither changed nor ended.
     """
 
     def __init__(self, options: RunOptions, name: str, run_id: str | None = None) -> None:
-        self.options, self.name, self.run_id = options, name, run_id
+        self.options = options
+        self.name = name
+        self.run_id = run_id
         self.problem: str | None = None
         self.parent = mlflow.active_run()
         default = uri_of(lasting_folder() / "mlflow.db")
@@ -61,7 +63,10 @@ class Tracker:
         self._opened = False
 
     def open(self, summary: RunSummary, strict: bool = False) -> None:
-        """Begin the run, or take it up again. If `strict`, what no wait would mend is refused."""
+        """Create the run, or resume it.
+
+        If `strict`, a wrong URI or experiment raises `InputError`. A store that is down never does.
+        """
         if self._opened:
             return
         with self._attempt(strict):
@@ -80,7 +85,7 @@ class Tracker:
             self._opened = True
 
     def link(self, summary: RunSummary) -> None:
-        """Note the MLflow run in the summary, and how to open it if the store was reached."""
+        """Put the run's id in the summary and, if the store was reached, how to view the run."""
         reached = self._opened and not self.problem
         summary.mlflow_run_id = self.run_id
         summary.mlflow_ui = self._how_to_open() if reached else None
@@ -116,7 +121,7 @@ class Tracker:
             self.problem = problem
 
     def abort(self, kind: str, failed: bool) -> None:
-        """End the run for that kind of error. Unless it `failed`, it was interrupted."""
+        """End the run as FAILED, or else as KILLED, and tag it with the kind of error."""
         if self._opened and self.run_id:
             with self._attempt(seconds=2, retries=0):
                 self.client.set_terminated(self.run_id, "FAILED" if failed else "KILLED")
@@ -124,11 +129,12 @@ class Tracker:
 
     @contextmanager
     def _attempt(self, strict: bool = False, seconds: int = 15, retries: int = 1) -> Iterator[None]:
-        """Try the store briefly and quietly, and note a failure in `problem`.
+        """Use the store with short timeouts and no logging, and keep any failure in `problem`.
 
         Left alone, MLflow retries a dead store for minutes, and logs every migration.
         """
-        self.problem, logged = None, logging.root.manager.disable
+        self.problem = None
+        disabled_before = logging.root.manager.disable
         logging.disable(logging.WARNING)
         try:
             with (
@@ -153,9 +159,10 @@ class Tracker:
                     "--tracking-uri sqlite:///runs.db."
                 ) from None
         finally:
-            logging.disable(logged)
+            logging.disable(disabled_before)
 
     def _earlier_run(self) -> Any:
+        """Reopen and return the run of an earlier attempt, or None if it cannot be continued."""
         if not self.run_id:
             return None
         try:
@@ -182,6 +189,7 @@ class Tracker:
         return self.client.create_run(experiment, tags=tags, run_name=self.name)
 
     def _how_to_open(self) -> str:
+        """Return the run's address on a server, or else the command that starts MLflow's UI."""
         uri = without_credentials(self.uri)
         if uri.startswith(("http://", "https://")):
             return f"{uri.rstrip('/')}/{_page_of(self.experiment_id, self.run_id)}"
@@ -196,9 +204,11 @@ class Tracker:
 
     @property
     def _is_direct(self) -> bool:
+        """Whether this process opens the store itself, and not through a tracking server."""
         return not self.uri.startswith("http")
 
     def _is_served(self, experiment: Any) -> bool:
+        """Tell whether the experiment's artifacts need a server that this run does not use."""
         return self._is_direct and experiment.artifact_location.startswith(_SERVED)
 
     def _experiment_id(self) -> str:
@@ -221,7 +231,7 @@ class Tracker:
         return str(experiment.experiment_id)
 
     def _default_experiment(self) -> str:
-        """Name the default experiment, or the next that is neither deleted nor unusable."""
+        """Return the default experiment's name, numbered if that one is deleted or unusable."""
         for number in itertools.count(1):
             name = _EXPERIMENT if number == 1 else f"{_EXPERIMENT}-{number}"
             found = self.client.get_experiment_by_name(name)
@@ -247,7 +257,7 @@ class Tracker:
 
 
 def _page_of(experiment: str, run: str | None) -> str:
-    """Give a run's address in the UI. A newer UI takes its view from this, and not from the tag."""
+    """Return a run's path in the UI. Newer UIs take the view from its query, not from the tag."""
     return f"#/experiments/{experiment}/runs/{run}?workflowType=machine_learning"
 
 
