@@ -78,6 +78,12 @@ def load_kernels(flexible: bool = False) -> None:
             mark.touch()
 
 
+def warm_up() -> str:
+    """Load the plain model's kernels in a new worker, and return the kind of its CPU."""
+    load_kernels()
+    return cpu_kind()
+
+
 def is_compiled(flexible: bool) -> bool:
     """Tell whether the cache has a model's kernels, as far as can be known without loading them."""
     mark = _mark_of(flexible)

@@ -51,7 +51,7 @@ def runs_here(options: RunOptions, load: Load) -> bool:
 def executor_for(options: RunOptions, load: Load, checkpoints: Checkpoints) -> Iterator[Executor]:
     """Provide the executor. If its workers are on this machine, compile their kernels first."""
     from riaft_dist.fitting.compiling import compile_once
-    from riaft_dist.fitting.kernels import cpu_kind, load_kernels
+    from riaft_dist.fitting.kernels import cpu_kind, load_kernels, warm_up
 
     progress, here = Progress(options.quiet), runs_here(options, load)
     cores = min(affordable_workers(), options.max_workers or sys.maxsize)
@@ -60,7 +60,7 @@ def executor_for(options: RunOptions, load: Load, checkpoints: Checkpoints) -> I
     if not here:
         from riaft_dist.executors.on_ray.executor import ray_executor
 
-        with ray_executor(options, load.width, checkpoints) as executor:
+        with ray_executor(options, load.width, checkpoints, warm_up) as executor:
             yield executor
         return
 

@@ -1,6 +1,7 @@
 """What the executor on Ray does when calls cannot be made."""
 
 import os
+import platform
 
 import pytest
 import ray
@@ -34,7 +35,7 @@ def test_what_would_fail_for_ever_stops_the_run_and_is_named(store, monkeypatch,
     monkeypatch.setattr("riaft_dist.executors.on_ray.executor.ATTEMPTS", 2)
     role = Role(Failing, ())
     with (
-        ray_executor(RunOptions(), 1, Checkpoints.unsaved()) as executor,
+        ray_executor(RunOptions(), 1, Checkpoints.unsaved(), platform.machine) as executor,
         pytest.raises(RunError, match=message),
     ):
         executor.run(role, Independent([Call("fit 7", getattr(Failing, method), (), print)]))

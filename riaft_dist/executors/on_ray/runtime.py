@@ -1,4 +1,4 @@
-"""Connecting to Ray, or starting a private one that stays on this machine."""
+"""Connects to a Ray cluster, or starts a private Ray that listens only on loopback."""
 
 import logging
 import os
@@ -23,7 +23,9 @@ from riaft_dist.base.workarounds import for_ray
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 20
 _LONGEST_TEMP_FOLDER = 20  # Ray's sockets lie deep below it, and their paths hold 103 bytes
-_STORE_SHARE, _LEAST_STORED, _MOST_STORED = 0.2, 80 * 2**20, 2 * 2**30  # what is more goes to disk
+_STORE_SHARE = 0.2  # of the available memory, for the object store; the rest is spilled to disk
+_LEAST_STORED = 80 * 2**20
+_MOST_STORED = 2 * 2**30
 _PRIVATE_ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on any system
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -37,7 +39,10 @@ _PRIVATE_ENVIRONMENT = {
 
 @contextmanager
 def ray_session(address: str | None, max_workers: int | None) -> Iterator[bool]:
-    """Provide Ray for a run, and yield whether it is private. The caller's own is left open."""
+    """Provide Ray for a run, and yield whether it is a private one that was started for it.
+
+    A Ray that the caller has already initialised is used, and left open.
+    """
     if ray.is_initialized():
         yield False
         return
@@ -65,14 +70,14 @@ def _connect(address: str) -> None:
         ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
     except (OSError, OverflowError, ValueError, RuntimeError, AuthenticationError) as error:
         if re.search("version mismatch|versions differ", str(error), re.IGNORECASE):
-            raise InputError(_mismatch(address, str(error))) from None
+            raise InputError(_explain_version_mismatch(address, str(error))) from None
         raise InputError(
             f"Cannot reach Ray at {address!r}: {error}\n"
             "Check --address and RAY_ADDRESS, or give neither to run on this machine."
         ) from None
 
 
-def _mismatch(address: str, complaint: str) -> str:
+def _explain_version_mismatch(address: str, complaint: str) -> str:
     theirs = re.search(r"Ray: (\S+)\s+Python: (\S+)", complaint)
     found = f"Ray {theirs[1]} on Python {theirs[2]}" if theirs else f"other versions ({complaint})"
     install = f"`pip install ray=={theirs[1]}`" if theirs else "the same Ray"
