@@ -13,7 +13,6 @@ import pandas as pd
 from scipy.special import expit, ndtr
 
 from riaft_dist.base.configuration import make_settings
-from riaft_dist.base.scales import LOG_TIME
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
@@ -25,6 +24,7 @@ from riaft_dist.pipeline.context import in_this_process
 from riaft_dist.pipeline.effects import draw_posterior
 from riaft_dist.pipeline.pooling import Pooling
 from riaft_dist.results.slopes import slope_contrasts
+from riaft_dist.survival.scales import LOG_TIME
 
 REPLICATES = 60
 FIRST_SEED = 9000

@@ -21,7 +21,6 @@ import pandas as pd
 from benchmarks.problems import real_patients
 from benchmarks.report import markdown
 from benchmarks.resuming import add_arguments, kept_results
-from riaft_dist.base.scales import SCALES, SURVIVAL
 from riaft_dist.base.settings import StudySettings
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
@@ -32,6 +31,7 @@ from riaft_dist.studies.catalogue import effects_data, replicate_seed
 from riaft_dist.studies.clinical import CLINICAL
 from riaft_dist.studies.effect_scores import score_effects
 from riaft_dist.studies.plans import plan_check, plan_replicate
+from riaft_dist.survival.scales import SCALES, SURVIVAL
 
 OURS = "riAFT-BART"
 _SIZES: dict[str, Any] = {"chains": 1, "burn_in": 600, "draws": 400, "bootstraps": 2}

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from riaft_dist.base.configuration import make_settings
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
@@ -20,6 +19,7 @@ from riaft_dist.sampler.priors import default_prior
 from riaft_dist.sampler.rules import Rules, make_rules
 from riaft_dist.sampler.state import Response
 from riaft_dist.studies.designs import selection_design
+from riaft_dist.survival.outcome import Outcome
 
 ROLES = {"time": "time", "event": "event", "cluster": "cluster"}
 

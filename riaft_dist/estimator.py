@@ -16,11 +16,11 @@ from riaft_dist.base.workarounds.for_sksurv import asked_for_a_risk
 from riaft_dist.data import arrays
 from riaft_dist.fitting.lone_fit import fit_alone
 from riaft_dist.fitting.plan import Fits
-from riaft_dist.methods.concordance import concordance
 from riaft_dist.methods.diagnostics.convergence import Mixing, convergence
 from riaft_dist.prediction import pickled
 from riaft_dist.prediction.own_curves import OwnCurves
 from riaft_dist.prediction.steps import as_steps
+from riaft_dist.survival.concordance import concordance
 
 _TOO_OLD = "This model was fitted by an earlier riaft-dist, which did not keep {}. Fit it again."
 

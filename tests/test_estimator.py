@@ -16,8 +16,8 @@ from sklearn.pipeline import make_pipeline
 from sksurv import metrics
 
 from riaft_dist import InputError, RiAFTBART
-from riaft_dist.base.outcome import Outcome
-from riaft_dist.methods.concordance import concordance
+from riaft_dist.survival.concordance import concordance
+from riaft_dist.survival.outcome import Outcome
 from tests.cohorts import SIGMA, SITE_EFFECTS, mean_log_time, trial
 
 COLUMNS = ["age", "sex", "stage", "noise", "drug"]

@@ -7,7 +7,6 @@ import pandas as pd
 from riaft_dist.base.configuration import choose
 from riaft_dist.base.errors import InputError, as_command, flag
 from riaft_dist.base.export import check_table_path, export_table
-from riaft_dist.base.scales import scales_of
 from riaft_dist.base.storage.places import place_of
 from riaft_dist.methods.effects.pooling import arm_pairs
 from riaft_dist.studies import demo
@@ -20,6 +19,7 @@ from riaft_dist.studies.catalogue import (
 from riaft_dist.studies.designs import subclasses_of
 from riaft_dist.studies.other_outcomes import outcome_roles
 from riaft_dist.studies.simulated import Simulated
+from riaft_dist.survival.kinds import OutcomeKind
 
 
 def export_design(
@@ -79,7 +79,7 @@ def _true_effects(simulated: Simulated) -> pd.DataFrame:
         )
         for a, b in arm_pairs(n_arms, 0)
         for scale, values in zip(
-            scales_of(simulated.options.get("competing")), outcomes, strict=True
+            OutcomeKind("competing" in simulated.options).scales, outcomes, strict=True
         )
     ]
     return pd.concat(parts, ignore_index=True)

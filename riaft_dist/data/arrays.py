@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from riaft_dist.base.errors import InputError, listing
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.columns import Column, as_covariate, as_labels, as_numbers, is_text, tidy
 from riaft_dist.data.outcome_columns import read_times
+from riaft_dist.survival.outcome import Outcome
 
 _FEW_LABELS = 10
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
+from riaft_dist.survival.outcome import Outcome
 
 
 @dataclass(frozen=True)

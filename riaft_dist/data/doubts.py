@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from riaft_dist.base.errors import ALERT, as_command, counted, listing
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
@@ -15,6 +14,7 @@ from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.columns import label_key
 from riaft_dist.data.repeats import IDENTIFIER
 from riaft_dist.data.roles import MAX_ARMS
+from riaft_dist.survival.outcome import Outcome
 
 _TINY_ARM = 10
 _MANY_LEVELS = 25

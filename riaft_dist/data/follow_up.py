@@ -5,7 +5,6 @@ import pandas as pd
 from pandas.api import types
 
 from riaft_dist.base.errors import ALERT, InputError, counted, flag
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
@@ -14,6 +13,7 @@ from riaft_dist.data.columns import describe_cells
 from riaft_dist.data.dates import days_between, looks_like_dates
 from riaft_dist.data.outcome_columns import describe_events, read_competing, read_events
 from riaft_dist.data.time_bounds import read_entries, read_lower_times
+from riaft_dist.survival.outcome import Outcome
 
 _PLACEHOLDER_YEARS = r"\b(?:1800|1899|1900|1901|2099|2100|2199|2200)\b"
 

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import as_rows, cluster_level
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.open_mp import check_lightgbm
+from riaft_dist.survival.outcome import Outcome
+from riaft_dist.survival.product_limit import nelson_aalen
 
 _MIN_OBSERVED = 20  # with fewer values there is nothing to learn, and gaps are drawn at random
 _MIN_GROUP = 5
@@ -66,7 +67,7 @@ def _clusters_completed(
     numeric = ~shared & np.array([not levels for levels in cohort.levels])
     more = list(cohort.values.T[numeric])
     if see_outcome:
-        more += [own.event - nelson_aalen(own) for own in cohort.outcome.by_cause()]
+        more += [own.event - cumulative_hazards(own) for own in cohort.outcome.by_cause()]
     clusters, place = as_rows(cohort, shared, more)
     filled = impute(clusters, np.arange(clusters.size), np.unique(place[learned]), False, rng)
     values = cohort.values.copy()
@@ -74,12 +75,11 @@ def _clusters_completed(
     return replace(cohort, values=values)
 
 
-def nelson_aalen(outcome: Outcome) -> Array:
-    """The cumulative hazard from each patient's entry to their own time."""
-    outcome = outcome.at_middles()
-    times, place = np.unique(outcome.time, return_inverse=True)
-    hazard = np.cumsum(np.bincount(place, weights=outcome.event) / outcome.in_risk_set(times))
-    return hazard[place] - np.append(0, hazard)[times.searchsorted(outcome.entries, "right")]
+def cumulative_hazards(outcome: Outcome) -> Array:
+    """Give Nelson and Aalen's cumulative hazard from each patient's entry to their own time."""
+    rows = outcome.at_middles().counting_process
+    at_start, at_stop = nelson_aalen(rows.risk_sets(), np.array([rows.start, rows.stop]))
+    return at_stop - at_start
 
 
 def _groups(column: Array, rows: Array, categorical: bool) -> Array:
@@ -112,7 +112,7 @@ def _frame(
     if see_outcome:
         for prefix, own in zip(("", "competing_"), cohort.outcome.by_cause(), strict=False):
             columns[f"{prefix}event"] = own.event.astype(float)
-            columns[f"{prefix}hazard"] = nelson_aalen(own)
+            columns[f"{prefix}hazard"] = cumulative_hazards(own)
     # Patients with equal predictors would otherwise all draw from the same few donors.
     columns["tiebreak1"], columns["tiebreak2"] = rng.random((2, cohort.size))
     return pd.DataFrame(columns)

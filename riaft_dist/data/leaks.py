@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import gammaln
 
 from riaft_dist.base.errors import ALERT, as_command, listing
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.columns import loose_numbers
+from riaft_dist.survival.outcome import Outcome
 
 _SAMPLE = 20_000  # patients are enough to show a leak
 _FEWEST_TO_JUDGE = 10

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from riaft_dist.base.outcome import Outcome
-from riaft_dist.base.scales import curve_scales_of
 from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.making_up import for_absence, for_censoring
@@ -23,6 +21,7 @@ from riaft_dist.methods.weights.treatment import Propensities, fit_propensities,
 from riaft_dist.sampler.draws import Draws, take_draws, thinned
 from riaft_dist.sampler.flexible.basis import LINEAR, MAX_CODES, NONLINEAR
 from riaft_dist.sampler.predictive import distributions_at
+from riaft_dist.survival.outcome import Outcome
 
 _FITTED_DRAWS = 40  # whose mean curves make up for censoring
 _DRAWS_PER_IMPUTATION = 25  # of the times of events in intervals
@@ -59,7 +58,11 @@ class Averager:
     def means(self, part: slice, rng: Generator) -> ArmMeans:
         """Average a part of the draws."""
         chosen, outcome = np.arange(self.draws.size)[part], self.stage.outcome
-        if not self._weighting or outcome.lower is None:
+        if (
+            not self._weighting
+            or outcome.lower is None
+            or self.stage.cohort.outcome.kind.is_ordinary
+        ):
             pseudo = self._weighting.pseudo(outcome) if self._weighting else np.empty(0)
             return self._means(take_draws(self.draws, chosen), pseudo, rng)
         # Each few draws have their own exact times, so the limits allow for not knowing them.
@@ -82,7 +85,7 @@ class Averager:
             self.stage.outcome,
             thinned(self.draws, _FITTED_DRAWS),
         )
-        if outcome.lower is not None:
+        if outcome.lower is not None and not cohort.outcome.kind.is_ordinary:
             outcome = self._with_exact_times(some, rng)
         scores = np.array(
             [self._fitted(some, self.times[-1:], arm)[:, 0] for arm in self.arms.tolist()]
@@ -147,7 +150,7 @@ class Averager:
     def _weigh(self, chances: Array) -> _Weighting:
         cohort, columns = self.stage.cohort, _columns(self.stage, self.codes)
         some = thinned(self.draws, _FITTED_DRAWS)
-        make_up = for_censoring if cohort.outcome.is_ordinary else for_absence
+        make_up = for_censoring if cohort.outcome.kind.is_ordinary else for_absence
         pseudo, carried, capped = make_up(self.stage, columns, self._fitted(some, self.times))
 
         floor = least_chance(cohort.size, np.bincount(cohort.arm) / cohort.size)[cohort.arm]
@@ -169,7 +172,7 @@ class Averager:
     def _fitted(self, draws: Draws, times: Array, under: int | None = None) -> Array:
         """Average each patient's curves under an arm, or their own: (scales, times, patients)."""
         stage, cohort = self.stage, self.stage.cohort
-        fitted = np.empty((len(curve_scales_of(draws.competing)), times.size, cohort.size))
+        fitted = np.empty((len(cohort.outcome.kind.curve_scales), times.size, cohort.size))
         arms = cohort.arm if under is None else np.full(cohort.size, under)
         for block in stage.blocks:
             distributions = distributions_at(

@@ -9,7 +9,6 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.stage import DataSet, Stage
@@ -20,6 +19,7 @@ from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.priors import Prior, default_prior
 from riaft_dist.sampler.rules import make_rules
 from riaft_dist.sampler.state import Response
+from riaft_dist.survival.outcome import Outcome
 
 _UNIT = default_prior(Outcome.from_log_times(np.array([-1.0, 1.0])), 1)  # for a variance of 1
 

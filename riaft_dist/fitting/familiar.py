@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms
-from riaft_dist.methods.classical.cox import ArmsModel, CoxFit, cluster_use, hazard_ratio
-from riaft_dist.methods.classical.unadjusted import difference, observed_at
-from riaft_dist.methods.diagnostics.survival import estimator_name
+from riaft_dist.survival.cox import ArmsModel, CoxFit, cluster_use, hazard_ratio
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.nonparametric import difference, observed_at
+from riaft_dist.survival.outcome import Outcome
 
 COX, COX_CLUSTER, COX_ADJUSTED = "cox", "cox_cluster", "cox_adjusted"
 HAZARD_SCALES = ("hazard_ratio", "competing_hazard_ratio")
@@ -35,9 +35,7 @@ class Row(NamedTuple):
 
 def familiar_rows(stage: Stage, imputations: Sequence[Array]) -> list[Row]:
     """Run the methods. Each imputation is the cohort's codes, (variables, patients)."""
-    outcome = stage.cohort.outcome
-    if outcome.entry is not None:
-        outcome = outcome.since(stage.origin)
+    outcome = stage.cohort.outcome.since_landmark(stage.origin)
     rows = list(_unadjusted(stage, outcome))
     for scale, own in zip(HAZARD_SCALES, outcome.at_middles().by_cause(), strict=False):
         for method, fits in _cox_fits(stage, own, imputations) if own.n_events else ():
@@ -50,7 +48,7 @@ def familiar_rows(stage: Stage, imputations: Sequence[Array]) -> list[Row]:
 
 
 def _unadjusted(stage: Stage, outcome: Outcome) -> Iterator[Row]:
-    arms, method = stage.cohort.arm_labels, estimator_name(stage.plan.settings)
+    arms, method = stage.cohort.arm_labels, OutcomeKind.of(stage.plan.settings).estimator
     method = method.lower().replace("-", "_")
     given = (outcome.among(stage.cohort.arm == arm) for arm in range(len(arms)))
     found = [observed_at(own, stage.horizon) for own in given]
@@ -68,7 +66,7 @@ def _cox_fits(
 ) -> Iterator[tuple[str, list[CoxFit]]]:
     """Fit the arms alone, then with any clusters, then with the covariates too."""
     cohort, nothing = stage.cohort, np.empty((stage.cohort.size, 0))
-    arms = outcome, cohort.arm, len(cohort.arm_labels), cohort.cluster
+    arms = outcome.counting_process, cohort.arm, len(cohort.arm_labels), cohort.cluster
     try:
         model = ArmsModel(*arms, None)
         yield COX, [model.fit(nothing)]

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.random import Generator
 
-from riaft_dist.base.scales import EVENT_FREE, LOG_TIME, SURVIVAL
 from riaft_dist.base.timing import Timings, timed_as
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.between_clusters import BetweenClusters, ClusterForest, ClusterRegression
@@ -23,6 +22,7 @@ from riaft_dist.sampler.evaluation import mean_of_forests
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.predictive import cause_distributions_at, distributions_at
 from riaft_dist.sampler.state import Response
+from riaft_dist.survival.scales import EVENT_FREE, LOG_TIME, SURVIVAL
 
 _CREDIT_EVERY = 5  # draws; closer ones add little but cost
 _TRACE_LENGTH = 200  # at least, for diagnostics; the pool may keep far fewer draws of a chain

@@ -18,13 +18,13 @@ from riaft_dist.fitting.stage import make_stage
 from riaft_dist.fitting.time_frame import choose_horizon
 from riaft_dist.methods.classical.complete_cohort import CompleteCohort
 from riaft_dist.methods.comparators.selectors import FIT_FAILURES, risk_scores
-from riaft_dist.methods.concordance import concordance
 from riaft_dist.methods.performance.jackknife import deal_clusters
 from riaft_dist.methods.performance.measures import Judged
 from riaft_dist.methods.validation import AT_THE_HORIZON, OURS
 from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.survival.concordance import concordance
 
 _PREDICTOR = Fits(trees=200, chains=1, burn_in=1000, draws=1000)
 _KEPT_DRAWS = 100

@@ -9,7 +9,6 @@ import numba
 import numpy as np
 from numba.core.registry import cpu_target
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
@@ -28,6 +27,7 @@ from riaft_dist.sampler.jit import cache_folder, compilation_lock
 from riaft_dist.sampler.predictive import cause_distributions_at
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
+from riaft_dist.survival.outcome import Outcome
 
 
 def new_chain(

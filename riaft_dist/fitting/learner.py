@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from riaft_dist.base.scales import LOG_TIME, SCALES, risk_scale_of, towards_benefit
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.data.imputation import impute
@@ -16,6 +15,8 @@ from riaft_dist.methods.targeting.judging import assign_batches
 from riaft_dist.methods.targeting.policy import learn_rule
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.predictive import distributions_at
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.scales import LOG_TIME, SCALES, towards_benefit
 
 _FITS = Fits(trees=50, chains=1, burn_in=600, draws=600)
 _KEPT_DRAWS = 100
@@ -24,7 +25,7 @@ _KEPT_DRAWS = 100
 def targeted_scale(settings: Settings) -> str:
     """Name the scale on which benefit is judged: the subgroups', unless that is log time."""
     chosen = settings.subgroup_scale
-    return risk_scale_of(settings.competing) if chosen == SCALES[LOG_TIME] else chosen
+    return OutcomeKind.of(settings).risk_scale if chosen == SCALES[LOG_TIME] else chosen
 
 
 class Learner:

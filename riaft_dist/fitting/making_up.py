@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.effects.hazard_steps import (
@@ -18,6 +17,7 @@ from riaft_dist.methods.effects.pseudo_outcomes import pseudo_outcomes
 from riaft_dist.methods.weights.censoring import MAX_WEIGHT, carried_weights
 from riaft_dist.methods.weights.presence import largest_weight, presence_weights
 from riaft_dist.methods.weights.regression import Columns
+from riaft_dist.survival.outcome import Outcome
 
 _NEAR = 0.999  # of a limit, at which a weight counts as capped
 

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from riaft_dist.base.scales import EVENT_FREE
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.dependence import Profile, grid_of
 from riaft_dist.sampler.draws import Draws, thinned
 from riaft_dist.sampler.predictive import distributions_at
+from riaft_dist.survival.scales import EVENT_FREE
 
 MOST_IMPUTATIONS = 10
 

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from riaft_dist.base.scales import LOG_TIME
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.plan import Fits
 from riaft_dist.fitting.stage import Stage
 from riaft_dist.methods.confounding.scenarios import Scenario, grid_for, read_scenarios
 from riaft_dist.methods.effects.pooling import ATE, LOWER, UPPER
+from riaft_dist.survival.scales import LOG_TIME
 
 _CHAINS, _CHAINS_FOR_RANGES = 8, 40  # each has its own draw of the propensities and of c
 _DRAWS = 1000

@@ -3,8 +3,9 @@
 from typing import Any
 
 from riaft_dist.base.errors import InputError, flag, listing
-from riaft_dist.base.scales import INCIDENCE, scales_of
 from riaft_dist.base.settings import Settings
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.scales import INCIDENCE
 
 _NO_CORRECTED_TIMES = {
     "competing": "a patient's log time to the event need not exist",
@@ -35,7 +36,7 @@ def check_outcome_options(command: str, settings: Settings) -> dict[str, Any]:
         )
     if settings.landmark is not None and not settings.entry:
         raise InputError("--landmark is for delayed entry. Give --entry, or leave it out.")
-    scales = scales_of(settings.competing)
+    scales = OutcomeKind.of(settings).scales
     if settings.competing and "subgroup_scale" not in settings.model_fields_set:
         return {"subgroup_scale": scales[INCIDENCE]}
     if settings.subgroup_scale not in scales:

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from riaft_dist.base.outcome import Outcome
-from riaft_dist.base.scales import scales_of
 from riaft_dist.base.streams import Purpose, resample, stream
 from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import cluster_level
@@ -34,6 +32,8 @@ from riaft_dist.sampler.flexible.time_transformation import (
 from riaft_dist.sampler.form import ModelForm, SlopeBasis, make_slope_basis
 from riaft_dist.sampler.priors import Prior, default_prior
 from riaft_dist.sampler.rules import ORDERED, Rules, make_rules
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.outcome import Outcome
 
 _BATCH_COST = 4e9  # sweeps × trees × rows: about half a second
 _FEWEST_BATCHES = 16
@@ -129,15 +129,15 @@ class Stage:
             return form
         competing = form._replace(
             basis=self.basis and self.basis._replace(centre=self.priors[1].centre),
-            transformation=self.basis and _continuous_transformation(self.outcome.by_cause()[1]),
+            transformation=self._transformation(1),
         )
         return form._replace(competing=competing)
 
     @cached_property
     def priors(self) -> list[Prior]:
         """The prior of each cause's hazard."""
-        own = [self.cohort.outcome] if self.cohort.outcome.is_ordinary else self.outcome.by_cause()
-        return [default_prior(outcome.at_middles(), self.fits.trees) for outcome in own]
+        rough = self.cohort.outcome.for_priors(self.outcome)
+        return [default_prior(outcome, self.fits.trees) for outcome in rough]
 
     @property
     def prior(self) -> Prior:
@@ -145,14 +145,19 @@ class Stage:
 
     @property
     def scales(self) -> tuple[str, ...]:
-        return scales_of(self.plan.settings.competing)
+        return OutcomeKind.of(self.plan.settings).scales
 
     @cached_property
     def transformation(self) -> TimeTransformation | None:
         """The knots of the flexible model's clocks, and the visits."""
-        if self.basis and not self.cohort.outcome.is_ordinary:
-            return _continuous_transformation(self.outcome)
-        return make_time_transformation(self.cohort.outcome) if self.basis else None
+        return self._transformation(0)
+
+    def _transformation(self, cause: int) -> TimeTransformation | None:
+        if not self.basis:
+            return None
+        recorded = self.cohort.outcome
+        transformation = make_time_transformation(recorded.for_priors(self.outcome)[cause])
+        return transformation._replace(visits=recorded.step_times())
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -160,12 +165,9 @@ class Stage:
 
         The selection models the event's own hazard, in the time since each patient's entry.
         """
-        outcome = self.cohort.outcome
-        if outcome.is_ordinary:
-            return outcome.at_visits(self.transformation.visits) if self.transformation else outcome
         if self._for_effects:
-            return outcome.from_landmark(self.origin)
-        return outcome.by_cause()[0].since(outcome.entries)
+            return self.cohort.outcome.for_effects(self.origin, self.plan.settings.model != "plain")
+        return self.cohort.outcome.for_selection()
 
     @property
     def origin(self) -> float:
@@ -302,8 +304,3 @@ def _predictors(
     more = [cohort.outcome.entries[rows]] if _entry_is_predictor(purpose, cohort) else []
     more += [cohort.arm[rows]] if cohort.arm_labels else []
     return np.column_stack([values, *more]) if more else values
-
-
-def _continuous_transformation(outcome: Outcome) -> TimeTransformation:
-    """Make a transformation whose curves run smoothly through the intervals in which events lie."""
-    return make_time_transformation(outcome.at_middles())._replace(visits=np.empty(0))

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from riaft_dist.base.errors import InputError, counted
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.settings import Settings
 from riaft_dist.data.cohort import Cohort
+from riaft_dist.survival.outcome import Outcome
 
 _AT_RISK = 0.1  # of every arm, at the default horizon
 _ENOUGH_AT_RISK = 20  # in each arm, or else...

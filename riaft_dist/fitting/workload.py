@@ -16,7 +16,7 @@ def core_seconds(plan: Plan, cohort: Cohort) -> dict[str, float]:
     """Estimate each stage's seconds on one core, in the order and by the names of the progress."""
     settings, rows, n_arms = plan.settings, cohort.size + _FIXED_ROWS, len(cohort.arm_labels)
     imputing = plan.imputations * _IMPUTATION * rows if cohort.incomplete else 0
-    outcomes = 1 if cohort.outcome.is_ordinary else 2
+    outcomes = 1 if cohort.outcome.kind.is_ordinary else 2
 
     def chains(fits: Fits, count: float) -> float:
         return count * fits.chains * (fits.burn_in + fits.draws) * fits.trees * rows * _TREE

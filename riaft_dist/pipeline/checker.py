@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from riaft_dist.base.scales import scales_of
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.timing import Timings
 from riaft_dist.data.cohort import Cohort
@@ -15,6 +14,7 @@ from riaft_dist.pipeline.selection import run_selection
 from riaft_dist.studies.effect_scores import score_effects
 from riaft_dist.studies.plans import plan_check
 from riaft_dist.studies.selection_scores import score_tests
+from riaft_dist.survival.kinds import OutcomeKind
 
 
 class Checker:
@@ -30,7 +30,7 @@ class Checker:
 
 
 def _sham(plan: Plan, cohort: Cohort) -> dict[str, float]:
-    nothing = np.zeros((1, len(scales_of(plan.settings.competing)), cohort.size))
+    nothing = np.zeros((1, len(OutcomeKind.of(plan.settings).scales), cohort.size))
     metrics = score_effects(nothing, None, *effects_here(plan, cohort))["metrics"]
     return {name: value for name, value in metrics.items() if "_vs_" not in name}
 

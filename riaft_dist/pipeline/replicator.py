@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from riaft_dist.base.scales import RMST, SCALES, SURVIVAL
 from riaft_dist.base.settings import StudySettings
 from riaft_dist.base.timing import Timings
 from riaft_dist.base.types import Array
@@ -32,6 +31,7 @@ from riaft_dist.studies.designs import subclasses_of
 from riaft_dist.studies.effect_scores import score_effects
 from riaft_dist.studies.plans import COMPARATORS, groups_of, plan_replicate
 from riaft_dist.studies.selection_scores import score_tests
+from riaft_dist.survival.scales import RMST, SCALES, SURVIVAL
 
 _RMST_STEPS = 420  # the trapezoid rule's, up to the horizon
 
@@ -83,7 +83,7 @@ class Replicator:
             decision = run_selection(in_this_process(), plan, cohort).decision
             metrics = score_tests(decision, np.isin(cohort.names, useful), plan.settings.alpha)
             return [record(group, decision.frequency, decision.selected) | {"metrics": metrics}]
-        if not cohort.outcome.is_ordinary:
+        if not cohort.outcome.kind.is_ordinary:
             return [{"method": m, "failures": [_ORDINARY_ONLY]} for m in self.comparators]
         records, hazards = [], DESIGNS["selection"].get(design, {}).get("hazards", "ph")
         votes = vote(self.comparators, cohort, plan.imputations, plan.settings.seed)

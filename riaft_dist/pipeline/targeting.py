@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from riaft_dist.base.scales import curve_scales_of, towards_benefit
 from riaft_dist.executors.calls import Role
 from riaft_dist.fitting.learner import Learner, targeted_scale
 from riaft_dist.methods.targeting.judging import LAST_BATCH, Lesson, rule_gain, variation
 from riaft_dist.pipeline.pooling import Pooling
 from riaft_dist.pipeline.units import run_units
 from riaft_dist.results.summary import Gain, Targeting
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.scales import towards_benefit
 
 
 def run_targeting(pooling: Pooling) -> Targeting:
     """Test whether the effect varies, and what a simple rule gains. The last fit has everyone."""
     stage = pooling.posterior.stage
     settings, scale = stage.plan.settings, targeted_scale(stage.plan.settings)
-    scores = pooling.scores()[:, curve_scales_of(settings.competing).index(scale)]
+    scores = pooling.scores()[:, OutcomeKind.of(settings).curve_scales.index(scale)]
     scores *= towards_benefit(scale, settings.event_is)
     units = [{"batch": batch} for batch in range(1, LAST_BATCH + 2)]
     role = Role(Learner, (stage,))

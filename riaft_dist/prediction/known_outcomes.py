@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from riaft_dist.base.errors import InputError, counted, flag, listing
-from riaft_dist.base.scales import EVENT_FREE
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.types import Array
 from riaft_dist.data.cells import Cells
@@ -16,6 +15,7 @@ from riaft_dist.data.table import find_name
 from riaft_dist.prediction.forecaster import Forecaster
 from riaft_dist.prediction.model import Model
 from riaft_dist.prediction.new_patients import NewPatients, patients_in, places_among
+from riaft_dist.survival.scales import EVENT_FREE
 
 _UNKNOWN_CLUSTER = "(missing)"
 

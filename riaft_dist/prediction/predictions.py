@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.scales import scales_of
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.methods.effects.pooling import INTERVAL, arm_pairs, summarise
@@ -14,13 +13,17 @@ from riaft_dist.prediction.forecaster import Forecaster
 from riaft_dist.prediction.header import Covariate
 from riaft_dist.prediction.model import Model
 from riaft_dist.prediction.new_patients import NewPatients
+from riaft_dist.survival.kinds import OutcomeKind
 
 
 def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataFrame:
     header, size = model.header, len(patients.values)
     arms = header.arms
     pairs = arm_pairs(len(arms), arms.index(header.reference))
-    scales, horizon = scales_of(model.draws.competing), horizon - (header.landmark or 0)
+    scales, horizon = (
+        OutcomeKind(bool(model.draws.competing)).scales,
+        horizon - (header.landmark or 0),
+    )
 
     found = np.empty((size, len(arms) + len(pairs), len(scales), len(INTERVAL)))
     for rows, distributions in Forecaster.of(model).by_block(patients.values, patients.cluster):

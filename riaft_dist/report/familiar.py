@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from riaft_dist.base.scales import towards_event
 from riaft_dist.fitting.familiar import COX, COX_ADJUSTED, COX_CLUSTER, HAZARD_SCALES
-from riaft_dist.methods.diagnostics.survival import estimator_name
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.headline import Comparison, leading_comparisons, limits_of, rows_of
 from riaft_dist.results.wording import in_words, is_clear, p_text, span, times
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.scales import towards_event
 
 _NOT_PROPORTIONAL = 0.05
 
@@ -20,7 +20,7 @@ def familiar_rows(pair: Comparison) -> list[list[str]]:
     rows = [["riAFT-BART, adjusted", measure, span(pair.more_events), ""]]
     observed = _observed(pair)
     text = span(observed) if _is_known(observed) else "beyond follow-up"
-    rows.append([f"{estimator_name(pair.settings)}, unadjusted", measure, text, ""])
+    rows.append([f"{OutcomeKind.of(pair.settings).estimator}, unadjusted", measure, text, ""])
     how = {"strata": "stratified by cluster", "robust": "errors by cluster", None: ""}
     clusters = how[summary.cox_clusters]
     names = {COX: "Cox, unadjusted", COX_CLUSTER: f"Cox, unadjusted, {clusters}"}

@@ -3,14 +3,13 @@
 from typing import Any
 
 from riaft_dist.base.errors import counted, flag
-from riaft_dist.base.scales import risk_scale_of
 from riaft_dist.base.settings import EFFECTS, SELECTION, Settings, option_notes
 from riaft_dist.fitting.plan import BOOTSTRAPS, STEPS, Fits
 from riaft_dist.fitting.revisions import chose_imputations
-from riaft_dist.methods.diagnostics.survival import estimator_name
 from riaft_dist.results.formatting import POPULATION, landmark_sentence, scale_names, time_name
 from riaft_dist.results.summary import AnalysisSummary
 from riaft_dist.results.wording import in_words
+from riaft_dist.survival.kinds import OutcomeKind
 
 _THRESHOLDS = {
     "max-t": "the max-t threshold, which adjusts for testing all variables",
@@ -92,7 +91,7 @@ def _departures(summary: AnalysisSummary) -> str:
     if chose_imputations(summary.revisions):
         defaults["bootstraps"] = settings.bootstraps
     if settings.competing:
-        defaults["subgroup_scale"] = risk_scale_of(settings.competing)
+        defaults["subgroup_scale"] = OutcomeKind.of(settings).risk_scale
     unused = {SELECTION, EFFECTS} - set(summary.fits)
     found = []
     for name, field in Settings.model_fields.items():
@@ -130,7 +129,8 @@ def _familiar_method(summary: AnalysisSummary) -> str:
     specific = "cause-specific " if summary.settings.competing else ""
     imputed = ", pooled over up to 10 imputations by Rubin's rules" if summary.missing else ""
     return (
-        f"For comparison we give {estimator_name(summary.settings)} estimates, and {specific}Cox "
+        f"For comparison we give {OutcomeKind.of(summary.settings).estimator} estimates, "
+        f"and {specific}Cox "
         f"models with Efron's method for ties{clusters}. The adjusted one had a linear term for "
         f"each covariate{imputed}. Proportional hazards were tested for the arms (Grambsch and "
         "Therneau 1994)."

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from riaft_dist.base.errors import alerts_in
-from riaft_dist.methods.diagnostics.survival import estimator_name
 from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.report import familiar, methods_text, prose
 from riaft_dist.report.drawing import as_svg, draw
@@ -24,6 +23,7 @@ from riaft_dist.results.formatting import (
     shown_scales,
     time_name,
 )
+from riaft_dist.survival.kinds import OutcomeKind
 
 
 def report_files(findings: Findings) -> dict[str, bytes]:
@@ -61,7 +61,7 @@ def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
         scales=scale_names(summary.settings) if "ate" in findings.tables else {},
         shown_scales=shown_scales(summary.settings) if "ate" in findings.tables else {},
         time=time_name(summary.settings),
-        estimator=estimator_name(summary.settings),
+        estimator=OutcomeKind.of(summary.settings).estimator,
         landmark=landmark_sentence(summary.settings),
         question=selection_question(summary.settings),
         prose=prose,

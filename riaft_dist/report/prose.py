@@ -1,7 +1,6 @@
 """The report's findings, in plain words."""
 
 from riaft_dist.base.errors import counted
-from riaft_dist.base.scales import risk_scale_of, towards_benefit
 from riaft_dist.methods.diagnostics.convergence import effects_mixed
 from riaft_dist.methods.subgroups.records import PairSubgroups, Subgroup
 from riaft_dist.results.causes import rates_sentence
@@ -11,6 +10,8 @@ from riaft_dist.results.headline import Comparison, leading_comparisons, limits_
 from riaft_dist.results.robustness import ratios
 from riaft_dist.results.summary import AnalysisSummary
 from riaft_dist.results.wording import in_hundred, in_words, span
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.scales import towards_benefit
 
 
 def selection_finding(findings: Findings) -> str:
@@ -43,7 +44,7 @@ def ratio_finding(pair: Comparison) -> str:
 def arm_rows(findings: Findings) -> list[list[str]]:
     """Tabulate each arm's risk at the horizon, and how it compares with the reference arm's."""
     summary, curves = findings.summary, findings.tables["curves"]
-    scale, rows = risk_scale_of(summary.settings.competing), []
+    scale, rows = OutcomeKind.of(summary.settings).risk_scale, []
     pairs = {pair.treatment: pair for pair in leading_comparisons(findings)}
     for arm in [str(summary.settings.reference), *pairs]:
         risk = span(in_hundred(scale, limits_of(rows_of(curves, scale, arm, None))))

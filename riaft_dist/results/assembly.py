@@ -5,8 +5,7 @@ import numpy as np
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.text import TEXT
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.methods.classical.cox import cluster_use
-from riaft_dist.methods.diagnostics.survival import at_risk_until, observed_curves, time_grid
+from riaft_dist.methods.diagnostics.survival import at_risk_until, curves_by_arm, time_grid
 from riaft_dist.results.causes import cause_rates
 from riaft_dist.results.characteristics import characteristics
 from riaft_dist.results.details import Details
@@ -20,13 +19,14 @@ from riaft_dist.results.tables import tables_of
 from riaft_dist.results.tables.dependence import dependence_record
 from riaft_dist.results.tables.subgroups import subgroup_records
 from riaft_dist.results.tables.tipping_points import tipping_records
+from riaft_dist.survival.cox import cluster_use
 
 
 def describe_data(cohort: Cohort, settings: Settings, name: str) -> Details:
     """Compute the details that need no fit, which can be done while the workers start."""
     origin = settings.landmark or 0.0
     times = time_grid(cohort, settings.horizon, origin)
-    survival, *incidences = observed_curves(cohort, times, origin)
+    survival, *incidences = curves_by_arm(cohort, times, origin)
     return Details(name, characteristics(cohort), survival, incidences=incidences)
 
 
@@ -44,7 +44,7 @@ def assemble(fitted: Fitted, summary: AnalysisSummary, details: Details) -> Find
         summary.tested_between_clusters = names[selection.stage.between].tolist()
         details.null_band = selection.band
     if fitted.dependence:
-        summary.dependence = dependence_record(fitted.dependence, summary.settings.competing)
+        summary.dependence = dependence_record(fitted.dependence, fitted.cohort.outcome.kind)
     if fitted.targeting:
         summary.targeting = fitted.targeting
     if fitted.effects:
@@ -57,7 +57,7 @@ def assemble(fitted: Fitted, summary: AnalysisSummary, details: Details) -> Find
 def _add_effects(findings: Findings, fit: EffectsFit, refits: SensitivityFit | None) -> None:
     summary, details, cohort = findings.summary, findings.details, fit.stage.cohort
     summary.subgroups = subgroup_records(fit)
-    takes_visits = fit.stage.transformation or not cohort.outcome.is_ordinary
+    takes_visits = fit.stage.transformation or not cohort.outcome.kind.is_ordinary
     summary.posterior = PosteriorMeans(
         adjusted_for=list(cohort.names),
         draws=fit.draws.size,

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from riaft_dist.base.scales import COMPETING_INCIDENCE, INCIDENCE, TIME_FREE
 from riaft_dist.base.types import Array
 from riaft_dist.methods.effects.averages import summarise_about
 from riaft_dist.results.fitted import EffectsFit
 from riaft_dist.results.robustness import ratios
 from riaft_dist.results.summary import CauseRates
+from riaft_dist.survival.scales import COMPETING_INCIDENCE, INCIDENCE, TIME_FREE
 
 
 def cause_rates(fit: EffectsFit) -> list[CauseRates]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from riaft_dist.base.errors import listing
-from riaft_dist.base.scales import LOG_TIME, curve_scales_of
 from riaft_dist.base.types import Array
 from riaft_dist.fitting.refits import refit_size
 from riaft_dist.methods.diagnostics.convergence import Mixing, convergence
@@ -11,11 +10,13 @@ from riaft_dist.methods.diagnostics.correction import judge_agreement, judge_wei
 from riaft_dist.methods.diagnostics.crowding import crowding
 from riaft_dist.methods.diagnostics.fitted_curves import fitted_curves
 from riaft_dist.methods.diagnostics.overlap import judge_overlap
-from riaft_dist.methods.diagnostics.survival import Curves, calibration, estimator_name
+from riaft_dist.methods.diagnostics.survival import Curves, calibration
 from riaft_dist.methods.effects.pooling import ATE
 from riaft_dist.results.fitted import EffectsFit, SensitivityFit
 from riaft_dist.results.summary import Diagnostics
 from riaft_dist.results.tables.draws import named_traces
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.scales import LOG_TIME
 
 
 def diagnose(
@@ -29,7 +30,7 @@ def diagnose(
     found = Diagnostics(
         convergence=convergence(named_traces(fit), warnings, excused),
         calibration=calibration(
-            arms, observed, model_curves(fit), warnings, estimator_name(settings)
+            arms, observed, model_curves(fit), warnings, OutcomeKind.of(settings).estimator
         ),
         overlap=judge_overlap(arms, fit.overlap, warnings),
         crowding=crowding((means[a] - means[b] for a, b in fit.stage.pairs), warnings),
@@ -38,7 +39,7 @@ def diagnose(
     if fit.stage.is_corrected:
         model, corrected = fit.averages.model_draws[:, ATE], fit.averages.points[:, ATE]
         found.weights = judge_weights(arms, fit.means.weighting.mean(axis=-1), found.warnings)
-        scales = curve_scales_of(settings.competing)
+        scales = OutcomeKind.of(settings).curve_scales
         found.agreement = judge_agreement(fit.pair_labels, scales, model, corrected, found.warnings)
     if refits:
         found.refits = _mixing_of_refits(fit, refits, found.warnings)

@@ -1,8 +1,8 @@
 """One sentence on how each selected variable acts."""
 
-from riaft_dist.base.scales import risk_scale_of
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.wording import digits_for, in_hundred, moment
+from riaft_dist.survival.kinds import OutcomeKind
 
 
 def direction_heading(findings: Findings) -> str:
@@ -23,7 +23,10 @@ def direction_sentences(findings: Findings) -> list[str]:
 
 
 def _sentence(findings: Findings, name: str, shape: str) -> str:
-    table, scale = findings.tables["dependence"], risk_scale_of(findings.summary.settings.competing)
+    table, scale = (
+        findings.tables["dependence"],
+        OutcomeKind.of(findings.summary.settings).risk_scale,
+    )
     rows = table[(table.variable == name) & (table.scale == scale)]
     limits = zip(rows.estimate, rows.lower, rows.upper, strict=True)
     points = [

@@ -10,10 +10,10 @@ from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.methods.classical.unadjusted import observed_at
 from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.methods.performance.jackknife import jackknife_groups, with_limits
 from riaft_dist.methods.performance.measures import MEASURES, Judged
+from riaft_dist.survival.nonparametric import observed_at
 
 FEWEST_EVENTS = 10  # by the horizon, for a cluster to have measures of its own
 

@@ -3,17 +3,17 @@
 import pandas as pd
 
 from riaft_dist.base.errors import counted
-from riaft_dist.base.scales import risk_scale_of
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.formatting import scale_names
 from riaft_dist.results.summary import AnalysisSummary, Gain
 from riaft_dist.results.wording import arm_name, digits_for, in_words, p_is, span, time_unit, times
+from riaft_dist.survival.kinds import OutcomeKind
 
 
 def shown_strata(findings: Findings) -> pd.DataFrame:
     """Take the rows of strata.csv that compare an arm's risk with the reference arm's."""
     table, settings = findings.tables["strata"], findings.summary.settings
-    scale = risk_scale_of(settings.competing)
+    scale = OutcomeKind.of(settings).risk_scale
     return table[(table.scale == scale) & (table.reference == settings.reference)]
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.scales import risk_scale_of, towards_benefit, towards_event
 from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.wording import (
@@ -20,6 +19,8 @@ from riaft_dist.results.wording import (
     time_unit,
     times,
 )
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.scales import towards_benefit, towards_event
 
 _REVERSAL = 0.1  # of the last difference: at so many times, chance gives smaller ones
 _STILL_FREE = 0.2  # with more event-free at the end of follow-up, mean log time is a guess
@@ -47,7 +48,7 @@ class Comparison:
 
     def __post_init__(self) -> None:
         self.settings = self.findings.summary.settings
-        self.scale = risk_scale_of(self.settings.competing)
+        self.scale = OutcomeKind.of(self.settings).risk_scale
         self.is_good = self.settings.event_is == "good"
         self.first = arm_name(self.treatment, self.settings)
         self.second = arm_name(self.reference, self.settings)

@@ -9,7 +9,6 @@ from riaft_dist.base.settings import RunOptions, Settings, StudySettings
 from riaft_dist.base.storage.identity import Revisions
 from riaft_dist.fitting.cost import Cost
 from riaft_dist.fitting.plan import Fits
-from riaft_dist.methods.classical.cox import ClusterUse
 from riaft_dist.methods.dependence import Shape
 from riaft_dist.methods.diagnostics.convergence import Mixing
 from riaft_dist.methods.diagnostics.correction import Agreement, Weights
@@ -17,6 +16,7 @@ from riaft_dist.methods.diagnostics.crowding import Crowding
 from riaft_dist.methods.diagnostics.overlap import Support
 from riaft_dist.methods.diagnostics.survival import Calibration
 from riaft_dist.methods.subgroups.records import PairSubgroups
+from riaft_dist.survival.cox import ClusterUse
 
 FORMAT_VERSION = 2  # of the whole folder; adds details.json, `files` and `revisions`
 

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
-from riaft_dist.base.scales import towards_event
 from riaft_dist.base.settings import Settings
+from riaft_dist.survival.scales import towards_event
 
 Limits = tuple[float, float, float]  # estimate, lower, upper
 

@@ -13,12 +13,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.chain import Chain, make_response
 from riaft_dist.sampler.draws import Draws, Schedule, join_draws
 from riaft_dist.sampler.present_law import PresentLaw
 from riaft_dist.sampler.rules import Rules
+from riaft_dist.survival.outcome import Outcome
 
 _SWEEPS = 20  # between two completions
 # Of one patient. The sum above stops here, which matters only where S(L) is near 1 / this.

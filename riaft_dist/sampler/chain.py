@@ -6,7 +6,6 @@ import numpy as np
 from numpy.random import Generator
 from scipy.sparse import csr_array
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
 from riaft_dist.sampler.gibbs import run_sweeps
@@ -27,6 +26,7 @@ from riaft_dist.sampler.state import (
     new_state,
 )
 from riaft_dist.sampler.trees import divide_rows
+from riaft_dist.survival.outcome import Outcome
 
 _FAR = 1000.0  # from the centre, beyond any log time
 

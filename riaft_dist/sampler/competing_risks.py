@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riaft_dist.base.scales import (
+from riaft_dist.base.types import Array
+from riaft_dist.sampler.distributions import CauseSpecificDistribution
+from riaft_dist.sampler.jit import entry, vectorised
+from riaft_dist.survival.scales import (
     COMPETING_INCIDENCE,
     COMPETING_SCALES,
     EVENT_FREE,
@@ -16,9 +19,6 @@ from riaft_dist.base.scales import (
     TIME_FREE,
     TIME_LOST,
 )
-from riaft_dist.base.types import Array
-from riaft_dist.sampler.distributions import CauseSpecificDistribution
-from riaft_dist.sampler.jit import entry, vectorised
 
 _SHARES = (np.arange(1, 17) / 16) ** 2  # of the last time, at which the integrals have a point
 _CLOSE = 0.2  # in log time: a point this near one of the times is not needed

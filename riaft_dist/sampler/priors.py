@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, log_ndtr
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
+from riaft_dist.survival.outcome import Outcome
 
 SPLIT_BASE = 0.95  # a node splits with probability SPLIT_BASE / (1 + depth)²
 LEAF_K = 2.0

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.scales import SCALES, scales_of
 from riaft_dist.base.types import Array
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.scales import SCALES
 
 PAIRS = ("2_vs_1", "3_vs_1", "3_vs_2")  # in the order of `arm_pairs`
 
@@ -22,7 +23,7 @@ def score_effects(
     """
     metrics: dict[str, float] = {}
     means: dict[str, Any] = {}
-    for s, scale in enumerate(scales_of(true.shape[1] > len(SCALES))):
+    for s, scale in enumerate(OutcomeKind(true.shape[1] > len(SCALES)).scales):
         truth, (estimate, lower, upper) = true[:, s], np.moveaxis(individual[:, s], 1, 0)
         if np.isnan(estimate).any() or np.isnan(truth).any():
             continue

@@ -11,6 +11,8 @@ from riaft_dist.base.errors import InputError
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.methods.weights.regression import Columns, linear_predictor
+from riaft_dist.survival.product_limit import nelson_aalen
+from riaft_dist.survival.risk_sets import CountingProcess
 
 PATIENTS = 1000  # in a replicate, at most, by default
 COPY = "shuffled "  # begins the name of a copy
@@ -66,9 +68,8 @@ def _risk(cohort: Cohort, left_out: Array) -> Array:
         raise InputError("The sham check needs a covariate without gaps, to choose the treated by.")
     known = np.ones(cohort.size)
     known[left_out] = 0
-    _, place = np.unique(cohort.outcome.time, return_inverse=True)
-    events = cohort.outcome.event * known
-    at_risk = np.bincount(place, known)[::-1].cumsum()[::-1]
-    nelson_aalen = np.cumsum(np.bincount(place, events) / at_risk.clip(1))[place]
+    time, event = cohort.outcome.time, cohort.outcome.event
+    rows = CountingProcess(np.zeros(cohort.size), time, event[None], known)
+    exposure = nelson_aalen(rows.risk_sets(), time) * known
     predictors = Columns(np.array(columns, "f4"), np.zeros(len(columns), int))
-    return linear_predictor(predictors, events, "poisson", nelson_aalen * known)
+    return linear_predictor(predictors, event * known, "poisson", exposure)

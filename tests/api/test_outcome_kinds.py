@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose
 from riaft_dist import InputError, analyze, load_result, predict
 from riaft_dist.api.running import prepare
 from riaft_dist.base.configuration import make_settings
-from riaft_dist.base.scales import COMPETING_SCALES
 from riaft_dist.base.storage.checkpoints import Checkpoints
 from riaft_dist.base.storage.places import LocalPlace
 from riaft_dist.data.preparation import prepare_cohort
@@ -22,6 +21,7 @@ from riaft_dist.pipeline.effects import draw_posterior
 from riaft_dist.pipeline.pooling import Pooling, effects_here
 from riaft_dist.results.opening import identity_of
 from riaft_dist.studies.other_outcomes import Kind, other_outcome
+from riaft_dist.survival.scales import COMPETING_SCALES
 from tests.runs import mlflow_client
 
 SIZES = {"bootstraps": 2, "chains": 1, "burn_in": 200, "draws": 100}

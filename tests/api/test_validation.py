@@ -6,10 +6,10 @@ import pytest
 from riaft_dist import InputError, select_variables, validate
 from riaft_dist.api.running import prepare
 from riaft_dist.base.configuration import make_settings
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.fitting.folds import Fold, assign_folds
 from riaft_dist.results.opening import identity_of
 from riaft_dist.results.summary import parse_summary
+from riaft_dist.survival.outcome import Outcome
 from tests.cohorts import ROLES, planned, prepared, trial
 
 SHORT = {"bootstraps": 2, "permutations": 19, "chains": 1, "replicates": 1}

@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.streams import resample as resample_of
-from riaft_dist.data.imputation import impute, nelson_aalen
+from riaft_dist.data.imputation import cumulative_hazards, impute
 from riaft_dist.pipeline.context import in_this_process
 from riaft_dist.pipeline.effects import draw_posterior
 from riaft_dist.pipeline.pooling import Pooling
 from riaft_dist.pipeline.selection import run_selection
+from riaft_dist.survival.outcome import Outcome
 from tests.cohorts import planned, prepared, trial
 
 
@@ -112,7 +112,7 @@ def test_a_blind_imputer_does_not_see_the_outcome():
 
 
 def test_nelson_aalen_with_ties():
-    hazard = nelson_aalen(
+    hazard = cumulative_hazards(
         Outcome.from_times(np.array([3, 1, 2, 2, 2.0]), np.array([1, 1, 1, 0, 1], bool))
     )
     np.testing.assert_allclose(hazard, [1.7, 0.2, 0.7, 0.7, 0.7])

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
@@ -19,6 +18,7 @@ from riaft_dist.sampler.form import make_slope_basis
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
 from riaft_dist.sampler.slopes import new_slopes
+from riaft_dist.survival.outcome import Outcome
 from tests.sampler.reference import all_trees, plant
 
 N_TREES = 3
@@ -82,7 +82,8 @@ def replicate(chain, rng, sweeps, alpha_shape):
     bound = np.where(inexact, np.ceil(latent).clip(1), log_time)
     state.earlier[:], widths = bound - log_time, np.where(bound > 1, 1, np.inf)
     outcome = Outcome.from_log_times(bound, ~censored)
-    response = make_response(replace(outcome, log_width=np.where(inexact, widths, 0)), PRIOR)
+    lower = outcome.time * np.exp(-np.where(inexact, widths, 0))
+    response = make_response(replace(outcome, lower=lower), PRIOR)
     if alpha_shape is None:
         draws = chain.advance(response, Schedule(sweeps - 1, 1, 1), rng)
     for _ in range(0 if alpha_shape is None else sweeps):

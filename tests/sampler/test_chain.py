@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule, join_draws
 from riaft_dist.sampler.evaluation import evaluate_by_arm, evaluate_forests
 from riaft_dist.sampler.priors import default_prior
 from riaft_dist.sampler.rules import make_rules
 from riaft_dist.sampler.state import MAX_LEAVES
+from riaft_dist.survival.outcome import Outcome
 from tests.sampler.reference import walk
 
 N = 333

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.augmentation import CauseChain, _runs, advance_completed
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.predictive import cause_distributions_at
 from riaft_dist.sampler.present_law import PresentLaw
+from riaft_dist.survival.outcome import Outcome
 from tests.sampler import test_calibration as plain
 from tests.sampler import test_flexible_calibration as flexible
 from tests.sampler.test_calibration import CODES, PRIOR, RULES

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.distributions import LogNormalDistribution
 from riaft_dist.sampler.flexible.basis import LINEAR, NONLINEAR, make_basis
 from riaft_dist.sampler.flexible.distribution import FlexibleDistribution
 from riaft_dist.sampler.flexible.state import n_components
 from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
+from riaft_dist.survival.outcome import Outcome
 
 ERRORS = np.array([[0.25, -0.9, 0.5], [0.75, 0.3, 0.5]])
 KNOTS, AHEAD = np.array([0.5, 1.5, 2.4, 4]), np.array([0.4, -0.2, 0.5, 0.1])

@@ -11,7 +11,6 @@ import pytest
 from scipy import stats
 from scipy.special import ndtr
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.chain import make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.flexible.basis import ARM, LINEAR, make_basis
@@ -25,6 +24,7 @@ from riaft_dist.sampler.flexible.time_transformation import (
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.predictive import distributions_at
 from riaft_dist.sampler.slopes import new_slopes
+from riaft_dist.survival.outcome import Outcome
 from tests.sampler import test_calibration as plain
 from tests.sampler.reference import plant
 from tests.sampler.test_calibration import CHANCES, CODES, N_TREES, PRIOR, RULES, SIZES, TREES
@@ -105,7 +105,7 @@ class Model:
 
     def state_for(self, log_time, event=None, width=0):
         outcome = Outcome.from_log_times(log_time + PRIOR.centre, event)
-        response = make_response(replace(outcome, log_width=width * np.ones(ROWS.size)), PRIOR)
+        response = make_response(replace(outcome, lower=outcome.time * np.exp(-width)), PRIOR)
         return response, new_flexible(self.bins, GEARS, 2, HYPER, response)
 
     def term_sds(self, flexible):

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.rules import make_rules
+from riaft_dist.survival.outcome import Outcome
 from tests.sampler.reference import all_trees, stored_tree
 
 LEAF_VARIANCE = 0.8

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.sampler.priors import default_prior, fit_log_normal
+from riaft_dist.survival.outcome import Outcome
 
 
 @pytest.mark.parametrize("limit", [9.0, 5.0, 2.5])

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
+from riaft_dist.survival.cox import indicators
+from riaft_dist.survival.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,6 @@ class CompleteCohort:
     def given(self, arm: int) -> "CompleteCohort":
         """Return a copy in which every patient has that arm."""
         return replace(self, arm=np.full_like(self.arm, arm))
-
-
-def indicators(index: Array, count: int) -> Array:
-    return (index[:, None] == np.arange(count)).astype(float)
 
 
 class LinearTerms:

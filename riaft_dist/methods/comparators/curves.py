@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
-from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms, indicators
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms
 from riaft_dist.methods.comparators.frailty import FrailtyModel
 from riaft_dist.methods.comparators.peamm import Peamm
+from riaft_dist.survival.cox import indicators
+from riaft_dist.survival.outcome import Outcome
 
 _SHRINKAGE = 1.0  # patients' worth, on each standardised column and each cluster's intercept
 

@@ -8,9 +8,9 @@ from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc, gammaln
 
 from riaft_dist.base.types import Array
-from riaft_dist.methods.classical.complete_cohort import CompleteCohort, indicators
-from riaft_dist.methods.classical.newton import Local, maximise
-from riaft_dist.methods.classical.partial_likelihood import PartialLikelihood
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort
+from riaft_dist.survival.cox import PartialLikelihood, indicators
+from riaft_dist.survival.newton import Local, maximise
 
 Law = Literal["normal", "gamma"]
 _LOG_VARIANCES = -12.0, 7.0
@@ -44,7 +44,10 @@ class FrailtyModel:
         efron: bool = True,
     ) -> None:
         self.law, self.n_columns, self.n_clusters = law, x.shape[1], patients.n_clusters
-        self.likelihood = PartialLikelihood(patients.outcome, weights, efron)
+        rows = patients.outcome.counting_process
+        if weights is not None:
+            rows = rows._replace(weight=weights)
+        self.likelihood = PartialLikelihood(rows, efron)
         self.x = self.with_clusters(x, patients)[self.likelihood.order]
         self._events = self.x[self.likelihood.events, self.n_columns :].sum(axis=0)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from riaft_dist.base.types import Array
 from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms
-from riaft_dist.methods.classical.newton import Local
 from riaft_dist.methods.comparators.frailty import Fit, FrailtyModel
+from riaft_dist.survival.newton import Local
 
 _SCAD_A = 3.7
 _ZERO = 1e-4  # of a standardised coefficient

@@ -4,10 +4,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from riaft_dist.base.types import Array
-from riaft_dist.methods.classical.complete_cohort import CompleteCohort, indicators
-from riaft_dist.methods.classical.newton import Local, maximise
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort
 from riaft_dist.methods.comparators.splines import Spline
 from riaft_dist.methods.comparators.wald import ALPHA
+from riaft_dist.survival.cox import indicators
+from riaft_dist.survival.newton import Local, maximise
 
 INTERVALS = 40
 _SHRUNK_AWAY = 0.05  # effective degrees of freedom

@@ -12,7 +12,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
 from riaft_dist.base.types import Array
-from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms, indicators
+from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms
+from riaft_dist.survival.cox import indicators
 
 _FOLDS = 5
 _TRIMMED = 0.01  # of the weights, at each end

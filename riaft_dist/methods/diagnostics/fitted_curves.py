@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from riaft_dist.base.outcome import Outcome
-from riaft_dist.base.scales import EVENT_FREE
 from riaft_dist.base.types import Array
 from riaft_dist.methods.effects.hazard_steps import exposures, hazards, incidences
+from riaft_dist.survival.outcome import Outcome
+from riaft_dist.survival.scales import EVENT_FREE
 
 
 def curve_sums(fitted: Array, outcome: Outcome, times: Array) -> Array:

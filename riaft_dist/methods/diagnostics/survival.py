@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple
-from warnings import catch_warnings
 
 import numpy as np
 
 from riaft_dist.base.records import Record
-from riaft_dist.base.settings import Settings
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.methods.diagnostics.product_limit import product_limit
+from riaft_dist.survival.nonparametric import observed_curves
 
 MAX_GAP = 0.03
 _CURVES = ("survival", "incidence", "competing_incidence")
@@ -69,41 +67,6 @@ def _round_sixth(length: float) -> float:
     return float(min(unit * m for m in steps if 6 * unit * m >= length))
 
 
-def observed_curves(cohort: Cohort, times: Array, origin: float) -> list[Curves]:
-    """Estimate each arm's survival, and then any incidences, at these times since the origin."""
-    if cohort.outcome.is_ordinary:
-        return [kaplan_meier(cohort, times)]
-    outcome, found, at_risk = cohort.outcome.from_landmark(origin), [], []
-    for arm, recorded in enumerate(cohort.outcomes_by_arm()):
-        own = outcome.among(cohort.arm == arm)
-        found.append(np.where(times > own.last_time, np.nan, product_limit(own, times)))
-        at_risk.append(recorded.at_risk(origin + times))
-    curves = np.transpose(found, (2, 1, 0, 3))[: 1 if outcome.competing is None else None]
-    return [Curves._make([origin + times, *parts, np.array(at_risk, float)]) for parts in curves]
-
-
-def estimator_name(settings: Settings) -> str:
-    """Name the nonparametric estimate of this kind of outcome."""
-    if settings.time_lower:
-        return "Turnbull"
-    return "Aalen-Johansen" if settings.competing else "Kaplan-Meier"
-
-
-def kaplan_meier(cohort: Cohort, times: Array) -> Curves:
-    """Estimate each arm's Kaplan-Meier curve, with Greenwood's pointwise 95% limits."""
-    from scipy import stats  # slow to import
-
-    survival, lower, upper, at_risk = np.empty((4, cohort.arm.max() + 1, times.size))
-    for arm, outcome in enumerate(cohort.outcomes_by_arm()):
-        curve = stats.ecdf(stats.CensoredData.right_censored(outcome.time, ~outcome.event)).sf
-        with catch_warnings(action="ignore"):  # the limits are undefined at survival 0
-            limits = curve.confidence_interval()
-        for values, part in ((survival, curve), (lower, limits.low), (upper, limits.high)):
-            values[arm] = np.where(times > outcome.last_time, np.nan, part.evaluate(times))
-        at_risk[arm] = outcome.at_risk(times)
-    return Curves(times, survival, lower, upper, at_risk)
-
-
 def calibration(
     arms: tuple[str, ...],
     observed: Sequence[Curves],
@@ -137,3 +100,10 @@ def calibration(
             "a --horizon where the curves agree before you quote survival or RMST."
         )
     return rows
+
+
+def curves_by_arm(cohort: Cohort, times: Array, origin: float) -> list[Curves]:
+    """Estimate each arm's survival, and then any incidences, at these times since the origin."""
+    at_risk = np.array([own.at_risk(origin + times) for own in cohort.outcomes_by_arm()], float)
+    curves = observed_curves(cohort.outcome, cohort.arm, times, origin)
+    return [Curves._make([origin + times, *parts, at_risk]) for parts in curves]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from riaft_dist.base.scales import COMPETING_SCALES
 from riaft_dist.base.types import Array
+from riaft_dist.survival.scales import COMPETING_SCALES
 
 _EDGE = 1e-6  # curves are float32
 

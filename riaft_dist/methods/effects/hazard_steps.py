@@ -7,8 +7,10 @@ patients), as a law gives them, and step j ends at time j.
 import numpy as np
 from numpy.random import Generator
 
-from riaft_dist.base.outcome import Outcome
-from riaft_dist.base.scales import (
+from riaft_dist.base.types import Array
+from riaft_dist.methods.effects.pseudo_outcomes import LEAST_SURVIVAL
+from riaft_dist.survival.outcome import Outcome
+from riaft_dist.survival.scales import (
     COMPETING_INCIDENCE,
     COMPETING_SCALES,
     EVENT_FREE,
@@ -16,8 +18,6 @@ from riaft_dist.base.scales import (
     TIME_FREE,
     TIME_LOST,
 )
-from riaft_dist.base.types import Array
-from riaft_dist.methods.effects.pseudo_outcomes import LEAST_SURVIVAL
 
 _EDGE = 1e-6  # curves are float32
 

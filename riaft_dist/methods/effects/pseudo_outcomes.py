@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
+from riaft_dist.survival.outcome import Outcome
 
 LEAST_SURVIVAL = 0.01  # that is divided by
 

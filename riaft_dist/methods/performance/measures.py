@@ -7,10 +7,12 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from riaft_dist.base.errors import InputError
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
-from riaft_dist.methods.classical.newton import Local, maximise
-from riaft_dist.methods.concordance import concordance
+from riaft_dist.survival.concordance import concordance
+from riaft_dist.survival.newton import Local, maximise
+from riaft_dist.survival.outcome import Outcome
+from riaft_dist.survival.product_limit import ProductLimit
+from riaft_dist.survival.risk_sets import RiskSets
 
 MEASURES = (
     *("harrell_c", "uno_c", "brier", "brier_skill"),
@@ -22,9 +24,7 @@ _STEEPEST = 50  # a slope beyond this means that the risks sort the events perfe
 
 def uncensored_share(outcome: Outcome, times: Array) -> Array:
     """Estimate the chance of not being censored before each time. At a tie, events come first."""
-    points, counts = np.unique(outcome.time[~outcome.event], return_counts=True)
-    outlasting = outcome.size - np.sort(outcome.time).searchsorted(points, "right")
-    return np.append(1, np.cumprod(outlasting / (outlasting + counts)))[points.searchsorted(times)]
+    return ProductLimit(outcome.counting_process.censoring().risk_sets()).survival_before(times)
 
 
 def brier_scores(outcome: Outcome, times: Array, risks: Array, censoring: Outcome) -> Array:
@@ -48,16 +48,9 @@ def _known(outcome: Outcome, times: Array, censoring: Outcome) -> tuple[Array, A
 
 def observed_risks(outcome: Outcome, horizon: float, group: Array, count: int) -> Array:
     """Give 1 - Kaplan-Meier among the patients of group k or higher, for each k below `count`."""
-    points = np.unique(outcome.event_times[outcome.event_times <= horizon])
-    cells = group * (points.size + 1) + points.searchsorted(outcome.time, "right")
-
-    def from_group_on(weights: Array) -> Array:
-        table = np.bincount(cells, weights, count * (points.size + 1)).reshape(count, -1)
-        return table[::-1].cumsum(axis=0)[::-1, 1:]
-
-    at_risk = from_group_on(np.ones(outcome.size))[:, ::-1].cumsum(axis=1)[:, ::-1]
-    events = from_group_on(outcome.event & (outcome.time <= horizon))
-    return np.asarray(1 - (1 - events / at_risk.clip(1)).prod(axis=1))
+    times, *by_group = outcome.counting_process.risk_sets_by(group, count, until=horizon)
+    from_group_on = (part[..., ::-1, :].cumsum(axis=-2)[..., ::-1, :] for part in by_group)
+    return 1 - ProductLimit(RiskSets(times, *from_group_on)).survival[:, -1]
 
 
 class Judged:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import gammaln
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.methods.weights.regression import Columns, linear_predictor
+from riaft_dist.survival.outcome import Outcome
 
 MAX_WEIGHT = 20.0
 _FEWEST = 10  # censored patients, below which all are taken to be censored alike

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.random import Generator
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.methods.weights.regression import MAX_TRAINING
 from riaft_dist.sampler.chain import Chain, make_design, make_response
@@ -11,6 +10,7 @@ from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
 from riaft_dist.sampler.priors import default_prior
 from riaft_dist.sampler.rules import Rules
+from riaft_dist.survival.outcome import Outcome
 
 _FOLDS = 4
 _TREES = 15

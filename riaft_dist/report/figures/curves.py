@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from riaft_dist.base.scales import risk_scale_of, towards_event
 from riaft_dist.methods.effects.pooling import INTERVAL
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
@@ -14,6 +13,8 @@ from riaft_dist.report.figures.rows import draw_at_risk
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.formatting import time_axis
 from riaft_dist.results.headline import leading_comparisons, rows_of
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.scales import towards_event
 
 
 def plots(findings: Findings) -> list[Plot]:
@@ -26,7 +27,7 @@ def draw_arms(findings: Findings) -> Figure:
     settings, at_risk = findings.summary.settings, findings.details.at_risk
     assert at_risk
     scale, names = (
-        risk_scale_of(settings.competing),
+        OutcomeKind.of(settings).risk_scale,
         [style.label(a, 24) for a in findings.summary.arms],
     )
     below = style.rows_height(names, 0.1)
@@ -47,7 +48,7 @@ def draw_arms(findings: Findings) -> Figure:
 
 def draw_differences(findings: Findings) -> Figure:
     settings, pairs = findings.summary.settings, leading_comparisons(findings)
-    scale, arms = risk_scale_of(settings.competing), list(findings.summary.arms)
+    scale, arms = OutcomeKind.of(settings).risk_scale, list(findings.summary.arms)
     figure = style.new_figure(style.panels_height(len(pairs)))
     for place, axes in enumerate(style.panels(figure, len(pairs), sharey=True)):
         treatment, reference = pairs[place].treatment, pairs[place].reference

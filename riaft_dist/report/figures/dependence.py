@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from riaft_dist.base.scales import risk_scale_of
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.wording import in_hundred
+from riaft_dist.survival.kinds import OutcomeKind
 
 _FEW_VALUES = 6  # a number with no more is drawn as points
 _LABELS_SIDE_BY_SIDE = 28  # characters
@@ -21,7 +21,10 @@ def plots(findings: Findings) -> list[Plot]:
 
 
 def draw(findings: Findings) -> Figure:
-    table, scale = findings.tables["dependence"], risk_scale_of(findings.summary.settings.competing)
+    table, scale = (
+        findings.tables["dependence"],
+        OutcomeKind.of(findings.summary.settings).risk_scale,
+    )
     groups = list(table[table.scale == scale].groupby("variable", sort=False))[: style.MAX_PANELS]
     figure = style.new_figure(0.85 * style.panels_height(len(groups)))
     for place, axes in enumerate(style.panels(figure, len(groups), sharey=True)):

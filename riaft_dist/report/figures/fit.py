@@ -2,11 +2,11 @@
 
 from matplotlib.figure import Figure
 
-from riaft_dist.methods.diagnostics.survival import estimator_name
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.formatting import time_axis
+from riaft_dist.survival.kinds import OutcomeKind
 
 
 def plots(findings: Findings) -> list[Plot]:
@@ -36,5 +36,5 @@ def draw(findings: Findings) -> Figure:
         axes.set_title(style.label(list(arms)[arm]))
         axes.set_xlabel(f"time ({style.label(time_axis(settings), 24, 1)})")
         axes.set_ylabel("" if arm % 3 else share)
-    style.legend(figure, [*seen, *lines], [estimator_name(settings), *shown])
+    style.legend(figure, [*seen, *lines], [OutcomeKind.of(settings).estimator, *shown])
     return figure

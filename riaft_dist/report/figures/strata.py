@@ -4,7 +4,6 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from riaft_dist.base.scales import towards_event
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.results.findings import Findings
@@ -12,6 +11,7 @@ from riaft_dist.results.for_whom import shown_strata
 from riaft_dist.results.formatting import interval
 from riaft_dist.results.headline import leading_comparisons
 from riaft_dist.results.wording import moment, p_is, times
+from riaft_dist.survival.scales import towards_event
 
 
 def plots(findings: Findings) -> list[Plot]:

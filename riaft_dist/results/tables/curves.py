@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.scales import curve_scales_of
 from riaft_dist.methods.effects.averages import summarise_about
 from riaft_dist.methods.effects.pooling import ATE, INTERVAL
 from riaft_dist.results.fitted import Fitted
 from riaft_dist.results.tables.table import PAIR, Table, with_effects
+from riaft_dist.survival.kinds import OutcomeKind
 
 _TEXT = (*PAIR, "scale")
 
@@ -18,7 +18,7 @@ def make(fitted: Fitted) -> pd.DataFrame:
     labels = [*((arm, None) for arm in fitted.cohort.arm_labels), *fit.pair_labels]
     curves = [summarise_about(*own) for own in zip(points, draws, strict=True)]
     settings = fit.stage.plan.settings
-    scales, times = curve_scales_of(settings.competing), fit.stage.curve_times
+    scales, times = OutcomeKind.of(settings).curve_scales, fit.stage.curve_times
     if settings.landmark:
         times = np.append((settings.landmark + times[:-1]).round(10), settings.horizon or 0)
     for pair, (a, b) in enumerate(fit.stage.pairs):

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.scales import SCALES
 from riaft_dist.methods.confounding.tipping import UNADJUSTED, verdict
 from riaft_dist.methods.effects.pooling import ATE, INTERVAL, summarise
 from riaft_dist.results.fitted import Fitted
 from riaft_dist.results.tables.table import PAIR, Table, with_sensitivity
+from riaft_dist.survival.scales import SCALES
 
 
 def make(fitted: Fitted) -> pd.DataFrame:

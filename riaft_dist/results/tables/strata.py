@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riaft_dist.base.scales import curve_scales_of
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.methods.effects.averages import summarise_about
@@ -40,7 +39,7 @@ def _rows(
     given = np.array([division.members.T & (cohort.arm == arm) for arm in pair])
     compared = given.any(axis=2).all(axis=0)
     sizes, events = given.sum(axis=(0, 2)), (given & cohort.outcome.event).sum(axis=(0, 2))
-    for index, scale in enumerate(curve_scales_of(cohort.outcome.competing is not None)):
+    for index, scale in enumerate(cohort.outcome.kind.curve_scales):
         effects = draws[:, a, index] - draws[:, b, index]
         found = summarise_about(points[:, a, index] - points[:, b, index], effects)
         found[:, ~compared] = np.nan

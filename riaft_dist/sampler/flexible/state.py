@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import ARM, CONSTANT, LINEAR, MAX_CODES, Basis
 from riaft_dist.sampler.flexible.time_transformation import TransformationBasis
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.state import Record, Response, aligned_zeros
+from riaft_dist.survival.outcome import Outcome
 
 HALF_T_DF = 3.0  # of every standard deviation that is learned
 N_PRODUCTS = 16

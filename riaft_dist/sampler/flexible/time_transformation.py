@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
+from riaft_dist.survival.outcome import Outcome
 
 _MAX_SEGMENTS = 12
 _EVENTS_PER_SEGMENT = 15  # on average, at least

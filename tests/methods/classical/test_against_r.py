@@ -10,7 +10,7 @@ import pytest
 from riaft_dist.base.streams import Purpose
 from riaft_dist.fitting.familiar import familiar_rows
 from riaft_dist.fitting.stage import make_stage
-from riaft_dist.methods.classical.cox import CoxFit, hazard_ratio
+from riaft_dist.survival.cox import CoxFit, hazard_ratio
 from tests.cohorts import planned
 
 HERE = Path(__file__).parent

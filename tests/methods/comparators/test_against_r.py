@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.methods.classical.complete_cohort import CompleteCohort
 from riaft_dist.methods.comparators.curves import aalen
 from riaft_dist.methods.comparators.frailty import FrailtyModel
 from riaft_dist.methods.comparators.hlikelihood import PenalisedModel, Penalty, select_frailty_hl
 from riaft_dist.methods.comparators.peamm import Peamm, select_peamm
 from riaft_dist.methods.comparators.wald import select_frailty_penal, select_stepwise
+from riaft_dist.survival.outcome import Outcome
 
 HERE = Path(__file__).parent
 R = {key: np.array(v) for key, v in json.loads((HERE / "reference.json").read_text()).items()}

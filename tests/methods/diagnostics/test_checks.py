@@ -3,7 +3,7 @@ import pytest
 
 from riaft_dist.methods.diagnostics.convergence import convergence
 from riaft_dist.methods.diagnostics.overlap import common_support, judge_overlap
-from riaft_dist.methods.diagnostics.survival import calibration, kaplan_meier, time_grid
+from riaft_dist.methods.diagnostics.survival import calibration, curves_by_arm, time_grid
 from riaft_dist.methods.propensity import propensity_scores
 from riaft_dist.sampler.rules import make_rules
 from tests.cohorts import prepared, trial
@@ -36,7 +36,7 @@ def test_convergence(trace, message):
 def test_kaplan_meier_by_hand():
     frame = trial(12).assign(drug=["a", "b"] * 6, days=np.repeat([1, 2, 2, 3, 4, 5], 2))
     cohort, _ = prepared(frame.assign(died=np.repeat([1, 1, 0, 0, 1, 0], 2)))
-    curves = kaplan_meier(cohort, np.array([0, 1, 2.5, 4, 6]))
+    (curves,) = curves_by_arm(cohort, np.array([0, 1, 2.5, 4, 6]), 0)
     np.testing.assert_allclose(curves.estimate[1], [1, 5 / 6, 2 / 3, 1 / 3, np.nan])
     np.testing.assert_array_equal(curves.at_risk[1], [6, 6, 3, 2, 0])
 
@@ -45,7 +45,7 @@ def test_kaplan_meier_by_hand():
 def test_calibration_tells_a_wrong_curve_from_chance(error, misfit):
     days = np.random.default_rng(0).exponential(size=3000)
     cohort, warnings = prepared(trial(3000).assign(days=days, died=1))
-    curves = kaplan_meier(cohort, time_grid(cohort, None))
+    (curves,) = curves_by_arm(cohort, time_grid(cohort, None), 0)
     fitted = np.exp(-curves.times) + np.array([[0], [error], [0]])
     rows = calibration(cohort.arm_labels, [curves], fitted[None], warnings)
     assert [row.misfit for row in rows] == [False, misfit, False]

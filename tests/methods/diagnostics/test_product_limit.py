@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 
-from riaft_dist.base.outcome import Outcome
-from riaft_dist.methods.diagnostics.product_limit import product_limit
+from riaft_dist.survival.nonparametric import bootstrap_curves
+from riaft_dist.survival.outcome import Outcome
 
 HERE = Path(__file__).parent
 R = json.loads((HERE / "reference.json").read_text())
@@ -18,7 +18,7 @@ ENTRY, LOWER, TIME, CAUSE = pd.read_csv(HERE / "outcomes.csv").to_numpy(float).T
 def curves(event, **parts):
     """The estimates, and the standard errors that their upper limits imply."""
     outcome = Outcome.from_times(TIME, event, **parts)
-    estimate, _, upper = product_limit(outcome, np.array(R["times"], float))
+    estimate, _, upper = bootstrap_curves(outcome, np.array(R["times"], float))
     return estimate, (upper - estimate) / 1.96
 
 
@@ -48,6 +48,6 @@ def test_between_visits_the_limits_span_the_whole_step():
     time = np.repeat([1.0, 2.0, 2.0], 400)
     event = np.arange(time.size) < 800
     outcome = Outcome.from_times(time, event, lower=time - event)
-    estimate, lower, upper = product_limit(outcome, np.array([1, 1.5, 2]))[:, 0]
+    estimate, lower, upper = bootstrap_curves(outcome, np.array([1, 1.5, 2]))[:, 0]
     assert_allclose(estimate, [2 / 3, 1 / 2, 1 / 3])
     assert 0.28 < lower[1] < 1 / 3 and 2 / 3 < upper[1] < 0.72

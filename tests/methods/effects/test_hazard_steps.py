@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.methods.effects.averages import curve_times
 from riaft_dist.methods.effects.hazard_steps import (
     event_free_shares,
@@ -17,6 +16,7 @@ from riaft_dist.methods.weights.presence import presence_weights
 from riaft_dist.methods.weights.regression import Columns
 from riaft_dist.sampler.competing_risks import CompetingRisksDistribution
 from riaft_dist.sampler.distributions import LogNormalDistribution
+from riaft_dist.survival.outcome import Outcome
 
 TIMES = curve_times(3, np.empty(0), 0)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from sksurv import metrics
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.methods.performance.jackknife import jackknife_groups, with_limits
 from riaft_dist.methods.performance.measures import MEASURES, Judged
+from riaft_dist.survival.outcome import Outcome
 from tests.methods.classical.test_against_r import PATIENTS, R
 
 

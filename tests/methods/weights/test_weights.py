@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.methods.effects.pseudo_outcomes import pseudo_outcomes
 from riaft_dist.methods.weights.censoring import carried_weights
 from riaft_dist.methods.weights.regression import Columns, linear_predictor
+from riaft_dist.survival.outcome import Outcome
 
 TIMES = np.linspace(0.1, 2, 20)
 

@@ -3,17 +3,30 @@
 import numpy as np
 
 from riaft_dist.base.errors import InputError
-from riaft_dist.base.outcome import Outcome
 from riaft_dist.base.types import Array
+from riaft_dist.survival.outcome import Outcome
 
 _CHUNK = 512
 
 
 def concordance(outcome: Outcome, predicted: Array, weights: Array | None = None) -> float:
-    """The share of comparable pairs in which the longer survivor has the larger prediction.
+    """Compute Harrell's concordance: the share of comparable pairs that are predicted in order.
 
     A pair is comparable if its earlier time is an event; at equal times, censoring comes later.
-    Equal predictions count as half. With `weights`, a pair counts by that of its earlier patient.
+    Equal predictions count as half.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    predicted : (patients,) array
+        Larger for those who should survive longer.
+    weights : (patients,) array, optional
+        A pair counts by the weight of its earlier patient, as in Uno's concordance.
+
+    Returns
+    -------
+    float
+        0.5 is chance, and 1 is perfect.
     """
     _, rank = np.unique(outcome.time, return_inverse=True)
     key = np.where(outcome.event, 2 * rank, 2 * rank + 1)

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 
 from riaft_dist.base.types import Array
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.risk_sets import CountingProcess
 
 _MOST_VISITS = 60  # on a finer grid, rounding moves a time by too little to matter
 _EVENTS_PER_VISIT = 2  # on average, at least
@@ -24,7 +26,6 @@ class Outcome:
     time: Array  # of the event, or else of a competing event or of censoring
     log_time: Array
     event: Array  # True for the event that is studied
-    log_width: Array  # an event lies within this much before its log time; 0 where that is exact
     zero: float = 0.0  # the time that stands for a recorded 0, which has no logarithm
     competing: Array | None = None  # True for a competing event
     entry: Array | None = None  # when the patient came under observation
@@ -41,10 +42,7 @@ class Outcome:
         lower: Array | None = None,
     ) -> Self:
         with np.errstate(divide="ignore", invalid="ignore"):  # a concordance takes any times
-            log_time, log_width = np.log(time), np.zeros(time.size)
-            if lower is not None:
-                log_width = np.where(event, log_time - np.log(lower), 0)
-        return cls(time, log_time, event, log_width, zero, competing, entry, lower)
+            return cls(time, np.log(time), event, zero, competing, entry, lower)
 
     @classmethod
     def from_log_times(cls, log_time: Array, event: Array | None = None) -> Self:
@@ -52,7 +50,7 @@ class Outcome:
         if event is None:
             event = np.ones(log_time.size, bool)
         with np.errstate(over="ignore"):
-            return cls(np.exp(log_time), log_time, event, np.zeros(log_time.size))
+            return cls(np.exp(log_time), log_time, event)
 
     @property
     def size(self) -> int:
@@ -72,9 +70,12 @@ class Outcome:
         return float(self.time.max())
 
     @property
-    def is_ordinary(self) -> bool:
-        """Whether there is one kind of event, followed from time 0 and censored on the right."""
-        return self.competing is None and self.entry is None and self.lower is None
+    def kind(self) -> OutcomeKind:
+        return OutcomeKind(
+            competing=self.competing is not None,
+            entry=self.entry is not None,
+            time_lower=self.lower is not None,
+        )
 
     @property
     def causes(self) -> list[Array]:
@@ -91,14 +92,33 @@ class Outcome:
         """When each patient came under observation, which is 0 without delayed entry."""
         return np.zeros(self.size) if self.entry is None else self.entry
 
+    @property
+    def lower_times(self) -> Array:
+        """The time after which each event came, which is its own time where that is exact."""
+        return self.time if self.lower is None else self.lower
+
+    @property
+    def log_width(self) -> Array:
+        """How far before its log time each event may lie: 0 if exact, infinite if left-censored."""
+        if self.lower is None:
+            return np.zeros(self.size)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            widths = self.log_time - np.log(self.lower)
+        return np.where(self.event & (self.lower < self.time), widths, 0)
+
+    @property
+    def baseline_columns(self) -> dict[str, Array]:
+        """The parts that are known before follow-up, as a covariate is: any time of entry."""
+        return {} if self.entry is None else {"entry": self.entry}
+
+    @property
+    def counting_process(self) -> CountingProcess:
+        """One row for each patient. An event in an interval is put at its end."""
+        return CountingProcess(self.entries, self.time, np.array(self.causes), np.ones(self.size))
+
     def at_risk(self, times: Array) -> Array:
         """Count the patients who have entered by each time, and whose own time is not earlier."""
-        entered = np.sort(self.entries).searchsorted(times, "right")
-        return entered - np.sort(self.time).searchsorted(times)
-
-    def in_risk_set(self, times: Array) -> Array:
-        """Count as `at_risk` does, but without those who enter just then, as estimators must."""
-        return np.sort(self.entries).searchsorted(times) - np.sort(self.time).searchsorted(times)
+        return self.counting_process.under_observation(times)
 
     def among(self, patients: Array | slice) -> Self:
         """Take those patients' outcomes, in that order: a subset, a resample or a permutation."""
@@ -108,7 +128,9 @@ class Outcome:
     def shifted(self, amount: Array | float) -> Self:
         """Add the amount to each log time, censored or not. There must be no delayed entry."""
         moved = self.from_log_times(self.log_time + amount)
-        lower = None if self.lower is None else self.lower * np.exp(amount)
+        lower = None
+        if self.lower is not None:
+            lower = np.where(self.lower < self.time, self.lower * np.exp(amount), moved.time)
         return replace(self, time=moved.time, log_time=moved.log_time, zero=0.0, lower=lower)
 
     def by_cause(self) -> list[Self]:
@@ -145,9 +167,35 @@ class Outcome:
             else np.where(followed, self.lower - origin, time).clip(0),
         )
 
-    def from_landmark(self, landmark: float) -> Self:
-        """Give the outcome as effects take it, where that is not an ordinary one."""
-        return self.at_visits(self.visits()).since(landmark)
+    def since_entry(self) -> Self:
+        """Count each patient's time from their own entry."""
+        return self if self.entry is None else self.since(self.entry)
+
+    def since_landmark(self, landmark: float) -> Self:
+        """Count time from the landmark, which only delayed entry has."""
+        return self if self.entry is None else self.since(landmark)
+
+    def for_selection(self) -> Self:
+        """Give what the selection models: the event's own hazard, in the time since entry."""
+        return self if self.kind.is_ordinary else self.by_cause()[0].since(self.entries)
+
+    def for_effects(self, landmark: float, flexible: bool) -> Self:
+        """Give what the model of effects is fitted to: the outcome at visits, from the landmark."""
+        at_visits = self.at_visits(self.modelled_visits(flexible))
+        return at_visits if self.kind.is_ordinary else at_visits.since(landmark)
+
+    def for_priors(self, modelled: Self) -> list[Self]:
+        """Give the rough times that scale each cause's prior, given the outcome that is fitted."""
+        own = self if self.kind.is_ordinary else modelled
+        return [cause.at_middles() for cause in own.by_cause()]
+
+    def modelled_visits(self, flexible: bool) -> Array:
+        """Give the `visits` that a model allows for. The plain one ignores an ordinary time's."""
+        return self.visits() if flexible or not self.kind.is_ordinary else np.empty(0)
+
+    def step_times(self) -> Array:
+        """Give the `visits` at which the flexible model's curves fall in steps, if they do."""
+        return self.visits() if self.kind.is_ordinary else np.empty(0)
 
     def visits(self) -> Array:
         """Find the times at which events were looked for, or nothing if times are continuous.
@@ -168,14 +216,9 @@ class Outcome:
         last_visit = np.searchsorted(visits, self.time, "right") - 1
         # Who left before the first visit says nothing, as does a time long before it.
         time = np.where(last_visit < 0, visits[0] / _LONG_BEFORE, visits[last_visit])
-        if not self.is_ordinary:
-            before = np.maximum(np.append(0, visits[:-1])[last_visit], self.entries)
-            lower = np.where(self.ended, before, time)
-            return self.from_times(time, self.event, self.zero, self.competing, self.entry, lower)
-        widths = np.diff(np.log(visits), prepend=-np.inf)[last_visit]
-        return replace(
-            self, time=time, log_time=np.log(time), log_width=np.where(self.event, widths, 0)
-        )
+        before = np.maximum(np.append(0, visits[:-1])[last_visit], self.entries)
+        lower = np.where(self.ended, before, time)
+        return self.from_times(time, self.event, self.zero, self.competing, self.entry, lower)
 
     def identifying_arrays(self) -> tuple[Array, ...]:
         """List what a fingerprint of the data must cover. Stored runs depend on this order."""

@@ -19,6 +19,25 @@ class Local(NamedTuple):
 
 
 def maximise(function: Callable[[Array], Local], start: Array) -> tuple[Array, Local]:
+    """Maximise a concave function by Newton's method, halving any step that does not raise it.
+
+    Parameters
+    ----------
+    function : callable
+        Gives the `Local` at a point.
+    start : (parameters,) array
+
+    Returns
+    -------
+    point : (parameters,) array
+    local : Local
+        The function at that point.
+
+    Raises
+    ------
+    ArithmeticError
+        If no maximum is found.
+    """
     point, here = start, function(start)
     for _ in range(_STEPS):
         step = np.linalg.solve(here.curvature, here.gradient)

@@ -1,0 +1,136 @@
+"""The kind of outcome, and all that follows from it. Other modules ask, and do not branch."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Literal, Self
+
+from riaft_dist.base.errors import InputError, flag, listing
+from riaft_dist.base.types import Array
+from riaft_dist.survival.scales import (
+    COMPETING_INCIDENCE,
+    COMPETING_SCALES,
+    EVENT_FREE,
+    INCIDENCE,
+    LOG_TIME,
+    SCALES,
+    SURVIVAL,
+)
+
+if TYPE_CHECKING:
+    from riaft_dist.base.settings import Settings
+
+Feature = Literal["validate", "pi cv", "evaluate", "sensitivity", "random slopes", "comparators"]
+
+_NO_CONCORDANCE = (
+    "does not take {flag}: it scores by a concordance that needs one kind of event, exact times "
+    "and follow-up from time 0. `riaft check copies` tests the selection with any outcome."
+)
+_NO_CORRECTED_TIMES = (
+    "`riaft sensitivity` does not take {flag}: it corrects log times for hidden confounding, and "
+)
+_ANY = ("competing", "entry", "time_lower")
+
+# For each feature, the options of the outcome that it does not take, and why.
+_REFUSALS: dict[Feature, dict[str, str]] = {
+    "validate": dict.fromkeys(_ANY, f"`riaft validate` {_NO_CONCORDANCE}"),
+    "pi cv": dict.fromkeys(_ANY, f"--pi cv {_NO_CONCORDANCE}"),
+    "evaluate": dict.fromkeys(
+        _ANY,
+        "`riaft evaluate` does not take a model with {flag}: its measures need one kind of "
+        "event, exact times and follow-up from time 0.",
+    ),
+    "sensitivity": {
+        "competing": _NO_CORRECTED_TIMES + "a patient's log time to the event need not exist.",
+        "entry": _NO_CORRECTED_TIMES + "a shift of log time would change who lived to enter.",
+    },
+    "random slopes": {
+        "competing": "--random-slopes and --slope-covariates do not go with {flag}: clusters' "
+        "own effects are on log time, which competing events leave undefined. Leave them out."
+    },
+    "comparators": dict.fromkeys(_ANY, "it takes no competing events, delayed entry or intervals"),
+}
+
+
+@dataclass(frozen=True)
+class OutcomeKind:
+    """How an outcome departs from one event, followed from time 0 and censored on the right.
+
+    Each field is named for the option that declares it.
+    """
+
+    competing: bool = False  # competing risks
+    entry: bool = False  # left truncation
+    time_lower: bool = False  # interval censoring
+
+    @classmethod
+    def of(cls, settings: "Settings") -> Self:
+        return cls(**{field.name: bool(getattr(settings, field.name)) for field in fields(cls)})
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether it departs in no way."""
+        return not any(vars(self).values())
+
+    @property
+    def cause_prefixes(self) -> tuple[str, ...]:
+        """What the names of each cause's columns and arrays begin with."""
+        return ("", "competing_") if self.competing else ("",)
+
+    @property
+    def scales(self) -> tuple[str, ...]:
+        """The scales on which outcomes and effects are reported."""
+        return COMPETING_SCALES if self.competing else SCALES
+
+    @property
+    def curve_scales(self) -> tuple[str, ...]:
+        """Those of the scales that are curves over time. They are the last ones."""
+        return tuple(scale for scale in self.scales if scale != SCALES[LOG_TIME])
+
+    @property
+    def risk_scale(self) -> str:
+        """The scale that tells how many have the event by the horizon."""
+        return COMPETING_SCALES[INCIDENCE] if self.competing else SCALES[SURVIVAL]
+
+    @property
+    def traced_effects(self) -> tuple[str, str]:
+        """The names of the traces of the effects on the first scale, and on survival."""
+        if self.competing:
+            return "ate on incidence", "ate on no event"
+        return "ate", "ate on survival"
+
+    @property
+    def estimator(self) -> str:
+        """The name of the nonparametric estimate of the curves."""
+        if self.time_lower:
+            return "Turnbull"
+        return "Aalen-Johansen" if self.competing else "Kaplan-Meier"
+
+    @property
+    def relative_cost(self) -> int:
+        """About how many times the work of an ordinary outcome its model takes."""
+        return 1 if self.is_ordinary else 2
+
+    def incidences(self, curves: Array) -> Array:
+        """Take each cause's cumulative incidence from an array of the `curve_scales`."""
+        if self.competing:
+            return curves[[INCIDENCE, COMPETING_INCIDENCE]]
+        return 1 - curves[[EVENT_FREE]]
+
+    def check_scale(self, option: str, scale: str) -> None:
+        """Refuse an option whose value is not among the scales."""
+        if scale not in self.scales:
+            raise InputError(
+                f"{flag(option)} cannot be {scale!r} {'with' if self.competing else 'without'} "
+                f"--competing: choose from {listing(self.scales)}."
+            )
+
+    def refusal(self, feature: Feature) -> str | None:
+        """Say why a feature does not take this kind of outcome, or nothing if it does."""
+        for option, reason in _REFUSALS[feature].items():
+            if getattr(self, option):
+                return reason.format(flag=flag(option))
+        return None
+
+    def require(self, feature: Feature) -> None:
+        """Raise an `InputError` unless the feature takes this kind of outcome."""
+        if reason := self.refusal(feature):
+            raise InputError(reason)

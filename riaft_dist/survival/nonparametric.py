@@ -1,0 +1,231 @@
+"""The nonparametric estimates of one group's outcome, with their 95% limits.
+
+They are Kaplan-Meier's, Aalen-Johansen's or Turnbull's, as the kind of outcome requires.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from riaft_dist.base.types import Array
+from riaft_dist.survival.outcome import Outcome
+from riaft_dist.survival.product_limit import ProductLimit
+from riaft_dist.survival.risk_sets import RiskSets
+
+_LIMITS = np.array([0, -1, 1]) * ndtri(0.975)
+_PROBABILITIES = ("survival", "incidence", "competing_incidence")
+_MOST_POINTS = 500  # with intervals; further times are moved up to these
+_ROUNDS, _SETTLED = 3000, 1e-7
+_RESAMPLES = 200
+_RESAMPLES_WITH_INTERVALS, _ROUNDS_OF_A_RESAMPLE = 25, 80
+
+
+class Observed(NamedTuple):
+    interval: Array  # the estimate and its 95% limits
+    wald: Array  # the same, with the limits that a difference combines
+
+
+def observed_curves(outcome: Outcome, arm: Array, times: Array, landmark: float) -> Array:
+    """Estimate survival, and under competing events each cause's incidence.
+
+    An ordinary outcome has Greenwood's limits, and the others those of `bootstrap_curves`.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    arm : (patients,) array of int
+        Each arm has curves of its own.
+    times : (times,) array
+        Since the landmark.
+    landmark : float
+
+    Returns
+    -------
+    (curves, 3, arms, times) array
+        The estimate and its pointwise limits. They are NaN after an arm's longest follow-up.
+    """
+    estimator = _greenwood_curves
+    if not outcome.kind.is_ordinary:
+        estimator = bootstrap_curves
+        outcome = outcome.for_effects(landmark, flexible=True)
+    by_arm = [outcome.among(arm == index) for index in range(arm.max() + 1)]
+    found = [np.where(times > own.last_time, np.nan, estimator(own, times)) for own in by_arm]
+    return np.transpose(found, (2, 1, 0, 3))[: 3 if outcome.kind.competing else 1]
+
+
+def _greenwood_curves(outcome: Outcome, times: Array) -> Array:
+    estimate = ProductLimit(outcome.counting_process.risk_sets())
+    margins = _LIMITS[1:, None] * estimate.greenwood_error(times)
+    survival = estimate.survival_at(times)
+    return np.vstack([survival, survival + margins]).clip(0, 1)[:, None]
+
+
+def observed_at(outcome: Outcome, horizon: float) -> dict[str, Observed]:
+    """Estimate each scale that has a nonparametric estimate. Beyond follow-up it is NaN."""
+    found = (_with_exact_times if outcome.lower is None else _with_intervals)(outcome, horizon)
+    if horizon > outcome.last_time and found["survival"].interval[0] > 1e-12:
+        return dict.fromkeys(found, Observed(np.full(3, np.nan), np.full(3, np.nan)))
+    return found
+
+
+def difference(first: Observed, second: Observed) -> Array:
+    """Subtract independent estimates, with the MOVER's limits (Zou and Donner 2008)."""
+    (a, a_low, a_high), (b, b_low, b_high) = first.wald, second.wald
+    below, above = np.hypot(a - a_low, b_high - b), np.hypot(a_high - a, b - b_low)
+    return a - b + np.array([0, -below, above])
+
+
+def _with_exact_times(outcome: Outcome, horizon: float) -> dict[str, Observed]:
+    """Estimate each scale, with Greenwood's errors. A probability's limits are on its log."""
+    estimate = ProductLimit(outcome.counting_process.risk_sets(until=horizon))
+
+    def total(amounts: Array) -> Array:
+        mean, error = estimate.mean_of(amounts)
+        return mean + _LIMITS * error
+
+    left = horizon - np.where(estimate.times == outcome.zero, 0, estimate.times)
+    either = np.ones((len(outcome.causes), 1))
+    own, *other = np.eye(len(outcome.causes))[..., None]
+    found = {}
+    if other:
+        found = {"incidence": total(own), "time_lost": total(own * left)}
+        found["competing_incidence"] = total(*other)
+    found["survival"] = 1 - total(either)[[0, 2, 1]]
+    found["rmst"] = horizon - total(either * left)[[0, 2, 1]]
+    return {
+        scale: Observed(_on_logarithm(wald) if scale in _PROBABILITIES else wald, wald)
+        for scale, wald in found.items()
+    }
+
+
+def _on_logarithm(wald: Array) -> Array:
+    share = wald[0]
+    return (share * np.exp((wald - share) / max(share, 1e-3))).clip(0, 1)
+
+
+def _with_intervals(outcome: Outcome, horizon: float) -> dict[str, Observed]:
+    curves = bootstrap_curves(outcome, np.array([horizon]))[..., 0].T
+    found = dict(zip(_PROBABILITIES, curves, strict=False))
+    scales = [scale for scale in outcome.kind.scales if scale in _PROBABILITIES]
+    return {scale: Observed(found[scale], found[scale]) for scale in scales}
+
+
+class _Patterns(NamedTuple):
+    """The distinct patterns of follow-up, by the points that bound it. Each is (patterns,)."""
+
+    cause: Array  # -1 if censored
+    entry: Array  # the first point at which they are at risk
+    first: Array  # their event may be at the points from this one...
+    stop: Array  # ...to the one before this, which is also where the censored stop being at risk
+
+
+def bootstrap_curves(outcome: Outcome, times: Array) -> Array:
+    """Estimate survival and each cause's incidence, with limits from the Bayesian bootstrap.
+
+    Where events lie in intervals, this is Turnbull's (1976) estimate. Where the data do not say
+    when in a stretch a curve moves, it is a line and the limits span it. Where visits differ
+    between patients, they also span half a typical interval to either side: the bootstrap alone is
+    then far too narrow.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    times : (times,) array
+
+    Returns
+    -------
+    (3, 1 + causes, times) array
+        The estimate and its pointwise 95% limits.
+    """
+    points, n_causes = _points(outcome), len(outcome.causes)
+    distinct, counts = np.unique(_patterns(outcome, points), axis=1, return_counts=True)
+    patterns, rng = _Patterns(*distinct), np.random.default_rng(0)
+    curves = _self_consistent_curves(patterns, counts, (n_causes, points.size), _ROUNDS)
+    resampled = [
+        _self_consistent_curves(
+            patterns, rng.standard_gamma(counts), (n_causes, points.size), _ROUNDS_OF_A_RESAMPLE
+        )
+        for _ in range(_RESAMPLES if outcome.lower is None else _RESAMPLES_WITH_INTERVALS)
+    ]
+    # About the estimate, since fewer rounds leave a curve elsewhere just where the data allow it.
+    error = np.sqrt(np.mean(np.square(resampled - curves), axis=0))
+    passed, starts = points.searchsorted(times, "right"), _starts(outcome, points)
+    begun = np.maximum(starts.searchsorted(times), passed)
+    start, end = np.append(starts, 0)[passed], np.append(points, 0)[passed]
+    share = np.where(begun > passed, (times - start) / (end - start).clip(1e-300), 0)
+    estimate = curves[:, passed] + share * (curves[:, begun] - curves[:, passed])
+    nearby = points.searchsorted(times + _blur(outcome) * np.array([[-1], [1]]), "right")
+    places = [passed, begun, *nearby]
+    sides, margin = curves[:, places], 1.96 * error[:, places]
+    return np.clip([estimate, (sides - margin).min(axis=1), (sides + margin).max(axis=1)], 0, 1)
+
+
+def _blur(outcome: Outcome) -> float:
+    """Give how far Turnbull's steps may be out of place, unless all share their visits."""
+    if outcome.lower is None or outcome.at_times(outcome.time).visits().size:
+        return 0.0
+    widths = (outcome.time - outcome.lower)[outcome.ended]
+    return float(np.median(widths) / 2) if widths.size else 0.0
+
+
+def _points(outcome: Outcome) -> Array:
+    points = np.unique(outcome.time[outcome.ended])
+    if outcome.lower is None or points.size <= _MOST_POINTS:
+        return points
+    return points[np.linspace(0, points.size - 1, _MOST_POINTS).round().astype(int)]
+
+
+def _patterns(outcome: Outcome, points: Array) -> Array:
+    cause = np.select(outcome.causes, range(len(outcome.causes)), -1)
+    last = points.searchsorted(outcome.time)
+    first = np.minimum(points.searchsorted(outcome.lower_times, "right"), last)
+    stop = np.where(outcome.ended, last + 1, points.searchsorted(outcome.time, "right"))
+    return np.array([cause, points.searchsorted(outcome.entries, "right"), first, stop])
+
+
+def _starts(outcome: Outcome, points: Array) -> Array:
+    """Find where each point's stretch begins: nothing known parts it from the point."""
+    if outcome.lower is None:
+        return points
+    known = np.unique(np.concatenate([[0], outcome.lower, points]))
+    exact = np.isin(points, outcome.time[outcome.ended & (outcome.lower == outcome.time)])
+    return np.where(exact, points, known[known.searchsorted(points) - 1])
+
+
+def _self_consistent_curves(
+    patterns: _Patterns, weights: Array, shape: tuple[int, int], rounds: int
+) -> Array:
+    """Give survival and the incidences after 0, 1, ... points: (1 + causes, 1 + points).
+
+    The EM algorithm shares each event among the points in its interval, and takes the product-limit
+    estimate of the expected risk sets. With exact times, one round does.
+    """
+    n_causes, n_points = shape
+
+    def so_far(places: Array, amounts: Array, rows: int = 1) -> Array:
+        sums = np.bincount(places, amounts, rows * (n_points + 1))
+        return sums.reshape(rows, -1).cumsum(axis=1)[:, :-1]
+
+    ended, row = patterns.cause >= 0, patterns.cause * (n_points + 1)
+    stayed = so_far(patterns.entry, weights) - so_far(patterns.stop[~ended], weights[~ended])
+    wide = ended & (patterns.stop - patterns.first > 1)
+    exact = so_far((row + patterns.first)[ended & ~wide], weights[ended & ~wide], n_causes)
+    first, stop = (row + patterns.first)[wide], (row + patterns.stop)[wide]
+    masses, tails = (
+        np.full(shape, 1 / max(n_causes * n_points, 1)),
+        np.zeros((n_causes, n_points + 1)),
+    )
+    for _ in range(rounds if wide.any() else 1):
+        tails[:, :-1] = masses[:, ::-1].cumsum(axis=1)[:, ::-1]
+        shares = weights[wide] / (tails.flat[first] - tails.flat[stop]).clip(1e-200)
+        covering = so_far(first, shares, n_causes) - so_far(stop, shares, n_causes)
+        events = np.diff(exact, prepend=0) + masses * covering.clip(0)
+        total = events.sum(axis=0)
+        at_risk = np.maximum(stayed - total.cumsum() + total, total + 1e-12)
+        estimate = ProductLimit(RiskSets(np.arange(n_points), at_risk, events))
+        before = masses
+        masses = estimate.masses
+        if np.abs(masses - before).max(initial=0) < _SETTLED:
+            break
+    return np.vstack([estimate.survival, estimate.incidences])
