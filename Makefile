@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 IN_PARALLEL := -n 3 --dist loadfile --no-loadscope-reorder  # tests often wait for Ray
 
-.PHONY: demo test test-slow test-cluster test-oldest lint docs benchmarks install
+.PHONY: demo test test-slow test-cluster test-oldest lint keywords docs benchmarks install
 
 demo: install
 	$(BIN)/riaft demo
@@ -28,6 +28,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+keywords: install
+	$(BIN)/python -m riaft_dist.api.generate_keywords
 
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build -W --fresh-env --quiet docs build/docs

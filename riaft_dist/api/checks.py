@@ -12,7 +12,7 @@ from riaft_dist.api.keywords import AnalysisOptions
 from riaft_dist.api.running import Request, announce
 from riaft_dist.api.scores import Scores, publish_scores
 from riaft_dist.api.signatures import with_options
-from riaft_dist.base.configuration import make_settings
+from riaft_dist.base.configuration import check_command, make_settings
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.settings import CHECKS, Settings
 from riaft_dist.base.timing import Timings
@@ -78,6 +78,7 @@ def run_check(kind: str, data: Source, options: Mapping[str, Any], parent: Path 
 
 def _prepare(kind: str, data: Source, given: Settings) -> tuple[Request, Settings]:
     """Read the data, and give the settings from which each replicate makes its plan."""
+    check_command("check", given)
     if kind == "sham" and given.treatment:
         raise InputError(
             "The sham takes the place of --treatment. Leave that out, and "

@@ -1,20 +1,23 @@
 """The keywords of the public functions, typed and explained for editors and type checkers.
 
-`base.settings` checks their values and has their defaults. A test holds the two together.
+`make keywords` generates this file from `base/settings.py`. Do not edit it.
 """
+
+# fmt: off
+# ruff: noqa: E501
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
-
-from riaft_dist.base.settings import Scale
 
 Label: TypeAlias = str | int | float  # a column's name, or a value in it
 Names: TypeAlias = Label | Iterable[Label]  # text may list several, between commas
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-class _Rows(TypedDict, total=False):
+class AnalysisOptions(TypedDict, total=False):
+    """The keywords of the analyses, of `validate` and of `check`."""
+
     time: Label | None
     """The column of times to the event or to censoring."""
     start: Label | None
@@ -23,6 +26,8 @@ class _Rows(TypedDict, total=False):
     """The column of dates of the event or of the last contact."""
     date_order: Literal["dmy", "mdy", "ymd"] | None
     """The order of day, month and year, where the dates do not show it."""
+    event: Label | None
+    """The column that says whether the event happened (required)."""
     event_value: Label | None
     """The value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive."""
     blank_event: Literal["censored", "drop"] | None
@@ -31,11 +36,10 @@ class _Rows(TypedDict, total=False):
     """The column that identifies patients; it is checked, and is no covariate."""
     where: str | Sequence[str] | Mapping[Any, Any] | None
     """Use only the rows with that value; it may be repeated."""
-
-
-class _Columns(TypedDict, total=False):
-    event: Label | None
-    """The column that says whether the event happened (required)."""
+    cluster: Label | None
+    """The column of hospitals or sites; without it there is no random intercept."""
+    treatment: Label | None
+    """The column of each patient's arm (required for effects)."""
     event_is: Literal["bad", "good"] | None
     """Whether the event is one to avoid (default) or, like recovery, one to reach."""
     time_unit: str | None
@@ -46,21 +50,40 @@ class _Columns(TypedDict, total=False):
     """The column of times at which patients came under observation."""
     time_lower: Label | None
     """The column of times after which events happened; 0 is by the first visit."""
-    cluster: Label | None
-    """The column of hospitals or sites; without it there is no random intercept."""
-    treatment: Label | None
-    """The column of each patient's arm (required for effects)."""
     covariates: Names | None
     """The columns to use as covariates (default: every other one)."""
     exclude: Names | None
     """Columns to leave out."""
     categorical: Names | None
     """Columns of numeric codes to treat as categories."""
-
-
-class _Method(TypedDict, total=False):
+    sheet: Label | None
+    """The sheet of a workbook: its name, or its number from 1."""
+    missing: Names | None
+    """Missing codes, such as 999, or bmi=999 for one column."""
+    decimal: Literal["point", "comma"] | None
+    """The decimal mark, where 1,250 could be read either way."""
+    encoding: str | None
+    """The encoding of text that is not UTF-8, UTF-16 or Windows-1252."""
+    as_written: Names | None
+    """Columns of labels in which letter case counts, and NA is a label."""
     preset: Literal["default", "paper"] | None
     """Which defaults to use: 'paper' follows Hu (2023), and other options override single steps."""
+    bootstraps: int | None
+    """Imputed data sets (default: 8 to 100, as the gaps need; for validate 20)."""
+    chains: int | None
+    """Gibbs chains for each fit (default: by the stage and the number of imputations)."""
+    trees: int | None
+    """Trees in the forest (default: by the stage and the model)."""
+    burn_in: int | None
+    """Sweeps discarded at the start of a chain."""
+    draws: int | None
+    """Sweeps that a chain runs after its burn-in."""
+    seed: int | None
+    """Random seed (default: 1)."""
+    horizon: float | None
+    """The time at which risks and RMST are reported (default: from follow-up)."""
+    permutations: int | None
+    """Permutations that make the null (default: 100)."""
     alpha: float | None
     """Significance level of the selection and of the subgroups' splits (default: 0.05)."""
     control: Literal["fwer", "fdr"] | None
@@ -93,8 +116,6 @@ class _Method(TypedDict, total=False):
     """Methods to validate as well: all, or of PEAMM, FrailtyPenal, FrailtyHL, riCox."""
     reference: Label | None
     """The arm that the others are compared with."""
-    horizon: float | None
-    """The time at which risks and RMST are reported (default: from follow-up)."""
     landmark: float | None
     """With delayed entry, effects are for patients event-free then (default: by those at risk)."""
     model: Literal["flexible", "plain"] | None
@@ -103,7 +124,7 @@ class _Method(TypedDict, total=False):
     """Covariates to adjust for (paper: selected)."""
     effects_rows: Literal["original", "resampled"] | None
     """Fit effects to the patients, or to bootstrap resamples (paper: resampled)."""
-    subgroup_scale: Scale | None
+    subgroup_scale: Literal["log_time", "survival", "rmst", "incidence", "time_lost", "competing_incidence"] | None
     """The scale on which subgroups are sought (default: log_time, or else incidence)."""
     by: Names | Mapping[Any, Any] | None
     """Planned subgroups: a category's levels, a number's thirds, or cuts as in age=50:65."""
@@ -117,39 +138,6 @@ class _Method(TypedDict, total=False):
     """Scenarios of hidden confounding, one for each arm or pair: ARM=0.2 says that its patients'
     log times would anyway be 0.2 longer, and ARM:OTHER=0.2 sets c(ARM, OTHER) alone; 0..0.4 is a
     range, and 0,0.2,0.4 a grid."""
-
-
-class _Sizes(TypedDict, total=False):
-    bootstraps: int | None
-    """Imputed data sets (default: 8 to 100, as the gaps need; for validate 20)."""
-    permutations: int | None
-    """Permutations that make the null (default: 100)."""
-    chains: int | None
-    """Gibbs chains for each fit (default: by the stage and the number of imputations)."""
-    trees: int | None
-    """Trees in the forest (default: by the stage and the model)."""
-    burn_in: int | None
-    """Sweeps discarded at the start of a chain."""
-    draws: int | None
-    """Sweeps that a chain runs after its burn-in."""
-    seed: int | None
-    """Random seed (default: 1)."""
-
-
-class _File(TypedDict, total=False):
-    sheet: Label | None
-    """The sheet of a workbook: its name, or its number from 1."""
-    missing: Names | None
-    """Missing codes, such as 999, or bmi=999 for one column."""
-    decimal: Literal["point", "comma"] | None
-    """The decimal mark, where 1,250 could be read either way."""
-    encoding: str | None
-    """The encoding of text that is not UTF-8, UTF-16 or Windows-1252."""
-    as_written: Names | None
-    """Columns of labels in which letter case counts, and NA is a label."""
-
-
-class _Record(TypedDict, total=False):
     out: PathLike | None
     """Folder or URI for results and checkpoints (default: in riaft-results/; in Python, none)."""
     overwrite: bool | None
@@ -160,9 +148,6 @@ class _Record(TypedDict, total=False):
     """MLflow experiment (default: riaft-dist)."""
     quiet: bool | None
     """Print no progress; warnings are still printed."""
-
-
-class _Run(TypedDict, total=False):
     address: str | None
     """The address of a Ray cluster (default: RAY_ADDRESS, or a private local Ray)."""
     executor: Literal["ray", "process"] | None
@@ -175,44 +160,122 @@ class _Run(TypedDict, total=False):
     """Also log iste.parquet to MLflow."""
     dry_run: bool | None
     """Print the size and the cost of the run, and stop."""
-
-
-class _Config(TypedDict, total=False):
     config: PathLike | None
     """A YAML file of options; those that are given directly win over it."""
 
 
-class _Study(TypedDict, total=False):
+class StudyOptions(TypedDict, total=False):
+    """The keywords of `study`."""
+
     designs: Names | None
     """The designs to simulate (default: the paper's); docs/accuracy.md lists all."""
     methods: Names | None
     """The methods to compare (default: all)."""
     replicates: int | None
     """Data sets of each design (default: 250)."""
+    bootstraps: int | None
+    """Imputed data sets (default: 8 to 100, as the gaps need; for validate 20)."""
+    chains: int | None
+    """Gibbs chains for each fit (default: by the stage and the number of imputations)."""
+    trees: int | None
+    """Trees in the forest (default: by the stage and the model)."""
+    burn_in: int | None
+    """Sweeps discarded at the start of a chain."""
+    draws: int | None
+    """Sweeps that a chain runs after its burn-in."""
+    seed: int | None
+    """Random seed (default: 1)."""
+    permutations: int | None
+    """Permutations that make the null (default: 100)."""
+    out: PathLike | None
+    """Folder or URI for results and checkpoints (default: in riaft-results/; in Python, none)."""
+    overwrite: bool | None
+    """Replace another run's results or checkpoints in that folder."""
+    tracking_uri: str | None
+    """MLflow store (default: MLFLOW_TRACKING_URI, or ./mlflow.db)."""
+    experiment: str | None
+    """MLflow experiment (default: riaft-dist)."""
+    quiet: bool | None
+    """Print no progress; warnings are still printed."""
+    address: str | None
+    """The address of a Ray cluster (default: RAY_ADDRESS, or a private local Ray)."""
+    executor: Literal["ray", "process"] | None
+    """Where the work runs (default: on Ray, unless it is shorter than Ray's start)."""
+    max_workers: int | None
+    """Use at most this many cores."""
+    worker_timeout: float | None
+    """Give up after so many seconds without any worker (default: 600)."""
+    log_patient_rows: bool | None
+    """Also log iste.parquet to MLflow."""
+    dry_run: bool | None
+    """Print the size and the cost of the run, and stop."""
+    config: PathLike | None
+    """A YAML file of options; those that are given directly win over it."""
 
 
-class _Evaluation(TypedDict, total=False):
+class ReadingOptions(TypedDict, total=False):
+    """The keywords with which `predict` reads a file."""
+
+    sheet: Label | None
+    """The sheet of a workbook: its name, or its number from 1."""
+    missing: Names | None
+    """Missing codes, such as 999, or bmi=999 for one column."""
+    decimal: Literal["point", "comma"] | None
+    """The decimal mark, where 1,250 could be read either way."""
+    encoding: str | None
+    """The encoding of text that is not UTF-8, UTF-16 or Windows-1252."""
+    as_written: Names | None
+    """Columns of labels in which letter case counts, and NA is a label."""
+    config: PathLike | None
+    """A YAML file of options; those that are given directly win over it."""
+
+
+class EvaluationKeywords(TypedDict, total=False):
+    """The keywords of `evaluate`."""
+
+    time: Label | None
+    """The column of times to the event or to censoring."""
+    start: Label | None
+    """The column of dates of entry, where there is none of times."""
+    end: Label | None
+    """The column of dates of the event or of the last contact."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    """The order of day, month and year, where the dates do not show it."""
     event: Label | None
     """The column that says whether the event happened."""
+    event_value: Label | None
+    """The value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive."""
+    blank_event: Literal["censored", "drop"] | None
+    """What an empty cell in the event's column means, where that is in doubt."""
+    id: Label | None
+    """The column that identifies patients; it is checked, and is no covariate."""
+    where: str | Sequence[str] | Mapping[Any, Any] | None
+    """Use only the rows with that value; it may be repeated."""
     cluster: Label | None
     """The column of hospitals or sites."""
     treatment: Label | None
     """The column of the arm that each patient got."""
     horizon: float | None
     """The time at which risks are judged (default: the run's)."""
-
-
-class AnalysisOptions(_Rows, _Columns, _Method, _Sizes, _File, _Record, _Run, _Config):
-    """The keywords of the analyses, of `validate` and of `check`."""
-
-
-class StudyOptions(_Study, _Sizes, _Record, _Run, _Config):
-    """The keywords of `study`."""
-
-
-class ReadingOptions(_File, _Config):
-    """The keywords with which `predict` reads a file."""
-
-
-class EvaluationKeywords(_Rows, _Evaluation, _File, _Record, _Config):
-    """The keywords of `evaluate`."""
+    sheet: Label | None
+    """The sheet of a workbook: its name, or its number from 1."""
+    missing: Names | None
+    """Missing codes, such as 999, or bmi=999 for one column."""
+    decimal: Literal["point", "comma"] | None
+    """The decimal mark, where 1,250 could be read either way."""
+    encoding: str | None
+    """The encoding of text that is not UTF-8, UTF-16 or Windows-1252."""
+    as_written: Names | None
+    """Columns of labels in which letter case counts, and NA is a label."""
+    out: PathLike | None
+    """Folder or URI for results and checkpoints (default: in riaft-results/; in Python, none)."""
+    overwrite: bool | None
+    """Replace another run's results or checkpoints in that folder."""
+    tracking_uri: str | None
+    """MLflow store (default: MLFLOW_TRACKING_URI, or ./mlflow.db)."""
+    experiment: str | None
+    """MLflow experiment (default: riaft-dist)."""
+    quiet: bool | None
+    """Print no progress; warnings are still printed."""
+    config: PathLike | None
+    """A YAML file of options; those that are given directly win over it."""

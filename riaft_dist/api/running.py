@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from riaft_dist.api.result import Result, result_of
+from riaft_dist.base.configuration import check_command
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.progress import Progress
 from riaft_dist.base.settings import Settings
@@ -63,6 +64,7 @@ def run(
 
 def prepare(command: Command, data: Source, settings: Settings, name: str | None = None) -> Request:
     """Read the data and make the plan. Without `name`, the data is named for its file."""
+    check_command(command, settings)
     if command in WITH_EFFECTS and settings.treatment is None:
         raise InputError(
             "--treatment is required: name the column that holds each patient's arm. "

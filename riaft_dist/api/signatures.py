@@ -5,15 +5,13 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, get_args, get_type_hints
 
-from pydantic import BaseModel
-
 from riaft_dist.base.keywords import Function, checking_keywords
-from riaft_dist.base.settings import CONFIG_HELP
+from riaft_dist.base.options import CONFIG_HELP, Options
 
 _WIDTH = 92
 
 
-def with_options(settings: type[BaseModel]) -> Callable[[Function], Function]:
+def with_options(settings: type[Options]) -> Callable[[Function], Function]:
     """Spell out a function's `**options: Unpack[SomeOptions]`, and refuse any other keyword.
 
     The types come from that TypedDict. The defaults and the explanations come from `settings`,
@@ -42,7 +40,7 @@ def as_sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
-def _described(settings: type[BaseModel], name: str) -> tuple[Any, str]:
+def _described(settings: type[Options], name: str) -> tuple[Any, str]:
     if name == "config":
         return None, as_sentence(CONFIG_HELP)
     field = settings.model_fields[name]

@@ -4,22 +4,26 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from riaft_dist.base.errors import InputError, cause, flag, listing
 from riaft_dist.base.keywords import no_such_option
+from riaft_dist.base.options import Options
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.storage.places import Place, place_of
 
-Options = TypeVar("Options", bound=BaseModel)
+Kind = TypeVar("Kind", bound=Options)
 
 
 def make_settings(options: Mapping[str, Any], defaults: Mapping[str, Any] = {}) -> Settings:
+    """Check the options of an analysis, which must name its outcome."""
     return check_outcome(make_options(Settings, options, defaults))
 
 
 def check_outcome(settings: Settings) -> Settings:
-    problems, dates = [], (settings.start, settings.end)
+    """Refuse settings that do not name the columns of a time and an event."""
+    problems = []
+    dates = (settings.start, settings.end)
     if settings.time and any(dates):
         problems.append("Give either --time, or --start and --end.")
     elif not settings.time and not all(dates):
@@ -34,9 +38,23 @@ def check_outcome(settings: Settings) -> Settings:
     return settings
 
 
+def check_command(command: str, settings: Settings) -> None:
+    """Refuse by name an option that is set, and that its declaration keeps from the command."""
+    for name, declaration in settings.declarations().items():
+        if not settings.is_set(name):
+            continue
+        if reason := declaration.refused_by.get(command):
+            raise InputError(f"`riaft {command}` does not take {flag(name)}: {reason}.")
+        if settings.pi == "cv" and (reason := declaration.refused_by.get("validate")):
+            raise InputError(f"--pi cv does not take {flag(name)}: {reason}.")
+        if not declaration.is_taken_by(command):
+            takers = " or ".join(f"`riaft {taker}`" for taker in declaration.only_for)
+            raise InputError(f"{flag(name)} is for {takers}. Use that, or leave it out.")
+
+
 def make_options(
-    kind: type[Options], options: Mapping[str, Any], defaults: Mapping[str, Any] = {}
-) -> Options:
+    kind: type[Kind], options: Mapping[str, Any], defaults: Mapping[str, Any] = {}
+) -> Kind:
     """Check the options, which win over those in the file that the option `config` names."""
     given = {name: value for name, value in options.items() if value is not None}
     stored = _read_config(place_of(given.pop("config"))) if "config" in given else {}
@@ -49,7 +67,7 @@ def make_options(
 
 
 def choose(option: str, given: Iterable[str] | None, choices: Iterable[str]) -> tuple[str, ...]:
-    """The choices that were named, in any case; all of them for None or "all"."""
+    """Return the choices that were named, in any letter case; all of them for None or "all"."""
     known = {choice.casefold(): choice for choice in choices}
     named = {"all"} if given is None else {name.casefold() for name in given}
     if not named or named - {"all", *known}:
@@ -60,7 +78,7 @@ def choose(option: str, given: Iterable[str] | None, choices: Iterable[str]) -> 
     return tuple(choice for name, choice in known.items() if {name, "all"} & named)
 
 
-def _explain(problem: Mapping[str, Any], kind: type[BaseModel]) -> str:
+def _explain(problem: Mapping[str, Any], kind: type[Options]) -> str:
     name = str(problem["loc"][0])
     if problem["type"] == "extra_forbidden":
         return no_such_option(name, kind.model_fields)

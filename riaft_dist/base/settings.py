@@ -1,389 +1,478 @@
-"""One set of options, for the flags, the YAML file, the Python keywords and MLflow."""
+"""The declaration of every option. `base/options.py` says what follows from one.
 
-import os
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, cast
+An option's class decides which commands have it. After any change here, run `make keywords`.
+"""
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
-from pydantic.fields import FieldInfo
+from typing import Annotated, Any, Literal
 
+from pydantic import Field
 
-def _as_text(value: object) -> object:
-    """Python users may name a column or a label by a number."""
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value if isinstance(value, Iterable) else str(value)
+from riaft_dist.base.option_types import (
+    Conditions,
+    Divisions,
+    Encoding,
+    Label,
+    Location,
+    Names,
+    Scenarios,
+    Text,
+)
+from riaft_dist.base.options import Group, Options, option
 
-
-def _as_names(value: object) -> object:
-    if isinstance(value, str):
-        return tuple(name.strip() for name in value.split(",") if name.strip())
-    return tuple(map(_as_text, value)) if isinstance(value, Iterable) else (str(value),)
-
-
-def _as_clauses(value: object) -> object:
-    """Python may give {"A": 0.2, ("A", "B"): (0, 0.4), "B": [0, 0.2]}: a tuple is a range."""
-
-    def written(values: object) -> str:
-        if isinstance(values, tuple):
-            return "..".join(map(str, values))
-        several = isinstance(values, Iterable) and not isinstance(values, str)
-        return ",".join(map(written, cast(Any, values))) if several else str(values)
-
-    if isinstance(value, Mapping):
-        names = (":".join(map(str, key)) if isinstance(key, tuple) else key for key in value)
-        return tuple(f"{n}={written(v)}" for n, v in zip(names, value.values(), strict=True))
-    return (value,) if isinstance(value, str) else value
-
-
-def _as_conditions(value: object) -> object:
-    """Python may give {"PARAMCD": "OS"}, and a list for any of several values."""
-    if not isinstance(value, Mapping):
-        return (value,) if isinstance(value, str) else value
-    listed = {name: [v] if isinstance(_as_text(v), str) else v for name, v in value.items()}
-    return tuple(f"{name}={one}" for name, values in listed.items() for one in values)
-
-
-def _as_divisions(value: object) -> object:
-    """Python may give {"age": [50, 65], "sex": None}: the cuts of each variable, if any."""
-    if not isinstance(value, Mapping):
-        return _as_names(value)
-    cuts: Any = {name: () if own is None else _as_names(own) for name, own in value.items()}
-    return tuple(f"{name}={':'.join(own)}" if own else str(name) for name, own in cuts.items())
-
-
-def _text_encoding(name: str) -> str:
-    try:
-        b"ab".decode(name, "ignore")
-    except (LookupError, ValueError):
-        raise ValueError("it should be an encoding, such as utf-8 or windows-1250") from None
-    return name
-
-
-Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
-Conditions = Annotated[tuple[str, ...], BeforeValidator(_as_conditions)]
 Rows = Literal["original", "resampled"]
 Scale = Literal["log_time", "survival", "rmst", "incidence", "time_lost", "competing_incidence"]
-
-# Groups of options, as --help shows them.
-FILE = "reading the file"
-DATA, SIZE, SELECTION, EFFECTS, RUN = "data", "model and graph", "selection", "effects", "run"
-VALIDATION, STUDY = "repeats, for validate, check and --pi cv", "study"
 CHECKS = ("sham", "copies")
-SENSITIVITY = "sensitivity"
-CONFIG_HELP = "a YAML file of options; those that are given directly win over it"
+
+_NO_CONCORDANCE = (
+    "it scores by a concordance that needs one kind of event, exact times and follow-up from "
+    "time 0. `riaft check copies` tests the selection with any outcome"
+)
+_CORRECTS = "it corrects log times for hidden confounding"
 
 
-def _option(group: str, metavar: str | None, text: str, default: Any = None, **limits: Any) -> Any:
-    extra: dict[str, Any] = {"group": group, "metavar": metavar}
-    return Field(default, description=text, json_schema_extra=extra, **limits)
+class OutputOptions(Options):
+    """Where results go. Analyses, studies and `evaluate` have these."""
 
-
-class RunOptions(BaseModel):
-    """Where and how a run takes place. None of these changes its results."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    out: Text | None = _option(
-        RUN,
+    out: Location | None = option(
+        Group.RUN,
         "DIR",
         "folder or URI for results and checkpoints (default: in riaft-results/; in Python, none)",
     )
-    overwrite: bool = _option(
-        RUN, None, "replace another run's results or checkpoints in that folder", False
+    overwrite: bool = option(
+        Group.RUN, None, "replace another run's results or checkpoints in that folder", False
     )
-    address: Text | None = _option(
-        RUN,
+    tracking_uri: Text | None = option(
+        Group.RUN, "URI", "MLflow store (default: MLFLOW_TRACKING_URI, or ./mlflow.db)"
+    )
+    experiment: Text | None = option(Group.RUN, "NAME", "MLflow experiment (default: riaft-dist)")
+    quiet: bool = option(Group.RUN, None, "print no progress; warnings are still printed", False)
+
+
+class RunOptions(OutputOptions):
+    """Where and how a run takes place. Analyses and studies have these; none changes a result."""
+
+    address: Text | None = option(
+        Group.RUN,
         "ADDRESS",
         "the address of a Ray cluster (default: RAY_ADDRESS, or a private local Ray)",
     )
-    executor: Literal["ray", "process"] | None = _option(
-        RUN, None, "where the work runs (default: on Ray, unless it is shorter than Ray's start)"
+    executor: Literal["ray", "process"] | None = option(
+        Group.RUN,
+        None,
+        "where the work runs (default: on Ray, unless it is shorter than Ray's start)",
     )
-    max_workers: int | None = _option(RUN, "N", "use at most this many cores", ge=1)
-    worker_timeout: float = _option(
-        RUN,
+    max_workers: int | None = option(Group.RUN, "N", "use at most this many cores", ge=1)
+    worker_timeout: float = option(
+        Group.RUN,
         "SECONDS",
         "give up after so many seconds without any worker (default: 600)",
         600.0,
         gt=0,
     )
-    tracking_uri: Text | None = _option(
-        RUN, "URI", "MLflow store (default: MLFLOW_TRACKING_URI, or ./mlflow.db)"
-    )
-    experiment: Text | None = _option(RUN, "NAME", "MLflow experiment (default: riaft-dist)")
-    log_patient_rows: bool = _option(RUN, None, "also log iste.parquet to MLflow", False)
-    dry_run: bool = _option(RUN, None, "print the size and the cost of the run, and stop", False)
-    quiet: bool = _option(RUN, None, "print no progress; warnings are still printed", False)
-
-
-class FileOptions(BaseModel):
-    """How to read a file, where its contents leave that open."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    sheet: Text | None = _option(
-        FILE, "NAME", "the sheet of a workbook: its name, or its number from 1"
-    )
-    missing: Names = _option(
-        FILE, "A,B", "missing codes, such as 999, or bmi=999 for one column", ()
-    )
-    decimal: Literal["point", "comma"] | None = _option(
-        FILE, None, "the decimal mark, where 1,250 could be read either way"
-    )
-    encoding: Annotated[Text, AfterValidator(_text_encoding)] | None = _option(
-        FILE, "NAME", "the encoding of text that is not UTF-8, UTF-16 or Windows-1252"
-    )
-    as_written: Names = _option(
-        FILE, "A,B", "columns of labels in which letter case counts, and NA is a label", ()
+    log_patient_rows: bool = option(Group.RUN, None, "also log iste.parquet to MLflow", False)
+    dry_run: bool = option(
+        Group.RUN, None, "print the size and the cost of the run, and stop", False
     )
 
 
-class Settings(FileOptions, RunOptions):
-    """The options of an analysis. Where one is None, `make_plan` chooses by preset and data."""
+class FileOptions(Options):
+    """How to read a file. Analyses, `evaluate` and `predict` have these."""
 
-    time: Text | None = _option(DATA, "COL", "the column of times to the event or to censoring")
-    start: Text | None = _option(
-        DATA, "COL", "the column of dates of entry, where there is none of times"
+    sheet: Label | None = option(
+        Group.FILE, "NAME", "the sheet of a workbook: its name, or its number from 1"
     )
-    end: Text | None = _option(
-        DATA, "COL", "the column of dates of the event or of the last contact"
+    missing: Names = option(
+        Group.FILE, "A,B", "missing codes, such as 999, or bmi=999 for one column", ()
     )
-    date_order: Literal["dmy", "mdy", "ymd"] | None = _option(
-        DATA, None, "the order of day, month and year, where the dates do not show it"
+    decimal: Literal["point", "comma"] | None = option(
+        Group.FILE, None, "the decimal mark, where 1,250 could be read either way"
     )
-    event: Text | None = _option(
-        DATA, "COL", "the column that says whether the event happened (required)"
+    encoding: Encoding | None = option(
+        Group.FILE, "NAME", "the encoding of text that is not UTF-8, UTF-16 or Windows-1252"
     )
-    event_value: Text | None = _option(
-        DATA, "V", "the value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive"
+    as_written: Names = option(
+        Group.FILE, "A,B", "columns of labels in which letter case counts, and NA is a label", ()
     )
-    event_is: Literal["bad", "good"] | None = _option(
-        DATA, None, "whether the event is one to avoid (default) or, like recovery, one to reach"
-    )
-    time_unit: Text | None = _option(
-        DATA, "WORD", "the unit of the times, such as days, for the report's sentences"
-    )
-    competing: Names = _option(
-        DATA, "V,W", "the values of the event's column that mark competing events", ()
-    )
-    entry: Text | None = _option(
-        DATA, "COL", "the column of times at which patients came under observation"
-    )
-    time_lower: Text | None = _option(
-        DATA, "COL", "the column of times after which events happened; 0 is by the first visit"
-    )
-    blank_event: Literal["censored", "drop"] | None = _option(
-        DATA, None, "what an empty cell in the event's column means, where that is in doubt"
-    )
-    id: Text | None = _option(
-        DATA, "COL", "the column that identifies patients; it is checked, and is no covariate"
-    )
-    where: Conditions = _option(
-        DATA, "COL=VALUE", "use only the rows with that value; it may be repeated", ()
-    )
-    cluster: Text | None = _option(
-        DATA, "COL", "the column of hospitals or sites; without it there is no random intercept"
-    )
-    treatment: Text | None = _option(
-        DATA, "COL", "the column of each patient's arm (required for effects)"
-    )
-    covariates: Names | None = _option(
-        DATA, "A,B", "the columns to use as covariates (default: every other one)"
-    )
-    exclude: Names = _option(DATA, "A,B", "columns to leave out", ())
-    categorical: Names = _option(DATA, "A,B", "columns of numeric codes to treat as categories", ())
 
-    preset: Literal["default", "paper"] = _option(
-        SIZE,
+
+class ColumnOptions(FileOptions):
+    """Which rows to use, and the columns of their outcomes. Analyses and `evaluate` have these."""
+
+    time: Label | None = option(
+        Group.DATA, "COL", "the column of times to the event or to censoring", in_identity="always"
+    )
+    start: Label | None = option(
+        Group.DATA, "COL", "the column of dates of entry, where there is none of times"
+    )
+    end: Label | None = option(
+        Group.DATA, "COL", "the column of dates of the event or of the last contact"
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = option(
+        Group.DATA, None, "the order of day, month and year, where the dates do not show it"
+    )
+    event: Label | None = option(
+        Group.DATA,
+        "COL",
+        "the column that says whether the event happened (required)",
+        in_identity="always",
+    )
+    event_value: Label | None = option(
+        Group.DATA,
+        "V",
+        "the value that marks an event; not needed for 0/1, 1/2, yes/no or dead/alive",
+        in_identity="always",
+    )
+    blank_event: Literal["censored", "drop"] | None = option(
+        Group.DATA, None, "what an empty cell in the event's column means, where that is in doubt"
+    )
+    id: Label | None = option(
+        Group.DATA, "COL", "the column that identifies patients; it is checked, and is no covariate"
+    )
+    where: Conditions = option(
+        Group.DATA, "COL=VALUE", "use only the rows with that value; it may be repeated", ()
+    )
+    cluster: Label | None = option(
+        Group.DATA,
+        "COL",
+        "the column of hospitals or sites; without it there is no random intercept",
+        in_identity="always",
+    )
+    treatment: Label | None = option(
+        Group.DATA,
+        "COL",
+        "the column of each patient's arm (required for effects)",
+        in_identity="always",
+    )
+
+
+class PresetOptions(Options):
+    """The choice of a preset, which fills in the options that are declared with `presets`."""
+
+    preset: Literal["default", "paper"] = option(
+        Group.SIZE,
         None,
         "which defaults to use: 'paper' follows Hu (2023), and other options override single steps",
         "default",
+        in_identity="always",
     )
-    bootstraps: int | None = _option(
-        SIZE, "B", "imputed data sets (default: 8 to 100, as the gaps need; for validate 20)", ge=1
+
+    def preset_values(self) -> dict[str, Any]:
+        """Return every option that the preset fills in: as it was given, or else the preset's."""
+        values = {}
+        for name, declaration in self.declarations().items():
+            if declaration.presets:
+                given = getattr(self, name)
+                values[name] = declaration.presets[self.preset] if given is None else given
+        return values
+
+
+class SizeOptions(Options):
+    """The number and the size of the fits, and their seed. Analyses and studies have these."""
+
+    bootstraps: int | None = option(
+        Group.SIZE,
+        "B",
+        "imputed data sets (default: 8 to 100, as the gaps need; for validate 20)",
+        ge=1,
+        in_identity="always",
     )
-    chains: int | None = _option(
-        SIZE,
+    chains: int | None = option(
+        Group.SIZE,
         "C",
         "Gibbs chains for each fit (default: by the stage and the number of imputations)",
         ge=1,
+        in_identity="always",
     )
-    trees: int | None = _option(
-        SIZE, "M", "trees in the forest (default: by the stage and the model)", ge=1, le=10_000
+    trees: int | None = option(
+        Group.SIZE,
+        "M",
+        "trees in the forest (default: by the stage and the model)",
+        ge=1,
+        le=10_000,
+        in_identity="always",
     )
-    burn_in: int | None = _option(SIZE, "N", "sweeps discarded at the start of a chain", ge=0)
-    draws: int | None = _option(SIZE, "N", "sweeps that a chain runs after its burn-in", ge=1)
-    seed: int = _option(SIZE, "N", "random seed (default: 1)", 1, ge=0)
+    burn_in: int | None = option(
+        Group.SIZE, "N", "sweeps discarded at the start of a chain", ge=0, in_identity="always"
+    )
+    draws: int | None = option(
+        Group.SIZE, "N", "sweeps that a chain runs after its burn-in", ge=1, in_identity="always"
+    )
+    seed: int = option(Group.SIZE, "N", "random seed (default: 1)", 1, ge=0, in_identity="always")
+    permutations: int = option(
+        Group.SELECTION,
+        "P",
+        "permutations that make the null (default: 100)",
+        100,
+        ge=1,
+        in_identity="always",
+    )
 
-    permutations: int = _option(
-        SELECTION, "P", "permutations that make the null (default: 100)", 100, ge=1
+
+class Settings(SizeOptions, PresetOptions, ColumnOptions, RunOptions):
+    """The options of an analysis. Where one is None, `make_plan` chooses by preset and data."""
+
+    event_is: Literal["bad", "good"] | None = option(
+        Group.DATA,
+        None,
+        "whether the event is one to avoid (default) or, like recovery, one to reach",
+        in_identity=lambda settings: settings.targeting,  # elsewhere it changes only words
+        same_as_unset="bad",
     )
-    alpha: float = _option(
-        SELECTION,
+    time_unit: Text | None = option(
+        Group.DATA,
+        "WORD",
+        "the unit of the times, such as days, for the report's sentences",
+        in_identity="never",
+    )
+    competing: Names = option(
+        Group.DATA,
+        "V,W",
+        "the values of the event's column that mark competing events",
+        (),
+        refused_by={
+            "validate": _NO_CONCORDANCE,
+            "sensitivity": f"{_CORRECTS}, and a patient's log time to the event need not exist",
+        },
+    )
+    entry: Label | None = option(
+        Group.DATA,
+        "COL",
+        "the column of times at which patients came under observation",
+        refused_by={
+            "validate": _NO_CONCORDANCE,
+            "sensitivity": f"{_CORRECTS}, and a shift of log time would change who lived to enter",
+        },
+    )
+    time_lower: Label | None = option(
+        Group.DATA,
+        "COL",
+        "the column of times after which events happened; 0 is by the first visit",
+        refused_by={"validate": _NO_CONCORDANCE},
+    )
+    covariates: Names | None = option(
+        Group.DATA,
+        "A,B",
+        "the columns to use as covariates (default: every other one)",
+        in_identity="always",
+    )
+    exclude: Names = option(Group.DATA, "A,B", "columns to leave out", (), in_identity="always")
+    categorical: Names = option(
+        Group.DATA,
+        "A,B",
+        "columns of numeric codes to treat as categories",
+        (),
+        in_identity="always",
+    )
+
+    alpha: float = option(
+        Group.SELECTION,
         "A",
         "significance level of the selection and of the subgroups' splits (default: 0.05)",
         0.05,
         gt=0,
         lt=1,
+        in_identity="always",
     )
-    control: Literal["fwer", "fdr"] | None = _option(
-        SELECTION,
+    control: Literal["fwer", "fdr"] | None = option(
+        Group.SELECTION,
         None,
         "what alpha bounds: the chance of any false selection (default), or their expected share",
+        same_as_unset="fwer",
     )
-    null: Literal["conditional", "outcome"] | None = _option(
-        SELECTION,
+    null: Literal["conditional", "outcome"] | None = option(
+        Group.SELECTION,
         None,
-        "shuffle each covariate given the others, or shuffle the outcome (paper: outcome)",
+        "shuffle each covariate given the others, or shuffle the outcome",
+        presets={"default": "conditional", "paper": "outcome"},
+        in_identity="never",  # it is among the methods' revisions instead
     )
-    importance: Literal["contribution", "vip"] | None = _option(
-        SELECTION, None, "the statistic that is tested (paper: vip)"
-    )
-    permute: Literal["within-cluster", "all"] | None = _option(
-        SELECTION, None, "which patients exchange values in a permutation (paper: all)"
-    )
-    selection_rows: Rows | None = _option(
-        SELECTION, None, "select on the patients, or on bootstrap resamples (paper: resampled)"
-    )
-    selection_imputer: Literal["blind", "outcome"] | None = _option(
-        SELECTION, None, "whether the selection's imputer sees the outcome (paper: outcome)"
-    )
-    threshold: Literal["max-t", "local", "global-max", "global-se"] | None = _option(
-        SELECTION, None, "what a variable's importance must exceed (paper: local)"
-    )
-    decision: Literal["pooled", "vote"] | None = _option(
-        SELECTION,
+    importance: Literal["contribution", "vip"] | None = option(
+        Group.SELECTION,
         None,
-        "test the mean over imputations, or test each and let them vote (paper: vote)",
+        "the statistic that is tested",
+        presets={"default": "contribution", "paper": "vip"},
+        in_identity="always",
     )
-    pi: Annotated[float, Field(gt=0, le=1)] | Literal["cv"] = _option(
-        SELECTION,
+    permute: Literal["within-cluster", "all"] | None = option(
+        Group.SELECTION,
+        None,
+        "which patients exchange values in a permutation",
+        presets={"default": "within-cluster", "paper": "all"},
+        in_identity="always",
+    )
+    selection_rows: Rows | None = option(
+        Group.SELECTION,
+        None,
+        "select on the patients, or on bootstrap resamples",
+        presets={"default": "original", "paper": "resampled"},
+        in_identity="always",
+    )
+    selection_imputer: Literal["blind", "outcome"] | None = option(
+        Group.SELECTION,
+        None,
+        "whether the selection's imputer sees the outcome",
+        presets={"default": "blind", "paper": "outcome"},
+        in_identity="always",
+    )
+    threshold: Literal["max-t", "local", "global-max", "global-se"] | None = option(
+        Group.SELECTION,
+        None,
+        "what a variable's importance must exceed",
+        presets={"default": "max-t", "paper": "local"},
+        in_identity="always",
+    )
+    decision: Literal["pooled", "vote"] | None = option(
+        Group.SELECTION,
+        None,
+        "test the mean over imputations, or test each and let them vote",
+        presets={"default": "pooled", "paper": "vote"},
+        in_identity="always",
+    )
+    pi: Annotated[float, Field(gt=0, le=1)] | Literal["cv"] = option(
+        Group.SELECTION,
         "F",
         "share of the imputations that a vote needs (default: 0.1); 'cv' chooses it by concordance",
         0.1,
+        in_identity="always",
     )
 
-    replicates: int | None = _option(
-        VALIDATION,
+    replicates: int | None = option(
+        Group.VALIDATION,
         "N",
         "random divisions into folds (default: 5), or a check's samples (100)",
         ge=1,
     )
-    patients: int | None = _option(
-        VALIDATION, "N", "the most patients in each of a check's samples (default: 1000)", ge=50
+    patients: int | None = option(
+        Group.VALIDATION,
+        "N",
+        "the most patients in each of a check's samples (default: 1000)",
+        ge=50,
     )
-    folds: int | None = _option(VALIDATION, "K", "folds of each division (default: 2)", ge=2)
-    fold_by: Literal["patient", "cluster"] | None = _option(
-        VALIDATION, None, "whether a fold leaves out patients (default), or whole clusters"
+    folds: int | None = option(Group.VALIDATION, "K", "folds of each division (default: 2)", ge=2)
+    fold_by: Literal["patient", "cluster"] | None = option(
+        Group.VALIDATION,
+        None,
+        "whether a fold leaves out patients (default), or whole clusters",
+        same_as_unset="patient",
     )
-    comparators: Names | None = _option(
-        VALIDATION,
+    comparators: Names | None = option(
+        Group.VALIDATION,
         "A,B",
         "methods to validate as well: all, or of PEAMM, FrailtyPenal, FrailtyHL, riCox",
     )
 
-    reference: Text | None = _option(EFFECTS, "ARM", "the arm that the others are compared with")
-    horizon: float | None = _option(
-        SIZE, "T", "the time at which risks and RMST are reported (default: from follow-up)", gt=0
+    reference: Label | None = option(
+        Group.EFFECTS, "ARM", "the arm that the others are compared with", in_identity="always"
     )
-    landmark: float | None = _option(
-        EFFECTS,
+    horizon: float | None = option(
+        Group.SIZE,
+        "T",
+        "the time at which risks and RMST are reported (default: from follow-up)",
+        gt=0,
+        in_identity="always",
+    )
+    landmark: float | None = option(
+        Group.EFFECTS,
         "T",
         "with delayed entry, effects are for patients event-free then (default: by those at risk)",
         ge=0,
+        same_as_unset=0,
     )
-    model: Literal["flexible", "plain"] | None = _option(
-        EFFECTS,
+    model: Literal["flexible", "plain"] | None = option(
+        Group.EFFECTS,
         None,
-        "the model for effects; 'plain' has trees and normal errors alone (paper: plain)",
+        "the model for effects; 'plain' has trees and normal errors alone",
+        presets={"default": "flexible", "paper": "plain"},
+        in_identity="always",
+        same_as_unset="plain",  # the first release had no other
     )
-    adjust: Literal["all", "selected"] | None = _option(
-        EFFECTS, None, "covariates to adjust for (paper: selected)"
+    adjust: Literal["all", "selected"] | None = option(
+        Group.EFFECTS,
+        None,
+        "covariates to adjust for",
+        presets={"default": "all", "paper": "selected"},
+        in_identity="always",
     )
-    effects_rows: Rows | None = _option(
-        EFFECTS, None, "fit effects to the patients, or to bootstrap resamples (paper: resampled)"
+    effects_rows: Rows | None = option(
+        Group.EFFECTS,
+        None,
+        "fit effects to the patients, or to bootstrap resamples",
+        presets={"default": "original", "paper": "resampled"},
+        in_identity="always",
     )
-
-    subgroup_scale: Scale = _option(
-        EFFECTS,
+    subgroup_scale: Scale = option(
+        Group.EFFECTS,
         None,
         "the scale on which subgroups are sought (default: log_time, or else incidence)",
         "log_time",
+        in_identity="always",
     )
-    by: Annotated[tuple[str, ...], BeforeValidator(_as_divisions)] = _option(
-        EFFECTS,
+    by: Divisions = option(
+        Group.EFFECTS,
         "A,B",
         "planned subgroups: a category's levels, a number's thirds, or cuts as in age=50:65",
         (),
     )
-    targeting: bool = _option(
-        EFFECTS, None, "test on held-out patients whether it pays to treat by the model", False
+    targeting: bool = option(
+        Group.EFFECTS,
+        None,
+        "test on held-out patients whether it pays to treat by the model",
+        False,
     )
-    random_slopes: bool = _option(EFFECTS, None, "let the arms' effects differ by cluster", False)
-    slope_covariates: Names = _option(
-        EFFECTS, "A,B", "covariates whose effects may differ by cluster, as the arms' then do", ()
+    random_slopes: bool = option(
+        Group.EFFECTS, None, "let the arms' effects differ by cluster", False
+    )
+    slope_covariates: Names = option(
+        Group.EFFECTS,
+        "A,B",
+        "covariates whose effects may differ by cluster, as the arms' then do",
+        (),
     )
 
-    confounding: Annotated[tuple[str, ...], BeforeValidator(_as_clauses)] = _option(
-        SENSITIVITY,
+    confounding: Scenarios = option(
+        Group.SENSITIVITY,
         "ARM=C",
         "scenarios of hidden confounding, one for each arm or pair: ARM=0.2 says that its "
         "patients' log times would anyway be 0.2 longer, and ARM:OTHER=0.2 sets c(ARM, OTHER) "
         "alone; 0..0.4 is a range, and 0,0.2,0.4 a grid",
         (),
+        only_for=["sensitivity"],
     )
 
 
-def _as_in_an_analysis(option: str) -> Any:
-    return Settings.model_fields[option]
-
-
-class EvaluationOptions(FileOptions):
+class EvaluationOptions(ColumnOptions, OutputOptions):
     """The options of `evaluate`. The columns' names and the horizon default to the run's."""
 
-    time: Text | None = _as_in_an_analysis("time")
-    start: Text | None = _as_in_an_analysis("start")
-    end: Text | None = _as_in_an_analysis("end")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = _as_in_an_analysis("date_order")
-    event: Text | None = _option(DATA, "COL", "the column that says whether the event happened")
-    event_value: Text | None = _as_in_an_analysis("event_value")
-    blank_event: Literal["censored", "drop"] | None = _as_in_an_analysis("blank_event")
-    id: Text | None = _as_in_an_analysis("id")
-    where: Conditions = _as_in_an_analysis("where")
-    cluster: Text | None = _option(DATA, "COL", "the column of hospitals or sites")
-    treatment: Text | None = _option(DATA, "COL", "the column of the arm that each patient got")
-    horizon: float | None = _option(
-        DATA, "T", "the time at which risks are judged (default: the run's)", gt=0
+    event: Label | None = option(
+        Group.DATA, "COL", "the column that says whether the event happened"
     )
-    out: Text | None = _as_in_an_analysis("out")
-    overwrite: bool = _as_in_an_analysis("overwrite")
-    tracking_uri: Text | None = _as_in_an_analysis("tracking_uri")
-    experiment: Text | None = _as_in_an_analysis("experiment")
-    quiet: bool = _as_in_an_analysis("quiet")
+    cluster: Label | None = option(Group.DATA, "COL", "the column of hospitals or sites")
+    treatment: Label | None = option(
+        Group.DATA, "COL", "the column of the arm that each patient got"
+    )
+    horizon: float | None = option(
+        Group.DATA, "T", "the time at which risks are judged (default: the run's)", gt=0
+    )
 
 
-class StudySettings(RunOptions):
+class StudySettings(SizeOptions, RunOptions):
     """The options of a study. Sizes apply to both kinds of riAFT-BART."""
 
-    designs: Names | None = _option(
-        STUDY, "A,B", "the designs to simulate (default: the paper's); docs/accuracy.md lists all"
+    designs: Names | None = option(
+        Group.STUDY,
+        "A,B",
+        "the designs to simulate (default: the paper's); docs/accuracy.md lists all",
+        in_identity="always",
     )
-    methods: Names | None = _option(STUDY, "A,B", "the methods to compare (default: all)")
-    replicates: int = _option(
-        STUDY, "N", "data sets of each design (default: 250)", 250, ge=1, lt=10**6
+    methods: Names | None = option(
+        Group.STUDY, "A,B", "the methods to compare (default: all)", in_identity="always"
     )
-    bootstraps: int | None = _as_in_an_analysis("bootstraps")
-    permutations: int = _as_in_an_analysis("permutations")
-    chains: int | None = _as_in_an_analysis("chains")
-    trees: int | None = _as_in_an_analysis("trees")
-    burn_in: int | None = _as_in_an_analysis("burn_in")
-    draws: int | None = _as_in_an_analysis("draws")
-    seed: int = _as_in_an_analysis("seed")
-
-
-def option_notes(field: FieldInfo) -> dict[str, Any]:
-    notes = field.json_schema_extra
-    assert isinstance(notes, dict)
-    return notes
+    replicates: int = option(
+        Group.STUDY,
+        "N",
+        "data sets of each design (default: 250)",
+        250,
+        ge=1,
+        lt=10**6,
+        in_identity="always",
+    )

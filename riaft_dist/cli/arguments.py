@@ -4,26 +4,10 @@ import argparse
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any, get_args
 
-from pydantic import BaseModel
-
 from riaft_dist.base.errors import flag, suggestion
-from riaft_dist.base.settings import (
-    CHECKS,
-    CONFIG_HELP,
-    DATA,
-    EFFECTS,
-    FILE,
-    RUN,
-    SELECTION,
-    SENSITIVITY,
-    SIZE,
-    VALIDATION,
-    EvaluationOptions,
-    FileOptions,
-    Settings,
-    StudySettings,
-    option_notes,
-)
+from riaft_dist.base.option_types import Accepts
+from riaft_dist.base.options import CONFIG_HELP, Group, Options
+from riaft_dist.base.settings import CHECKS, EvaluationOptions, FileOptions, Settings, StudySettings
 from riaft_dist.base.version import __version__
 
 _ANALYSES = {
@@ -33,7 +17,6 @@ _ANALYSES = {
     "sensitivity": "effects, and how strong hidden confounding would have to be to change them",
     "validate": "cross-validate the selection, by its concordance in held-out patients",
 }
-_PLACES = {DATA: 0, FILE: 1, RUN: 3}  # of the groups in --help
 _FILES = "a row for each patient: CSV, Excel, SPSS, Stata, SAS, rds, Parquet or Feather"
 
 
@@ -42,8 +25,12 @@ def parse_arguments(arguments: Sequence[str] | None) -> dict[str, Any]:
     parser = make_parser()
     options, unknown = parser.parse_known_args(arguments)
     if unknown:
-        near = suggestion(unknown[0].partition("=")[0], flags_of(parser, options.command))
-        parser.error(f"unrecognized arguments: {' '.join(unknown)}.{near}")
+        first = unknown[0].partition("=")[0]
+        own = list(flags_of(parser, options.command))
+        advice = suggestion(first, own)
+        if first not in own and first in flags_of(parser):
+            advice = f" `riaft {options.command}` does not take {first}.{advice}"
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}.{advice}")
     return vars(options)
 
 
@@ -72,23 +59,20 @@ def make_parser() -> argparse.ArgumentParser:
         )
 
     demo = add(commands, "demo", "run the whole analysis on built-in simulated data")
-    _add_options(demo, [DATA, FILE, SENSITIVITY])
+    _add_options(demo, "analyze", omitted=[Group.DATA, Group.FILE, Group.SENSITIVITY])
     for name, text in _ANALYSES.items():
         command = add(commands, name, text)
         command.add_argument("data", metavar="DATA", help=_FILES)
-        hidden = [] if name == "sensitivity" else [SENSITIVITY]
-        if name in ("select", "validate"):
-            hidden.append(EFFECTS)
-        _add_options(command, hidden=hidden)
+        _add_options(command, name)
 
     inspect = add(commands, "inspect", "show how a file is read, without fitting")
     inspect.add_argument("data", metavar="DATA", help=_FILES)
     inspect.add_argument("--json", action="store_true", help="print it as JSON")
-    _add_options(inspect, hidden=[SIZE, SELECTION, VALIDATION, EFFECTS, SENSITIVITY, RUN])
+    _add_options(inspect, "inspect")
 
     study = add(commands, "study", "run a simulation study, on the paper's designs or on others")
-    study.add_argument("kind", choices=(SELECTION, EFFECTS))
-    _add_options(study, options=StudySettings)
+    study.add_argument("kind", choices=("selection", "effects"))
+    _add_options(study, "study", StudySettings)
 
     check = add(commands, "check", "test the method on your own patients, where the truth is known")
     check.add_argument(
@@ -97,7 +81,7 @@ def make_parser() -> argparse.ArgumentParser:
         help="a treatment that does nothing, or shuffled copies of covariates",
     )
     check.add_argument("data", metavar="DATA", help=_FILES)
-    _add_options(check, hidden=[SENSITIVITY])
+    _add_options(check, "check")
 
     predict = add(commands, "predict", "predict outcomes and effects for new patients")
     predict.add_argument("run", metavar="RUN_DIR", help="the results of analyze or effects")
@@ -108,7 +92,7 @@ def make_parser() -> argparse.ArgumentParser:
     predict.add_argument(
         "--explain", action="store_true", help="give each variable's share in each prediction"
     )
-    _add_options(predict, options=FileOptions)
+    _add_options(predict, "predict", FileOptions)
 
     evaluate = add(
         commands, "evaluate", "score a saved model on other patients with known outcomes"
@@ -117,7 +101,7 @@ def make_parser() -> argparse.ArgumentParser:
     evaluate.add_argument(
         "data", metavar="DATA", help="columns are named as in the run, or by flags"
     )
-    _add_options(evaluate, options=EvaluationOptions)
+    _add_options(evaluate, "evaluate", EvaluationOptions)
 
     report = add(commands, "report", "print a finished run's summary, and write its report again")
     report.add_argument("run", metavar="RUN_DIR", help="the run's results")
@@ -133,11 +117,11 @@ def make_parser() -> argparse.ArgumentParser:
 
     simulate = add(commands, "simulate", "write a data set from the paper's designs, or the demo's")
     designs = simulate.add_subparsers(dest="kind", required=True, metavar="DESIGN")
-    selection = add(designs, SELECTION, "8 useful and 20 noise predictors")
+    selection = add(designs, "selection", "8 useful and 20 noise predictors")
     selection.add_argument(
         "--incomplete", action="store_true", default=None, help="gaps in 40%% of the rows"
     )
-    effects = add(designs, EFFECTS, "three confounded arms whose effects vary")
+    effects = add(designs, "effects", "three confounded arms whose effects vary")
     effects.add_argument("--setting", choices=("a", "b", "c"), help="default: a")
     for design in (selection, effects):
         design.add_argument("--hazards", choices=("ph", "nph"), help="default: ph")
@@ -152,34 +136,38 @@ def make_parser() -> argparse.ArgumentParser:
 
 def _add_options(
     parser: argparse.ArgumentParser,
-    omitted: Collection[str] = (),
-    hidden: Collection[str] = (),
-    options: type[BaseModel] = Settings,
+    command: str,
+    options: type[Options] = Settings,
+    omitted: Collection[Group] = (),
 ) -> None:
-    """Add a flag for each setting. Values stay text, and `Settings` checks them."""
+    """Add a flag for each option. Values stay text, and the class of options checks them.
+
+    A flag that the command ignores or refuses is parsed too, but is not in its help.
+    """
     if options is not FileOptions:
         parser.add_argument("--config", metavar="FILE", help=CONFIG_HELP)
-    groups: dict[str, Any] = {}
-    fields = options.model_fields.items()
-    for name, field in sorted(
-        fields, key=lambda item: _PLACES.get(option_notes(item[1])["group"], 2)
-    ):
-        notes = option_notes(field)
-        title = notes["group"]
-        if title in omitted:
+    for group in Group:
+        if group in omitted:
             continue
-        if title not in groups:
-            groups[title] = parser if title in hidden else parser.add_argument_group(title)
-        text = argparse.SUPPRESS if title in hidden else field.description
-        if field.annotation is bool:
-            kind: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-        elif notes["metavar"] == "A,B":
-            kind = {"metavar": "A,B", "action": _Joined}
-        elif name in ("confounding", "where"):
-            kind = {"metavar": notes["metavar"], "action": "append"}
-        else:
-            kind = {"metavar": notes["metavar"] or "{" + ",".join(_choices(field.annotation)) + "}"}
-        groups[title].add_argument(flag(name), help=text, **kind)
+        section = parser.add_argument_group(group.value)  # argparse prints no empty one
+        for name in options.names_in(group):
+            shown = group.is_used_by(command) and options.declarations()[name].is_taken_by(command)
+            text = options.model_fields[name].description if shown else argparse.SUPPRESS
+            section.add_argument(flag(name), help=text, **_how_to_parse(options, name))
+
+
+def _how_to_parse(options: type[Options], name: str) -> dict[str, Any]:
+    """Return argparse's `action` and `metavar` for an option."""
+    alternatives = options.alternatives(name)
+    if alternatives == [bool]:
+        return {"action": argparse.BooleanOptionalAction}
+    metavar = options.declarations()[name].metavar
+    if metavar is None:
+        choices = [str(choice) for literal in alternatives for choice in get_args(literal)]
+        metavar = "{" + ",".join(choices) + "}"
+    repeated = alternatives[0].repeated if isinstance(alternatives[0], Accepts) else "replace"
+    actions = {"replace": "store", "join": _Joined, "append": "append"}
+    return {"action": actions[repeated], "metavar": metavar}
 
 
 class _Joined(argparse.Action):
@@ -187,9 +175,3 @@ class _Joined(argparse.Action):
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
         setattr(namespace, self.dest, f"{getattr(namespace, self.dest) or ''},{values}")
-
-
-def _choices(annotation: Any) -> list[str]:
-    if isinstance(annotation, str):
-        return [annotation]
-    return [choice for part in get_args(annotation) for choice in _choices(part)]

@@ -22,18 +22,6 @@ from riaft_dist.sampler.state import MANY_ROWS
 
 Command = Literal["analyze", "select", "effects", "sensitivity", "validate"]
 
-STEPS = {  # option: default, paper
-    "null": ("conditional", "outcome"),
-    "importance": ("contribution", "vip"),
-    "permute": ("within-cluster", "all"),
-    "selection_rows": ("original", "resampled"),
-    "selection_imputer": ("blind", "outcome"),
-    "threshold": ("max-t", "local"),
-    "decision": ("pooled", "vote"),
-    "model": ("flexible", "plain"),
-    "adjust": ("all", "selected"),
-    "effects_rows": ("original", "resampled"),
-}
 WITH_EFFECTS = ("analyze", "effects", "sensitivity")
 BOOTSTRAPS, _BOOTSTRAPS_IN_A_FOLD = 100, 20
 _FEWER = ((0.1, 8), (1 / 3, 16))  # below that share of incomplete rows, so many imputations
@@ -115,12 +103,8 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
 
     It refuses what cannot work, so that nothing needs to start first.
     """
-    paper = settings.preset == "paper"
-    filled: dict[str, Any] = {
-        option: getattr(settings, option) or (in_paper if paper else by_default)
-        for option, (by_default, in_paper) in STEPS.items()
-    }
-    filled |= check_outcome_options(command, settings)
+    filled = settings.preset_values()
+    filled |= check_outcome_options(settings)
     usual = _usual_imputations(command, settings, cohort)
     imputations = (settings.bootstraps or usual) if cohort.incomplete else 1
     sparing = command != "validate" and not settings.bootstraps and 1 < imputations < BOOTSTRAPS
@@ -148,8 +132,6 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
         filled["landmark"] = choose_landmark(settings, whole, [])
         if settings.horizon:
             choose_horizon(settings, whole, filled["landmark"], warnings)
-    if settings.confounding and command != "sensitivity":
-        raise InputError("--confounding is for `riaft sensitivity`. Use that, or leave it out.")
     read_scenarios(settings.confounding, cohort.arm_labels, warnings)
     settings = settings.model_copy(update=filled)
 

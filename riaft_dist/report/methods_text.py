@@ -3,8 +3,9 @@
 from typing import Any
 
 from riaft_dist.base.errors import counted, flag
-from riaft_dist.base.settings import EFFECTS, SELECTION, Settings, option_notes
-from riaft_dist.fitting.plan import BOOTSTRAPS, STEPS, Fits
+from riaft_dist.base.options import Group
+from riaft_dist.base.settings import Settings
+from riaft_dist.fitting.plan import BOOTSTRAPS, Fits
 from riaft_dist.fitting.revisions import chose_imputations
 from riaft_dist.results.formatting import POPULATION, landmark_sentence, scale_names, time_name
 from riaft_dist.results.summary import AnalysisSummary
@@ -29,10 +30,8 @@ _SENSITIVITY = (
     "scores imply, and refitted (Hu et al. 2022). Each chain had its own Bayesian-bootstrap draw "
     "of a multinomial logistic propensity model. Tipping points were interpolated on a grid."
 )
-_CHOICES = (
-    *("preset", "chains", "trees", "burn_in", "draws", "permutations", "alpha", "pi"),
-    *("subgroup_scale", "random_slopes", "slope_covariates"),
-)
+_OF_THE_METHOD = (Group.SIZE, Group.SELECTION, Group.EFFECTS)
+_NO_DEPARTURES = ("seed", "reference", "horizon", "landmark", "by", "targeting")  # told elsewhere
 _CORRECTION = (
     "Average effects on {} were made doubly robust by correcting each draw with "
     "augmented inverse-probability weights under the Bayesian bootstrap (after Yiu et al. "
@@ -85,22 +84,20 @@ def _model_methods(summary: AnalysisSummary) -> list[str]:
 def _departures(summary: AnalysisSummary) -> str:
     """List the options that change the method, and are not as a run without them has them."""
     settings, usual = summary.settings, Settings()
-    defaults: dict[str, Any] = {name: default for name, (default, _) in STEPS.items()}
-    defaults |= {name: getattr(usual, name) for name in _CHOICES} | {"control": "fwer"}
+    defaults: dict[str, Any] = dict(usual) | usual.preset_values() | {"control": "fwer"}
     defaults["bootstraps"] = BOOTSTRAPS if summary.missing else 1
     if chose_imputations(summary.revisions):
         defaults["bootstraps"] = settings.bootstraps
     if settings.competing:
         defaults["subgroup_scale"] = OutcomeKind.of(settings).risk_scale
-    unused = {SELECTION, EFFECTS} - set(summary.fits)
+    unused = {Group.SELECTION, Group.EFFECTS} - set(summary.fits)
     found = []
-    for name, field in Settings.model_fields.items():
-        value, applies = getattr(settings, name), option_notes(field)["group"] not in unused
-        if (
-            name in defaults
-            and value not in (None, defaults[name])
-            and (applies or name == "alpha")
-        ):
+    for name, declaration in settings.declarations().items():
+        if declaration.group not in _OF_THE_METHOD or name in _NO_DEPARTURES:
+            continue
+        value = getattr(settings, name)
+        applies = declaration.group not in unused or name == "alpha"
+        if applies and value not in (None, defaults[name]):
             shown = ",".join(value) if isinstance(value, tuple) else value
             found.append(flag(name) if value is True else f"{flag(name)} {shown}")
     if not found:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from riaft_dist.base.errors import without_credentials
-from riaft_dist.base.settings import FileOptions, RunOptions, StudySettings
+from riaft_dist.base.settings import RunOptions, StudySettings
 from riaft_dist.base.storage.identity import Identity, Revisions, revised
 from riaft_dist.base.version import __version__
 from riaft_dist.data.preparation import Prepared
@@ -28,17 +28,6 @@ _PACKAGES = (
     *("numpy", "scipy", "numba", "pandas", "pyarrow"),
     *("miceforest", "lightgbm", "ray", "mlflow"),
 )
-# Options that count towards a run's identity only if they are given. Every new one belongs here,
-# or earlier releases' folders would no longer be recognised.
-_OPTIONAL = (
-    *("replicates", "folds", "comparators", "start", "end", "date_order"),
-    *("random_slopes", "slope_covariates", "confounding", "patients", "control"),
-    *("blank_event", "id", "where", "competing", "entry", "time_lower", "landmark"),
-    *("by", "targeting", "fold_by"),
-    *FileOptions.model_fields,
-)
-_UNSAID = (("model", "plain"), ("control", "fwer"), ("fold_by", "patient"))
-_WORDS = ("time_unit", "event_is")  # they change no number, but the latter steers --targeting
 _SIMULATED = "simulated"  # stands for the data of a study
 _KEY_SALT = "0.1.0"  # every key ends in this, so default folders keep their names across releases
 
@@ -132,18 +121,13 @@ def _shared_fields(
 def _identity(
     command: str, options: RunOptions, fits: dict[str, Fits], revisions: Revisions, data: str
 ) -> Identity:
-    settings = options.model_dump(mode="json")
-    incidental = {*RunOptions.model_fields, *(name for name in _OPTIONAL if not settings.get(name))}
-    # What the first release did goes without saying. The null is among the revisions.
-    incidental |= {name for name, value in _UNSAID if settings.get(name) == value} | {"null"}
-    steers = settings.get("targeting") and settings.get("event_is") == "good"
-    incidental |= set(_WORDS) - ({"event_is"} if steers else set())
+    settings = options.identifying()
     if chose_imputations(revisions) and data != _SIMULATED:
-        incidental.add("bootstraps")
+        del settings["bootstraps"]  # the plan filled it in
     return Identity(
         command=command,
         data=data,
-        settings={name: value for name, value in settings.items() if name not in incidental},
+        settings=settings,
         fits={stage: asdict(sizes) for stage, sizes in fits.items()},
         revisions=revisions,
     )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from riaft_dist.base.configuration import make_settings
-from riaft_dist.base.settings import Settings, StudySettings
+from riaft_dist.base.settings import Settings, SizeOptions, StudySettings
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
 from riaft_dist.fitting.plan import Command, Plan, make_plan
@@ -19,7 +19,6 @@ from riaft_dist.studies.other_outcomes import outcome_roles
 from riaft_dist.studies.own_data import PATIENTS, with_copies, with_sham
 
 COMPARATORS = "comparators"
-_SIZES = {"bootstraps", "permutations", "chains", "trees", "burn_in", "draws"}
 
 
 def groups_of(study: StudySettings) -> list[str]:
@@ -38,7 +37,8 @@ def plan_replicate(
         roles = outcome_roles(frame)
     else:
         frame, roles, *_ = effects_data(design, seed)
-    options = {"seed": seed, "preset": PRESETS.get(group), **study.model_dump(include=_SIZES)}
+    sizes = study.model_dump(include=set(SizeOptions.model_fields))
+    options = sizes | {"seed": seed, "preset": PRESETS.get(group)}
     # The paper's study of effects gives every method all covariates, and selects none.
     settings = make_settings(roles | options | {"adjust": "all"})
     cohort = prepare_cohort(frame, settings, []).cohort

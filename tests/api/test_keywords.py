@@ -13,6 +13,7 @@ import pytest
 import riaft_dist
 from riaft_dist import InputError, RiAFTBART, analyze, load_result, log_run, predict, study
 from riaft_dist.api import keywords
+from riaft_dist.api.generate_keywords import KEYWORDS_FILE, keywords_source
 from riaft_dist.api.signatures import as_sentence
 from riaft_dist.base.errors import flag
 from riaft_dist.base.settings import EvaluationOptions, FileOptions, Settings, StudySettings
@@ -23,13 +24,16 @@ ROOT = Path(__file__).parents[2]
 FUNCTIONS = [n for n in riaft_dist.__all__ if inspect.isfunction(getattr(riaft_dist, n))]
 
 
+def test_the_typed_keywords_are_up_to_date():
+    assert KEYWORDS_FILE.read_text("utf-8") == keywords_source(), "run `make keywords`"
+
+
 def explanations(typed_dict):
     """The text below each key, which editors show."""
     classes = {n.name: n for n in ast.parse(inspect.getsource(keywords)).body if hasattr(n, "name")}
     return {
         key.target.id: " ".join(text.value.value.split())
-        for base in classes[typed_dict.__name__].bases
-        for key, text in itertools.pairwise(classes[base.id].body)
+        for key, text in itertools.pairwise(classes[typed_dict.__name__].body)
         if isinstance(key, ast.AnnAssign)
     }
 
@@ -120,3 +124,25 @@ def test_an_unknown_flag_gets_the_nearest_name(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["select", "a.csv", "--permutation", "5"])
     assert "Did you mean '--permutations'" in capsys.readouterr().err
+
+
+def test_another_commands_flag_is_refused_by_name(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["study", "effects", "--horizon=5"])
+    assert "`riaft study` does not take --horizon." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "shown", "hidden"),
+    [
+        ("sensitivity", "--confounding", "--competing V"),
+        ("effects", "--competing V", "--confounding"),
+        ("validate", "--folds", "--reference"),
+        ("inspect", "--sheet", "--seed"),
+    ],
+)
+def test_help_leaves_out_what_the_command_refuses_or_ignores(capsys, command, shown, hidden):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    printed = capsys.readouterr().out
+    assert shown in printed and hidden not in printed

@@ -62,7 +62,6 @@ def test_further_codes_offer_competing(frame):
         ({}, {"entry": None, "landmark": 3}, "--landmark is for delayed entry"),
         ({}, {"subgroup_scale": "log_time"}, "cannot be 'log_time' with --competing"),
         ({}, {"random_slopes": True}, "do not go with --competing"),
-        ({}, {"pi": "cv"}, "--pi cv does not take --competing"),
     ],
 )
 def test_bad_input_is_named(frame, cells, options, message):
@@ -70,18 +69,6 @@ def test_bad_input_is_named(frame, cells, options, message):
         frame.loc[7, name] = value
     with pytest.raises(InputError, match=message):
         planned(frame, **ALL | options)
-
-
-@pytest.mark.parametrize("option", ALL)
-def test_commands_that_cannot_take_one_refuse_it_by_name(frame, option):
-    options, name = {"event_value": 1, option: ALL[option]}, option.replace("_", "-")
-    with pytest.raises(InputError, match=f"validate` does not take --{name}"):
-        planned(frame, "validate", **options)
-    if option == "time_lower":
-        assert planned(frame, "sensitivity", **options)[0].sensitivity
-    else:
-        with pytest.raises(InputError, match=f"sensitivity` does not take --{name}"):
-            planned(frame, "sensitivity", **options)
 
 
 def test_the_estimator_refuses_them_by_name(frame):
