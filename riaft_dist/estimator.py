@@ -14,6 +14,7 @@ from riaft_dist.base.keywords import checking_keywords
 from riaft_dist.base.types import Array
 from riaft_dist.base.workarounds.for_sksurv import asked_for_a_risk
 from riaft_dist.data import arrays
+from riaft_dist.data.parsing.outcome import read_survival
 from riaft_dist.fitting.lone_fit import fit_alone
 from riaft_dist.fitting.plan import Fits
 from riaft_dist.methods.diagnostics.convergence import Mixing, convergence
@@ -121,7 +122,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         labels = cohort.cluster_labels
         self._model = pickled.as_stored(form, draws, copula, seed, traces)
         self._model |= {"levels": list(cohort.levels), "clusters": labels}
-        self.unique_times_ = np.unique(arrays.read_survival(y, cohort.size).time)
+        self.unique_times_ = np.unique(read_survival(y, cohort.size).time)
         self.sigma_ = float(draws.sigma.mean())
         self.cluster_sd_ = float(draws.cluster_sd.mean())
         self.cluster_effects_ = dict(zip(labels, draws.intercepts.mean(0).tolist(), strict=True))
@@ -288,7 +289,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
             Harrell's concordance: 0.5 is chance, and 1 is perfect.
         """
         predicted = self._curves(X, cluster).log_time()
-        return concordance(arrays.read_survival(y, predicted.size), predicted)
+        return concordance(read_survival(y, predicted.size), predicted)
 
     @property
     def convergence_(self) -> pd.DataFrame:

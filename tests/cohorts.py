@@ -10,6 +10,7 @@ from riaft_dist.fitting.plan import make_plan
 ROLES = {"time": "days", "event": "died", "cluster": "site", "treatment": "drug"}
 SITE_EFFECTS = {"north": -0.8, "east": 0.0, "south": 0.2, "west": 0.6}
 SIGMA = 0.5
+_CLEAN_COHORTS = {}
 
 
 def mean_log_time(frame, drug):
@@ -56,8 +57,10 @@ def planned(data, command="analyze", **options):
 
 
 def assert_same_cohort(data, clean, **options):
-    """The options are for reading `data`."""
-    found, expected = vars(prepared(data, **options)[0]), vars(prepared(clean)[0])
+    """The options are for reading `data`. Many tests share a clean table, so its cohort is kept."""
+    if (key := clean.to_csv()) not in _CLEAN_COHORTS:
+        _CLEAN_COHORTS[key] = prepared(clean)[0]
+    found, expected = vars(prepared(data, **options)[0]), vars(_CLEAN_COHORTS[key])
     found, expected = ({**fields, **vars(fields["outcome"])} for fields in (found, expected))
     del expected["outcome"], expected["log_time"]
     for name, value in expected.items():

@@ -14,7 +14,7 @@ from riaft_dist.base.settings import Settings
 from riaft_dist.base.storage.places import as_given
 from riaft_dist.base.timing import Timings
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.open_mp import check_lightgbm
+from riaft_dist.data.imputation import check_lightgbm
 from riaft_dist.data.preparation import prepare_cohort
 from riaft_dist.data.reading import Source
 from riaft_dist.fitting.cost import Cost

@@ -12,14 +12,13 @@ from riaft_dist.base.errors import InputError, counted, listing
 from riaft_dist.base.progress import Progress
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.types import Array
-from riaft_dist.data.cells import Cells
-from riaft_dist.data.columns import Column, as_labels, tidy
-from riaft_dist.data.covariates import read_covariates
-from riaft_dist.data.preparation import Prepared, filled_rows, prepare_cohort
-from riaft_dist.data.reading import read_table
-from riaft_dist.data.roles import covariate_names, roles_of, spelt_as_in
-from riaft_dist.data.row_choice import chosen_rows
-from riaft_dist.data.table import Table
+from riaft_dist.data.parsing.cells import Cells
+from riaft_dist.data.parsing.columns import Column, as_labels, tidy
+from riaft_dist.data.parsing.covariates import covariate_names, read_covariates
+from riaft_dist.data.parsing.excluded_rows import non_empty_rows
+from riaft_dist.data.parsing.roles import roles_of
+from riaft_dist.data.preparation import Prepared, prepare_cohort, read_rows
+from riaft_dist.data.table import Log, Table
 from riaft_dist.results.formatting import columns, describe_cohort
 from riaft_dist.results.opening import count_cohort
 from riaft_dist.results.summary import CohortCounts
@@ -65,12 +64,9 @@ def _with_outcome(prepared: Prepared) -> dict[str, Any]:
 
 
 def _without_outcome(data: str, settings: Settings, warnings: list[str]) -> dict[str, Any]:
-    table = read_table(data, settings, roles_of(settings).values())
-    settings = spelt_as_in(table, settings)
-    warnings += table.warnings
-    reading: list[str] = []
-    table = chosen_rows(table, settings, {}, reading, warnings)
-    cells, filled = Cells(table, settings), filled_rows(table, warnings)
+    log = Log(warnings)
+    table, settings = read_rows(data, settings, log)
+    cells, filled = Cells(table, settings), non_empty_rows(table, warnings)
     read: dict[str, Column] = {}
     if table.repeated:
         warnings.append(
@@ -86,7 +82,7 @@ def _without_outcome(data: str, settings: Settings, warnings: list[str]) -> dict
     warnings += cells.warnings()
     return dict.fromkeys(["rows_used", "events", "clusters"]) | {
         "rows_read": int(filled.sum()),
-        "reading": [cells.describe(), *reading],
+        "reading": [cells.describe(), *log.reading],
         "columns": _columns(table, settings, read, table.frame.index.to_numpy()[filled]),
     }
 
@@ -99,7 +95,7 @@ def _columns(
     A role's gaps are counted among all rows, since they cost those rows.
     """
     role_of = {name: role for role, name in roles_of(settings).items()}
-    cells, filled, found = Cells(table, settings), filled_rows(table, []), []
+    cells, filled, found = Cells(table, settings), non_empty_rows(table, []), []
     for name in filter(None, table.frame.columns):
         role = role_of.get(name, "covariate" if name in read else "unused")
         column = read.get(name) or as_labels(

@@ -11,8 +11,9 @@ from riaft_dist.base.errors import InputError, listing
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.columns import Column, as_covariate, as_labels, as_numbers, is_text, tidy
-from riaft_dist.data.outcome_columns import read_times
+from riaft_dist.data.parsing.columns import Column, as_labels, as_numbers, is_text, tidy
+from riaft_dist.data.parsing.covariates import as_covariate
+from riaft_dist.data.parsing.outcome import positive_times, read_survival
 from riaft_dist.survival.outcome import Outcome
 
 _FEW_LABELS = 10
@@ -46,7 +47,7 @@ def read_cohort(X: Any, y: Any, cluster: Any) -> Cohort:
 
 
 def match_predictors(X: Any, levels: Sequence[Sequence[str]]) -> Array:
-    """Read new rows as values, with the levels of `fit`. Any other level is a gap."""
+    """Read new rows as values, with the levels of `fit`. Any other level is missing."""
     matched = []
     for column, known in zip(_columns(X), levels, strict=True):
         if not known:
@@ -65,50 +66,29 @@ def match_predictors(X: Any, levels: Sequence[Sequence[str]]) -> Array:
 
 
 def place_among(labelled: Column, known: Sequence[str]) -> Array:
-    """Each row's index among the known labels, or -1."""
+    """Find each row's index among the known labels, or -1."""
     places = pd.Index(list(known), dtype=TEXT).get_indexer(pd.Index(labelled.levels))
     return np.append(places, -1)[np.nan_to_num(labelled.values, nan=-1).astype(int)]
 
 
 def read_clusters(cluster: Any, n_rows: int) -> Column:
+    """Read `cluster` as one label for each row of X."""
     if np.ndim(cluster) != 1 or len(cluster) != n_rows:
         raise InputError(f"cluster needs one label for each of the {n_rows} rows of X.")
     return as_labels(tidy(pd.Series(cluster), False))
 
 
-def read_survival(y: Any, n_rows: int) -> Outcome:
-    """Read scikit-survival's structured array. Its times need not be positive."""
-    fields: list[str] = getattr(getattr(y, "dtype", None), "names", None) or []
-    if len(fields) > 2 or (fields and y.dtype[0].kind in "iu" and y[fields[0]].max(initial=0) > 1):
-        raise InputError(
-            "y must hold only a boolean event and a time: RiAFTBART takes no competing events, "
-            "delayed entry or intervals. estimate_effects does, as competing, entry and time_lower."
-        )
-    if len(fields) != 2 or y.dtype[0].kind != "b" or y.dtype[1].kind not in "iuf":
-        raise InputError(
-            "y must be a structured array of a boolean event and a time, such as "
-            "np.rec.fromarrays([died == 1, days], names='event,time')."
-        )
-    if y.shape != (n_rows,):
-        raise InputError(f"y has shape {y.shape}, but X has {n_rows} rows.")
-    event_field, time_field = fields
-    time, event = np.array(y[time_field], np.float64), np.array(y[event_field])
-    if not np.isfinite(time).all():
-        raise InputError("y has times that are missing or infinite. Drop those rows.")
-    return Outcome.from_times(time, event)
-
-
 def _with_positive_times(outcome: Outcome) -> Outcome:
     """Refuse negative times, and raise those of 0 with a warning, as the reader of files does."""
     notes: list[str] = []
-    time, zero = read_times(pd.Series(outcome.time, name="time"), notes)
+    time, zero = positive_times(pd.Series(outcome.time, name="time"), notes)
     for note in notes:
         warnings.warn(note, stacklevel=5)
     return Outcome.from_times(time, outcome.event, zero)
 
 
 def _as_covariate(column: pd.Series) -> Column:
-    """Text that mixes a few numbers and words, such as grades and "unknown", is a category."""
+    """Read a column as a covariate. A few numbers mixed with words are taken for categories."""
     try:
         return as_covariate(column, False)
     except InputError as error:
@@ -121,6 +101,7 @@ def _as_covariate(column: pd.Series) -> Column:
 
 
 def _columns(X: Any) -> list[pd.Series]:
+    """Split X into its columns, tidied."""
     if hasattr(X, "toarray"):  # sparse, as from a OneHotEncoder
         X = X.toarray()
     if np.ndim(X) != 2 or 0 in np.shape(X):

@@ -11,7 +11,7 @@ _REPEATS = 5  # a column with fewer could agree within its clusters by chance
 
 
 def cluster_level(cohort: Cohort) -> Array:
-    """Which covariates have one value in each cluster, wherever they are observed."""
+    """Tell which covariates have one value in each cluster, wherever they are observed."""
     if not cohort.cluster_labels:
         return np.zeros(len(cohort.names), bool)
     starts = _starts(cohort)
@@ -21,8 +21,8 @@ def cluster_level(cohort: Cohort) -> Array:
     return ~varies & (repeats >= _REPEATS)
 
 
-def as_rows(cohort: Cohort, wanted: Array, more: list[Array]) -> tuple[Cohort, Array]:
-    """A cohort with a row for each cluster that has patients, and each patient's row in it.
+def one_row_per_cluster(cohort: Cohort, wanted: Array, more: list[Array]) -> tuple[Cohort, Array]:
+    """Make a cohort with a row for each cluster that has patients, and find each patient's row.
 
     It has the wanted cluster-level covariates, and then the means of the columns in `more`.
     """
@@ -32,7 +32,8 @@ def as_rows(cohort: Cohort, wanted: Array, more: list[Array]) -> tuple[Cohort, A
     columns = list(np.fmax.reduceat(kept.values, starts).T)
     for column in more:
         seen = ~np.isnan(column)
-        counts, sums = np.bincount(place, seen), np.bincount(place, np.where(seen, column, 0))
+        counts = np.bincount(place, seen)
+        sums = np.bincount(place, np.where(seen, column, 0))
         columns.append(np.where(counts > 0, sums / counts.clip(1), np.nanmean(column)))
     none = np.zeros(starts.size, np.int64)
     clusters = replace(
@@ -49,4 +50,5 @@ def as_rows(cohort: Cohort, wanted: Array, more: list[Array]) -> tuple[Cohort, A
 
 
 def _starts(cohort: Cohort) -> Array:
+    """Find the first patient of each cluster."""
     return np.flatnonzero(np.diff(cohort.cluster, prepend=-1))

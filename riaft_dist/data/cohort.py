@@ -42,12 +42,12 @@ class Cohort:
         return [len(levels) for levels in self.levels]
 
     def cluster_sizes(self, rows: Array | slice = slice(None)) -> Array:
-        """How many of the given patients each cluster has; empty without clusters."""
+        """Count the given patients in each cluster. Without clusters, the result is empty."""
         n_clusters = len(self.cluster_labels)
         return np.bincount(self.cluster[rows], minlength=n_clusters)[:n_clusters]
 
     def keeping(self, names: Collection[str]) -> "Cohort":
-        """The cohort with only the named covariates."""
+        """Return the cohort with only the named covariates."""
         kept = [j for j, name in enumerate(self.names) if name in names]
         return replace(
             self,
@@ -57,7 +57,7 @@ class Cohort:
         )
 
     def among(self, patients: Array) -> "Cohort":
-        """The cohort with only those patients, who are in order. Labels and levels all stay."""
+        """Return the cohort of those patients, who are in order. Labels and levels all stay."""
         return replace(
             self,
             rows=self.rows[patients],
@@ -75,7 +75,7 @@ class Cohort:
         ]
 
     def fingerprint(self) -> str:
-        """A SHA-256 digest of everything that is analysed, whatever file it came from."""
+        """Compute a SHA-256 digest of all that is analysed, whatever file it came from."""
         labels = [self.cluster_labels, self.arm_labels, self.names, self.levels]
         digest = hashlib.sha256(json.dumps(labels).encode())
         outcome = self.outcome.identifying_arrays()

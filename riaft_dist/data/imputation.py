@@ -1,65 +1,120 @@
-"""One imputation of the covariates, by miceforest with predictive mean matching.
+"""Multiple imputation by chained equations (MICE), with predictive mean matching.
 
 miceforest sees plain names and integer groups, never the user's own columns: it fails on
 punctuation, text, rare levels and nearly empty columns. Every imputed value is an observed one.
 """
 
+import ctypes
+import sys
 from dataclasses import replace
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from riaft_dist.base.errors import RunError
 from riaft_dist.base.types import Array
-from riaft_dist.data.cluster_level import as_rows, cluster_level
+from riaft_dist.data.cluster_level import cluster_level, one_row_per_cluster
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.open_mp import check_lightgbm
 from riaft_dist.survival.outcome import Outcome
 from riaft_dist.survival.product_limit import nelson_aalen
 
-_MIN_OBSERVED = 20  # with fewer values there is nothing to learn, and gaps are drawn at random
+_MIN_OBSERVED = 20  # with fewer values there is nothing to learn, and donors are drawn at random
 _MIN_GROUP = 5
 _MAX_TARGET_GROUPS = 10  # each costs a forest
 _MAX_PREDICTORS = 40  # beyond this, a column is predicted from those most correlated with it
+_OPENMP_REMEDIES = {
+    "darwin": "`brew install libomp`",
+    "win32": "`winget install Microsoft.VCRedist.2015+.x64`",
+}
+_OPENMP_ON_LINUX = "`apt-get install libgomp1`, `dnf install libgomp` or `conda install libgomp`"
 
 
 def impute(
     cohort: Cohort, rows: Array, training: Array, see_outcome: bool, rng: Generator
 ) -> Array:
-    """Complete covariates for the patients `rows`, learned from the patients `rows[training]`.
+    """Draw one imputation of the covariates, by chained equations.
 
-    Either may repeat a patient, as a bootstrap resample does.
+    A random forest predicts each incomplete covariate from the others, the cluster, the arm and
+    the time of entry. A missing value takes that of a patient with a similar prediction
+    (predictive mean matching). A covariate with too few values to learn from is drawn at random
+    from its observed ones.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    rows : (n,) int array
+        The patients to complete. They may repeat, as in a bootstrap resample.
+    training : (m,) int array
+        The forests learn from the patients `rows[training]`, who may repeat too.
+    see_outcome : bool
+        Whether each cause's event indicator and Nelson-Aalen cumulative hazard are predictors too.
+    rng : Generator
+
+    Returns
+    -------
+    (n, covariates) array
+        The values of `cohort.values[rows]`, with none missing.
     """
     learned = rows[training]
-    cohort = _clusters_completed(cohort, learned, see_outcome, rng)
+    cohort = _impute_cluster_level(cohort, learned, see_outcome, rng)
     columns = zip(cohort.values.T, cohort.levels, strict=True)
     groups = np.column_stack([_groups(column, learned, bool(levels)) for column, levels in columns])
     targets = []
     for j in np.flatnonzero(np.isnan(groups[rows]).any(axis=0)):
-        gaps = np.isnan(groups[:, j])
-        seen = groups[learned[~gaps[learned]], j]
+        missing = np.isnan(groups[:, j])
+        seen = groups[learned[~missing[learned]], j]
         if seen.size >= _MIN_OBSERVED and np.ptp(seen) > 0:
             targets.append(int(j))
         else:
-            groups[gaps, j] = rng.choice(groups[~gaps, j], gaps.sum())
+            groups[missing, j] = rng.choice(groups[~missing, j], missing.sum())
 
     filled = groups[rows]
     if targets:
         check_lightgbm()
         from riaft_dist.data.mice import complete  # slow, and complete data never needs it
 
-        frame = _frame(cohort, groups, learned, see_outcome, rng).iloc[rows].reset_index(drop=True)
+        frame = (
+            _imputation_frame(cohort, groups, learned, see_outcome, rng)
+            .iloc[rows]
+            .reset_index(drop=True)
+        )
         predictors = _predictors(list(frame.columns), groups[learned], targets)
         filled[:, targets] = complete(frame, training, predictors, int(rng.integers(2**31)))
-    return _restore(cohort, groups, rows, filled, rng)
+    return _draw_donors(cohort, groups, rows, filled, rng)
 
 
-def _clusters_completed(
+@cache
+def check_lightgbm() -> None:
+    """Raise an error with a remedy if LightGBM, which imputation needs, cannot be loaded.
+
+    Only its compiled library is loaded, which is far quicker than importing it.
+    """
+    package = find_spec("lightgbm")
+    folder = Path(package.origin).parent if package and package.origin else None
+    for library in folder.glob("*/lib_lightgbm.*") if folder else ():
+        if library.suffix in (".so", ".dylib", ".dll"):
+            try:
+                ctypes.CDLL(str(library))
+            except OSError as error:
+                remedy = _OPENMP_REMEDIES.get(sys.platform, _OPENMP_ON_LINUX)
+                raise RunError(
+                    f"Imputing missing values needs LightGBM, which cannot be loaded: {error}\n"
+                    f"Install the OpenMP library, with {remedy}."
+                ) from None
+
+
+def _impute_cluster_level(
     cohort: Cohort, learned: Array, see_outcome: bool, rng: Generator
 ) -> Cohort:
     """Fill the cluster-level covariates with one value for a cluster: its own, or one imputed.
 
-    That is predicted from the others of its kind, and from the means of the patients' numbers.
+    The imputation has a row for each cluster. Its predictors are the other cluster-level
+    covariates, and the cluster's means of the numeric covariates and, with `see_outcome`, of the
+    martingale residuals.
     """
     shared = cluster_level(cohort)
     if not np.isnan(cohort.values[:, shared]).any():
@@ -68,7 +123,7 @@ def _clusters_completed(
     more = list(cohort.values.T[numeric])
     if see_outcome:
         more += [own.event - cumulative_hazards(own) for own in cohort.outcome.by_cause()]
-    clusters, place = as_rows(cohort, shared, more)
+    clusters, place = one_row_per_cluster(cohort, shared, more)
     filled = impute(clusters, np.arange(clusters.size), np.unique(place[learned]), False, rng)
     values = cohort.values.copy()
     values[:, shared] = filled[place, : shared.sum()]
@@ -76,14 +131,26 @@ def _clusters_completed(
 
 
 def cumulative_hazards(outcome: Outcome) -> Array:
-    """Give Nelson and Aalen's cumulative hazard from each patient's entry to their own time."""
+    """Compute the Nelson-Aalen cumulative hazard from each patient's entry to their own time.
+
+    It is the sum of d(t) / n(t) over the times t in (entry, time], with d(t) events among n(t)
+    patients at risk. An event in an interval counts at its middle.
+
+    Parameters
+    ----------
+    outcome : Outcome
+
+    Returns
+    -------
+    (patients,) array
+    """
     rows = outcome.at_middles().counting_process
     at_start, at_stop = nelson_aalen(rows.risk_sets(), np.array([rows.start, rows.stop]))
     return at_stop - at_start
 
 
 def _groups(column: Array, rows: Array, categorical: bool) -> Array:
-    """Numbers as ranks, and levels as groups that are all common enough among the given rows."""
+    """Recode numbers as ranks, and levels as groups that are all common among the given rows."""
     seen = ~np.isnan(column)
     groups = np.full(column.size, np.nan)
     groups[seen] = np.unique(column[seen], return_inverse=True)[1]
@@ -97,9 +164,11 @@ def _groups(column: Array, rows: Array, categorical: bool) -> Array:
     return groups
 
 
-def _frame(
+def _imputation_frame(
     cohort: Cohort, groups: Array, rows: Array, see_outcome: bool, rng: Generator
 ) -> pd.DataFrame:
+    """Make the frame that miceforest sees: the recoded covariates, then the other predictors."""
+
     def typed(column: Array, categorical: bool) -> object:
         return pd.Categorical(column) if categorical and np.nanmax(column) > 1 else column
 
@@ -107,8 +176,7 @@ def _frame(
     for name, index in (("cluster", cohort.cluster), ("arm", cohort.arm)):
         if index.any():
             columns[name] = typed(_groups(index.astype(float), rows, True), True)
-    if cohort.outcome.entry is not None:
-        columns["entry"] = cohort.outcome.entry
+    columns |= cohort.outcome.baseline_columns
     if see_outcome:
         for prefix, own in zip(("", "competing_"), cohort.outcome.by_cause(), strict=False):
             columns[f"{prefix}event"] = own.event.astype(float)
@@ -119,7 +187,7 @@ def _frame(
 
 
 def _predictors(names: list[str], groups: Array, targets: list[int]) -> dict[str, list[str]]:
-    """For each target, the covariates that predict it, and all columns that follow those."""
+    """Choose the predictors of each target: covariates, and all columns that follow those."""
     count = groups.shape[1]
     strength = np.zeros((len(targets), count))
     if count > _MAX_PREDICTORS + 1:
@@ -133,13 +201,16 @@ def _predictors(names: list[str], groups: Array, targets: list[int]) -> dict[str
     }
 
 
-def _restore(cohort: Cohort, groups: Array, rows: Array, filled: Array, rng: Generator) -> Array:
-    """The rows' values, each gap taking that of a random patient observed in its imputed group."""
+def _draw_donors(
+    cohort: Cohort, groups: Array, rows: Array, filled: Array, rng: Generator
+) -> Array:
+    """Give each missing value that of a random patient who was observed in its imputed group."""
     values = cohort.values[rows]
     for j in np.flatnonzero(np.isnan(values).any(axis=0)):
-        gaps, donors = np.isnan(values[:, j]), np.flatnonzero(~np.isnan(cohort.values[:, j]))
+        missing = np.isnan(values[:, j])
+        donors = np.flatnonzero(~np.isnan(cohort.values[:, j]))
         donors = donors[np.argsort(groups[donors, j], kind="stable")]
-        low = np.searchsorted(groups[donors, j], filled[gaps, j], "left")
-        high = np.searchsorted(groups[donors, j], filled[gaps, j], "right")
-        values[gaps, j] = cohort.values[donors[rng.integers(low, high)], j]
+        low = np.searchsorted(groups[donors, j], filled[missing, j], "left")
+        high = np.searchsorted(groups[donors, j], filled[missing, j], "right")
+        values[missing, j] = cohort.values[donors[rng.integers(low, high)], j]
     return values

@@ -1,4 +1,7 @@
-"""Chained equations by miceforest, on a frame of plain names and numbers."""
+"""Chained equations by miceforest, on a frame of plain names and numbers.
+
+It is apart from `imputation` because miceforest is slow to import.
+"""
 
 import threading
 import warnings
@@ -18,7 +21,22 @@ _ONE_AT_A_TIME = threading.Lock()  # all threads share pandas' options, and Ligh
 def complete(
     frame: pd.DataFrame, training: Array, predictors: dict[str, list[str]], seed: int
 ) -> Array:
-    """The columns that have predictors, with their gaps filled by predictive mean matching."""
+    """Impute columns by chained random forests, with predictive mean matching.
+
+    Parameters
+    ----------
+    frame : (n, columns) DataFrame
+    training : (m,) int array
+        The rows that the forests learn from.
+    predictors : dict
+        For each column to impute, the columns that predict it.
+    seed : int
+
+    Returns
+    -------
+    (n, len(predictors)) array
+        Those columns, with no value missing.
+    """
     targets = list(predictors)
     used = set(targets).union(*predictors.values())
     observed = frame[targets].iloc[training].count()

@@ -1,10 +1,11 @@
-"""A table as it was read, before any column has a role."""
+"""A table as it was read, the log of its reading, and how its names and labels compare."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 from unicodedata import normalize
 
+import numpy as np
 import pandas as pd
 
 from riaft_dist.base.allocation import available_memory
@@ -22,6 +23,8 @@ TOO_LITTLE_MEMORY = (
 
 @dataclass(frozen=True)
 class Table:
+    """The cells of a file or a DataFrame, with what the file says about them."""
+
     frame: pd.DataFrame  # its index numbers the file's rows from 0; names are unique unless empty
     kind: Literal["text", "workbook", "typed"]  # the first two have no types and no missing value
     form: str  # in words, such as "SPSS"
@@ -32,6 +35,7 @@ class Table:
     repeated: tuple[str, ...] = ()  # names of several columns; the frame has the first of each
 
     def check_unambiguous(self, used: Collection[str]) -> None:
+        """Refuse to use a name that several columns have."""
         if repeated := [name for name in self.repeated if name in used]:
             raise InputError(
                 f"More than one column is named {listing(repeated)}. Rename them, or leave them "
@@ -39,7 +43,17 @@ class Table:
             )
 
 
+@dataclass
+class Log:
+    """Collects what the user is told about the reading of a table, in the order that it arises."""
+
+    warnings: list[str]
+    reading: list[str] = field(default_factory=list)  # how the rows and the outcome were read
+    excluded: dict[str, int] = field(default_factory=dict)  # numbers of rows, by the reason
+
+
 def check_size(rows: int = 0, columns: int = 0, size: int = 0) -> None:
+    """Refuse a table beyond the limits, or one whose size in bytes the memory cannot hold."""
     for count, limit, noun in (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),
@@ -50,24 +64,37 @@ def check_size(rows: int = 0, columns: int = 0, size: int = 0) -> None:
                 f"The table has more than {limit:,} {noun}, which is the limit. "
                 "Export only the patients and the columns of the analysis."
             )
-    if (
-        size > _SMALL and size > (available := available_memory()) / 2
-    ):  # reading takes several times its size
+    # Reading takes several times the file's size.
+    if size > _SMALL and size > (available := available_memory()) / 2:
         raise InputError(
             f"It has {size / 2**30:.1f} GiB, and {available / 2**30:.1f} GiB are available. "
             + TOO_LITTLE_MEMORY
         )
 
 
-def plain(text: str) -> str:
+def normalised(text: str) -> str:
     """Normalise a name or a label, so that letter case and spacing make no difference."""
     return " ".join(normalize("NFC", text).split()).casefold()
 
 
 def find_name(name: str, available: Collection[str]) -> str | None:
-    """The name as the table spells it, if only one fits."""
+    """Return the name as the table spells it, or None unless exactly one fits."""
     if name in available:
         return name or None
-    key = plain(name)
-    fitting = [other for other in available if other and plain(other) == key]
+    key = normalised(name)
+    fitting = [other for other in available if other and normalised(other) == key]
     return fitting[0] if len(fitting) == 1 else None
+
+
+def label_of(value: object) -> str:
+    """Write a value as a label. Whole numbers stay whole, though a NaN makes them floats."""
+    whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return f"{value:.0f}" if whole else str(value)
+
+
+def label_key(label: str) -> str:
+    """Make a key for comparing labels, which is the same for 1 and 1.0, and for Yes and yes."""
+    try:
+        return f"{float(label):.15g}"
+    except ValueError:
+        return label.strip().casefold()

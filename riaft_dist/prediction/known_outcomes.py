@@ -7,8 +7,8 @@ import numpy as np
 from riaft_dist.base.errors import InputError, counted, flag, listing
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.types import Array
-from riaft_dist.data.cells import Cells
-from riaft_dist.data.columns import Column, as_labels
+from riaft_dist.data.parsing.cells import Cells
+from riaft_dist.data.parsing.columns import Column, as_labels
 from riaft_dist.data.preparation import Prepared, prepare_cohort
 from riaft_dist.data.reading import Source
 from riaft_dist.data.table import find_name

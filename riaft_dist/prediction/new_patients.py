@@ -11,12 +11,12 @@ from riaft_dist.base.errors import InputError, counted, listing, suggestion
 from riaft_dist.base.settings import FileOptions
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
-from riaft_dist.data.cells import Cells
-from riaft_dist.data.columns import as_labels, as_numbers, label_key, label_of
-from riaft_dist.data.gaps import applies_to
-from riaft_dist.data.preparation import filled_rows
+from riaft_dist.data.parsing.cells import Cells
+from riaft_dist.data.parsing.columns import as_labels, as_numbers
+from riaft_dist.data.parsing.excluded_rows import non_empty_rows
+from riaft_dist.data.parsing.missing_values import applies_to
 from riaft_dist.data.reading import Source, read_table
-from riaft_dist.data.table import Table, find_name
+from riaft_dist.data.table import Table, find_name, label_key, label_of
 from riaft_dist.prediction.header import ModelHeader
 
 
@@ -32,7 +32,7 @@ def read_patients(
 ) -> NewPatients:
     table = read_table(source, options, _columns_of(header))
     warnings += table.warnings
-    last = np.flatnonzero(filled_rows(table, []))[-1]  # empty rows above it keep their places
+    last = np.flatnonzero(non_empty_rows(table, []))[-1]  # empty rows above it keep their places
     return patients_in(header, replace(table, frame=table.frame[: last + 1]), options, warnings)
 
 

@@ -1,15 +1,19 @@
+import ctypes
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from riaft_dist import select_variables
+from riaft_dist.base.errors import RunError
 from riaft_dist.base.streams import resample as resample_of
-from riaft_dist.data.imputation import cumulative_hazards, impute
+from riaft_dist.data.imputation import check_lightgbm, cumulative_hazards, impute
 from riaft_dist.pipeline.context import in_this_process
 from riaft_dist.pipeline.effects import draw_posterior
 from riaft_dist.pipeline.pooling import Pooling
 from riaft_dist.pipeline.selection import run_selection
 from riaft_dist.survival.outcome import Outcome
-from tests.cohorts import planned, prepared, trial
+from tests.cohorts import ROLES, planned, prepared, trial
 
 
 def awkward(n=300):
@@ -33,7 +37,7 @@ def awkward(n=300):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_gaps_take_observed_values_and_nothing_else_changes(seed):
+def test_missing_values_take_observed_values_and_nothing_else_changes(seed):
     cohort, _ = prepared(awkward())
     rng = np.random.default_rng(seed)
     everyone, resample = np.arange(cohort.size), rng.integers(cohort.size, size=cohort.size)
@@ -52,7 +56,7 @@ def test_gaps_take_observed_values_and_nothing_else_changes(seed):
 @pytest.mark.parametrize("resampled", [False, True])
 @pytest.mark.parametrize("extra_columns", [0, 60])
 def test_imputations_keep_relations_and_spread(resampled, extra_columns):
-    """The gaps fall where `noise` is high, so the observed values alone would be biased."""
+    """Values are missing where `noise` is high, so the observed values alone would be biased."""
     n, rng = 2000, np.random.default_rng(1)
     frame = trial(n).join(pd.DataFrame(rng.normal(size=(n, extra_columns))))
     marker = 0.8 * frame.noise + 0.6 * rng.normal(size=n)
@@ -85,7 +89,7 @@ def test_a_resample_without_an_arm_a_level_or_any_value_of_a_column(rows_are):
     assert np.isfinite(effects.individual).all()
 
 
-def test_two_gaps_in_one_row_are_related():
+def test_two_missing_values_in_one_row_are_related():
     rng, rows = np.random.default_rng(2), np.arange(1500)
     pair = pd.DataFrame(rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 1500))
     cohort, _ = prepared(trial(1500).join(pair[:1000]))
@@ -116,3 +120,14 @@ def test_nelson_aalen_with_ties():
         Outcome.from_times(np.array([3, 1, 2, 2, 2.0]), np.array([1, 1, 1, 0, 1], bool))
     )
     np.testing.assert_allclose(hazard, [1.7, 0.2, 0.7, 0.7, 0.7])
+
+
+def test_a_missing_openmp_is_named_with_its_remedy_before_anything_starts(monkeypatch):
+    def lacking(library):
+        raise OSError("libgomp.so.1: cannot open shared object file")
+
+    check_lightgbm.cache_clear()
+    monkeypatch.setattr(ctypes, "CDLL", lacking)
+    monkeypatch.setattr("sys.platform", "darwin")
+    with pytest.raises(RunError, match=r"libgomp\.so\.1.*\n.*brew install libomp"):
+        select_variables(trial(100, gaps=True), **ROLES)

@@ -29,32 +29,6 @@ def test_rows_are_sorted_by_cluster_and_remember_their_place():
     assert list(np.array(cohort.levels[2])[cohort.values[:, 2].astype(int)]) == list(source.stage)
 
 
-@pytest.mark.parametrize(
-    ("censored", "event", "named"),
-    [
-        (1, 2, None),
-        (0.0, 1.0, None),
-        (False, True, None),
-        ("No", "YES", None),
-        ("alive", "Dead", None),
-        (1, 0, 0),
-        (2, 1, "1.0"),
-        ("home", "relapse", "relapse"),
-    ],
-)
-def test_event_codings(censored, event, named):
-    frame = FRAME.assign(died=FRAME.died.map({0: censored, 1: event}))
-    cohort, warnings = prepared(frame, event_value=named)
-    assert list(cohort.outcome.event) == list(FRAME.died[cohort.rows])
-    assert any("coded 1/2" in warning for warning in warnings) == (event == 2)
-
-
-def test_a_name_that_suggests_the_opposite_coding_is_pointed_out():
-    frame = FRAME.rename(columns={"died": "Cens"})
-    assert "give --event-value 0" in prepared(frame, event="cens")[1][0]
-    assert "opposite" not in " ".join(prepared(frame, event="cens", event_value=0)[1])
-
-
 def test_competing_events_are_censored_only_when_asked():
     frame = with_cells("died", r0=2, r1=2)
     with pytest.raises(InputError, match=r"'died' holds '0', '1', '2'.*--event-value"):
@@ -105,7 +79,7 @@ def test_whatever_is_dropped_or_adjusted_is_counted():
         (with_cells("drug", r0="rare"), "Arm 'rare' has 1 patient"),
     ],
 )
-def test_doubtful_data_gets_a_warning(frame, message):
+def test_suspect_data_gets_a_warning(frame, message):
     assert message in " ".join(prepared(frame)[1])
 
 

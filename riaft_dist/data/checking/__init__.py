@@ -1,0 +1,1 @@
+"""The third stage: finding what can be read, but would spoil the analysis."""

@@ -1,0 +1,243 @@
+"""Reading the outcome: times, events, competing events, delayed entry and intervals.
+
+This is the only module of `data` that tells the kinds of outcome apart.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from riaft_dist.base.errors import ALERT, InputError, counted, flag, listing
+from riaft_dist.base.settings import Settings
+from riaft_dist.base.text import TEXT
+from riaft_dist.base.types import Array
+from riaft_dist.data.parsing.cells import Cells
+from riaft_dist.data.parsing.columns import as_labels, as_numbers, describe_cells, in_days
+from riaft_dist.data.parsing.dates import days_between, looks_like_dates
+from riaft_dist.data.parsing.event_codes import read_events
+from riaft_dist.data.table import Log, label_key
+from riaft_dist.survival.outcome import Outcome
+
+_PLACEHOLDER_YEARS = r"\b(?:1800|1899|1900|1901|2099|2100|2199|2200)\b"
+_REMEDY = "Give each as a plain number on the scale of the time, and missing codes in --missing."
+
+
+class Times(NamedTuple):
+    """Each patient's time of the event or of censoring."""
+
+    values: Array  # (patients,) all positive
+    zero: float  # the time that stands for a recorded 0, or 0 if there is none
+
+    @property
+    def recorded(self) -> Array:
+        """The times as they were written, with their zeros."""
+        return np.where(self.values == self.zero, 0.0, self.values)
+
+
+def read_times(columns: dict[str, pd.Series], settings: Settings, log: Log) -> Times:
+    """Read the times from the usable rows of the columns, which are given by their roles."""
+    if "time" not in columns:
+        return positive_times(_days_followed(columns, settings, log), log.warnings)
+    time = columns["time"]
+    if types.is_timedelta64_dtype(time):
+        log.reading.append(f"The durations in {time.name!r} are taken in days.")
+        time = in_days(time)
+    elif looks_like_dates(time):
+        raise InputError(f"Column {time.name!r} holds dates. Give --start and --end for --time.")
+    return positive_times(time, log.warnings)
+
+
+def read_outcome(
+    cells: Cells, columns: dict[str, pd.Series], times: Times, settings: Settings, log: Log
+) -> Outcome:
+    """Join the times with the events, and with any competing events, entries and lower times."""
+    column = columns["event"]
+    marker = cells.label_for(settings.event, settings.event_value)
+    competing = entry = lower = None
+    if settings.competing:
+        values = [cells.label_for(settings.event, value) or value for value in settings.competing]
+        competing = _read_competing(column, values, marker)
+        event = np.zeros(len(column), bool)
+        event[~competing] = read_events(column[~competing], marker, log.warnings)
+        ended = event | competing
+    else:
+        ended = event = read_events(column, marker, log.warnings)
+    log.reading.append(_describe_events(column, event, ended))
+    if settings.entry:
+        entry = _read_entries(_as_time("entry", columns, settings), times, log.warnings)
+        log.reading.append(
+            f"Patients are at risk from {settings.entry!r}, which is after time 0 in "
+            f"{counted((entry > 0).sum(), 'row')}."
+        )
+    if settings.time_lower:
+        lower = _read_lower_times(_as_time("time_lower", columns, settings), times, ended, entry)
+        log.reading.append(
+            f"An event came after {settings.time_lower!r} and by its time, which leaves an "
+            f"interval in {counted((lower < times.values).sum(), 'row')}."
+        )
+    return Outcome.from_times(times.values, event, times.zero, competing, entry, lower)
+
+
+def entry_columns(settings: Settings) -> list[str]:
+    """List the columns that say when a row's time at risk begins, on the scale of its time."""
+    return [settings.entry] if settings.entry else []
+
+
+def read_survival(y: Any, n_rows: int) -> Outcome:
+    """Read scikit-survival's structured array. Its times need not be positive."""
+    fields: list[str] = getattr(getattr(y, "dtype", None), "names", None) or []
+    if len(fields) > 2 or (fields and y.dtype[0].kind in "iu" and y[fields[0]].max(initial=0) > 1):
+        raise InputError(
+            "y must hold only a boolean event and a time: RiAFTBART takes no competing events, "
+            "delayed entry or intervals. estimate_effects does, as competing, entry and time_lower."
+        )
+    if len(fields) != 2 or y.dtype[0].kind != "b" or y.dtype[1].kind not in "iuf":
+        raise InputError(
+            "y must be a structured array of a boolean event and a time, such as "
+            "np.rec.fromarrays([died == 1, days], names='event,time')."
+        )
+    if y.shape != (n_rows,):
+        raise InputError(f"y has shape {y.shape}, but X has {n_rows} rows.")
+    event_field, time_field = fields
+    time = np.array(y[time_field], np.float64)
+    event = np.array(y[event_field])
+    if not np.isfinite(time).all():
+        raise InputError("y has times that are missing or infinite. Drop those rows.")
+    return Outcome.from_times(time, event)
+
+
+def positive_times(column: pd.Series, warnings: list[str]) -> Times:
+    """Read a column without missing values as times. Refuse negative ones, and raise any 0."""
+    remedy = "Give each time as a plain number, and missing codes in --missing."
+    time = as_numbers(column, remedy)
+    if (time < 0).any():
+        raise InputError(
+            f"Column {column.name!r} has negative times: {describe_cells(column, time < 0)}. "
+            "Correct them, or give --missing if they stand for missing values."
+        )
+    if np.unique(time).size < 2:
+        raise InputError(f"Every time in column {column.name!r} is the same. Check --time.")
+    small = 0.0
+    if zeros := int((time == 0).sum()):
+        small = time[time > 0].min() / 2
+        time = np.where(time == 0, small, time)
+        warnings.append(
+            f"{counted(zeros, 'row')} with time 0 in {column.name!r}: set to {small:g}, "
+            "half the smallest positive time, because the model works on log time."
+        )
+    return Times(time, float(small))
+
+
+def _days_followed(columns: dict[str, pd.Series], settings: Settings, log: Log) -> pd.Series:
+    """Count the days from --start to --end, and warn of dates that may stand for unknown ones."""
+    days, order = days_between(columns["start"], columns["end"], settings.date_order)
+    log.reading.append(f"Time is in days from {settings.start!r} to {settings.end!r}{order}.")
+    for column in (columns["start"], columns["end"]):
+        placeholder = column.astype(TEXT).str.contains(_PLACEHOLDER_YEARS).to_numpy()
+        far = placeholder & (days > 2 * days[~placeholder].max()).to_numpy()
+        if far.any():
+            log.warnings.append(
+                f"{ALERT}{column.name!r} has {describe_cells(column, far)}. If that stands "
+                "for an unknown date, correct it or give it in --missing."
+            )
+    return days.rename(f"{settings.end} - {settings.start}")
+
+
+def _read_competing(column: pd.Series, values: Sequence[str], event_value: str | None) -> Array:
+    """Read a column without missing values as True where it has a competing value."""
+    codes, levels = as_labels(column)
+    keys = [label_key(level) for level in levels]
+    if label_key(",".join(values)) in keys or label_key(", ".join(values)) in keys:
+        values = [",".join(values), ", ".join(values)]  # one label, with a comma in it
+    elif absent := [value for value in values if label_key(value) not in keys]:
+        raise InputError(
+            f"Column {column.name!r} holds {listing(levels)}, but no row has {listing(absent)}. "
+            "Correct --competing."
+        )
+    markers = set(map(label_key, values))
+    if event_value and markers & {label_key(v) for v in (event_value, *event_value.split(","))}:
+        raise InputError("--event-value and --competing name the same value. Give each its own.")
+    if markers >= set(keys):
+        raise InputError(f"--competing names every value in {column.name!r}, so no event is left.")
+    return np.isin(keys, list(markers))[codes.astype(int)]
+
+
+def _describe_events(column: pd.Series, event: Array, ended: Array) -> str:
+    """Say in a sentence which values were read as the event, and what the others mean."""
+
+    def side(rows: Array) -> str:
+        return f"{listing(as_labels(column[rows]).levels)} ({counted(rows.sum(), 'row')})"
+
+    censored = f"{side(~ended)} is censored" if not ended.all() else "none is censored"
+    competing = f"{side(ended & ~event)} competes with it, " if (ended & ~event).any() else ""
+    return f"In {column.name!r}, {side(event)} is the event, {competing}and {censored}."
+
+
+def _as_time(role: str, columns: dict[str, pd.Series], settings: Settings) -> pd.Series:
+    """Put a further column on the scale of the time. It may have missing values."""
+    column = columns[role]
+    if types.is_timedelta64_dtype(column):
+        return in_days(column)
+    if not looks_like_dates(column):
+        return column
+    if "start" not in columns:
+        raise InputError(
+            f"Column {column.name!r} holds dates, and {flag(role)} needs the scale of --time. "
+            "Give numbers, or dates for --start and --end too."
+        )
+    seen = column.notna()
+    days, _ = days_between(columns["start"][seen], column[seen], settings.date_order)
+    return days.reindex(column.index).rename(str(column.name))
+
+
+def _read_entries(column: pd.Series, times: Times, warnings: list[str]) -> Array:
+    """Read a column without missing values as times of entry, each before its own time."""
+    entry = _not_negative(column)
+    time = times.values
+    if (late := entry > times.recorded).any():
+        raise InputError(
+            f"Column {column.name!r} has an entry after the patient's time: "
+            f"{describe_cells(column, late)}. --entry and the time count from the same start, "
+            "as do the ages at entry and at exit. Correct those rows, or name other columns."
+        )
+    if (at_once := entry == time).all():
+        raise InputError(f"Every entry in {column.name!r} equals its time. Check --entry.")
+    if at_once.any():
+        small = min((time - entry)[~at_once].min(), entry[at_once].min()) / 2
+        warnings.append(
+            f"{column.name!r} equals the time ({describe_cells(column, at_once)}): these entries "
+            f"are moved back by {small:g}, so that the patients were at risk."
+        )
+        entry = entry - small * at_once
+    return entry
+
+
+def _read_lower_times(column: pd.Series, times: Times, ended: Array, entry: Array | None) -> Array:
+    """Read when each event had not yet happened. A censored patient needs no such time."""
+    lower = _not_negative(column)
+    if (lacking := np.isnan(lower) & ended).any():
+        raise InputError(
+            f"Column {column.name!r} is empty in {counted(lacking.sum(), 'row')} with an event, "
+            f"first in data row {column.index[lacking][0] + 1}. Give 0 for an event by the first "
+            "visit, and the time itself where that is exact."
+        )
+    if (above := lower > times.recorded).any():
+        raise InputError(
+            f"Column {column.name!r} has a lower time above the upper one: "
+            f"{describe_cells(column, above)}. An event lies after --time-lower and by --time. "
+            "Correct those rows, or exchange the columns."
+        )
+    return np.where(ended, lower if entry is None else np.maximum(lower, entry), times.values)
+
+
+def _not_negative(column: pd.Series) -> Array:
+    values = as_numbers(column, _REMEDY)
+    if (values < 0).any():
+        raise InputError(
+            f"Column {column.name!r} has negative times: {describe_cells(column, values < 0)}. "
+            "Give 0 for the very start, or --missing if they stand for missing values."
+        )
+    return values
