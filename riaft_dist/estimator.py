@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.keywords import checking_keywords
 from riaft_dist.base.types import Array
-from riaft_dist.base.workarounds.for_sksurv import asked_for_a_risk
+from riaft_dist.base.workarounds.for_sksurv import is_being_scored
 from riaft_dist.data import arrays
 from riaft_dist.data.parsing.outcome import read_survival
 from riaft_dist.fitting.lone_fit import fit_alone
@@ -49,6 +49,9 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         smooth terms and learns the errors' shape and spread; its probabilities are better.
     n_jobs : int or None, default None
         How many chains run at once, on threads; -1 is one for each core. It changes no result.
+    prediction : {"log_time", "risk"}, default "log_time"
+        What `predict` returns. A risk is minus the log time, so a higher one means an earlier
+        event, as scikit-survival expects. It can be changed without fitting again.
 
     Attributes
     ----------
@@ -66,7 +69,6 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         Their names, if X was a DataFrame whose columns are all named by text.
     """
 
-    _predict_risk_score = False  # as scikit-survival's own models of time say
     __metadata_request__fit: ClassVar = {"cluster": True}
     __metadata_request__predict: ClassVar = {"cluster": True}
     __metadata_request__score: ClassVar = {"cluster": True}
@@ -81,6 +83,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         random_state: int | np.random.RandomState | None = None,
         model: Literal["plain", "flexible"] = "plain",
         n_jobs: int | None = None,
+        prediction: Literal["log_time", "risk"] = "log_time",
     ) -> None:
         self.n_trees = n_trees
         self.burn_in = burn_in
@@ -89,6 +92,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
         self.model = model
         self.n_jobs = n_jobs
+        self.prediction = prediction
 
     @checking_keywords
     def fit(self, X: Any, y: Any, cluster: Any = None) -> Self:
@@ -114,6 +118,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         InputError
             If a size or the data is wrong, as with a negative time or no event.
         """
+        self._check_prediction()
         fits, cohort = self._fits(), arrays.read_cohort(X, y, cluster)
         validate_data(self, X, skip_check_array=True)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
@@ -130,7 +135,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
 
     @checking_keywords
     def predict(self, X: Any, cluster: Any = None) -> Array:
-        """Predict each row's expected log time.
+        """Predict each row's expected log time or, with `prediction="risk"`, its negative.
 
         Parameters
         ----------
@@ -143,12 +148,13 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         Returns
         -------
         ndarray of shape (rows,)
-            The posterior mean of log T. The flexible model counts T only from the first event to
-            the longest time in `fit`. scikit-survival's scorers, which take it for a risk, are
-            given its negative; negate it yourself for that package's metric functions.
+            The posterior mean of log T, or its negative. The flexible model counts T only from the
+            first event to the longest time in `fit`. A scikit-survival scorer of this estimator,
+            or of a pipeline or a search that ends in it, is always given the risk.
         """
+        as_risk = self._predict_risk_score or is_being_scored(self)
         log_time = self._curves(X, cluster).log_time()
-        return -log_time if asked_for_a_risk() else log_time
+        return -log_time if as_risk else log_time
 
     @checking_keywords
     def predict_survival(self, X: Any, times: Any, cluster: Any = None) -> Array:
@@ -305,6 +311,16 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         rows = pd.DataFrame(map(dict, convergence(traces, [])), columns=list(Mixing.model_fields))
         return rows.set_index("quantity")[["r_hat", "ess", "mixed"]]
 
+    @property
+    def _predict_risk_score(self) -> bool:
+        """Whether `predict` returns a risk. scikit-survival asks for it by this name."""
+        self._check_prediction()
+        return self.prediction == "risk"
+
+    def _check_prediction(self) -> None:
+        if self.prediction not in ("log_time", "risk"):
+            raise InputError(f"prediction must be 'log_time' or 'risk', not {self.prediction!r}.")
+
     def _curves(self, X: Any, cluster: Any) -> OwnCurves:
         check_is_fitted(self, "sigma_")
         validate_data(self, X, skip_check_array=True, reset=False)
@@ -329,7 +345,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         return Fits(*sizes)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"model": "plain", "n_jobs": None} | state
+        state = {"model": "plain", "n_jobs": None, "prediction": "log_time"} | state
         if "_model" in state:
             state["_model"] = pickled.migrated(state["_model"])
         super().__setstate__(state)

@@ -1,3 +1,4 @@
+import copy
 import pickle
 import subprocess
 import sys
@@ -10,10 +11,13 @@ from scipy import stats
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sksurv import metrics
+from sksurv.linear_model import CoxPHSurvivalAnalysis
+from sksurv.meta import MeanEstimator, Stacking
 
 from riaft_dist import InputError, RiAFTBART
 from riaft_dist.survival.concordance import concordance
@@ -98,6 +102,8 @@ def test_wrong_input(model):
         (lambda: quick.fit(X.assign(age=np.nan), y), "only missing values in column 'age'"),
         (lambda: RiAFTBART(n_trees=0).fit(X, y), "n_trees must be"),
         (lambda: RiAFTBART(model="cox").fit(X, y), "'plain' or 'flexible'"),
+        (lambda: RiAFTBART(prediction="hazard").fit(X, y), "'log_time' or 'risk'"),
+        (lambda: copy.copy(model).set_params(prediction="Risk").predict(X), "'log_time' or 'risk'"),
         (lambda: model.predict_quantiles(X, 50), "between 0 and 1"),
         (lambda: model.predict_survival(X, [-1]), "negative"),
     ]:
@@ -169,6 +175,68 @@ def test_scikit_survivals_scorers_choose_the_better_model_in_a_grid_search(score
     search = GridSearchCV(scorer(pipeline, **options), grid, cv=2, error_score="raise")
     search.fit(TRAIN[COLUMNS], outcome(TRAIN))
     assert search.best_index_ == 1 and search.best_score_ > least
+
+
+def one_strong_covariate(seed):
+    """Log time falls with the first covariate, whose own concordance is about 0.85."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(200, 2))
+    time = np.exp(-X[:, 0] + 0.5 * rng.normal(size=200))
+    return X, np.rec.fromarrays([time < 4, np.minimum(time, 4)], names="event,time")
+
+
+def test_a_risk_is_minus_the_log_time_and_changes_nothing_else():
+    X, y = one_strong_covariate(0)
+    usual = RiAFTBART(**QUICK).fit(X, y)
+    risk = clone(RiAFTBART(**QUICK, prediction="risk")).fit(X, y)
+    np.testing.assert_array_equal(risk.predict(X), -usual.predict(X))
+    np.testing.assert_array_equal(risk.predict_survival(X, 1), usual.predict_survival(X, 1))
+    theirs = metrics.concordance_index_censored(y.event, y.time, risk.predict(X))[0]
+    assert risk.score(X, y) == usual.score(X, y) == pytest.approx(theirs)
+    assert risk._predict_risk_score and not usual._predict_risk_score
+    np.testing.assert_array_equal(usual.set_params(prediction="risk").predict(X), risk.predict(X))
+
+
+def test_a_pickle_from_before_the_choice_predicts_log_times(model):
+    older = copy.copy(model)
+    del older.prediction
+    loaded = pickle.loads(pickle.dumps(older))
+    assert clone(loaded).prediction == "log_time"
+    X = TEST[COLUMNS][:20]
+    np.testing.assert_array_equal(loaded.predict(X), model.predict(X))
+
+
+WRAPPERS = {
+    "alone": lambda bart: bart,
+    "pipeline": lambda bart: make_pipeline(SimpleImputer(), bart),
+    "search": lambda bart: GridSearchCV(bart, {"n_trees": [10]}, cv=2),
+    "search of a pipeline": lambda bart: GridSearchCV(make_pipeline(bart), {}, cv=2),
+    "frozen": lambda bart: FrozenEstimator(bart.fit(*one_strong_covariate(0))),
+    "base of a stack": lambda bart: Stacking(CoxPHSurvivalAnalysis(), [("bart", bart)]),
+    "pipeline in a stack": lambda bart: Stacking(
+        CoxPHSurvivalAnalysis(), [("bart", make_pipeline(bart))]
+    ),
+    "top of a stack": lambda bart: Stacking(bart, [("cox", CoxPHSurvivalAnalysis())]),
+}
+
+
+@pytest.mark.parametrize("prediction", ["log_time", "risk"])
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+def test_a_scorer_ranks_as_the_true_risk_does(wrapper, prediction):
+    (X, y), (X_new, y_new) = one_strong_covariate(0), one_strong_covariate(1)
+    wrapped = WRAPPERS[wrapper](RiAFTBART(**QUICK, prediction=prediction))
+    scorer = metrics.as_concordance_index_ipcw_scorer(wrapped, tau=3).fit(X, y)
+    best = metrics.concordance_index_ipcw(y, y_new, X_new[:, 0], tau=3)[0]
+    assert best > 0.8 and scorer.score(X_new, y_new) == pytest.approx(best, abs=0.03)
+
+
+def test_risks_can_be_averaged_with_other_models():
+    (X, y), (X_new, y_new) = one_strong_covariate(0), one_strong_covariate(1)
+    members = [("bart", RiAFTBART(**QUICK, prediction="risk")), ("cox", CoxPHSurvivalAnalysis())]
+    stack = Stacking(MeanEstimator(), members).fit(X, y)
+    assert np.corrcoef([member.predict(X_new) for member in stack.estimators_])[0, 1] > 0.9
+    best = metrics.concordance_index_censored(y_new.event, y_new.time, X_new[:, 0])[0]
+    assert stack.score(X_new, y_new) == pytest.approx(best, abs=0.03)
 
 
 def test_clusters_travel_by_metadata_routing_and_threads_change_nothing():
