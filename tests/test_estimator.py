@@ -172,7 +172,7 @@ def test_scikit_survivals_scorers_choose_the_better_model_in_a_grid_search(score
         {"estimator__riaftbart__burn_in": [n], "estimator__riaftbart__draws": [n + 1]}
         for n in (0, 100)
     ]
-    search = GridSearchCV(scorer(pipeline, **options), grid, cv=2, error_score="raise")
+    search = GridSearchCV(scorer(pipeline, **options), grid, cv=2, error_score="raise", refit=False)
     search.fit(TRAIN[COLUMNS], outcome(TRAIN))
     assert search.best_index_ == 1 and search.best_score_ > least
 

@@ -1,5 +1,6 @@
-"""The command, in processes of its own."""
+"""The command, from its arguments to its exit status."""
 
+import gc
 import json
 import shlex
 import signal
@@ -12,6 +13,7 @@ import psutil
 import pytest
 
 from riaft_dist import estimate_effects, load_result
+from riaft_dist.cli import main
 from tests.cohorts import trial
 from tests.runs import RIAFT, mlflow_client, riaft, tables
 from tests.services import assert_loopback_only, family, free_port, titled
@@ -20,7 +22,7 @@ OUTCOME = ["--time", "days", "--event", "died"]
 QUICK = ["--permutations", "19", "--burn-in", "50", "--draws", "100", "--trees", "20"]
 
 
-def test_demo_in_an_awkward_folder(monkeypatch):
+def test_demo_in_an_awkward_folder(monkeypatch, in_this_process):
     folder = Path("my trial #1 (100%25?)")
     folder.mkdir()
     monkeypatch.chdir(folder)
@@ -35,13 +37,32 @@ def test_demo_in_an_awkward_folder(monkeypatch):
     assert client.get_run(summary["mlflow_run_id"]).info.status == "FINISHED"
     assert Path("mlflow.db").exists() and list(Path("mlruns").rglob("ate.csv"))
 
-    again = riaft("demo", "--bootstraps", "2", *QUICK, "--seed", "2", "--out", str(out))
+    again = in_this_process("demo", "--bootstraps", "2", *QUICK, "--seed", "2", "--out", str(out))
     assert again.returncode == 2 and "--overwrite" in again.stderr
 
 
-def test_a_dry_run_gives_the_size_and_starts_nothing():
+@pytest.fixture
+def in_this_process(capsys):
+    """A function that runs `riaft` without a new process's imports, and returns as `riaft` does."""
+
+    def run(*arguments):
+        handler, thresholds = signal.getsignal(signal.SIGTERM), gc.get_threshold()
+        try:
+            status = main(arguments)
+        finally:
+            signal.signal(signal.SIGTERM, handler)
+            gc.set_threshold(*thresholds)
+            gc.unfreeze()
+        return subprocess.CompletedProcess(arguments, status, *capsys.readouterr())
+
+    return run
+
+
+def test_a_dry_run_gives_the_size_and_starts_nothing(in_this_process):
     trial(gaps=True).to_csv("a.csv", index=False)
-    done = riaft("analyze", "a.csv", *OUTCOME, "--treatment", "drug", "--out", "out", "--dry-run")
+    done = in_this_process(
+        "analyze", "a.csv", *OUTCOME, "--treatment", "drug", "--out", "out", "--dry-run"
+    )
     rows = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines() if line}
     assert rows["selection"][:4] == ["16", "1,616", "1,616", "404,000"]
     assert rows["effects"][:3] == ["16", "16", "32"] and float(rows["effects"][-1]) > 0
@@ -64,28 +85,40 @@ def test_simulate_and_then_the_command_that_it_prints():
     assert riaft("simulate", "effects", "--out", "sim data.parquet").returncode == 2
 
 
-@pytest.mark.parametrize(
-    ("arguments", "status", "message"),
-    [
-        (["--help"], 0, "simulate"),
-        (["analyze", "--help"], 0, "--threshold {max-t,local,global-max,global-se}"),
-        (["select", "a.csv", "--time", "day", "--event", "died"], 2, "Did you mean 'days'"),
-        (["select", "a.csv", *OUTCOME, "--permutations", "5"], 2, "--permutations 19"),
-        (["select", "a.csv", *OUTCOME, "--exclude", "x", "--exclude", "age"], 2, "names 'x'"),
-        (["select", "b.csv", *OUTCOME], 2, "Cannot read b.csv"),
-        (["effects", "a.csv", *OUTCOME], 2, "--treatment is required"),
-    ],
-)
-def test_help_and_refusals_load_nothing_slow(arguments, status, message):
+QUICK_ANSWERS = [  # the arguments, the exit status and a part of what is printed
+    (["--help"], 0, "simulate"),
+    (["analyze", "--help"], 0, "--threshold {max-t,local,global-max,global-se}"),
+    (["select", "a.csv", "--time", "day", "--event", "died"], 2, "Did you mean 'days'"),
+    (["select", "a.csv", *OUTCOME, "--permutations", "5"], 2, "--permutations 19"),
+    (["select", "a.csv", *OUTCOME, "--exclude", "x", "--exclude", "age"], 2, "names 'x'"),
+    (["select", "b.csv", *OUTCOME], 2, "Cannot read b.csv"),
+    (["effects", "a.csv", *OUTCOME], 2, "--treatment is required"),
+]
+# Runs each command in turn, and reports its status, what it printed and all that is loaded by then.
+IN_ONE_PROCESS = """
+import contextlib, io, json, sys
+from riaft_dist.cli import main
+
+for arguments in json.loads(sys.argv[1]):
+    with contextlib.redirect_stdout(io.StringIO()) as said, contextlib.redirect_stderr(said):
+        try:
+            status = main(arguments)
+        except SystemExit as stop:
+            status = stop.code
+    print(json.dumps([status, said.getvalue(), list(sys.modules)]))
+"""
+
+
+def test_help_and_refusals_load_nothing_slow():
     trial().to_csv("a.csv", index=False)
-    command = [sys.executable, "-X", "importtime", *RIAFT[1:], *arguments]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == status and message in done.stdout + done.stderr
-    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert (
-        "argparse" in loaded and not {"ray", "mlflow", "numba", "miceforest", "matplotlib"} & loaded
-    )
-    assert "Traceback" not in done.stderr and list(Path().iterdir()) == [Path("a.csv")]
+    commands = json.dumps([arguments for arguments, _, _ in QUICK_ANSWERS])
+    reports = subprocess.check_output([sys.executable, "-c", IN_ONE_PROCESS, commands], text=True)
+    slow = {"ray", "mlflow", "numba", "miceforest", "matplotlib"}
+    for (arguments, status, message), line in zip(QUICK_ANSWERS, reports.splitlines(), strict=True):
+        returned, said, loaded = json.loads(line)
+        assert returned == status and message in said and "Traceback" not in said, arguments
+        assert "argparse" in loaded and not slow & set(loaded), arguments
+    assert list(Path().iterdir()) == [Path("a.csv")]
 
 
 @pytest.mark.parametrize(
@@ -114,9 +147,11 @@ def test_a_run_stays_on_loopback_and_stops_cleanly_when_interrupted(stop):
     assert [path.name for path in Path("out").iterdir()] == ["checkpoints"]
 
 
-def test_the_command_writes_and_logs_the_same_files_as_the_function():
-    trial().to_csv("a.csv", index=False)
-    done = riaft("effects", "a.csv", *OUTCOME, "--treatment", "drug", *QUICK[2:], "--out=command")
+def test_the_command_writes_and_logs_the_same_files_as_the_function(in_this_process):
+    trial(200).to_csv("a.csv", index=False)
+    done = in_this_process(
+        "effects", "a.csv", *OUTCOME, "--treatment", "drug", *QUICK[2:], "--out=command"
+    )
     assert done.returncode == 0 and "Traceback" not in done.stderr
 
     returned = estimate_effects(
