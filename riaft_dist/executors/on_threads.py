@@ -1,7 +1,8 @@
 """The executor for a run that is shorter than Ray's start. The kernels let go of the GIL."""
 
 import warnings
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
@@ -11,7 +12,9 @@ from riaft_dist.base.timing import Timed
 from riaft_dist.executors.calls import Call, Role, Usage, Work
 from riaft_dist.executors.in_process import InProcessExecutor
 
-_TICK_SECONDS = 0.5  # an unbounded wait would not hear Ctrl-C on Windows
+# Calls that last longer are mostly in compiled code. An unbounded wait would also not hear Ctrl-C
+# on Windows.
+_TICK_SECONDS = 0.1
 
 
 class _Actor:
@@ -30,10 +33,21 @@ class _Actor:
 
 
 class ThreadExecutor(InProcessExecutor):
-    """Makes the calls on threads of this process. Results are handled on the caller's own."""
+    """Makes the calls on threads of this process. Results are handled on the caller's own.
 
-    def __init__(self, threads: int, after_call: Callable[[], None]) -> None:
+    That thread would otherwise only wait, with the GIL free. So each time that it has waited a
+    while in vain, it runs the next of the `idle_tasks`, such as a slow import. If the calls are
+    all short, it may never run them.
+    """
+
+    def __init__(
+        self,
+        threads: int,
+        after_call: Callable[[], None],
+        idle_tasks: Iterable[Callable[[], object]] = (),
+    ) -> None:
         super().__init__(after_call)
+        self._idle_tasks = deque(idle_tasks)
         self._actors = [_Actor() for _ in range(threads)]
 
     def run(self, role: Role, work: Work) -> None:
@@ -49,7 +63,10 @@ class ThreadExecutor(InProcessExecutor):
                 for actor in self._actors:
                     if actor not in busy and (call := work.supply(actor, idle=True)):
                         running[pool.submit(actor.call, role, call)] = actor, call
-                for future in wait(running, _TICK_SECONDS, FIRST_COMPLETED).done:
+                finished = wait(running, _TICK_SECONDS, FIRST_COMPLETED).done
+                if not finished and self._idle_tasks:
+                    self._idle_tasks.popleft()()
+                for future in finished:
                     (_, call), (result, seconds) = running.pop(future), future.result()
                     self._timings.add(seconds)
                     self._n_calls += 1

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from riaft_dist.base.storage.locks import Check, locked
 from riaft_dist.base.storage.places import LocalPlace, Place, place_of
 from riaft_dist.base.timing import Timings
 from riaft_dist.executors.calls import Usage
-from riaft_dist.pipeline.placement import Load, executor_for
+from riaft_dist.pipeline.placement import Load, executor_for, runs_here
 from riaft_dist.results.files import (
     check_folder,
     set_aside_earlier_method,
@@ -50,18 +51,29 @@ class Execution:
         """Start the executor, and open the MLflow run.
 
         Both take seconds to import, which is why that waits until the input is known to be good.
+        A brief run in this process does not wait for MLflow: it opens the run, and imports
+        matplotlib, while its first fits are in compiled code.
         """
+        overlaps = load.is_brief and runs_here(self.options, load)
+        idle_tasks = [self._track, _import_report] if overlaps else []
         progress, said = Progress(self.options.quiet, load.stages), len(self.summary.warnings)
         with ExitStack() as cluster:
             with self.timings.measure("start_up"):
                 from riaft_dist.pipeline.context import Context
 
-                executor = cluster.enter_context(executor_for(self.options, load, self.checkpoints))
+                executor = cluster.enter_context(
+                    executor_for(self.options, load, self.checkpoints, idle_tasks)
+                )
             try:
-                self._track()  # while the actors start
+                if not overlaps:
+                    self._track()  # while the actors start
                 yield Context(executor, self.checkpoints, progress)
+                self._track()  # unless it is open by now
                 self.checkpoints.flush()
             except BaseException as error:  # before Ray stops: `ray job stop` allows 3 seconds
+                if isinstance(error, Exception):
+                    with suppress(Exception):  # the first error is the one to report
+                        self._track()  # so that a failure in the very first call is logged too
                 self.abort(error)
                 raise
             self._note_usage(executor.usage())
@@ -148,6 +160,9 @@ class Execution:
                     self.out.write(summary_file(self.summary))
 
     def _track(self) -> None:
+        """Open the MLflow run, the first time that this is called."""
+        if self.tracker:
+            return
         with self.timings.measure("tracking"):
             from riaft_dist.tracking.tracker import Tracker
 
@@ -197,6 +212,13 @@ def executing(
             raise
         with suppress(OSError):  # the results stand, whatever is left beside them
             checkpoints.discard()
+
+
+def _import_report() -> None:
+    # The package itself comes first. A worker may be importing it too, for LightGBM, and two
+    # threads that enter it by different modules can each find it half made.
+    import_module("matplotlib")
+    import_module("riaft_dist.report.page")
 
 
 def _default_folder(parent: Path, summary: RunSummary) -> Place:

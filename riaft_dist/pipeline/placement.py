@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from typing import NamedTuple
@@ -30,6 +30,11 @@ class Load(NamedTuple):
     stages: Mapping[str, float] | None = None  # roughly, each one's seconds on one core
     models: tuple[bool, ...] = (False, True)  # whether each one that is fitted is the flexible one
 
+    @property
+    def is_brief(self) -> bool:
+        """Whether the work is known to take less time than starting and stopping Ray."""
+        return self.stages is not None and sum(self.stages.values()) <= _BRIEF_SECONDS
+
 
 def load_of(plan: Plan, cohort: Cohort) -> Load:
     """Judge an analysis by its sizes alone, so that one command always runs in one place."""
@@ -43,13 +48,20 @@ def runs_here(options: RunOptions, load: Load) -> bool:
         raise InputError("--executor process uses no cluster. Leave out it or --address.")
     if options.executor or options.address:
         return options.executor == "process"
-    brief = load.stages is not None and sum(load.stages.values()) <= _BRIEF_SECONDS
-    return brief and not _has_own_ray(options)
+    return load.is_brief and not _has_own_ray(options)
 
 
 @contextmanager
-def executor_for(options: RunOptions, load: Load, checkpoints: Checkpoints) -> Iterator[Executor]:
-    """Provide the executor. If its workers are on this machine, compile their kernels first."""
+def executor_for(
+    options: RunOptions,
+    load: Load,
+    checkpoints: Checkpoints,
+    idle_tasks: Iterable[Callable[[], object]] = (),
+) -> Iterator[Executor]:
+    """Provide the executor. If its workers are on this machine, compile their kernels first.
+
+    The executor on threads may run the `idle_tasks` while it waits for its calls.
+    """
     from riaft_dist.fitting.compiling import compile_once
     from riaft_dist.fitting.kernels import cpu_kind, load_kernels, warm_up
 
@@ -74,7 +86,7 @@ def executor_for(options: RunOptions, load: Load, checkpoints: Checkpoints) -> I
         progress.say("The work is brief, so it runs in this process. --executor ray starts Ray.")
     if cpu_kind() not in checkpoints.notes.cpus:
         checkpoints.notes.cpus.append(cpu_kind())
-    yield ThreadExecutor(min(cores, load.width), checkpoints.tick)
+    yield ThreadExecutor(min(cores, load.width), checkpoints.tick, idle_tasks)
 
 
 def _has_own_ray(options: RunOptions) -> bool:

@@ -8,12 +8,15 @@ from pathlib import Path
 
 import pytest
 
-from riaft_dist import load_result, log_run
+from riaft_dist import InputError, estimate_effects, load_result, log_run
 from riaft_dist.base.errors import RunError
+from riaft_dist.executors.on_threads import ThreadExecutor
 from riaft_dist.tracking import sqlite_store
 from riaft_dist.tracking.sqlite_store import create_whole, uri_of
-from tests.cohorts import trial
+from tests.cohorts import ROLES, trial
 from tests.runs import mlflow_client
+
+SMALL = {"model": "plain", "trees": 10, "chains": 1, "burn_in": 20, "draws": 40}
 
 
 @pytest.fixture(scope="module")
@@ -23,9 +26,16 @@ def empty(tmp_path_factory):
     return path
 
 
+@pytest.fixture(scope="module")
+def logged(store, tmp_path_factory):
+    """A small run, logged to the shared store."""
+    out = tmp_path_factory.mktemp("logged")
+    return estimate_effects(trial(200), **ROLES, **SMALL, tracking_uri=store, out=out)
+
+
 @pytest.fixture
-def folder(whole, store):
-    return shutil.copytree(whole.out, "results")
+def folder(logged):
+    return shutil.copytree(logged.out, "results")
 
 
 @pytest.fixture
@@ -103,11 +113,11 @@ def test_an_experiment_of_the_interface_gets_a_remedy_that_works(folder, uri):
     assert load_result(folder).summary["mlflow_run_id"] == run.run_id
 
 
-def test_the_served_model_has_a_signature_and_replies_in_valid_json(whole, store):
+def test_the_served_model_has_a_signature_and_replies_in_valid_json(logged, store):
     import mlflow
     from mlflow.pyfunc import scoring_server
 
-    artifacts = mlflow_client(store).download_artifacts(whole.summary["mlflow_run_id"], "model")
+    artifacts = mlflow_client(store).download_artifacts(logged.summary["mlflow_run_id"], "model")
     model = mlflow.pyfunc.load_model(artifacts)
     inputs = model.metadata.get_input_schema()
     assert {"age", "site"} <= set(inputs.input_names())
@@ -116,3 +126,18 @@ def test_the_served_model_has_a_signature_and_replies_in_valid_json(whole, store
     reply = scoring_server.invocations(request, "application/json", model, inputs).response
     rows = json.loads(reply, parse_constant=pytest.fail)["predictions"]
     assert rows[0]["reference"] is None and rows[-1]["note"] == "missing age"
+
+
+def test_a_brief_run_refuses_a_wrong_store_though_it_begins_to_fit_first():
+    with pytest.raises(InputError, match="Check --tracking-uri"):
+        estimate_effects(trial(200), **ROLES, **SMALL, tracking_uri="nonsense://store", out="out")
+    assert not Path("out/summary.json").exists()
+
+
+def test_a_brief_run_that_fails_before_the_store_is_open_is_logged(uri, monkeypatch):
+    monkeypatch.setattr(ThreadExecutor, "run", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        estimate_effects(trial(200), **ROLES, **SMALL, tracking_uri=uri)
+    client = mlflow_client(uri)
+    (run,) = client.search_runs([client.get_experiment_by_name("riaft-dist").experiment_id])
+    assert (run.info.status, run.data.tags["error"]) == ("FAILED", "ZeroDivisionError")
