@@ -1,94 +1,181 @@
-"""The second promise: what a release stored opens, whole."""
+"""The second promise: the results, models and MLflow runs that a release stored open whole."""
 
-import subprocess
-from tests.services import BIN
-import json
 import lzma
 import pickle
 import re
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from riaft_dist import InputError, Scores, analyze, load_result, log_run, predict
+from riaft_dist import InputError, Scores, analyze, evaluate, load_result, log_run, predict
 from riaft_dist.cli import main
-from riaft_dist.tracking.tracker import mlflow
+from tests.released.files import (
+    FIRST,
+    FIRST_OPTIONS,
+    SECOND,
+    SECOND_COMMANDS,
+    assert_has_table,
+    contents,
+    copied,
+    flags,
+    read_table,
+    summary_of,
+)
 from tests.runs import mlflow_client
+from tests.services import BIN
 
-RELEASE = Path(__file__).with_name("6e9ef79")
-OPTIONS = {
-    **{"time": "days", "event": "died", "cluster": "site", "treatment": "drug", "horizon": 60},
-    **{"bootstraps": 2, "permutations": 19, "chains": 2, "trees": 10, "burn_in": 200, "draws": 20},
+WITH_MODELS = [
+    *(f"{FIRST}/{name}" for name in ("plain", "flexible")),
+    *(f"{SECOND}/{name}" for name in ("plain", "flexible", "competing", "entry", "intervals")),
+]
+ANALYSES = [*WITH_MODELS, f"{SECOND}/selection"]
+SCORES = {  # each one's main table, and a word of its closing summary
+    f"{FIRST}/study": ("study", "n-300"),
+    f"{FIRST}/validation": ("validation", "no covariates"),
+    f"{SECOND}/study": ("study", "n-300"),
+    f"{SECOND}/selection-study": ("study", "signal-clear"),
+    f"{SECOND}/validation": ("validation", "riCox"),
+    f"{SECOND}/check": ("check", "cop"),
+    f"{SECOND}/evaluation": ("evaluation", "Brier"),
 }
-FLAGS = [word for k, v in OPTIONS.items() for word in (f"--{k.replace('_', '-')}", str(v))]
-MLFLOW = tuple(map(int, mlflow.__version__.split(".")[:2]))
-DATA = str(RELEASE / "trial.csv")
 
 
-def copied(name):
-    return Path(shutil.copytree(RELEASE / name, name))
+def assert_is_the_file(table, path):
+    """The table has every character of the stored CSV file, or every bit of the Parquet one."""
+    if path.suffix == ".parquet":
+        assert table.equals(pd.read_parquet(path)), path.name
+    else:
+        stored = path.read_text("utf-8").replace("'=low", "=low")
+        assert table.to_csv(index=False, lineterminator="\n") == stored, path.name
 
 
-def contents(folder):
-    files = (path for path in folder.rglob("*") if path.is_file())
-    return {path.relative_to(folder): path.read_bytes() for path in files}
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_finished_folder_opens_with_every_table(released, name):
+    folder = released / name
+    result = load_result(folder)
+    assert result.summary == summary_of(folder)
+    for path in [*folder.glob("*.csv"), *folder.glob("*.parquet")]:
+        assert_is_the_file(getattr(result, path.stem), path)
 
 
-def assert_predicts_as_it_did(found, name):
-    expected = pd.read_csv(RELEASE / f"predictions/{name}.csv", dtype={"note": "str"})
-    expected = expected.replace({"'=low": "=low"})
-    pd.testing.assert_frame_equal(found[expected.columns], expected, atol=1e-4, check_dtype=False)
+@pytest.mark.parametrize("name", WITH_MODELS)
+def test_its_model_predicts_as_it_did(released, name):
+    folder = released / name
+    result = load_result(folder)
+    assert sorted(result.clusters.cluster) == ["007", "1.50", "south", "west"]
+    assert "new vs placebo" in str(result) and result.posterior(0)["sigma"].shape == (2, 20)
+    for source in (folder, result):
+        found = predict(source, folder.parent / "new.csv")
+        assert_has_table(found, folder.parent / f"predictions/{folder.name}.csv")
 
 
 @pytest.mark.parametrize("name", ["plain", "flexible"])
-def test_a_finished_folder_opens_with_every_table_and_predicts(name):
-    folder = RELEASE / name
-    result = load_result(folder)
-    assert result.summary == json.loads((folder / "summary.json").read_text("utf-8"))
-    for path in folder.glob("*.csv"):
-        stored = path.read_text("utf-8").replace("'=low", "=low")
-        assert getattr(result, path.stem).to_csv(index=False, lineterminator="\n") == stored
-    for path in folder.glob("*.parquet"):
-        assert getattr(result, path.stem).equals(pd.read_parquet(path))
+def test_a_folder_of_format_1_keeps_its_labels_and_draws_what_it_can(released, name):
+    result = load_result(released / FIRST / name)
     assert list(result.clusters.cluster) == ["1.50", "007", "south", "west"]
     assert "=low vs placebo" in str(result) and result.posterior(1)["sigma"].shape == (2, 20)
-    for source in (folder, result):
-        assert_predicts_as_it_did(predict(source, RELEASE / "new.csv"), name)
     assert result.plot("effects").axes
     with pytest.raises(InputError, match=r"figures/fit\.svg"):
         result.plot("fit")
 
 
-@pytest.mark.parametrize("name", ["plain", "flexible"])
-def test_its_report_is_made_again_with_nothing_missing(name):
-    folder = copied(name)
+@pytest.mark.parametrize("name", ["plain", "flexible", "competing", "entry", "intervals"])
+def test_a_folder_of_format_2_has_the_data_of_all_its_figures(released, name):
+    folder = released / SECOND / name
+    stored = {path.stem for path in folder.glob("figures/*.svg")}
+    assert "fit" in stored and stored <= set(load_result(folder).figures)
+
+
+@pytest.mark.parametrize("name", ["flexible", "competing"])
+def test_its_model_gives_the_same_attributions(released, name):
+    release = released / SECOND
+    found = predict(release / name, read_table(release / "new.csv").head(2), explain=True)
+    assert_has_table(found, release / f"predictions/{name}-explained.csv")
+
+
+def test_its_model_is_evaluated_as_it_was(released, store):
+    release = released / SECOND
+    evaluate(release / "flexible", release / "other.csv", out="again", tracking_uri=store)
+    for name in ("evaluation.csv", "calibration.csv", "net_benefit.csv"):
+        assert_has_table(read_table(Path("again", name)), release / "evaluation" / name)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"{FIRST}/{name}" for name in ("plain", "flexible")),
+        *(f"{SECOND}/{name}" for name in ("flexible", "competing", "entry", "intervals")),
+        f"{SECOND}/evaluation",
+    ],
+)
+def test_its_report_is_made_again_with_nothing_missing(released, name):
+    folder = copied(released / name)
     old = (folder / "report.html").read_text("utf-8")
-    assert main(["report", name]) == 0
+    assert main(["report", str(folder)]) == 0
     new = (folder / "report.html").read_text("utf-8")
     for part in (r'<figure id="([^"]+)', r"<td>(.*?)</td>", r"<title>(.*?)<", r"<li>(.*?)</li>"):
         assert set(re.findall(part, old)) <= set(re.findall(part, new)), part
-    before, after = contents(RELEASE / name), contents(folder)
+    before = contents(released / name)
+    after = contents(folder)
     assert before.keys() == after.keys()
     assert all(after[path] == before[path] for path in before if path.suffix not in ".html.svg")
 
 
-@pytest.mark.parametrize(("name", "word"), [("study", "n-300"), ("validation", "no covariates")])
-def test_a_study_and_a_validation_open(name, word, capsys):
-    scores = load_result(RELEASE / name)
-    assert isinstance(scores, Scores)
-    stored = pd.read_csv(RELEASE / name / f"{name}.csv")
-    pd.testing.assert_frame_equal(scores.table, stored, check_dtype=False)
-    assert main(["report", str(RELEASE / name)]) == 0 and word in capsys.readouterr().out
+@pytest.mark.parametrize("name", SCORES)
+def test_a_folder_of_scores_opens_with_every_table(released, name, capsys):
+    folder = copied(released / name)
+    main_table, word = SCORES[name]
+    scores = load_result(folder)
+    assert isinstance(scores, Scores) and scores.summary == summary_of(folder)
+    assert_is_the_file(scores.table, folder / f"{main_table}.csv")
+    for path in folder.glob("*.csv"):
+        assert_is_the_file(scores.tables[path.stem], path)
+    assert main(["report", str(folder)]) == 0 and word in capsys.readouterr().out
 
 
-@pytest.mark.skipif(MLFLOW < (3, 18), reason="an older MLflow cannot open a newer one's store")
-def test_its_mlflow_run_is_completed_and_its_logged_model_predicts():
-    Path("mlflow.db").write_bytes(lzma.decompress((RELEASE / "mlflow.db.xz").read_bytes()))
-    uri, result = f"sqlite:///{Path.cwd()}/mlflow.db", load_result(copied("flexible"))
-    subprocess.run([BIN / "mlflow", "db", "upgrade", uri], check=True)  # the documented step
+@pytest.mark.parametrize("changed", [False, True])
+def test_the_same_call_may_write_to_its_finished_folder_and_loses_nothing(released, changed, store):
+    stored = released / FIRST / "plain"
+    folder = copied(stored)
+    options = FIRST_OPTIONS | ({} if changed else {"null": "outcome"})
+    data = released / FIRST / "trial.csv"
+    result = analyze(data, **options, model="plain", out=folder, tracking_uri=store)
+    assert (result.summary["run_key"] != summary_of(stored)["run_key"]) == changed
+    kept = list(folder.glob("earlier-*"))
+    assert list(map(contents, kept)) == ([contents(stored)] if changed else [])
+
+
+@pytest.fixture
+def mlflow():
+    """The package, imported with its telemetry off."""
+    import mlflow
+
+    if tuple(map(int, mlflow.__version__.split(".")[:2])) < (3, 18):
+        pytest.skip("an older MLflow cannot open a newer one's store")
+    return mlflow
+
+
+def restored_store(release, mlflow):
+    """The URI of a copy of the release's store, upgraded as the manual says if MLflow is newer."""
+    if release.name == FIRST:
+        Path("mlflow.db").write_bytes(lzma.decompress((release / "mlflow.db.xz").read_bytes()))
+    else:
+        shutil.copy(release / "mlflow.db", "mlflow.db")
+        copied(release / "mlruns")
+    uri = f"sqlite:///{Path.cwd()}/mlflow.db"
+    if mlflow.__version__ != summary_of(release / "flexible")["versions"]["mlflow"]:
+        subprocess.run([BIN / "mlflow", "db", "upgrade", uri], check=True)
+    return uri
+
+
+@pytest.mark.parametrize("release", [FIRST, SECOND])
+def test_its_mlflow_run_is_completed(released, release, mlflow):
+    uri = restored_store(released / release, mlflow)
+    result = load_result(copied(released / release / "flexible"))
     run_id = result.summary["mlflow_run_id"]
     before = mlflow_client(uri).get_run(run_id).data
     assert log_run("flexible", tracking_uri=uri) == run_id == log_run(result, tracking_uri=uri)
@@ -96,15 +183,46 @@ def test_its_mlflow_run_is_completed_and_its_logged_model_predicts():
     assert before.params.items() <= after.params.items()
     assert before.metrics == pytest.approx({name: after.metrics[name] for name in before.metrics})
 
-    model = mlflow.pyfunc.load_model(copied("mlflow-model"))
-    new = pd.read_csv(RELEASE / "new.csv", dtype={"site": "str"})
-    assert_predicts_as_it_did(model.predict(new), "flexible")
+
+def test_the_first_logged_model_predicts(released, mlflow):
+    release = released / FIRST
+    model = mlflow.pyfunc.load_model(release / "mlflow-model")
+    found = model.predict(read_table(release / "new.csv"))
+    assert_has_table(found, release / "predictions/flexible.csv")
+
+
+def test_the_second_store_gives_its_model_and_its_results(released, mlflow, monkeypatch):
+    release = released / SECOND
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri := restored_store(release, mlflow))
+    run_id = summary_of(release / "flexible")["mlflow_run_id"]
+    (logged,) = mlflow_client(uri).get_run(run_id).outputs.model_outputs
+    new = read_table(release / "new.csv")
+    for model in (f"runs:/{run_id}/model", f"models:/{logged.model_id}"):
+        found = mlflow.pyfunc.load_model(model).predict(new)
+        assert_has_table(found, release / "predictions/flexible.csv")
+
+    result = load_result(mlflow.artifacts.download_artifacts(run_id=run_id, dst_path="files"))
+    assert_is_the_file(result.ate, release / "flexible/ate.csv")
+    assert_has_table(predict(result, new), release / "predictions/flexible.csv")
+
+
+def test_an_interrupted_run_goes_on_in_its_own_mlflow_run(released, mlflow):
+    release = released / SECOND
+    uri = restored_store(release, mlflow)
+    (begun,) = release.glob("unfinished-study/study-*")
+    command = SECOND_COMMANDS["unfinished-study"]
+    options = command["options"] | {"out": copied(begun), "executor": "process"}
+    (killed,) = mlflow_client(uri).search_runs(["1"], f"run_name = '{begun.name}'")
+    assert killed.info.status == "KILLED"
+    assert main([*command["words"], *flags(options), "--tracking-uri", uri]) == 0
+    assert summary_of(options["out"])["mlflow_run_id"] == killed.info.run_id
+    assert mlflow_client(uri).get_run(killed.info.run_id).info.status == "FINISHED"
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")  # a newer scikit-learn
-def test_the_pickled_estimator_predicts_as_it_did():
-    model = pickle.loads((RELEASE / "estimator.pickle").read_bytes())
-    rows = pd.read_csv(RELEASE / "predictions/estimator.csv", dtype={"site": "str"})
+def test_the_first_pickled_estimator_predicts_as_it_did(released):
+    model = pickle.loads((released / FIRST / "estimator.pickle").read_bytes())
+    rows = read_table(released / FIRST / "predictions/estimator.csv")
     x = rows[["age", "sex", "stage"]]
     np.testing.assert_allclose(model.predict(x, rows.site), rows.log_time, atol=1e-5)
     survival = model.predict_survival(x, 60, rows.site)
@@ -115,43 +233,25 @@ def test_the_pickled_estimator_predicts_as_it_did():
         model.predict(x.assign(age=np.nan))
 
 
-def finish(model, store, capsys, *flags):
-    """Give the command that began the run. Returns its folder, and what it said on the way."""
-    (begun,) = (RELEASE / f"unfinished-{model}").glob("trial-*")
-    shutil.copytree(begun, Path("riaft-results", begun.name))
-    more = ["--model", model, "--seed", "2", "--tracking-uri", store, *flags]
-    assert main(["analyze", DATA, *FLAGS, *more]) == 0
-    (folder,) = Path("riaft-results").iterdir()
-    assert folder.name == begun.name and not (folder / "checkpoints").exists()
-    return folder, capsys.readouterr().err
-
-
-def assert_finished_alike(folder, model, name):
-    expected = pd.read_csv(RELEASE / f"unfinished-{model}/finished/{name}")
-    found = pd.read_csv(folder / name)[expected.columns]
-    pd.testing.assert_frame_equal(found, expected, atol=1e-4, check_dtype=False)
-
-
-def test_an_unfinished_run_reuses_the_fits_of_methods_that_have_not_changed(store, capsys):
-    folder, said = finish("plain", store, capsys)
-    assert "'selection' is computed again" in said and "fits from" not in said
-    assert "4 of 4 chains from" in said
-    assert_finished_alike(folder, "plain", "ate.csv")
-    assert_predicts_as_it_did(predict(folder, RELEASE / "new.csv"), "unfinished-plain")
-
-
-def test_its_selection_is_reused_under_its_own_null_but_not_its_flexible_fits(store, capsys):
-    folder, said = finish("flexible", store, capsys, "--null", "outcome")
-    assert "'effects', 'pooling' is computed again" in said
-    assert "40 of 40 fits from" in said and "chains from" not in said
-    assert_finished_alike(folder, "flexible", "selection.csv")
-
-
-@pytest.mark.parametrize("changed", [False, True])
-def test_the_same_call_may_write_to_its_finished_folder_and_loses_nothing(changed, store):
-    folder, options = copied("plain"), OPTIONS | ({} if changed else {"null": "outcome"})
-    result = analyze(DATA, **options, model="plain", out=folder, tracking_uri=store)
-    old = load_result(RELEASE / "plain")
-    assert (result.summary["run_key"] != old.summary["run_key"]) == changed
-    kept = list(folder.glob("earlier-*"))
-    assert list(map(contents, kept)) == ([contents(RELEASE / "plain")] if changed else [])
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator", "ignore:Column 'stage' has")
+@pytest.mark.parametrize("name", ["plain", "flexible"])
+def test_the_second_pickled_estimators_predict_as_they_did(released, name):
+    release = released / SECOND
+    model = pickle.loads((release / f"estimator-{name}.pickle").read_bytes())
+    new = read_table(release / "new.csv")
+    x = new[["age", "sex", "stage"]]
+    lower, upper = model.predict_survival_band(x, 60, new.site)
+    curves = model.predict_survival_function(x, cluster=new.site)
+    hazards = model.predict_cumulative_hazard_function(x, cluster=new.site)
+    found = new.assign(
+        log_time=model.predict(x, new.site),
+        survival_at_60=model.predict_survival(x, 60, new.site)[:, 0],
+        lower_at_60=lower[:, 0],
+        upper_at_60=upper[:, 0],
+        median=model.predict_quantiles(x, 0.5, new.site)[:, 0],
+        step_at_60=[curve(60) for curve in curves],
+        hazard_at_60=[hazard(60) for hazard in hazards],
+    )
+    assert_has_table(found, release / f"predictions/estimator-{name}.csv")
+    convergence = model.convergence_.reset_index()
+    assert_has_table(convergence, release / f"predictions/estimator-{name}-convergence.csv")
