@@ -17,13 +17,12 @@ import pandas as pd
 
 from benchmarks.problems import ROLES, cohort_of
 from riaft_dist.base.configuration import make_settings
-from riaft_dist.base.streams import Purpose
-from riaft_dist.fitting.fitter import Fitter
-from riaft_dist.fitting.kernels import load_kernels
-from riaft_dist.fitting.plan import make_plan
-from riaft_dist.fitting.stage import make_stage
-from riaft_dist.methods.selection.null import accumulate, decide
-from riaft_dist.methods.selection.permutations import permute_within
+from riaft_dist.model.kernels import load_kernels
+from riaft_dist.pipeline.planning import make_plan
+from riaft_dist.selection.fitter import PermutationFitter
+from riaft_dist.selection.null import accumulate, decide
+from riaft_dist.selection.permutations import permute_within
+from riaft_dist.selection.stage import SelectionStage
 from riaft_dist.studies.designs import USEFUL, selection_design
 
 REPLICATES = {"complete": 30, "incomplete": 20, "no signal": 100}  # half of each under nPH
@@ -60,13 +59,11 @@ def _replicate(folder: Path, design: str, seed: int) -> dict[str, list[str]]:
     if design != "no signal":
         chains = 4 if design == "complete" else 1
         lengths["4,500 sweeps"] = replace(plan.selection, chains=chains, burn_in=1000, draws=3500)
-    stages = {
-        k: make_stage(Purpose.SELECTION_CHAIN, plan, fits, cohort) for k, fits in lengths.items()
-    }
+    stages = {k: SelectionStage.of(plan, fits, cohort) for k, fits in lengths.items()}
     imputed = [stages["500 sweeps"].impute(b) for b in range(min(plan.imputations, IMPUTATIONS))]
     procedure, selected = stages["500 sweeps"].procedure, {}
     for name, stage in stages.items():
-        fitter, null = Fitter(stage), None
+        fitter, null = PermutationFitter(stage), None
         for number, filled in enumerate(imputed):
             null = accumulate(
                 procedure, null, fitter.importance(number, filled, range(PERMUTATIONS + 1))

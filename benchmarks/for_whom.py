@@ -20,12 +20,11 @@ from benchmarks.report import markdown
 from benchmarks.resuming import add_arguments, kept_results
 from riaft_dist.base.configuration import make_settings
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.fitting.plan import make_plan
-from riaft_dist.methods.subgroups.planned import p_interaction
-from riaft_dist.pipeline.context import in_this_process
-from riaft_dist.pipeline.effects import draw_posterior
-from riaft_dist.pipeline.pooling import Pooling
-from riaft_dist.pipeline.targeting import run_targeting
+from riaft_dist.effects.calls import run_effects
+from riaft_dist.executors.context import in_this_process
+from riaft_dist.heterogeneity.planned import divisions_of, p_interaction, populations_in
+from riaft_dist.heterogeneity.targeting_calls import run_targeting
+from riaft_dist.pipeline.planning import make_plan
 
 _DESIGNS = ("constant", "constant-three-arms-gaps", "modifier")
 _PATIENTS, _ALPHA = 900, 0.05
@@ -63,8 +62,8 @@ def _ours(frame: pd.DataFrame, number: int) -> dict[str, float]:
     settings = make_settings(_OPTIONS | {"seed": number})
     cohort, context = prepare_cohort(frame, settings, []).cohort, in_this_process()
     plan = make_plan("effects", settings, cohort, [])
-    pooling = Pooling(context, draw_posterior(context, plan, cohort))
-    means, found = pooling.means, run_targeting(pooling)
+    run = run_effects(context, plan, cohort, populations_in(divisions_of(cohort, settings)))
+    means, found = run.fit.means, run_targeting(run.pooling)
     points, draws = (
         own[:, 1, 0] - own[:, 0, 0] for own in (means.strata_points, means.strata_draws)
     )

@@ -14,9 +14,9 @@ import psutil
 
 from benchmarks.problems import paper_frame
 from benchmarks.sweep import importance_share
-from riaft_dist.fitting.fitter import credit_schedule
-from riaft_dist.fitting.kernels import load_kernels
-from riaft_dist.fitting.plan import Fits
+from riaft_dist.model.kernels import load_kernels
+from riaft_dist.planning.plan import Fits
+from riaft_dist.selection.stage import credit_schedule
 
 ROLES = "--time time --event event --cluster cluster"
 _TWO = "--max-workers 2"

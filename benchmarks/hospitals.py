@@ -14,16 +14,17 @@ from scipy.special import expit, ndtr
 
 from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.types import Array
+from riaft_dist.confounding.calls import Refitter
+from riaft_dist.confounding.planning import given_scenarios
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.fitting.plan import Command, Plan, make_plan
-from riaft_dist.fitting.refits import given_scenarios
-from riaft_dist.fitting.refitter import Refitter
-from riaft_dist.methods.effects.pooling import ATE, LOWER, UPPER
-from riaft_dist.pipeline.context import in_this_process
-from riaft_dist.pipeline.effects import draw_posterior
-from riaft_dist.pipeline.pooling import Pooling
-from riaft_dist.results.slopes import slope_contrasts
+from riaft_dist.effects.calls import fit_effects, run_effects
+from riaft_dist.effects.populations import ATE
+from riaft_dist.executors.context import in_this_process
+from riaft_dist.heterogeneity.calls import run_slopes
+from riaft_dist.model.summaries import LOWER, UPPER
+from riaft_dist.pipeline.planning import make_plan
+from riaft_dist.planning.plan import Command, Plan
 from riaft_dist.survival.scales import LOG_TIME
 
 REPLICATES = 60
@@ -58,11 +59,6 @@ class _Trial:
         return make_plan(command, settings, cohort, []), cohort
 
 
-def _pooling(plan: Plan, cohort: Cohort) -> Pooling:
-    context = in_this_process()
-    return Pooling(context, draw_posterior(context, plan, cohort))
-
-
 def _confounding(seed: int) -> Metrics:
     """c is the unseen variable's effect times its mean difference between like patients."""
     trial = _Trial(seed, 20, 75, hidden=1.0)
@@ -71,13 +67,12 @@ def _confounding(seed: int) -> Metrics:
     treated = expit(0.7 * trial.frame.x0.to_numpy()[:, None] + u)
     given_1, given_0 = ((p * u) @ weights / (p @ weights) for p in (treated, 1 - treated))
     c = 0.5 * (given_1 - given_0).mean()
-    pooling = _pooling(*trial.plan("sensitivity", confounding={"1": c}, **_SIZES))
-    stage, truth = pooling.posterior.stage, trial.effect.mean()
-    totals = pooling.effects.totals[0, ATE, LOG_TIME]
-    (scenario,) = given_scenarios(stage)
+    fit = fit_effects(*trial.plan("sensitivity", confounding={"1": c}, **_SIZES))
+    stage, truth = fit.stage, trial.effect.mean()
+    (scenario,) = given_scenarios(stage.plan, stage.cohort)
     refitter = Refitter(stage, [stage.impute(0)], {"true": scenario})
     means = np.dstack([refitter.run(0, "true", k)[0]["means"] for k in range(_SIZES["chains"])])
-    found = {"plain": totals / stage.cohort.size, "true c": means[1, 0] - means[0, 0]}
+    found = {"plain": fit.model_draws[0, ATE, LOG_TIME], "true c": means[1, 0] - means[0, 0]}
     return {f"bias, {name}": draws.mean() - truth for name, draws in found.items()} | {
         f"coverage, {name}": _covers(*np.quantile(draws, [0.025, 0.975]), truth)
         for name, draws in found.items()
@@ -88,15 +83,16 @@ def _slopes(seed: int, sd: float) -> Metrics:
     trial = _Trial(seed, 30, 50)
     slopes, typical = trial.rng.normal(0, sd, 30), trial.effect.mean()
     trial.effect += slopes[trial.site]
-    fit = _pooling(*trial.plan("effects", random_slopes=True, **_SIZES)).everything()
-    ((entry, own),), stage = slope_contrasts(fit), fit.stage
+    run = run_effects(in_this_process(), *trial.plan("effects", random_slopes=True, **_SIZES))
+    fit, stage = run.fit, run.fit.stage
+    ((entry, own),) = run_slopes(run.pooling)
     _, low, high = entry.new_cluster
     truth = typical + slopes[list(map(int, stage.cohort.cluster_labels))]
 
     survival = ndtr((trial.mean + trial.effect) / _SIGMA) - ndtr(trial.mean / _SIGMA)
     true = np.array([trial.effect, survival])[:, stage.cohort.rows]
     with_slopes = fit.effects.individual
-    without = _pooling(*trial.plan("effects", **_SIZES)).effects.individual
+    without = fit_effects(*trial.plan("effects", **_SIZES)).effects.individual
     pehe, plain = (((e[0, :2, 0] - true) ** 2).mean(axis=1) for e in (with_slopes, without))
     return {
         "coverage, own cluster": _covers(own[:, LOWER], own[:, UPPER], truth),

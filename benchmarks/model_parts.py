@@ -12,8 +12,8 @@ from unittest.mock import patch
 import pandas as pd
 
 from riaft_dist.base.settings import StudySettings
-from riaft_dist.pipeline.replicator import Replicator
 from riaft_dist.sampler.flexible.state import default_hyperprior
+from riaft_dist.studies.replicator import Replicator
 
 REPLICATES = 30
 DESIGNS = ("nph-c", "cure", "delayed", "better-practices")
@@ -39,7 +39,7 @@ def _changed(changes: dict[str, Any]) -> Iterator[None]:
             stack.enter_context(patch(f"riaft_dist.sampler.flexible.{name}", changes[name]))
         stack.enter_context(
             patch(
-                "riaft_dist.fitting.kernels.default_hyperprior",
+                "riaft_dist.model.kernels.default_hyperprior",
                 lambda *model: default_hyperprior(*model)._replace(**fields),
             )
         )

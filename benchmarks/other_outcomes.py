@@ -12,8 +12,8 @@ from typing import Any
 from benchmarks.report import markdown
 from benchmarks.resuming import add_arguments, kept_results
 from riaft_dist.base.settings import StudySettings
-from riaft_dist.pipeline.replicator import Replicator
 from riaft_dist.studies.other_outcomes import OTHER_OUTCOMES
+from riaft_dist.studies.replicator import Replicator
 
 _SIZES: dict[str, dict[str, Any]] = {
     "effects": {"bootstraps": 2, "chains": 1, "burn_in": 400, "draws": 200},

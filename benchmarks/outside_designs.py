@@ -24,9 +24,9 @@ from benchmarks.resuming import add_arguments, kept_results
 from riaft_dist.base.settings import StudySettings
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.fitting.plan import Plan
-from riaft_dist.methods.effects.pooling import ESTIMATE, arm_pairs
-from riaft_dist.pipeline.pooling import effects_here
+from riaft_dist.effects.calls import scored_effects
+from riaft_dist.model.summaries import ESTIMATE, arm_pairs
+from riaft_dist.planning.plan import Plan
 from riaft_dist.studies.catalogue import effects_data, replicate_seed
 from riaft_dist.studies.clinical import CLINICAL
 from riaft_dist.studies.effect_scores import score_effects
@@ -66,7 +66,7 @@ def _score(
     plan, cohort, true = _replicate(design, files.get(design), seed, number)
     if group == OURS:
         return [
-            {"method": OURS} | score_effects(true, None, *effects_here(plan, cohort))["metrics"]
+            {"method": OURS} | score_effects(true, None, *scored_effects(plan, cohort))["metrics"]
         ]
     rows = []
     for method, found in _peers(plan, cohort).items() if len(true) == 1 else ():

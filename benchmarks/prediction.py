@@ -15,7 +15,7 @@ import pandas as pd
 from benchmarks.problems import seconds
 from riaft_dist import RiAFTBART
 from riaft_dist.base.types import Array
-from riaft_dist.methods.performance.measures import brier_scores, observed_risks
+from riaft_dist.prediction.measures import brier_scores, observed_risks
 from riaft_dist.survival.outcome import Outcome
 
 SETTING: dict[str, Any] = {"n_trees": 50, "chains": 2, "burn_in": 500, "draws": 500}

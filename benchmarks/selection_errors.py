@@ -20,13 +20,13 @@ from benchmarks.report import markdown
 from benchmarks.resuming import add_arguments, kept_results
 from riaft_dist.base.settings import StudySettings
 from riaft_dist.base.types import Array
+from riaft_dist.comparators.complete_cohort import CompleteCohort, LinearTerms
+from riaft_dist.comparators.frailty import FrailtyModel
+from riaft_dist.comparators.selectors import FIT_FAILURES
 from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.methods.classical.complete_cohort import CompleteCohort, LinearTerms
-from riaft_dist.methods.comparators.frailty import FrailtyModel
-from riaft_dist.methods.comparators.selectors import FIT_FAILURES
-from riaft_dist.pipeline.context import in_this_process
-from riaft_dist.pipeline.selection import run_selection
+from riaft_dist.executors.context import in_this_process
+from riaft_dist.selection.calls import run_selection
 from riaft_dist.studies.beside_signal import BESIDE_SIGNAL
 from riaft_dist.studies.catalogue import replicate_seed, selection_data
 from riaft_dist.studies.plans import plan_check, plan_replicate

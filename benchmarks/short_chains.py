@@ -17,10 +17,9 @@ from benchmarks.report import markdown
 from benchmarks.resuming import add_arguments, kept_results
 from riaft_dist.api.running import prepare
 from riaft_dist.base.configuration import make_settings
-from riaft_dist.base.streams import Purpose
-from riaft_dist.fitting.fitter import Fitter
-from riaft_dist.fitting.stage import make_stage
-from riaft_dist.methods.selection.null import accumulate, decide
+from riaft_dist.selection.fitter import PermutationFitter
+from riaft_dist.selection.null import accumulate, decide
+from riaft_dist.selection.stage import SelectionStage
 from riaft_dist.studies.catalogue import replicate_seed, selection_data
 
 _DESIGNS = ("many-weak", "tangled", "correlated-gaps", "nph-incomplete")
@@ -40,9 +39,9 @@ def _score(seed: int, design: str, number: int) -> list[dict[str, Any]]:
     useful, rows, imputed = np.isin(cohort.names, names), [], None
     for burn_in, draws in _LENGTHS:
         fits = replace(plan.selection, burn_in=burn_in, draws=draws)
-        stage = make_stage(Purpose.SELECTION_CHAIN, plan, fits, cohort)
+        stage = SelectionStage.of(plan, fits, cohort)
         imputed = imputed or list(map(stage.impute, range(_IMPUTATIONS)))
-        fitter, null = Fitter(stage), None
+        fitter, null = PermutationFitter(stage), None
         for b, filled in enumerate(imputed):
             found = fitter.importance(b, filled, range(_PERMUTATIONS + 1))
             null = accumulate(stage.procedure, null, found)

@@ -10,12 +10,11 @@ import numpy as np
 
 from benchmarks.problems import ROLES, in_turns, our_chain, paper_frame, paper_problem, seconds
 from riaft_dist.base.configuration import make_settings
-from riaft_dist.base.streams import Purpose
 from riaft_dist.base.types import Array
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.fitting.kernels import new_chain
-from riaft_dist.fitting.plan import make_plan
-from riaft_dist.fitting.stage import make_stage
+from riaft_dist.model.kernels import new_chain
+from riaft_dist.model.stage import ModelStage
+from riaft_dist.pipeline.planning import make_plan
 from riaft_dist.sampler.chain import make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.masks import add_then_sum
@@ -42,7 +41,7 @@ def _flexible_timer() -> tuple[Callable[[], float], float]:
     cohort = prepare_cohort(paper_frame(), settings, []).cohort
     plan = make_plan("effects", settings, cohort, [])
     assert plan.effects
-    stage = make_stage(Purpose.EFFECTS_CHAIN, plan, plan.effects, cohort)
+    stage = ModelStage.of(plan, plan.effects, cohort)
     data = stage.observed_codes, cohort.cluster_sizes(), stage.outcome
     chain = new_chain(stage.form, stage.prior, BASE["trees"], *data)
     response, rng = make_response(stage.outcome, stage.prior), np.random.default_rng(1)

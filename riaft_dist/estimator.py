@@ -15,10 +15,10 @@ from riaft_dist.base.types import Array
 from riaft_dist.base.workarounds.for_sksurv import is_being_scored
 from riaft_dist.data import arrays
 from riaft_dist.data.parsing.outcome import read_survival
-from riaft_dist.fitting.lone_fit import fit_alone
-from riaft_dist.fitting.plan import Fits
-from riaft_dist.methods.diagnostics.convergence import Mixing, convergence
+from riaft_dist.model.convergence import Mixing, convergence
+from riaft_dist.planning.plan import Fits
 from riaft_dist.prediction import pickled
+from riaft_dist.prediction.estimator_fit import fit_estimator
 from riaft_dist.prediction.own_curves import OwnCurves
 from riaft_dist.prediction.steps import as_steps
 from riaft_dist.survival.concordance import concordance
@@ -122,7 +122,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         fits, cohort = self._fits(), arrays.read_cohort(X, y, cluster)
         validate_data(self, X, skip_check_array=True)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        form, draws, copula, traces = fit_alone(cohort, fits, self.model, seed, self.n_jobs)
+        form, draws, copula, traces = fit_estimator(cohort, fits, self.model, seed, self.n_jobs)
 
         labels = cohort.cluster_labels
         self._model = pickled.as_stored(form, draws, copula, seed, traces)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from riaft_dist.base.settings import FileOptions
 from riaft_dist.base.storage.places import place_of
-from riaft_dist.prediction.model import load_model
+from riaft_dist.prediction.model_file import load_model
 from riaft_dist.prediction.predicting import predict_with
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from riaft_dist.base.configuration import make_settings
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.fitting.plan import make_plan
+from riaft_dist.pipeline.planning import make_plan
 
 ROLES = {"time": "days", "event": "died", "cluster": "site", "treatment": "drug"}
 SITE_EFFECTS = {"north": -0.8, "east": 0.0, "south": 0.2, "west": 0.6}

@@ -8,7 +8,7 @@ from riaft_dist.api.running import run
 from riaft_dist.api.signatures import with_options
 from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.settings import Settings
-from riaft_dist.data.reading import Source
+from riaft_dist.data.reading.source import Source
 
 
 @with_options(Settings)

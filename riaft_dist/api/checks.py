@@ -17,12 +17,12 @@ from riaft_dist.base.errors import InputError
 from riaft_dist.base.settings import CHECKS, Settings
 from riaft_dist.base.timing import Timings
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.data.reading import Source
+from riaft_dist.data.reading.source import Source
 from riaft_dist.executors.calls import Role
+from riaft_dist.executors.context import run_units
 from riaft_dist.pipeline.execution import executing
 from riaft_dist.pipeline.placement import Load
-from riaft_dist.pipeline.units import run_units
-from riaft_dist.results.opening import open_analysis
+from riaft_dist.results.new_summary import open_analysis
 from riaft_dist.studies.plans import plan_check
 from riaft_dist.studies.tables import averaged
 
@@ -59,12 +59,12 @@ def run_check(kind: str, data: Source, options: Mapping[str, Any], parent: Path 
     given, timings = make_settings(options), Timings()
     with timings.measure("reading"):
         request, settings = _prepare(kind, data, given)
-    from riaft_dist.fitting.dry_run import cost_of  # these two import numba
-    from riaft_dist.pipeline.checker import Checker
+    from riaft_dist.pipeline.dry_run import replicate_cost  # these two import numba
+    from riaft_dist.studies.checker import Checker
 
     summary, count = request.summary, settings.replicates or 0
     if settings.dry_run:
-        summary.cost = cost_of(*plan_check(kind, settings, request.cohort, 0))
+        summary.cost = replicate_cost(*plan_check(kind, settings, request.cohort, 0))
         summary.cost.stages = {name: stage * count for name, stage in summary.cost.stages.items()}
         return Scores(summary.to_json())
     with executing(given, summary, parent, timings) as execution:

@@ -18,14 +18,15 @@ from riaft_dist.base.settings import EvaluationOptions, Settings
 from riaft_dist.base.storage.places import place_of
 from riaft_dist.base.timing import Timings
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.reading import Source
+from riaft_dist.data.reading.source import Source
 from riaft_dist.pipeline.execution import executing
+from riaft_dist.prediction.evaluation import FEWEST_EVENTS, evaluation_tables
 from riaft_dist.prediction.model import Model
 from riaft_dist.prediction.predicting import checked_horizon
-from riaft_dist.results.evaluation import FEWEST_EVENTS, evaluation_tables
 from riaft_dist.results.files import stored_summary
-from riaft_dist.results.opening import open_evaluation
+from riaft_dist.results.new_summary import open_evaluation
 from riaft_dist.results.summary import AnalysisSummary
+from riaft_dist.survival.kinds import OutcomeKind
 
 Run = Result | str | os.PathLike[str]
 
@@ -99,16 +100,8 @@ def _settings(
 ) -> Settings:
     """Join the given options to those by which the run read its own outcome."""
     own = fitted.settings if fitted else Settings(cluster=model.header.cluster)
-    for flag, has in (
-        ("--competing", model.draws.competing),
-        ("--entry", model.header.landmark is not None),
-        ("--time-lower", own.time_lower),
-    ):
-        if has:
-            raise InputError(
-                f"`riaft evaluate` does not take a model with {flag}: its measures need one kind "
-                "of event, exact times and follow-up from time 0."
-            )
+    for kind in (model.kind, OutcomeKind.of(own)):
+        kind.require("evaluate")
     given = options.model_dump(exclude_unset=True)
     inherited = [*_FROM_THE_RUN, *(() if given.keys() & _OF_THE_TIME[:3] else _OF_THE_TIME)]
     if "event" in given:

@@ -11,10 +11,10 @@ from riaft_dist.base.keywords import checking_keywords
 from riaft_dist.base.settings import RunOptions
 from riaft_dist.base.storage.locks import locked
 from riaft_dist.base.storage.places import place_of
-from riaft_dist.results.closing import describe_findings
+from riaft_dist.report.text.console import describe_findings
+from riaft_dist.report.text.scores import describe_table
 from riaft_dist.results.files import result_files, stored_summary, summary_file
 from riaft_dist.results.loading import read_folder
-from riaft_dist.results.score_text import describe_table
 from riaft_dist.results.summary import RunSummary, parse_summary
 
 

@@ -7,8 +7,8 @@ from riaft_dist.api.scores import Scores, scores_of
 from riaft_dist.base.keywords import checking_keywords
 from riaft_dist.base.storage.places import place_of
 from riaft_dist.results.loading import parse_findings, parse_scores, read_folder
-from riaft_dist.results.score_tables import SCORE_TABLES
 from riaft_dist.results.summary import AnalysisSummary
+from riaft_dist.results.tables import SCORE_TABLES
 
 
 @checking_keywords

@@ -13,8 +13,9 @@ from riaft_dist.base.errors import InputError
 from riaft_dist.base.export import check_table_path, export_table
 from riaft_dist.base.settings import FileOptions
 from riaft_dist.base.storage.places import place_of
-from riaft_dist.data.reading import Source
-from riaft_dist.prediction.model import Model, load_model
+from riaft_dist.data.reading.source import Source
+from riaft_dist.prediction.model import Model
+from riaft_dist.prediction.model_file import load_model
 from riaft_dist.prediction.predicting import predict_with
 
 

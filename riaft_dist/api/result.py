@@ -9,12 +9,12 @@ import pandas as pd
 from riaft_dist.base.errors import InputError, listing, suggestion
 from riaft_dist.base.keywords import checking_keywords
 from riaft_dist.base.types import Array
-from riaft_dist.results.closing import describe
+from riaft_dist.effects.tables import chains_of
+from riaft_dist.report.text.console import describe
 from riaft_dist.results.details import Details
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.summary import AnalysisSummary
 from riaft_dist.results.tables import TABLES
-from riaft_dist.results.tables.draws import chains_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

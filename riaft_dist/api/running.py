@@ -16,18 +16,19 @@ from riaft_dist.base.timing import Timings
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.imputation import check_lightgbm
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.data.reading import Source
-from riaft_dist.fitting.cost import Cost
-from riaft_dist.fitting.plan import WITH_EFFECTS, Command, Plan, make_plan
+from riaft_dist.data.reading.source import Source
+from riaft_dist.pipeline.assembly import assemble, describe_data
 from riaft_dist.pipeline.execution import Execution, executing
 from riaft_dist.pipeline.placement import load_of
-from riaft_dist.results.assembly import assemble, describe_data
-from riaft_dist.results.closing import describe_findings
+from riaft_dist.pipeline.planning import make_plan, work_of
+from riaft_dist.planning.cost import Cost
+from riaft_dist.planning.plan import WITH_EFFECTS, Command, Plan
+from riaft_dist.report.text.console import describe_findings
+from riaft_dist.report.text.formatting import describe_cohort
 from riaft_dist.results.details import Details
 from riaft_dist.results.files import result_files
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import describe_cohort
-from riaft_dist.results.opening import open_analysis
+from riaft_dist.results.new_summary import open_analysis
 from riaft_dist.results.summary import AnalysisSummary
 
 
@@ -96,26 +97,21 @@ def announce(given: Settings, request: Request) -> None:
 
 
 def _cost(request: Request) -> Cost:
-    from riaft_dist.fitting.dry_run import cost_of
-    from riaft_dist.pipeline.validation import cost_of_folds
+    from riaft_dist.pipeline.dry_run import cost_of  # imports numba
 
-    cost = cost_of(request.plan, request.cohort)
-    if request.plan.selection and request.plan.settings.pi == "cv":
-        cost.stages |= cost_of_folds(request.plan, request.cohort).stages
-    return cost
+    return cost_of(work_of(request.plan, request.cohort), request.plan, request.cohort)
 
 
 def _carry_out(execution: Execution, request: Request) -> Findings:
     plan, cohort, summary, name, identifiers = request
     with execution.workers(load_of(plan, cohort)) as context:
-        from riaft_dist.pipeline.course import run_plan  # imports numba
+        from riaft_dist.pipeline.stages import run_plan  # imports numba
 
         with execution.timings.measure("report"):
             details = describe_data(cohort, plan.settings, name)
         fitted = run_plan(context, plan, cohort, summary, execution.timings)
-        fitted.identifiers = identifiers
         with execution.timings.measure("report"):
-            findings = assemble(fitted, summary, details)
+            findings = assemble(fitted, summary, details, identifiers)
     findings.out = as_given(execution.out) if execution.out else None
 
     def draw() -> dict[str, bytes]:

@@ -10,7 +10,7 @@ import pandas as pd
 from riaft_dist.base.export import table_bytes
 from riaft_dist.base.storage.places import Place, as_given
 from riaft_dist.pipeline.execution import Execution
-from riaft_dist.results.score_text import describe_scores, describe_table
+from riaft_dist.report.text.scores import describe_scores, describe_table
 from riaft_dist.results.summary import RunSummary, parse_summary
 
 

@@ -12,10 +12,10 @@ from riaft_dist.base.errors import InputError
 from riaft_dist.base.settings import StudySettings
 from riaft_dist.base.timing import Timings
 from riaft_dist.executors.calls import Role
+from riaft_dist.executors.context import report_failures, run_units
 from riaft_dist.pipeline.execution import executing
 from riaft_dist.pipeline.placement import Load
-from riaft_dist.pipeline.units import report_failures, run_units
-from riaft_dist.results.opening import open_study
+from riaft_dist.results.new_summary import open_study
 from riaft_dist.studies.catalogue import DESIGNS, FURTHER, METHODS, PRESETS
 from riaft_dist.studies.plans import groups_of, plan_replicate
 from riaft_dist.studies.tables import study_tables
@@ -55,7 +55,7 @@ def run_study(kind: str, options: Mapping[str, Any], parent: Path | None) -> Sco
         if method in PRESETS
     }
     summary = open_study(kind, settings, plans)
-    from riaft_dist.pipeline.replicator import Replicator  # imports numba
+    from riaft_dist.studies.replicator import Replicator  # imports numba
 
     if settings.dry_run:
         summary.cost = Replicator(kind, settings).cost()

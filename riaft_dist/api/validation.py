@@ -11,10 +11,11 @@ from riaft_dist.api.signatures import with_options
 from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.timing import Timings
-from riaft_dist.data.reading import Source
-from riaft_dist.methods.validation import best_pi, concordance_by_pi, summarise_folds
+from riaft_dist.data.reading.source import Source
 from riaft_dist.pipeline.execution import executing
 from riaft_dist.pipeline.placement import Load
+from riaft_dist.prediction.planning import validation_work
+from riaft_dist.prediction.validation import best_pi, concordance_by_pi, summarise_folds
 
 
 @with_options(Settings)
@@ -41,12 +42,13 @@ def run_validation(data: Source, options: Mapping[str, Any], parent: Path | None
     settings, timings = make_settings(options), Timings()
     with timings.measure("reading"):
         request = prepare("validate", data, settings)
-    from riaft_dist.pipeline.validation import cost_of_folds, run_folds  # imports numba
+    from riaft_dist.pipeline.dry_run import cost_of  # these two import numba
+    from riaft_dist.prediction.validation_calls import run_folds
 
     plan, cohort, summary, *_ = request
     if settings.dry_run:
         announce(settings, request)
-        summary.cost = cost_of_folds(plan, cohort)
+        summary.cost = cost_of(validation_work(plan, cohort), plan, cohort)
         return Scores(summary.to_json())
     with executing(settings, summary, parent, timings) as execution:
         announce(settings, request)

@@ -15,7 +15,7 @@ from riaft_dist.base.errors import InputError, RunError, WriteError, counted, wi
 from riaft_dist.cli.arguments import parse_arguments
 
 if TYPE_CHECKING:
-    from riaft_dist.fitting.plan import Command
+    from riaft_dist.planning.plan import Command
 
 _LEANER = {
     "OPENBLAS_THREAD_TIMEOUT": "12",  # or its idle threads spin for long

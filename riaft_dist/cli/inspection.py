@@ -19,8 +19,8 @@ from riaft_dist.data.parsing.excluded_rows import non_empty_rows
 from riaft_dist.data.parsing.roles import roles_of
 from riaft_dist.data.preparation import Prepared, prepare_cohort, read_rows
 from riaft_dist.data.table import Log, Table
-from riaft_dist.results.formatting import columns, describe_cohort
-from riaft_dist.results.opening import count_cohort
+from riaft_dist.report.text.formatting import columns, describe_cohort
+from riaft_dist.results.new_summary import count_cohort
 from riaft_dist.results.summary import CohortCounts
 
 _SHOWN_LEVELS, _LISTED_LEVELS = 5, 100

@@ -8,7 +8,7 @@ from riaft_dist.base.configuration import choose
 from riaft_dist.base.errors import InputError, as_command, flag
 from riaft_dist.base.export import check_table_path, export_table
 from riaft_dist.base.storage.places import place_of
-from riaft_dist.methods.effects.pooling import arm_pairs
+from riaft_dist.model.summaries import arm_pairs
 from riaft_dist.studies import demo
 from riaft_dist.studies.catalogue import (
     DESIGNS,

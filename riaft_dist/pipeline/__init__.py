@@ -1,1 +1,1 @@
-"""The course of a run: its graph, its checkpoints and its record in MLflow."""
+"""A run from start to end: its plan, its cost, where it runs, its stages and its findings."""

@@ -23,11 +23,11 @@ from riaft_dist.results.files import (
     summary_file,
     write_results,
 )
-from riaft_dist.results.opening import identity_of
+from riaft_dist.results.new_summary import identity_of
 from riaft_dist.results.summary import RunSummary
 
 if TYPE_CHECKING:
-    from riaft_dist.pipeline.context import Context
+    from riaft_dist.executors.context import Context
     from riaft_dist.tracking.tracker import Tracker
 
 
@@ -59,7 +59,7 @@ class Execution:
         progress, said = Progress(self.options.quiet, load.stages), len(self.summary.warnings)
         with ExitStack() as cluster:
             with self.timings.measure("start_up"):
-                from riaft_dist.pipeline.context import Context
+                from riaft_dist.executors.context import Context
 
                 executor = cluster.enter_context(
                     executor_for(self.options, load, self.checkpoints, idle_tasks)

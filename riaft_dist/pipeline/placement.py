@@ -14,8 +14,9 @@ from riaft_dist.base.settings import RunOptions
 from riaft_dist.base.storage.checkpoints import Checkpoints
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.executors.calls import Executor
-from riaft_dist.fitting.plan import Plan
-from riaft_dist.fitting.workload import core_seconds
+from riaft_dist.pipeline.planning import work_of
+from riaft_dist.planning.cost import nominal_rates, seconds_by_title
+from riaft_dist.planning.plan import Plan
 
 _BRIEF_SECONDS = 15.0  # of one core; Ray and its workers take about as many to start and to end
 # Two threads that import one package at once can each find it half made. And a library's own
@@ -40,7 +41,8 @@ def load_of(plan: Plan, cohort: Cohort) -> Load:
     """Judge an analysis by its sizes alone, so that one command always runs in one place."""
     settings = plan.settings
     flexible = settings.model == "flexible" if plan.effects else settings.preset != "paper"
-    return Load(plan.width, core_seconds(plan, cohort), (False, True) if flexible else (False,))
+    seconds = seconds_by_title(work_of(plan, cohort), nominal_rates(cohort))
+    return Load(plan.width, seconds, (False, True) if flexible else (False,))
 
 
 def runs_here(options: RunOptions, load: Load) -> bool:
@@ -62,8 +64,7 @@ def executor_for(
 
     The executor on threads may run the `idle_tasks` while it waits for its calls.
     """
-    from riaft_dist.fitting.compiling import compile_once
-    from riaft_dist.fitting.kernels import cpu_kind, load_kernels, warm_up
+    from riaft_dist.model.kernels import compile_once, cpu_kind, load_kernels, warm_up
 
     progress, here = Progress(options.quiet), runs_here(options, load)
     cores = min(affordable_workers(), options.max_workers or sys.maxsize)

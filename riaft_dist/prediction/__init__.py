@@ -1,1 +1,1 @@
-"""The saved model, and predictions from it for new patients."""
+"""The saved model, its predictions for new patients, and how well they hold."""

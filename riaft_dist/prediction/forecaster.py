@@ -8,10 +8,10 @@ from numpy.random import Generator
 
 from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.types import Array
-from riaft_dist.methods.copula import Copula, fill_gaps
+from riaft_dist.prediction.copula import Copula, draw_missing
 from riaft_dist.prediction.model import Model
 from riaft_dist.sampler.distributions import ConditionalDistribution
-from riaft_dist.sampler.draws import Draws, join_draws, take_draws
+from riaft_dist.sampler.draws import Draws, by_cause, join_draws, of_causes, take_draws
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.predictive import distributions_at, pooled_distributions
 
@@ -32,7 +32,8 @@ class Forecaster:
     ) -> None:
         """Without a copula, there must be no gaps."""
         self.form, self.copula, self.categorical, self.seed = form, copula, categorical, seed
-        self.draws = _with_new_cluster(draws, stream(seed, Purpose.PREDICT, 0))
+        rng = stream(seed, Purpose.PREDICT, 0)
+        self.draws = of_causes([_with_new_cluster(own, rng) for own in by_cause(draws)])
 
     @classmethod
     def of(cls, model: Model) -> "Forecaster":
@@ -67,7 +68,7 @@ class Forecaster:
         if gaps.any():
             assert self.copula
             rng = stream(self.seed, Purpose.PREDICT, 1)
-            completed[:, :-1] = fill_gaps(
+            completed[:, :-1] = draw_missing(
                 self.copula, self.categorical, codes[:-1], gaps, count, rng
             )
         return completed
@@ -83,8 +84,6 @@ def _with_new_cluster(draws: Draws, rng: Generator) -> Draws:
     """Append a new cluster to the draws, from the spread between clusters and centred exactly."""
     new = rng.normal(size=draws.size) * draws.cluster_sd
     draws = draws._replace(intercepts=np.column_stack([draws.intercepts, new - new.mean()]))
-    if draws.competing:
-        draws = draws._replace(competing=_with_new_cluster(draws.competing, rng))
     if not draws.slope_sd.size:
         return draws
     new = (rng.normal(size=draws.slope_sd.shape) * draws.slope_sd)[:, None]

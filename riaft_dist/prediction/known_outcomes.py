@@ -10,7 +10,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.data.parsing.cells import Cells
 from riaft_dist.data.parsing.columns import Column, as_labels
 from riaft_dist.data.preparation import Prepared, prepare_cohort
-from riaft_dist.data.reading import Source
+from riaft_dist.data.reading.source import Source
 from riaft_dist.data.table import find_name
 from riaft_dist.prediction.forecaster import Forecaster
 from riaft_dist.prediction.model import Model

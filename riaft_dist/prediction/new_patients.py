@@ -15,9 +15,9 @@ from riaft_dist.data.parsing.cells import Cells
 from riaft_dist.data.parsing.columns import as_labels, as_numbers
 from riaft_dist.data.parsing.excluded_rows import non_empty_rows
 from riaft_dist.data.parsing.missing_values import applies_to
-from riaft_dist.data.reading import Source, read_table
+from riaft_dist.data.reading.source import Source, read_table
 from riaft_dist.data.table import Table, find_name, label_key, label_of
-from riaft_dist.prediction.header import ModelHeader
+from riaft_dist.prediction.model import ModelHeader
 
 
 class NewPatients(NamedTuple):

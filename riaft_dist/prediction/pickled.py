@@ -6,7 +6,7 @@ import numpy as np
 
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.types import Array
-from riaft_dist.methods.copula import Copula
+from riaft_dist.prediction.copula import Copula
 from riaft_dist.prediction.forecaster import Forecaster
 from riaft_dist.sampler.draws import Draws, plain_draws
 from riaft_dist.sampler.flexible.basis import Basis

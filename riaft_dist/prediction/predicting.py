@@ -8,7 +8,7 @@ import pandas as pd
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.progress import Progress
 from riaft_dist.base.settings import FileOptions
-from riaft_dist.data.reading import Source
+from riaft_dist.data.reading.source import Source
 from riaft_dist.prediction.model import Model
 from riaft_dist.prediction.new_patients import read_patients
 
@@ -26,12 +26,12 @@ def predict_with(
     patients = read_patients(model.header, data, reading, warnings)
     for warning in warnings:
         Progress(quiet=True).warn(warning)
+    from riaft_dist.prediction.attributions import attributions
     from riaft_dist.prediction.predictions import predictions  # imports numba
-    from riaft_dist.prediction.shares import shares
 
     table = predictions(model, patients, horizon)
     if explain:
-        table = shares(model, patients, horizon, table)
+        table = attributions(model, patients, horizon, table)
     table.attrs = {"horizon": horizon, "warnings": warnings}
     if model.header.landmark is not None:
         table.attrs["landmark"] = model.header.landmark

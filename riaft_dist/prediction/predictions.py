@@ -7,13 +7,11 @@ import pandas as pd
 
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
-from riaft_dist.methods.effects.pooling import INTERVAL, arm_pairs, summarise
-from riaft_dist.methods.subgroups.records import Subgroup
+from riaft_dist.heterogeneity.records import Subgroup
+from riaft_dist.model.summaries import INTERVAL, arm_pairs, summarise
 from riaft_dist.prediction.forecaster import Forecaster
-from riaft_dist.prediction.header import Covariate
-from riaft_dist.prediction.model import Model
+from riaft_dist.prediction.model import Covariate, Model
 from riaft_dist.prediction.new_patients import NewPatients
-from riaft_dist.survival.kinds import OutcomeKind
 
 
 def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataFrame:
@@ -21,7 +19,7 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
     arms = header.arms
     pairs = arm_pairs(len(arms), arms.index(header.reference))
     scales, horizon = (
-        OutcomeKind(bool(model.draws.competing)).scales,
+        model.kind.scales,
         horizon - (header.landmark or 0),
     )
 

@@ -8,16 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from riaft_dist.base.errors import alerts_in
+from riaft_dist.prediction.evaluation import FEWEST_EVENTS
 from riaft_dist.report import style
 from riaft_dist.report.drawing import as_svg, styled
 from riaft_dist.report.templates import templates
-from riaft_dist.results import evaluation_text as text
-from riaft_dist.results.evaluation import FEWEST_EVENTS
+from riaft_dist.report.text import evaluation as text
+from riaft_dist.report.text.formatting import describe_cohort
+from riaft_dist.report.text.headline import limits_of
+from riaft_dist.report.text.wording import moment
 from riaft_dist.results.files import REPORT_FILE, figure_file
-from riaft_dist.results.formatting import describe_cohort
-from riaft_dist.results.headline import limits_of
 from riaft_dist.results.summary import AnalysisSummary
-from riaft_dist.results.wording import moment
 
 _TABULATED = ("uno_c", "brier_skill", "calibration_slope", "observed_over_expected")
 _DRAWN = ("uno_c", "observed_over_expected")

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from riaft_dist.fitting.familiar import COX, COX_ADJUSTED, COX_CLUSTER, HAZARD_SCALES
+from riaft_dist.comparators.classical import COX, COX_ADJUSTED, COX_CLUSTER, HAZARD_SCALES
+from riaft_dist.report.text.headline import Comparison, leading_comparisons, limits_of, rows_of
+from riaft_dist.report.text.wording import in_words, is_clear, p_text, span, times
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.headline import Comparison, leading_comparisons, limits_of, rows_of
-from riaft_dist.results.wording import in_words, is_clear, p_text, span, times
 from riaft_dist.survival.kinds import OutcomeKind
 from riaft_dist.survival.scales import towards_event
 

@@ -5,11 +5,11 @@ from typing import Any
 from riaft_dist.base.errors import counted, flag
 from riaft_dist.base.options import Group
 from riaft_dist.base.settings import Settings
-from riaft_dist.fitting.plan import BOOTSTRAPS, Fits
-from riaft_dist.fitting.revisions import chose_imputations
-from riaft_dist.results.formatting import POPULATION, landmark_sentence, scale_names, time_name
+from riaft_dist.planning.plan import BOOTSTRAPS, Fits
+from riaft_dist.planning.revisions import chose_imputations
+from riaft_dist.report.text.formatting import POPULATION, landmark_sentence, scale_names, time_name
+from riaft_dist.report.text.wording import in_words
 from riaft_dist.results.summary import AnalysisSummary
-from riaft_dist.results.wording import in_words
 from riaft_dist.survival.kinds import OutcomeKind
 
 _THRESHOLDS = {

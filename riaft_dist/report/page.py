@@ -4,17 +4,15 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from riaft_dist.base.errors import alerts_in
-from riaft_dist.methods.effects.pooling import INTERVAL
+from riaft_dist.model.summaries import INTERVAL
 from riaft_dist.report import familiar, methods_text, prose
 from riaft_dist.report.drawing import as_svg, draw
 from riaft_dist.report.figures import plots_of
 from riaft_dist.report.figures.rows import MAX_VARIABLES
 from riaft_dist.report.references import references_in
 from riaft_dist.report.templates import templates
-from riaft_dist.results import directions, for_whom, headline, robustness, wording
-from riaft_dist.results.files import REPORT_FILE, figure_file
-from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import (
+from riaft_dist.report.text import directions, for_whom, headline, robustness, wording
+from riaft_dist.report.text.formatting import (
     describe_cohort,
     interval,
     landmark_sentence,
@@ -23,6 +21,8 @@ from riaft_dist.results.formatting import (
     shown_scales,
     time_name,
 )
+from riaft_dist.results.files import REPORT_FILE, figure_file
+from riaft_dist.results.findings import Findings
 from riaft_dist.survival.kinds import OutcomeKind
 
 

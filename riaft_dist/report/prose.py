@@ -1,15 +1,15 @@
 """The report's findings, in plain words."""
 
 from riaft_dist.base.errors import counted
-from riaft_dist.methods.diagnostics.convergence import effects_mixed
-from riaft_dist.methods.subgroups.records import PairSubgroups, Subgroup
-from riaft_dist.results.causes import rates_sentence
+from riaft_dist.heterogeneity.records import PairSubgroups, Subgroup
+from riaft_dist.model.convergence import effects_mixed
+from riaft_dist.report.text.causes import rates_sentence
+from riaft_dist.report.text.formatting import group_sentences, interval, scale_names
+from riaft_dist.report.text.headline import Comparison, leading_comparisons, limits_of, rows_of
+from riaft_dist.report.text.robustness import ratios
+from riaft_dist.report.text.wording import in_hundred, in_words, span
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import group_sentences, interval, scale_names
-from riaft_dist.results.headline import Comparison, leading_comparisons, limits_of, rows_of
-from riaft_dist.results.robustness import ratios
 from riaft_dist.results.summary import AnalysisSummary
-from riaft_dist.results.wording import in_hundred, in_words, span
 from riaft_dist.survival.kinds import OutcomeKind
 from riaft_dist.survival.scales import towards_benefit
 

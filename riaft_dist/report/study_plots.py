@@ -13,7 +13,7 @@ from riaft_dist.report.drawing import as_svg, styled
 from riaft_dist.report.evaluation import evaluation_files
 from riaft_dist.results.files import figure_file
 from riaft_dist.results.summary import AnalysisSummary, RunSummary
-from riaft_dist.studies.tables import CURVES
+from riaft_dist.results.tables import PI_METRICS
 
 _MARKERS = "osD^vP"
 _NAMES = {"f1": "F1", "type_1_error": "type I error", "survival": "survival", "rmst": "RMST"}
@@ -130,10 +130,10 @@ def _curves(curves: pd.DataFrame) -> Figure:
         return design.startswith("no-signal"), design
 
     cells.sort(key=no_signal_last)
-    methods, rows = list(curves.method.unique()), math.ceil(len(cells) / len(CURVES))
+    methods, rows = list(curves.method.unique()), math.ceil(len(cells) / len(PI_METRICS))
     figure, lines = style.new_figure(0.8 + 2.1 * rows), {}
     for place, ((design, metric), some) in enumerate(cells, 1):
-        axes = figure.add_subplot(rows, len(CURVES), place)
+        axes = figure.add_subplot(rows, len(PI_METRICS), place)
         for method, line in some.groupby("method", sort=False):
             (lines[method],) = axes.plot(line.pi, line["value"], **_marks(methods.index(method)))
         axes.set(title=f"{design}\n{_NAMES.get(metric, metric)}", xlabel="π of a vote")

@@ -26,13 +26,12 @@ def characteristics(cohort: Cohort) -> list[list[str]]:
         ["patients", *(f"{rows.sum():,}" for _, rows in groups), ""],
     ]
     outcome = cohort.outcome
-    for name, values, summarise in (
-        ("events", outcome.event, _share),
-        ("competing events", outcome.competing, _share),
-        ("time of entry", outcome.entry, _quartiles),
-        ("time observed", outcome.time - outcome.entries, _quartiles),
-    ):
-        if values is not None:
+    names = (f"{prefix}events".replace("_", " ") for prefix in outcome.kind.cause_prefixes)
+    events = dict(zip(names, outcome.causes, strict=True))
+    times = {f"time of {name}": own for name, own in outcome.baseline_columns.items()}
+    times["time observed"] = outcome.time - outcome.entries
+    for columns, summarise in ((events, _share), (times, _quartiles)):
+        for name, values in columns.items():
             table.append([name, *(summarise(values[rows]) for _, rows in groups), ""])
     for name, levels, column in zip(cohort.names, cohort.levels, cohort.values.T, strict=True):
         seen = ~np.isnan(column)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from riaft_dist.base.types import Array
-from riaft_dist.methods.diagnostics.overlap import Overlap
-from riaft_dist.methods.diagnostics.survival import AtRisk, Curves
-from riaft_dist.methods.selection.thresholds import NullBand
+from riaft_dist.effects.balance import Overlap
+from riaft_dist.effects.calibration import AtRisk, Curves
+from riaft_dist.selection.thresholds import NullBand
 
 DETAILS_FILE = "details.json"
 

@@ -9,14 +9,13 @@ from pathlib import PurePath
 from riaft_dist.base.errors import InputError, listing
 from riaft_dist.base.export import table_bytes
 from riaft_dist.base.storage.places import Place
-from riaft_dist.prediction.model import MODEL_FILE, model_bytes
+from riaft_dist.prediction.model_file import MODEL_FILE, model_bytes
 from riaft_dist.results import format_1
 from riaft_dist.results.details import DETAILS_FILE, details_bytes
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.opening import identity_of
-from riaft_dist.results.score_tables import SCORE_TABLES
+from riaft_dist.results.new_summary import identity_of
 from riaft_dist.results.summary import AnalysisSummary, RunSummary, parse_summary
-from riaft_dist.results.tables import TABLES, tables_of
+from riaft_dist.results.tables import SCORE_TABLES, TABLES, tables_of
 
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"

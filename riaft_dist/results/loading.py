@@ -10,7 +10,7 @@ import pandas as pd
 from riaft_dist.base.errors import InputError, cause, listing
 from riaft_dist.base.export import parse_table
 from riaft_dist.base.storage.places import Place, as_given
-from riaft_dist.prediction.model import MODEL_FILE, load_model
+from riaft_dist.prediction.model_file import MODEL_FILE, load_model
 from riaft_dist.results import format_1
 from riaft_dist.results.details import DETAILS_FILE, Details, parse_details
 from riaft_dist.results.files import (
@@ -20,14 +20,13 @@ from riaft_dist.results.files import (
     files_of,
 )
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.score_tables import SCORE_TABLES
 from riaft_dist.results.summary import (
     FORMAT_VERSION,
     AnalysisSummary,
     StudySummary,
     parse_summary,
 )
-from riaft_dist.results.tables import TABLES, tables_of
+from riaft_dist.results.tables import SCORE_TABLES, TABLES, tables_of
 
 _LOGGED_MODEL = f"model/data/{MODEL_FILE}"  # where it is among an MLflow run's artifacts
 

@@ -7,20 +7,16 @@ from pydantic import Field
 from riaft_dist.base.records import Record
 from riaft_dist.base.settings import RunOptions, Settings, StudySettings
 from riaft_dist.base.storage.identity import Revisions
-from riaft_dist.fitting.cost import Cost
-from riaft_dist.fitting.plan import Fits
-from riaft_dist.methods.dependence import Shape
-from riaft_dist.methods.diagnostics.convergence import Mixing
-from riaft_dist.methods.diagnostics.correction import Agreement, Weights
-from riaft_dist.methods.diagnostics.crowding import Crowding
-from riaft_dist.methods.diagnostics.overlap import Support
-from riaft_dist.methods.diagnostics.survival import Calibration
-from riaft_dist.methods.subgroups.records import PairSubgroups
+from riaft_dist.confounding.tipping import TippingPoint
+from riaft_dist.effects.diagnostics import Diagnostics
+from riaft_dist.effects.tables import CauseRates, PosteriorMeans
+from riaft_dist.heterogeneity.records import PairSubgroups, Slope, Targeting
+from riaft_dist.planning.cost import Cost
+from riaft_dist.planning.plan import Fits
+from riaft_dist.selection.dependence import Dependence
 from riaft_dist.survival.cox import ClusterUse
 
 FORMAT_VERSION = 2  # of the whole folder; adds details.json, `files` and `revisions`
-
-Interval = tuple[float, float, float]  # estimate, lower, upper
 
 
 class RunSummary(Record):
@@ -72,95 +68,6 @@ class CohortCounts(Record):
     covariates: dict[str, str]  # "numeric" or "categorical"
     missing: dict[str, int]
     arms: dict[str, int]
-
-
-class PosteriorMeans(Record):
-    adjusted_for: list[str]
-    draws: int
-    imputations: int | None = None  # more than the settings' if the averages needed them
-    monte_carlo_error: float | None = None  # the averages' largest, over their posterior spread
-    sigma: float
-    cluster_sd: float | None
-    visits: list[float] = Field(default_factory=list)  # where times were taken as visits
-
-
-class Diagnostics(Record):
-    convergence: list[Mixing]
-    calibration: list[Calibration]
-    overlap: Support
-    crowding: Crowding
-    weights: list[Weights] = Field(default_factory=list)  # these two only with a correction
-    agreement: list[Agreement] = Field(default_factory=list)
-    refits: list[Mixing] = Field(default_factory=list)  # of a sensitivity analysis
-    warnings: list[str]
-
-
-class Slope(Record):
-    """How one contrast differs between clusters. A numeric covariate's has no levels."""
-
-    variable: str
-    treatment: str | None
-    reference: str | None
-    probability: float  # that clusters differ
-    typical: Interval | None = None  # only for the arms
-    sd: Interval
-    new_cluster: Interval
-
-
-class CauseRates(Record):
-    """A pair's log ratios of the events of each kind, per unit of time that is free of both."""
-
-    treatment: str
-    reference: str
-    event: Interval
-    competing: Interval
-
-
-class TippingPoint(Record):
-    """The strengths of confounding at which a pair's estimate and limits are 0, if in the grid."""
-
-    treatment: str
-    reference: str
-    conclusion: str
-    lower: float | None
-    estimate: float | None
-    upper: float | None
-    grid: list[str]
-
-
-class Dependence(Record):
-    """How the risk of the event by the horizon runs with each selected variable."""
-
-    horizon: float
-    shapes: dict[str, Shape]
-
-
-class Gain(Record):
-    """A benefit, so that positive is better on any scale. The p-value is one-sided."""
-
-    estimate: float
-    lower: float
-    upper: float
-    p_value: float
-
-
-class Advice(Record):
-    """One leaf of the simple rule."""
-
-    rule: str
-    n: int
-    arm: str
-
-
-class Targeting(Record):
-    """Whether it pays to treat by the model, as judged in held-out patients."""
-
-    scale: str
-    judged: int  # patients
-    variation: Gain
-    rule_gain: Gain
-    rule: list[Advice]  # as learned from all patients
-    alike: str  # the best arm for everyone
 
 
 class AnalysisSummary(CohortCounts, RunSummary):

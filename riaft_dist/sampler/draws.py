@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from riaft_dist.sampler.state import MAX_LEAVES
 SPLIT = np.dtype([("rule", "i4"), ("step", "f4"), ("node", "u1"), ("left", "u1")], align=True)
 
 POOL_SIZE = 2000  # draws kept over all chains and imputations, at most
+
+
+OfCauses = TypeVar("OfCauses", bound=Any)  # `Draws`, or a `ModelForm`
 
 
 class Draws(NamedTuple):
@@ -144,3 +147,13 @@ def take_draws(draws: Draws, chosen: Array) -> Draws:
 def thinned(draws: Draws, most: int) -> Draws:
     """Take at most that many of the draws, evenly spaced."""
     return take_draws(draws, np.unique(np.linspace(0, draws.size - 1, most).astype(int)))
+
+
+def by_cause(whole: OfCauses) -> list[OfCauses]:
+    """List the draws, or the form, of each cause's hazard: the event's first."""
+    return [whole] if whole.competing is None else [whole, whole.competing]
+
+
+def of_causes(parts: Sequence[OfCauses]) -> OfCauses:
+    """Put the causes together again, as `by_cause` took them apart."""
+    return parts[0]._replace(competing=parts[1] if len(parts) > 1 else None)

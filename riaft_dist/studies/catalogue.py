@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riaft_dist.fitting.plan import PAPER_PI
+from riaft_dist.comparators.planning import PAPER_PI
 from riaft_dist.studies.beside_signal import BESIDE_SIGNAL
 from riaft_dist.studies.clinical import CLINICAL
 from riaft_dist.studies.designs import HORIZON, USEFUL, effects_design, selection_design

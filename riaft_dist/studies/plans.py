@@ -8,7 +8,8 @@ from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.settings import Settings, SizeOptions, StudySettings
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.fitting.plan import Command, Plan, make_plan
+from riaft_dist.pipeline.planning import make_plan
+from riaft_dist.planning.plan import Command, Plan
 from riaft_dist.studies.catalogue import (
     PRESETS,
     effects_data,

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from riaft_dist.base.types import Array
-from riaft_dist.methods.selection.null import Decision
+from riaft_dist.selection.null import Decision
 
 
 def score_selection(

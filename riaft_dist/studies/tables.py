@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riaft_dist.fitting.plan import PI_GRID
-from riaft_dist.methods.selection.vote import wins_vote
+from riaft_dist.results.tables import PI_METRICS
+from riaft_dist.selection.null import wins_vote
+from riaft_dist.selection.planning import PI_GRID
 from riaft_dist.studies.effect_scores import subclass_tables
 from riaft_dist.studies.selection_scores import score_selection
 
 _CELL = ["design", "method"]
 _PLACE = [*_CELL, "replicate", "seed"]
-CURVES = ("precision", "recall", "f1", "type_1_error")
 
 Records = Sequence[dict[str, Any]]
 
@@ -71,7 +71,7 @@ def _curves(records: Records) -> pd.DataFrame:
         for metric, value in _scores(
             record, wins_vote(np.array(record["frequency"]), pi).tolist()
         ).items()
-        if metric in CURVES
+        if metric in PI_METRICS
     ]
     keys = [*_CELL, "pi", "metric"]
     return averaged(pd.DataFrame(rows, columns=[*keys, "value"]).astype({"value": float}), keys)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Literal, Self
 
+import numpy as np
+
 from riaft_dist.base.errors import InputError, flag, listing
 from riaft_dist.base.types import Array
 from riaft_dist.survival.scales import (
@@ -18,30 +20,18 @@ from riaft_dist.survival.scales import (
 if TYPE_CHECKING:
     from riaft_dist.base.settings import Settings
 
-Feature = Literal["validate", "pi cv", "evaluate", "sensitivity", "random slopes", "comparators"]
+Feature = Literal["evaluate", "random slopes", "comparators"]
 
-_NO_CONCORDANCE = (
-    "does not take {flag}: it scores by a concordance that needs one kind of event, exact times "
-    "and follow-up from time 0. `riaft check copies` tests the selection with any outcome."
-)
-_NO_CORRECTED_TIMES = (
-    "`riaft sensitivity` does not take {flag}: it corrects log times for hidden confounding, and "
-)
 _ANY = ("competing", "entry", "time_lower")
 
-# For each feature, the options of the outcome that it does not take, and why.
+# For each feature, the options of the outcome that it does not take, and why. A command that
+# refuses an option outright says so where the option is declared.
 _REFUSALS: dict[Feature, dict[str, str]] = {
-    "validate": dict.fromkeys(_ANY, f"`riaft validate` {_NO_CONCORDANCE}"),
-    "pi cv": dict.fromkeys(_ANY, f"--pi cv {_NO_CONCORDANCE}"),
     "evaluate": dict.fromkeys(
         _ANY,
         "`riaft evaluate` does not take a model with {flag}: its measures need one kind of "
         "event, exact times and follow-up from time 0.",
     ),
-    "sensitivity": {
-        "competing": _NO_CORRECTED_TIMES + "a patient's log time to the event need not exist.",
-        "entry": _NO_CORRECTED_TIMES + "a shift of log time would change who lived to enter.",
-    },
     "random slopes": {
         "competing": "--random-slopes and --slope-covariates do not go with {flag}: clusters' "
         "own effects are on log time, which competing events leave undefined. Leave them out."
@@ -81,6 +71,11 @@ class OutcomeKind:
         return COMPETING_SCALES if self.competing else SCALES
 
     @property
+    def has_log_time(self) -> bool:
+        """Whether the first scale is the mean log time."""
+        return SCALES[LOG_TIME] in self.scales
+
+    @property
     def curve_scales(self) -> tuple[str, ...]:
         """Those of the scales that are curves over time. They are the last ones."""
         return tuple(scale for scale in self.scales if scale != SCALES[LOG_TIME])
@@ -114,6 +109,24 @@ class OutcomeKind:
         if self.competing:
             return curves[[INCIDENCE, COMPETING_INCIDENCE]]
         return 1 - curves[[EVENT_FREE]]
+
+    def step_hazards(self, curves: Array) -> Array:
+        """Give each cause's cumulative hazard over each step between the curves' times.
+
+        Parameters
+        ----------
+        curves : (scales, times, patients) array
+            On the `curve_scales`.
+
+        Returns
+        -------
+        (causes, times, patients) array
+            The fall in log survival, shared among the causes as their incidences rise.
+        """
+        survival = curves[EVENT_FREE].clip(1e-6)  # curves are float32
+        before = np.vstack([np.ones((1, survival.shape[1])), survival[:-1]])
+        rises = np.diff(self.incidences(curves), axis=1, prepend=0).clip(1e-12)
+        return np.log(before / survival).clip(0) * rises / rises.sum(axis=0)
 
     def check_scale(self, option: str, scale: str) -> None:
         """Refuse an option whose value is not among the scales."""

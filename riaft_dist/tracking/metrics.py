@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from riaft_dist.methods.validation import FOLD_MEASURES
+from riaft_dist.prediction.validation import FOLD_MEASURES
 from riaft_dist.results.summary import AnalysisSummary, RunSummary
 
 _MAX_PARAM = 6000  # characters; summary.json has the whole value

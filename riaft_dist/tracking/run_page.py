@@ -18,7 +18,7 @@ from mlflow.models import ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, Schema
 
 from riaft_dist.base.workarounds.for_mlflow import without_checking_requirements
-from riaft_dist.prediction.model import MODEL_FILE
+from riaft_dist.prediction.model_file import MODEL_FILE
 from riaft_dist.results.summary import AnalysisSummary, RunSummary
 
 _MAX_TAG = 4800  # characters, which every store takes

@@ -18,7 +18,7 @@ from riaft_dist.base.progress import Progress
 from riaft_dist.base.settings import RunOptions
 from riaft_dist.base.storage.places import LocalPlace
 from riaft_dist.base.workarounds.for_mlflow import few_database_retries, without_migration
-from riaft_dist.prediction.model import MODEL_FILE
+from riaft_dist.prediction.model_file import MODEL_FILE
 from riaft_dist.results.summary import RunSummary
 from riaft_dist.results.tables import TABLES
 from riaft_dist.tracking.metrics import metrics_of, params_of

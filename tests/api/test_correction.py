@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from riaft_dist import InputError, check, estimate_effects, load_result, predict
-from riaft_dist.pipeline.pooling import effects_here
+from riaft_dist.effects.calls import scored_effects
 from riaft_dist.studies.catalogue import effects_data
 from tests.cohorts import ROLES, planned, trial
 
@@ -27,7 +27,7 @@ def averages(design, seed, **more):
     frame, options, outcomes, _ = effects_data(design, seed)
     plan, cohort, _ = planned(frame, "effects", **options | SHORT | more)
     _, survival, _ = outcomes()
-    individual, average = effects_here(plan, cohort)
+    individual, average = scored_effects(plan, cohort)
     errors = individual[0, 1, 0] - (survival[1] - survival[0])[cohort.rows]
     return average[0, 1] - (survival[1] - survival[0]).mean(), (errors**2).mean()
 

@@ -15,11 +15,10 @@ from riaft_dist.base.configuration import make_settings
 from riaft_dist.base.storage.checkpoints import Checkpoints
 from riaft_dist.base.storage.places import LocalPlace
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.fitting.plan import make_plan
-from riaft_dist.pipeline.context import in_this_process
-from riaft_dist.pipeline.effects import draw_posterior
-from riaft_dist.pipeline.pooling import Pooling, effects_here
-from riaft_dist.results.opening import identity_of
+from riaft_dist.effects.calls import run_effects, scored_effects
+from riaft_dist.executors.context import in_this_process
+from riaft_dist.pipeline.planning import make_plan
+from riaft_dist.results.new_summary import identity_of
 from riaft_dist.studies.other_outcomes import Kind, other_outcome
 from riaft_dist.survival.scales import COMPETING_SCALES
 from tests.runs import mlflow_client
@@ -92,7 +91,7 @@ def test_checkpoints_hold_both_causes(run):
         checkpoints = Checkpoints(LocalPlace(Path("out")), identity_of(summary), lambda: None)
         checkpoints.load(False, pytest.fail)
         context = in_this_process()._replace(checkpoints=checkpoints)
-        found.append(Pooling(context, draw_posterior(context, plan, cohort)).means.points)
+        found.append(run_effects(context, plan, cohort).fit.means.points)
         checkpoints.flush()
     assert context.executor.usage().calls == 0 and (found[0] == found[1]).all()
 
@@ -108,5 +107,5 @@ def test_entry_that_differs_by_arm_biases_nothing(model):
     for more in ({"entry": "entry"}, {"exclude": "entry"}):
         settings = make_settings(options | SIZES | more)
         cohort = prepare_cohort(frame[frame.time > frame.entry], settings, []).cohort
-        found.append(effects_here(make_plan("effects", settings, cohort, []), cohort)[1][0, 1, 0])
+        found.append(scored_effects(make_plan("effects", settings, cohort, []), cohort)[1][0, 1, 0])
     assert abs(found[0]) < 0.04 and found[1] > 0.1

@@ -7,12 +7,12 @@ import pytest
 from riaft_dist import InputError, select_variables, study
 from riaft_dist.base.settings import StudySettings
 from riaft_dist.cli import main
+from riaft_dist.comparators import selectors
+from riaft_dist.executors.context import report_failures
 from riaft_dist.executors.on_ray.executor import RayExecutor
-from riaft_dist.methods.comparators import selectors
-from riaft_dist.pipeline.replicator import Replicator
-from riaft_dist.pipeline.units import report_failures
 from riaft_dist.studies.catalogue import METHODS, ROLES
 from riaft_dist.studies.effect_scores import score_effects
+from riaft_dist.studies.replicator import Replicator
 from riaft_dist.studies.selection_scores import score_selection
 from riaft_dist.studies.tables import study_tables
 from tests.runs import mlflow_client, tables

@@ -6,8 +6,8 @@ import pytest
 from riaft_dist import InputError, select_variables, validate
 from riaft_dist.api.running import prepare
 from riaft_dist.base.configuration import make_settings
-from riaft_dist.fitting.folds import Fold, assign_folds
-from riaft_dist.results.opening import identity_of
+from riaft_dist.prediction.folds import Fold, assign_folds
+from riaft_dist.results.new_summary import identity_of
 from riaft_dist.results.summary import parse_summary
 from riaft_dist.survival.outcome import Outcome
 from tests.cohorts import ROLES, planned, prepared, trial

@@ -9,7 +9,8 @@ from riaft_dist import InputError
 from riaft_dist.base import allocation
 from riaft_dist.base.errors import as_command
 from riaft_dist.data import table
-from riaft_dist.data.reading import compression, read_table
+from riaft_dist.data.reading import compression
+from riaft_dist.data.reading.source import read_table
 
 GIB = 2**30
 

@@ -8,10 +8,9 @@ from riaft_dist import select_variables
 from riaft_dist.base.errors import RunError
 from riaft_dist.base.streams import resample as resample_of
 from riaft_dist.data.imputation import check_lightgbm, cumulative_hazards, impute
-from riaft_dist.pipeline.context import in_this_process
-from riaft_dist.pipeline.effects import draw_posterior
-from riaft_dist.pipeline.pooling import Pooling
-from riaft_dist.pipeline.selection import run_selection
+from riaft_dist.effects.calls import run_effects
+from riaft_dist.executors.context import in_this_process
+from riaft_dist.selection.calls import run_selection
 from riaft_dist.survival.outcome import Outcome
 from tests.cohorts import ROLES, planned, prepared, trial
 
@@ -85,7 +84,7 @@ def test_a_resample_without_an_arm_a_level_or_any_value_of_a_column(rows_are):
     plan, cohort, _ = planned(frame, **sizes, selection_rows=rows_are, effects_rows=rows_are)
     context = in_this_process()
     assert np.isfinite(run_selection(context, plan, cohort).decision.importance).all()
-    effects = Pooling(context, draw_posterior(context, plan, cohort)).effects
+    effects = run_effects(context, plan, cohort).fit.effects
     assert np.isfinite(effects.individual).all()
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from riaft_dist.methods.copula import fill_gaps, fit_copula
+from riaft_dist.prediction.copula import draw_missing, fit_copula
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def completed():
     )
 
     def fill(rows):
-        return fill_gaps(
+        return draw_missing(
             copula, categorical, codes[:, rows], gaps[:, rows], 64, np.random.default_rng(1)
         )
 

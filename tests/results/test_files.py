@@ -13,11 +13,11 @@ from riaft_dist.base.export import parse_table, table_bytes
 from riaft_dist.base.storage.places import LocalPlace
 from riaft_dist.base.text import TEXT
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.fitting.plan import make_plan
+from riaft_dist.pipeline.planning import make_plan
 from riaft_dist.results.details import Details
 from riaft_dist.results.files import check_folder, result_files, summary_file, write_results
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.opening import open_analysis
+from riaft_dist.results.new_summary import open_analysis
 from tests.cohorts import ROLES, trial
 
 OUT = Path("out")

@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator
 
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
+from riaft_dist.report.text.robustness import term_name
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.robustness import term_name
 
 
 def plots(findings: Findings) -> list[Plot]:

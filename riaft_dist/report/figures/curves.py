@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from riaft_dist.methods.effects.pooling import INTERVAL
+from riaft_dist.model.summaries import INTERVAL
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.report.figures.rows import draw_at_risk
+from riaft_dist.report.text.formatting import time_axis
+from riaft_dist.report.text.headline import leading_comparisons, rows_of
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import time_axis
-from riaft_dist.results.headline import leading_comparisons, rows_of
 from riaft_dist.survival.kinds import OutcomeKind
 from riaft_dist.survival.scales import towards_event
 

@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator
 
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
+from riaft_dist.report.text.wording import in_hundred
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.wording import in_hundred
 from riaft_dist.survival.kinds import OutcomeKind
 
 _FEW_VALUES = 6  # a number with no more is drawn as points

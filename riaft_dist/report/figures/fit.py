@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
+from riaft_dist.report.text.formatting import time_axis
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import time_axis
 from riaft_dist.survival.kinds import OutcomeKind
 
 

@@ -5,12 +5,12 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from riaft_dist.methods.diagnostics.survival import Curves
+from riaft_dist.effects.calibration import Curves
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.report.figures.rows import draw_at_risk
+from riaft_dist.report.text.formatting import time_axis
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import time_axis
 
 INCIDENCE_NAMES = ("with the event", "with a competing event")
 

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from riaft_dist.methods.diagnostics.overlap import BINS
+from riaft_dist.effects.balance import BINS
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.results.findings import Findings

@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from riaft_dist.base.types import Array
 from riaft_dist.report import style
+from riaft_dist.report.text.formatting import shown_scales
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import shown_scales
 
 MAX_VARIABLES = 36  # fills a page; the report's table has them all
 _MAX_PAIRS = 19  # the first are those with the reference arm

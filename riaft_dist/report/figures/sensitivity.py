@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from riaft_dist.methods.confounding.tipping import curve
+from riaft_dist.confounding.tipping import curve
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.results.findings import Findings

@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
+from riaft_dist.report.text.for_whom import shown_strata
+from riaft_dist.report.text.formatting import interval
+from riaft_dist.report.text.headline import leading_comparisons
+from riaft_dist.report.text.wording import moment, p_is, times
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.for_whom import shown_strata
-from riaft_dist.results.formatting import interval
-from riaft_dist.results.headline import leading_comparisons
-from riaft_dist.results.wording import moment, p_is, times
 from riaft_dist.survival.scales import towards_event
 
 

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
+from riaft_dist.report.text.formatting import interval, scale_names
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.formatting import interval, scale_names
 
 
 def plots(findings: Findings) -> list[Plot]:

@@ -2,10 +2,10 @@
 
 from matplotlib.figure import Figure
 
+from riaft_dist.effects.tables import chains_of
 from riaft_dist.report import style
 from riaft_dist.report.figures.plot import Plot
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.tables.draws import chains_of
 
 _MAX_TRACES = 6
 

@@ -11,7 +11,7 @@ from riaft_dist.base.configuration import make_settings
 from riaft_dist.data.parsing import columns, covariates
 from riaft_dist.data.parsing.cells import Cells
 from riaft_dist.data.preparation import prepare_cohort
-from riaft_dist.data.reading import read_table
+from riaft_dist.data.reading.source import read_table
 from tests.cohorts import ROLES, trial
 
 

@@ -1,0 +1,130 @@
+"""The classical estimates, by Kaplan-Meier and Cox on the run's own patients: classical.csv."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riaft_dist.base.timing import timed_as
+from riaft_dist.base.types import Array
+from riaft_dist.comparators.complete_cohort import CompleteCohort, LinearTerms
+from riaft_dist.model.stage import ModelStage
+from riaft_dist.planning.tables import PAIR, Table, with_effects
+from riaft_dist.survival.cox import ArmsModel, CoxFit, cluster_use, hazard_ratio
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.nonparametric import difference, observed_at
+from riaft_dist.survival.outcome import Outcome
+
+if TYPE_CHECKING:
+    from riaft_dist.model.pooling import PooledDraws
+
+COX, COX_CLUSTER, COX_ADJUSTED = "cox", "cox_cluster", "cox_adjusted"
+HAZARD_SCALES = ("hazard_ratio", "competing_hazard_ratio")
+MOST_IMPUTATIONS = 10
+_MOST_COLUMNS = 200
+_EVENTS_PER_COLUMN = 2  # with fewer, the adjusted model is not fitted
+
+
+class Row(NamedTuple):
+    method: str
+    treatment: str
+    reference: str | None
+    scale: str
+    estimate: float
+    lower: float
+    upper: float
+    p_value: float = np.nan
+    p_proportional: float = np.nan
+
+
+def classical_rows(stage: ModelStage, imputations: Sequence[Array]) -> list[Row]:
+    """Estimate each arm's outcomes without adjustment, and the hazard ratios by three Cox models.
+
+    Parameters
+    ----------
+    stage : ModelStage
+    imputations : sequence of (variables, patients) arrays
+        The cohort's codes. The adjusted model is pooled over them by Rubin's rules.
+
+    Returns
+    -------
+    list of Row
+        Under competing events, the hazard ratios are cause-specific.
+    """
+    outcome = stage.cohort.outcome.since_landmark(stage.origin)
+    rows = list(_unadjusted(stage, outcome))
+    for scale, own in zip(HAZARD_SCALES, outcome.at_middles().by_cause(), strict=False):
+        for method, fits in _cox_fits(stage, own, imputations) if own.n_events else ():
+            proportional = float(np.median([fit.p_proportional for fit in fits]))
+            for pair in stage.pairs:
+                treatment, reference = (stage.cohort.arm_labels[arm] for arm in pair)
+                ratio = hazard_ratio(fits, *pair)
+                rows.append(Row._make([method, treatment, reference, scale, *ratio, proportional]))
+    return rows
+
+
+def _unadjusted(stage: ModelStage, outcome: Outcome) -> Iterator[Row]:
+    arms, method = stage.cohort.arm_labels, OutcomeKind.of(stage.plan.settings).estimator
+    method = method.lower().replace("-", "_")
+    given = (outcome.among(stage.cohort.arm == arm) for arm in range(len(arms)))
+    found = [observed_at(own, stage.horizon) for own in given]
+    for arm, by_scale in zip(arms, found, strict=True):
+        for scale, observed in by_scale.items():
+            yield Row(method, arm, None, scale, *observed.interval)
+    for a, b in stage.pairs:
+        for scale in found[a]:
+            interval = difference(found[a][scale], found[b][scale])
+            yield Row(method, arms[a], arms[b], scale, *interval)
+
+
+def _cox_fits(
+    stage: ModelStage, outcome: Outcome, imputations: Sequence[Array]
+) -> Iterator[tuple[str, list[CoxFit]]]:
+    """Fit the arms alone, then with any clusters, then with the covariates too."""
+    cohort, nothing = stage.cohort, np.empty((stage.cohort.size, 0))
+    arms = outcome.counting_process, cohort.arm, len(cohort.arm_labels), cohort.cluster
+    try:
+        model = ArmsModel(*arms, None)
+        yield COX, [model.fit(nothing)]
+        if cohort.cluster_labels:
+            model = ArmsModel(*arms, cluster_use(cohort.cluster, cohort.arm))
+            yield COX_CLUSTER, [model.fit(nothing)]
+        width = sum(max(count - 1, 1) for count in cohort.n_levels)
+        if 0 < width <= min(_MOST_COLUMNS, outcome.n_events / _EVENTS_PER_COLUMN):
+            yield COX_ADJUSTED, [model.fit(_columns(stage, codes)) for codes in imputations]
+    except (ArithmeticError, np.linalg.LinAlgError):
+        return  # the report says which models have no row
+
+
+def _columns(stage: ModelStage, codes: Array) -> Array:
+    """Make the covariates' columns. A missing value is the mean of those with its imputed code."""
+    cohort, values = stage.cohort, stage.cohort.values.copy()
+    for column, own in zip(values.T, codes, strict=False):
+        if (missing := np.isnan(column)).any():
+            sums = np.bincount(own[~missing], column[~missing], own.max() + 1)
+            column[missing] = (sums / np.bincount(own[~missing], minlength=sums.size).clip(1))[
+                own[missing]
+            ]
+    patients = CompleteCohort.of(cohort, np.arange(cohort.size), values)
+    terms = LinearTerms(patients)
+    return terms(patients)[:, terms.owners >= 0]
+
+
+class ClassicalEstimates(NamedTuple):
+    rows: list[Row]
+
+
+@timed_as("classical")
+def classical_estimates(pooled: "PooledDraws") -> ClassicalEstimates:
+    """Run the classical methods, as a step on the posterior's first imputations."""
+    return ClassicalEstimates(classical_rows(pooled.stage, pooled.first_codes(MOST_IMPUTATIONS)))
+
+
+def _table(estimates: ClassicalEstimates) -> pd.DataFrame:
+    return pd.DataFrame(estimates.rows, columns=list(Row._fields))
+
+
+TABLES = (
+    Table("classical.csv", ClassicalEstimates, _table, with_effects, ("method", *PAIR, "scale")),
+)

@@ -1,0 +1,62 @@
+"""The four selection methods, with bootstrap imputation, and their predictions."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from riaft_dist.base.streams import Purpose, resample, stream
+from riaft_dist.base.types import Array
+from riaft_dist.comparators.complete_cohort import CompleteCohort, LinearTerms
+from riaft_dist.comparators.frailty import FrailtyModel
+from riaft_dist.comparators.hlikelihood import select_frailty_hl
+from riaft_dist.comparators.peamm import Peamm, select_peamm
+from riaft_dist.comparators.wald import select_frailty_penal, select_stepwise
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.imputation import impute
+
+SELECTORS: dict[str, Callable[[CompleteCohort], Array]] = {
+    "PEAMM": select_peamm,
+    "FrailtyPenal": select_frailty_penal,
+    "FrailtyHL": select_frailty_hl,
+    "riCox": select_stepwise,
+}
+FIT_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
+
+
+class Votes(NamedTuple):
+    frequency: Array | None  # among the fits that succeeded; None if none did
+    failures: list[str]
+
+
+def vote(methods: Sequence[str], cohort: Cohort, bootstraps: int, seed: int) -> dict[str, Votes]:
+    """Run each method on the imputed resamples, and count how often it selects each variable.
+
+    All methods see the imputed resamples that the paper preset fits for this seed.
+    """
+    everyone = np.arange(cohort.size)
+    chosen: dict[str, list[Array]] = {method: [] for method in methods}
+    failures: dict[str, list[str]] = {method: [] for method in methods}
+    for number in range(bootstraps if cohort.incomplete else 1):
+        rows, values = everyone, cohort.values
+        if cohort.incomplete:
+            rows = resample(seed, number, cohort.size) if bootstraps > 1 else everyone
+            rng = stream(seed, Purpose.IMPUTE, Purpose.SELECTION_CHAIN, number)
+            values = impute(cohort, rows, everyone, True, rng)
+        for method in methods:
+            try:
+                chosen[method].append(SELECTORS[method](CompleteCohort.of(cohort, rows, values)))
+            except FIT_FAILURES as error:
+                failures[method].append(str(error))
+    return {
+        m: Votes(np.mean(chosen[m], axis=0) if chosen[m] else None, failures[m]) for m in methods
+    }
+
+
+def risk_scores(method: str, known: CompleteCohort, new: CompleteCohort) -> Array:
+    """The new patients' log relative hazards, under the method's model of the known ones."""
+    if method == "PEAMM":
+        return Peamm(known).linear_predictor(new)
+    terms = LinearTerms(known)
+    model = FrailtyModel(known, terms(known), "gamma" if method == "FrailtyPenal" else "normal")
+    return model.with_clusters(terms(new), new) @ model.fit().coefficients

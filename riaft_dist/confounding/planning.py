@@ -1,0 +1,68 @@
+"""Which refits a sensitivity analysis makes, and their work."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from riaft_dist.base.types import Array
+from riaft_dist.confounding.scenarios import Scenario, grid_for, read_scenarios
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.effects.populations import ATE
+from riaft_dist.model.stage import ModelStage
+from riaft_dist.model.summaries import LOWER, UPPER
+from riaft_dist.planning.cost import Workload, chain_work, tree_measure
+from riaft_dist.planning.plan import Fits, Plan
+from riaft_dist.survival.scales import LOG_TIME
+
+_CHAINS, _CHAINS_FOR_RANGES = 8, 40  # each has its own draw of the propensities and of c
+_DRAWS = 1000
+_MARGIN = 1.3  # the grid reaches this far past the limit that is farthest from zero
+
+
+def given_scenarios(plan: Plan, cohort: Cohort) -> list[Scenario]:
+    return read_scenarios(plan.settings.confounding, cohort.arm_labels, [])
+
+
+def tipping_grids(stage: ModelStage, averages: Array) -> dict[str, list[Scenario]]:
+    """Make, for each arm but the reference, scenarios that move all its contrasts across zero.
+
+    `averages` is (pairs, estimands, scales, 3), as `summarise` gives each effect.
+    """
+    arms, farthest = stage.cohort.arm_labels, dict[int, float]()
+    for (treatment, _), effect in zip(stage.pairs, averages[:, ATE, LOG_TIME], strict=True):
+        farthest[treatment] = max(farthest.get(treatment, 0), effect[UPPER], -effect[LOWER])
+    return {
+        arms[arm]: grid_for(arm, arms, float(f"{max(_MARGIN * limit, 0.01):.2g}"))
+        for arm, limit in farthest.items()
+    }
+
+
+def refit_size(plan: Plan, scenario: Scenario) -> Fits:
+    """Size a scenario's refit: more and shorter chains than the stage's, unless they are set."""
+    assert plan.effects
+    settings, imputations = plan.settings, plan.imputations
+    chains = settings.chains or math.ceil(_CHAINS / imputations)
+    if not scenario.fixed:  # too few would not span a range, whatever --chains says
+        chains = max(chains, math.ceil(_CHAINS_FOR_RANGES / imputations))
+    return replace(plan.effects, chains=chains, draws=settings.draws or _DRAWS)
+
+
+def refits(plan: Plan, scenarios: dict[str, Scenario]) -> list[dict[str, Any]]:
+    """List the arguments of each `Refitter.run`. Where c is 0, the stage's own fits serve."""
+    return [
+        {"data set": number, "scenario": name, "chain": chain}
+        for number in range(plan.imputations)
+        for name, scenario in scenarios.items()
+        if scenario.limits.any()
+        for chain in range(refit_size(plan, scenario).chains)
+    ]
+
+
+def sensitivity_work(plan: Plan, cohort: Cohort) -> list[Workload]:
+    arms, count = cohort.arm_labels, plan.imputations
+    scenarios = [*given_scenarios(plan, cohort), *grid_for(0, arms, 1) * (len(arms) - 1)]
+    sizes = [refit_size(plan, scenario) for scenario in scenarios if scenario.limits.any()]
+    refitting = [
+        chain_work("sensitivity", tree_measure(plan), own, count, 0, False) for own in sizes
+    ]
+    return [Workload("sensitivity", "Sensitivity", {}, data_sets=count), *refitting]

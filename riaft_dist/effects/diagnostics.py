@@ -1,0 +1,170 @@
+"""The checks on a fit of effects. Each gives figures for the summary, and may give a warning."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from pydantic import Field
+from scipy.special import ndtr
+
+from riaft_dist.base.errors import counted, listing
+from riaft_dist.base.records import Record
+from riaft_dist.base.types import Array
+from riaft_dist.effects.balance import Overlap, Support, check_overlap
+from riaft_dist.effects.calibration import Calibration, Curves, calibration
+from riaft_dist.effects.estimates import EffectsFit
+from riaft_dist.effects.populations import ATE
+from riaft_dist.model.convergence import Mixing, convergence
+
+_LEAST_EFFECTIVE = 1 / 3  # of an arm's known outcomes
+_MOST_CAPPED = 0.02
+_DISAGREE = 0.01  # a p-value, shared among the comparisons
+_LEAST_OWN_VARIANCE = 0.25  # of the corrected effect's
+_TOLERATED = 0.1
+
+
+class Weights(Record):
+    """One arm's weights at the horizon, for the arm and for censoring together."""
+
+    arm: str
+    known: int  # patients whose outcome at the horizon is known
+    effective: float  # Kish's effective sample size among them
+    capped: int  # patients whose weight was cut down
+    extreme: bool
+
+
+class Agreement(Record):
+    """How far the correction moved one average effect."""
+
+    treatment: str
+    reference: str
+    scale: str
+    difference: float  # corrected minus the model's
+    p_value: float
+    disagree: bool
+
+
+class Crowding(Record):
+    share: float  # of the draws, for the pair of arms where it is largest
+    poor: bool
+
+
+class Diagnostics(Record):
+    convergence: list[Mixing]
+    calibration: list[Calibration]
+    overlap: Support
+    crowding: Crowding
+    weights: list[Weights] = Field(default_factory=list)  # these two only with a correction
+    agreement: list[Agreement] = Field(default_factory=list)
+    refits: list[Mixing] = Field(default_factory=list)  # of a sensitivity analysis
+    warnings: list[str]
+
+
+def diagnose(fit: EffectsFit, overlap: Overlap, observed: Sequence[Curves]) -> Diagnostics:
+    """Run every check."""
+    stage, arms = fit.stage, fit.stage.cohort.arm_labels
+    means = fit.posterior.traces.first_scale
+    warnings: list[str] = []
+    excused = ["sigma"] if stage.is_flexible else []  # it trades with the time transformation
+    found = Diagnostics(
+        convergence=convergence(fit.posterior.named_traces(), warnings, excused),
+        calibration=calibration(
+            arms, observed, fit.expected_curves, warnings, stage.kind.estimator
+        ),
+        overlap=check_overlap(arms, overlap, warnings),
+        crowding=crowding((means[a] - means[b] for a, b in stage.pairs), warnings),
+        warnings=warnings,
+    )
+    if fit.is_corrected:
+        found.weights = check_weights(arms, fit.means.weighting.mean(axis=-1), found.warnings)
+        draws = fit.model_draws[:, ATE], fit.points[:, ATE]
+        scales = stage.kind.curve_scales
+        found.agreement = check_agreement(stage.pair_labels, scales, *draws, found.warnings)
+    return found
+
+
+def check_weights(arms: Sequence[str], counts: Array, warnings: list[str]) -> list[Weights]:
+    """Warn of extreme weights, from each arm's known outcomes, Kish's effective size and capped."""
+    rows = [
+        Weights(
+            arm=arm,
+            known=round(known),
+            effective=effective,
+            capped=round(capped),
+            extreme=effective < _LEAST_EFFECTIVE * known or capped > max(1, _MOST_CAPPED * known),
+        )
+        for arm, (known, effective, capped) in zip(arms, counts.T.tolist(), strict=True)
+    ]
+    if extreme := [row for row in rows if row.extreme]:
+        sizes = (
+            f"{row.effective:.0f} of {counted(row.known, 'known outcome')} in arm {row.arm!r}"
+            for row in extreme
+        )
+        warnings.append(
+            f"Some weights are extreme: the effective sample size is {', and '.join(sizes)}. "
+            "The effects on survival and RMST rest on few patients, and on the model. Restrict "
+            "the cohort to patients who could have received any arm, or give an earlier --horizon."
+        )
+    return rows
+
+
+def check_agreement(
+    pairs: Sequence[tuple[str, str]],
+    scales: Sequence[str],
+    model: Array,
+    corrected: Array,
+    warnings: list[str],
+) -> list[Agreement]:
+    """Compare the corrected effects with the model's own, by Hausman's (1978) test.
+
+    If the model is right, their difference has the variance that the correction adds.
+
+    Parameters
+    ----------
+    pairs : sequence of (treatment, reference)
+    scales : sequence of str
+        The names of the last scales, which are the corrected ones.
+    model, corrected : (pairs, scales, draws) arrays
+    warnings : list of str
+
+    Returns
+    -------
+    list of Agreement
+    """
+    rows = []
+    for (treatment, reference), own, moved in zip(pairs, model, corrected, strict=True):
+        for scale in range(-len(scales), 0):
+            difference, variance = moved[scale].mean() - own[scale].mean(), moved[scale].var()
+            added = max(variance - own[scale].var(), _LEAST_OWN_VARIANCE * variance, 1e-300)
+            p_value = float(2 * ndtr(-abs(difference) / np.sqrt(added)))
+            rows.append(
+                Agreement(
+                    treatment=treatment,
+                    reference=reference,
+                    scale=scales[scale],
+                    difference=float(difference),
+                    p_value=p_value,
+                    disagree=p_value < _DISAGREE / (len(scales) * len(pairs)),
+                )
+            )
+    if names := dict.fromkeys(f"{r.treatment} vs {r.reference}" for r in rows if r.disagree):
+        warnings.append(
+            f"The corrected effect of {listing(names)} differs from the model's own by more than "
+            "chance. Quote the corrected one. Patients' own effects and predictions are the "
+            "model's, and may be off by as much: ate.csv has both figures."
+        )
+    return rows
+
+
+def crowding(effects: Iterable[Array], warnings: list[str]) -> Crowding:
+    """Find the largest share of draws in which no tree tells a pair's arms apart.
+
+    `effects` has each pair's trace.
+    """
+    share = max(float((trace == 0).mean()) for trace in effects)
+    if share > _TOLERATED:
+        warnings.append(
+            f"In {share:.0%} of the draws no tree tells two of the arms apart, so their effect is "
+            "pulled to zero and its interval is too narrow. There are too many covariates for the "
+            "forest: raise --trees, or adjust for fewer with --covariates or --adjust selected."
+        )
+    return Crowding(share=share, poor=share > _TOLERATED)

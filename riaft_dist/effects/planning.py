@@ -1,0 +1,69 @@
+"""The choices that effects leave open, the size of their fits, and their work."""
+
+from typing import Any
+
+from riaft_dist.base.errors import InputError, listing, suggestion
+from riaft_dist.base.settings import Settings
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.table import find_name
+from riaft_dist.planning.cost import Workload, chain_work, tree_measure
+from riaft_dist.planning.plan import Fits, Plan
+from riaft_dist.planning.time_frame import check_at_risk, choose_horizon, choose_landmark
+
+_AVERAGING = 7 / 3  # times the work of evaluating the draws once
+_CONTROL_LABELS = (
+    *("placebo", "control", "ctrl", "obs", "observation", "standard", "usual care"),
+    *("untreated", "none", "no", "n", "false", "0"),
+)
+
+
+def effects_fits(settings: Settings, imputations: int) -> Fits:
+    """Size the model's fits. Several imputations share the chains' length among them."""
+    draws = 3500 if settings.preset == "paper" or imputations == 1 else 1000
+    trees = 200 if settings.model == "plain" else 50
+    return Fits(trees, chains=4 if imputations == 1 else 2, burn_in=1000, draws=draws)
+
+
+def _reference(settings: Settings, cohort: Cohort) -> str:
+    """Choose the reference arm: the one named, else one labelled as a control, else the first."""
+    arms, named = cohort.arm_labels, settings.reference
+    if named is None:
+        by_case = {arm.casefold(): arm for arm in arms}
+        return next((by_case[label] for label in _CONTROL_LABELS if label in by_case), arms[0])
+    for arm in arms:
+        if named in (arm, f"{arm}.0") or arm == f"{named}.0":
+            return arm
+    if found := find_name(named, arms):
+        return found
+    raise InputError(
+        f"--reference names {named!r}, but the arms in column {settings.treatment!r} are "
+        f"{listing(arms, 20)}.{suggestion(named, arms)}"
+    )
+
+
+def effects_choices(settings: Settings, cohort: Cohort, warnings: list[str]) -> dict[str, Any]:
+    """Fill in the reference arm, the landmark and the horizon."""
+    reference = _reference(settings, cohort)
+    landmark = choose_landmark(settings, cohort, warnings)
+    horizon = choose_horizon(settings, cohort, landmark, warnings)
+    if landmark is not None:
+        check_at_risk(cohort, landmark, horizon, warnings)
+    return {"reference": reference, "landmark": landmark, "horizon": horizon}
+
+
+def pooled_evaluations(plan: Plan, cohort: Cohort) -> float:
+    """Count the evaluations of every pooled draw, for every patient under every arm."""
+    assert plan.effects
+    kept = min(plan.pool, plan.imputations * plan.effects.chains * plan.effects.draws)
+    return cohort.size * len(cohort.arm_labels) * kept
+
+
+def effects_work(plan: Plan, cohort: Cohort) -> list[Workload]:
+    assert plan.effects
+    count = plan.imputations
+    evaluations = pooled_evaluations(plan, cohort)
+    return [
+        chain_work("effects", tree_measure(plan), plan.effects, count, count, cohort.incomplete),
+        Workload("effects", "Pooling", {"evaluation": evaluations}),
+        Workload("effects", "Averages", {"evaluation": _AVERAGING * evaluations}),
+    ]

@@ -1,0 +1,171 @@
+"""The tables of a fit of effects, and its entries in the summary."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from riaft_dist.base.records import Record
+from riaft_dist.base.text import TEXT
+from riaft_dist.base.types import Array
+from riaft_dist.effects.balance import balance_terms, standardised_differences
+from riaft_dist.effects.estimates import EffectsFit, curve_times
+from riaft_dist.effects.populations import ATE, ESTIMANDS
+from riaft_dist.model.summaries import INTERVAL, Interval, summarise, summarise_about
+from riaft_dist.planning.tables import PAIR, Run, Table, with_effects
+from riaft_dist.sampler.draws import by_cause
+from riaft_dist.survival.scales import COMPETING_INCIDENCE, INCIDENCE, TIME_FREE
+
+_ATE_KEYS = (*PAIR, "estimand", "scale")
+_CURVE_KEYS = (*PAIR, "scale")
+_BALANCE_KEYS = ("variable", "level", *PAIR)
+_PLACE = ("imputation", "chain", "draw")
+
+
+class PosteriorMeans(Record):
+    adjusted_for: list[str]
+    draws: int
+    imputations: int | None = None  # more than the settings' if the averages needed them
+    monte_carlo_error: float | None = None  # the averages' largest, over their posterior spread
+    sigma: float
+    cluster_sd: float | None
+    visits: list[float] = Field(default_factory=list)  # where times were taken as visits
+
+
+class CauseRates(Record):
+    """A pair's log ratios of the events of each kind, per unit of time that is free of both."""
+
+    treatment: str
+    reference: str
+    event: Interval
+    competing: Interval
+
+
+def posterior_means(fit: EffectsFit) -> PosteriorMeans:
+    cohort, draws = fit.stage.cohort, fit.posterior.all_draws
+    return PosteriorMeans(
+        adjusted_for=list(cohort.names),
+        draws=draws.size,
+        imputations=fit.stage.plan.imputations,
+        monte_carlo_error=fit.monte_carlo_error,
+        sigma=float(draws.sigma.mean()),
+        cluster_sd=float(draws.cluster_sd.mean()) if cohort.cluster_labels else None,
+        visits=cohort.outcome.modelled_visits(fit.stage.is_flexible).tolist(),
+    )
+
+
+def cause_rates(fit: EffectsFit) -> list[CauseRates]:
+    """Compare, for each pair, each cause's events per unit of time that is free of every event.
+
+    The fit must have the scales of competing events.
+    """
+
+    def log_rates(means: Array) -> Array:
+        events = means[:, [INCIDENCE, COMPETING_INCIDENCE], -1].clip(1e-6)
+        return np.log(events / means[:, [TIME_FREE], -1])
+
+    points = log_rates(fit.means.points.mean(axis=-1, keepdims=True))
+    draws, found = log_rates(fit.means.draws), []
+    for (a, b), (treatment, reference) in zip(fit.stage.pairs, fit.stage.pair_labels, strict=True):
+        event, other = summarise_about(points[a] - points[b], draws[a] - draws[b]).T.tolist()
+        found.append(
+            CauseRates(treatment=treatment, reference=reference, event=event, competing=other)
+        )
+    return found
+
+
+def _ate(fit: EffectsFit) -> pd.DataFrame:
+    """Tabulate the average effects, for each pair, estimand and scale."""
+    keys = product(fit.stage.pair_labels, ESTIMANDS, fit.stage.scales)
+    table = pd.DataFrame([(*pair, *rest) for pair, *rest in keys], columns=_ATE_KEYS)
+    table[list(INTERVAL)] = fit.reported.reshape(-1, len(INTERVAL))
+    table[[f"model_{name}" for name in INTERVAL]] = fit.model.reshape(-1, len(INTERVAL))
+    return table
+
+
+def _curves(fit: EffectsFit) -> pd.DataFrame:
+    """Tabulate the cohort's outcomes over time under each arm, and their differences."""
+    stage, points, draws = fit.stage, fit.means.points, fit.means.draws
+    scales = stage.kind.curve_scales
+    times = curve_times(stage)
+    if stage.origin:
+        times = np.append((stage.origin + times[:-1]).round(10), stage.plan.settings.horizon or 0)
+    curves = [summarise_about(*own) for own in zip(points, draws, strict=True)]
+    for pair, (a, b) in enumerate(stage.pairs):
+        difference = summarise_about(points[a] - points[b], draws[a] - draws[b])
+        difference[..., -1] = fit.reported[pair, ATE, -len(scales) :].T  # to the last digit
+        curves.append(difference)
+    labels = [*((arm, None) for arm in stage.cohort.arm_labels), *stage.pair_labels]
+    rows = [
+        (*label, scale, time, *interval)
+        for label, curve in zip(labels, curves, strict=True)
+        for scale, by_time in zip(scales, np.moveaxis(curve, 0, -1), strict=True)
+        for time, interval in zip(times, by_time, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=[*_CURVE_KEYS, "time", *INTERVAL])
+
+
+def _balance(fit: EffectsFit) -> pd.DataFrame:
+    """Tabulate the standardised differences between the arms, before and after weighting."""
+    cohort = fit.stage.cohort
+    moments = fit.means.moments.mean(axis=-1)
+    rows = []
+    for pair, labels in zip(fit.stage.pairs, fit.stage.pair_labels, strict=True):
+        differences = standardised_differences(moments, *pair).T
+        for (j, level), found in zip(balance_terms(cohort), differences, strict=True):
+            rows.append((cohort.names[j], level, *labels, *found))
+    table = pd.DataFrame(rows, columns=[*_BALANCE_KEYS, "before", "after"])
+    return table.astype({"before": "float", "after": "float"})
+
+
+def _individual_effects(fit: EffectsFit) -> pd.DataFrame:
+    """Tabulate each patient's own effects, in the order of the data's rows."""
+    rows = fit.stage.cohort.rows
+    order = np.argsort(rows)
+    parts = []
+    for labels, by_scale in zip(fit.stage.pair_labels, fit.effects.individual, strict=True):
+        for scale, interval in zip(fit.stage.scales, by_scale, strict=True):
+            keys = {"row": rows[order], **dict(zip(PAIR, labels, strict=True)), "scale": scale}
+            parts.append(pd.DataFrame(keys | dict(zip(INTERVAL, interval[:, order], strict=True))))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _clusters(fit: EffectsFit) -> pd.DataFrame:
+    """Tabulate each cluster's intercept, for each cause. Without clusters there are no rows."""
+    cohort = fit.stage.cohort
+    columns = {"cluster": pd.array(cohort.cluster_labels, TEXT), "n": cohort.cluster_sizes()}
+    causes = by_cause(fit.posterior.all_draws)
+    for prefix, draws in zip(fit.stage.kind.cause_prefixes, causes, strict=True):
+        names = [prefix + name for name in INTERVAL]
+        columns |= dict(zip(names, summarise(draws.intercepts.T), strict=True))
+    return pd.DataFrame(columns)
+
+
+def _traces(fit: EffectsFit) -> pd.DataFrame:
+    """Tabulate the traces of the chains."""
+    traces = fit.posterior.named_traces()
+    places = np.indices(traces["sigma"].shape).reshape(len(_PLACE), -1)
+    index = dict(zip(_PLACE, places, strict=True))
+    return pd.DataFrame(index | {name: trace.ravel() for name, trace in traces.items()})
+
+
+def chains_of(table: pd.DataFrame, imputation: int) -> dict[str, Array]:
+    """Take one imputation's traces from the table, each as (chains, draws)."""
+    rows = table[table.imputation == imputation]
+    shape, quantities = (rows.chain.nunique(), -1), rows.columns.drop(list(_PLACE))
+    return {name: rows[name].to_numpy(copy=True).reshape(shape) for name in quantities}
+
+
+def _with_correction(run: Run) -> bool:
+    return with_effects(run) and run.settings.model == "flexible"
+
+
+TABLES = (
+    Table("ate.csv", EffectsFit, _ate, with_effects, _ATE_KEYS),
+    Table("curves.csv", EffectsFit, _curves, with_effects, _CURVE_KEYS),
+    Table("balance.csv", EffectsFit, _balance, _with_correction, _BALANCE_KEYS),
+    Table("iste.parquet", EffectsFit, _individual_effects, with_effects, patient_level=True),
+    Table("clusters.csv", EffectsFit, _clusters, with_effects, ("cluster",)),
+    Table("draws.parquet", EffectsFit, _traces, with_effects),
+)

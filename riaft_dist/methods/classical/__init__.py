@@ -1,1 +1,0 @@
-"""The familiar methods that stand beside ours, and on which the comparators build."""

@@ -1,1 +1,0 @@
-"""Sensitivity to unmeasured confounding, by confounding functions (Hu and others 2022)."""

@@ -1,1 +1,0 @@
-"""Checks on a fit. Each gives figures for the summary, and a warning with a remedy."""

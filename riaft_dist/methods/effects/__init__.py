@@ -1,1 +1,0 @@
-"""Treatment effects from posterior draws. No Ray, no numba."""

@@ -1,1 +1,0 @@
-"""How well predicted risks match what happened to patients."""

@@ -1,1 +1,0 @@
-"""Variable selection: permutations, thresholds and the null distribution."""

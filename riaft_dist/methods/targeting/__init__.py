@@ -1,1 +1,0 @@
-"""Whether it pays to choose each patient's arm by the model."""

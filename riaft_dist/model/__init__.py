@@ -1,0 +1,1 @@
+"""The one way to fit the model and to evaluate its draws, which every subject uses."""

@@ -1,0 +1,116 @@
+"""Makes a run's plan and counts its work, by asking each subject for its own part."""
+
+from dataclasses import replace
+from typing import Any
+
+from riaft_dist.base.settings import Settings
+from riaft_dist.confounding.planning import sensitivity_work
+from riaft_dist.confounding.scenarios import read_scenarios
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.effects.planning import effects_choices, effects_fits, effects_work
+from riaft_dist.heterogeneity.planned import division_warnings, divisions_of
+from riaft_dist.heterogeneity.planning import (
+    check_targeting,
+    subgroup_work,
+    targeting_work,
+    wants_slopes,
+)
+from riaft_dist.planning.cost import Workload
+from riaft_dist.planning.plan import (
+    BOOTSTRAPS,
+    WITH_EFFECTS,
+    Command,
+    Plan,
+    overridden,
+    usual_imputations,
+)
+from riaft_dist.planning.time_frame import (
+    check_landmark_option,
+    choose_horizon,
+    choose_landmark,
+)
+from riaft_dist.prediction.planning import validation_choices, validation_work
+from riaft_dist.sampler.state import MANY_ROWS
+from riaft_dist.selection.planning import (
+    check_selection,
+    dependence_work,
+    selection_fits,
+    selection_work,
+)
+from riaft_dist.survival.kinds import OutcomeKind
+
+
+def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: list[str]) -> Plan:
+    """Fill in the choices that the settings leave open, and size each stage.
+
+    It refuses what cannot work, so that nothing needs to start first.
+    """
+    filled = settings.preset_values() | _outcome_choices(settings)
+    usual = usual_imputations(command, settings, cohort)
+    imputations = (settings.bootstraps or usual) if cohort.incomplete else 1
+    sparing = command != "validate" and not settings.bootstraps and 1 < imputations < BOOTSTRAPS
+    if imputations < (settings.bootstraps or 1):
+        warnings.append(
+            f"No covariate is missing, so 1 data set is fitted, not {settings.bootstraps}."
+        )
+    filled["bootstraps"] = imputations
+    filled |= validation_choices(command, settings, cohort, imputations, warnings)
+    if command in WITH_EFFECTS:
+        filled |= effects_choices(settings, cohort, warnings)
+        filled["random_slopes"] = wants_slopes(settings, cohort, warnings)
+        warnings += division_warnings(divisions_of(cohort, settings), cohort)
+        if settings.targeting:
+            check_targeting(filled["model"], cohort)
+    else:
+        filled |= _without_effects(settings, cohort, warnings)
+    read_scenarios(settings.confounding, cohort.arm_labels, warnings)
+    settings = settings.model_copy(update=filled)
+
+    selection = effects = None
+    if command in WITH_EFFECTS:
+        effects = overridden(effects_fits(settings, imputations), settings)
+    selects = command not in ("effects", "sensitivity")
+    if selects or (settings.adjust == "selected" and cohort.names):
+        check_selection(settings, cohort, warnings)
+        selection = overridden(selection_fits(settings, imputations, len(cohort.names)), settings)
+    refits = command == "sensitivity"
+    many_rows = cohort.size >= MANY_ROWS
+    return Plan(settings, imputations, selection, effects, refits, sparing, many_rows)
+
+
+def work_of(plan: Plan, cohort: Cohort) -> list[Workload]:
+    """Count the work of an analysis, in the order of its stages."""
+    work = validation_work(plan, cohort) if plan.selection and plan.settings.folds else []
+    if plan.selection:
+        work.append(selection_work(plan, cohort))
+    if plan.effects:
+        work += effects_work(plan, cohort) + subgroup_work(plan, cohort)
+    if plan.selection:
+        work += dependence_work(plan, cohort)
+    if plan.settings.targeting:
+        work.append(targeting_work(plan, cohort))
+    if plan.sensitivity:
+        work += sensitivity_work(plan, cohort)
+    return work
+
+
+def _outcome_choices(settings: Settings) -> dict[str, Any]:
+    """Refuse options that do not go with this kind of outcome, and fill in what follows from it."""
+    kind = OutcomeKind.of(settings)
+    if settings.random_slopes or settings.slope_covariates:
+        kind.require("random slopes")
+    check_landmark_option(settings)
+    if "subgroup_scale" not in settings.model_fields_set:
+        return {"subgroup_scale": kind.scales[0]}
+    kind.check_scale("subgroup_scale", settings.subgroup_scale)
+    return {}
+
+
+def _without_effects(settings: Settings, cohort: Cohort, warnings: list[str]) -> dict[str, Any]:
+    """Turn off the options of effects, and find the landmark that the report's curves need."""
+    whole = replace(cohort, arm=cohort.arm * 0, arm_labels=())  # the arms may share no landmark
+    landmark = choose_landmark(settings, whole, [])
+    if settings.horizon:
+        choose_horizon(settings, whole, landmark, warnings)
+    unused = {"by": (), "targeting": False, "random_slopes": False, "slope_covariates": ()}
+    return unused | {"model": "plain", "landmark": landmark}

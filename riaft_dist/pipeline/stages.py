@@ -1,0 +1,83 @@
+"""The stages of an analysis, in their order."""
+
+from dataclasses import replace
+
+from riaft_dist.base.timing import Timings
+from riaft_dist.comparators.classical import classical_estimates
+from riaft_dist.confounding.calls import run_sensitivity
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.effects.calls import overlap, run_effects
+from riaft_dist.executors.calls import Handle
+from riaft_dist.executors.context import Context
+from riaft_dist.heterogeneity.calls import run_heterogeneity, search_steps
+from riaft_dist.heterogeneity.planned import divisions_of, populations_in
+from riaft_dist.heterogeneity.targeting_calls import run_targeting
+from riaft_dist.model.pooling import Pooling, Step, Steps
+from riaft_dist.model.stage import ModelStage
+from riaft_dist.pipeline.assembly import Fitted
+from riaft_dist.planning.plan import Plan
+from riaft_dist.prediction.copula import copula_step
+from riaft_dist.prediction.validation import best_pi, concordance_by_pi, summarise_folds
+from riaft_dist.prediction.validation_calls import run_folds
+from riaft_dist.results.summary import AnalysisSummary
+from riaft_dist.selection.calls import run_selection
+from riaft_dist.selection.dependence_calls import run_dependence
+
+
+def run_plan(
+    context: Context, plan: Plan, cohort: Cohort, summary: AnalysisSummary, timings: Timings
+) -> Fitted:
+    """Run the stages that the plan asks for. A choice of π goes into the summary."""
+    fitted = Fitted()
+    if plan.selection and plan.settings.pi == "cv":
+        with timings.measure("validation"):
+            plan = _with_best_pi(context, plan, cohort, summary)
+    if plan.selection:
+        with timings.measure("selection"):
+            fitted.selection = run_selection(context, plan, cohort)
+        if plan.settings.adjust == "selected":
+            planned = [division.variable for division in divisions_of(cohort, plan.settings)]
+            kept = [*fitted.selection.selected, *plan.settings.slope_covariates, *planned]
+            cohort = cohort.keeping(kept)
+    pooling = None
+    if plan.effects:
+        with timings.measure("effects"):
+            pooling = _run_effects(context, plan, cohort, fitted)
+    if fitted.selection:
+        with timings.measure("dependence"):
+            selected = fitted.selection.selected
+            fitted.dependence = run_dependence(context, plan, cohort, selected, pooling)
+    if pooling and plan.settings.targeting:
+        with timings.measure("targeting"):
+            fitted.targeting = run_targeting(pooling)
+    if plan.sensitivity:
+        assert fitted.effects
+        with timings.measure("sensitivity"):
+            fitted.sensitivity = run_sensitivity(context, fitted.effects)
+    return fitted
+
+
+def _run_effects(context: Context, plan: Plan, cohort: Cohort, fitted: Fitted) -> Pooling:
+    """Add the effects to `fitted`, with all that other subjects make of their draws."""
+
+    def beside(stage: ModelStage, effects: Handle) -> Steps:
+        others = {"overlap": overlap, "copula": copula_step, "Cox": classical_estimates}
+        return search_steps(stage, effects) | {name: Step(own) for name, own in others.items()}
+
+    divisions = divisions_of(cohort, plan.settings)
+    run = run_effects(context, plan, cohort, populations_in(divisions), beside)
+    fitted.effects = run.fit
+    fitted.overlap = run.beside["overlap"]
+    fitted.copula = run.beside["copula"]
+    fitted.classical = run.beside["Cox"]
+    fitted.heterogeneity = run_heterogeneity(run, divisions)
+    return run.pooling
+
+
+def _with_best_pi(context: Context, plan: Plan, cohort: Cohort, summary: AnalysisSummary) -> Plan:
+    table = summarise_folds(run_folds(context, plan, cohort, summary.warnings))
+    choice = {"pi": best_pi(table)}
+    summary.settings = summary.settings.model_copy(update=choice)
+    summary.pi_concordance = concordance_by_pi(table)
+    context.progress.say(f"Cross-validation chose π = {choice['pi']:g}.")
+    return replace(plan, settings=plan.settings.model_copy(update=choice))

@@ -1,0 +1,64 @@
+"""The revision of each method, which keeps two releases' fits apart.
+
+Raise a method's number with any change that moves its results. Checkpoints of the stages that
+use it are then computed again, and finished results are set aside rather than replaced.
+"""
+
+from riaft_dist.base.storage.identity import Revisions
+from riaft_dist.planning.plan import Plan
+
+FEWER_IMPUTATIONS = "number of imputations"
+REVISIONS = {
+    "imputation": 1,
+    FEWER_IMPUTATIONS: 2,  # the first release made 100, however few values were missing
+    "sweep of many rows": 3,  # the first release visited all leaves
+    "plain model": 1,
+    "flexible model": 3,
+    "selection": 1,
+    "conditional null": 2,  # the first default permuted the outcome
+    "pooling": 1,
+    "targeting": 1,
+    "sensitivity": 1,
+    "validation": 2,
+    "study": 2,
+}
+
+
+def revisions_of(plan: Plan) -> Revisions:
+    """List the methods behind each stage that the plan runs."""
+    stages, selecting = {}, ["imputation", "plain model", "selection"]
+    if plan.settings.null == "conditional":
+        selecting.append("conditional null")
+    if plan.selection:
+        stages["selection"] = selecting
+    if plan.settings.folds:
+        stages["validation"] = [*selecting, "validation"]
+    if plan.effects:
+        stages["effects"] = ["imputation", f"{plan.settings.model} model"]
+        stages["pooling"] = [*stages["effects"], "pooling"]
+    elif plan.selection:
+        model = "plain" if plan.settings.preset == "paper" else "flexible"
+        stages["dependence"] = ["imputation", f"{model} model"]
+    if plan.settings.targeting:
+        stages["targeting"] = [*stages["pooling"], "targeting"]
+    if plan.sensitivity:
+        stages["sensitivity"] = [*stages["pooling"], "sensitivity"]
+    shared = [FEWER_IMPUTATIONS] if plan.sparing else []
+    shared += ["sweep of many rows"] if plan.many_rows else []
+    return {
+        stage: {name: REVISIONS[name] for name in used + shared} for stage, used in stages.items()
+    }
+
+
+def chose_imputations(revisions: Revisions) -> bool:
+    """Tell whether the run made fewer imputations than 100 without being asked to."""
+    return any(FEWER_IMPUTATIONS in methods for methods in revisions.values())
+
+
+def revisions_of_study(plans: list[Plan]) -> Revisions:
+    """List the methods behind a study. It is one stage, whose units are whole replicates."""
+    used = {"imputation": REVISIONS["imputation"], "study": REVISIONS["study"]}
+    for plan in plans:
+        for methods in revisions_of(plan).values():
+            used |= methods
+    return {"study": used}

@@ -1,0 +1,129 @@
+"""The stretch of time that effects are about: from the landmark, if any, to the horizon."""
+
+import math
+
+import numpy as np
+
+from riaft_dist.base.errors import InputError, counted
+from riaft_dist.base.settings import Settings
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.survival.outcome import Outcome
+
+_AT_RISK = 0.1  # of every arm, at the default horizon
+_ENOUGH_AT_RISK = 20  # in each arm, or else...
+_OF_THE_MOST = 0.25  # ...this share of the most that it ever has
+
+
+def choose_landmark(settings: Settings, cohort: Cohort, warnings: list[str]) -> float | None:
+    """Return the given landmark, or choose one. There is none without delayed entry.
+
+    The default is the first round time with enough patients at risk in every arm. With intervals
+    it is the first entry, since a later time would fall inside some.
+    """
+    outcome = cohort.outcome
+    if outcome.entry is None:
+        return None
+    first = float(outcome.entry.min())
+    if settings.landmark is not None or outcome.lower is not None:
+        landmark = first if settings.landmark is None else settings.landmark
+        _check_landmark(landmark, cohort)
+        return landmark
+    unit = _unit(outcome.last_time - first)
+    times = np.append(first, np.arange(first // unit + 1, outcome.last_time / unit) * unit)
+    filled = np.all([own.at_risk(times) >= _enough(own) for own in cohort.outcomes_by_arm()], 0)
+    if not filled.any():
+        raise InputError(
+            f"The arms of {settings.treatment!r} are hardly ever at risk at the same time, so "
+            "they cannot be compared. Check --entry, or give --landmark."
+        )
+    landmark = round(float(times[filled.argmax()]), 10)
+    _check_landmark(landmark, cohort)
+    if landmark > first:
+        early = outcome.ended & (outcome.time <= landmark)
+        warnings.append(
+            f"Few patients are at risk early on, so effects are for those who are event-free at "
+            f"{landmark:g}. Follow-up before that, with {counted(early.sum(), 'event')}, plays no "
+            "part in them. --landmark sets another time."
+        )
+    return landmark
+
+
+def choose_horizon(
+    settings: Settings, cohort: Cohort, landmark: float | None, warnings: list[str]
+) -> float:
+    """Return the given horizon, or choose one.
+
+    The default is the last time, to two digits, with a tenth of every arm still followed.
+    """
+    origin, arms = landmark or 0.0, cohort.outcomes_by_arm()
+    if settings.horizon is None:
+        times = (own.time[own.time > origin] - origin for own in arms)
+        latest = min(float(np.quantile(time, 1 - _AT_RISK, method="lower")) for time in times)
+        unit = _unit(latest)
+        length = float(f"{math.floor(latest / unit + 1e-9) * unit:.2g}")
+        return round(origin + length, 10) if origin else length
+    if settings.horizon <= origin:
+        raise InputError(
+            f"--horizon {settings.horizon:g} is not after the landmark, {origin:g}. Give it on the "
+            "scale of --time, and not as the time since entry."
+        )
+    last = [outcome.last_time for outcome in arms]
+    if settings.horizon > min(last):
+        arm = f" in arm {cohort.arm_labels[np.argmin(last)]!r}" if len(last) > 1 else ""
+        warnings.append(
+            f"The horizon {settings.horizon:g} lies beyond the longest follow-up{arm}, "
+            f"{min(last):g}: survival and RMST there are extrapolated. Give an earlier --horizon, "
+            "in the unit of the times."
+        )
+    return settings.horizon
+
+
+def check_at_risk(cohort: Cohort, landmark: float, horizon: float, warnings: list[str]) -> None:
+    """Warn where an arm has few at risk before it has the most, as only delayed entry allows."""
+    for label, own in zip(cohort.arm_labels, cohort.outcomes_by_arm(), strict=True):
+        fullest = own.entries[own.at_risk(own.entries).argmax()]
+        times = np.linspace(landmark, np.clip(fullest, landmark, horizon), 200)
+        counts = own.at_risk(times)
+        if counts.min() < _enough(own) / 2:
+            remedy = "Give a later --landmark, once more have entered."
+            if own.lower is not None:
+                remedy = "Quote them with care, or count time from a later start."
+            warnings.append(
+                f"Arm {label!r} has only {counted(counts.min(), 'patient')} at risk at time "
+                f"{times[counts.argmin()]:.4g}. Every curve and effect after it rests on those "
+                f"few, and on the model. {remedy}"
+            )
+            return
+
+
+def _unit(length: float) -> float:
+    return float(10.0 ** (math.floor(math.log10(length)) - 1))
+
+
+def _enough(outcome: Outcome) -> float:
+    return min(_ENOUGH_AT_RISK, _OF_THE_MOST * float(outcome.at_risk(outcome.entries).max()))
+
+
+def _check_landmark(landmark: float, cohort: Cohort) -> None:
+    outcome = cohort.outcome
+    followed = all(own.last_time > landmark for own in cohort.outcomes_by_arm())
+    if not (followed and (outcome.event_times > landmark).any()):
+        raise InputError(
+            f"After the landmark {landmark:g} there is no event, or some arm has no patient. "
+            "Give an earlier --landmark, on the scale of --time."
+        )
+    if outcome.lower is not None:
+        cut = (outcome.lower < landmark) & (landmark < outcome.time)
+        if cut.any():
+            raise InputError(
+                f"--landmark {landmark:g} falls inside the interval of "
+                f"{counted(cut.sum(), 'event')}, first in data row {cohort.rows[cut].min() + 1}, "
+                "so it is not known who was event-free then. Leave it out, or give a time at "
+                "which all had a visit."
+            )
+
+
+def check_landmark_option(settings: Settings) -> None:
+    """Refuse a landmark for an outcome that has none."""
+    if settings.landmark is not None and not settings.entry:
+        raise InputError("--landmark is for delayed entry. Give --entry, or leave it out.")

@@ -1,0 +1,139 @@
+"""Discrimination, calibration and net benefit of predicted risks of the event by a horizon."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.types import Array
+from riaft_dist.survival.concordance import concordance
+from riaft_dist.survival.newton import Local, maximise
+from riaft_dist.survival.outcome import Outcome
+from riaft_dist.survival.product_limit import ProductLimit
+from riaft_dist.survival.risk_sets import RiskSets
+
+MEASURES = (
+    *("harrell_c", "uno_c", "brier", "brier_skill"),
+    *("calibration_slope", "observed_over_expected", "net_benefit"),
+)
+_EDGE = 1e-6
+_STEEPEST = 50  # a slope beyond this means that the risks sort the events perfectly
+
+
+def uncensored_share(outcome: Outcome, times: Array) -> Array:
+    """Estimate the chance of not being censored before each time. At a tie, events come first."""
+    return ProductLimit(outcome.counting_process.censoring().risk_sets()).survival_before(times)
+
+
+def brier_scores(outcome: Outcome, times: Array, risks: Array, censoring: Outcome) -> Array:
+    """Compute Graf's Brier score at each time, for risks (patients, times).
+
+    The weights are learned from the patients of `censoring`.
+    """
+    had, free = _known(outcome, times, censoring)
+    return np.asarray((had * (1 - risks) ** 2 + free * risks**2).mean(axis=0))
+
+
+def _known(outcome: Outcome, times: Array, censoring: Outcome) -> tuple[Array, Array]:
+    """Weight those known to have had the event by each time, and those known to be free of it."""
+    time = outcome.time[:, None]
+    had = outcome.event[:, None] & (time <= times)
+    free = ~had & (time >= times)
+    by_event = uncensored_share(censoring, outcome.time).clip(_EDGE)[:, None]
+    by_time = uncensored_share(censoring, times).clip(_EDGE)
+    return had / by_event, free / by_time
+
+
+def observed_risks(outcome: Outcome, horizon: float, group: Array, count: int) -> Array:
+    """Give 1 - Kaplan-Meier among the patients of group k or higher, for each k below `count`."""
+    times, *by_group = outcome.counting_process.risk_sets_by(group, count, until=horizon)
+    from_group_on = (part[..., ::-1, :].cumsum(axis=-2)[..., ::-1, :] for part in by_group)
+    return 1 - ProductLimit(RiskSets(times, *from_group_on)).survival[:, -1]
+
+
+class PredictedRisks:
+    """Some patients' outcomes, with the risks that were predicted for them."""
+
+    def __init__(self, outcome: Outcome, risk: Array, horizon: float) -> None:
+        self.outcome, self.risk, self.horizon = outcome, risk, horizon
+
+    def among(self, patients: Array) -> "PredictedRisks":
+        return PredictedRisks(self.outcome.among(patients), self.risk[patients], self.horizon)
+
+    @cached_property
+    def had_event(self) -> Array:
+        return self.outcome.event & (self.outcome.time <= self.horizon)
+
+    @cached_property
+    def observed(self) -> float:
+        """The share with the event by the horizon, by Kaplan-Meier."""
+        return float(
+            observed_risks(self.outcome, self.horizon, np.zeros(self.risk.size, int), 1)[0]
+        )
+
+    def measures(self, threshold: float) -> Array:
+        """Compute `MEASURES`, with NaN where these patients do not define one."""
+        if not self.had_event.any() or self.outcome.last_time < self.horizon:
+            return np.full(len(MEASURES), np.nan)
+        outcome, horizon = self.outcome, np.array([self.horizon])
+        brier, without_model = (
+            brier_scores(outcome, horizon, risk[:, None], outcome)[0]
+            for risk in (self.risk, np.full(outcome.size, self.observed))
+        )
+        found = {
+            "harrell_c": _or_nan(lambda: concordance(outcome, -self.risk)),
+            "uno_c": self.uno_c(),
+            "brier": brier,
+            "brier_skill": 1 - brier / without_model if without_model > 1e-12 else np.nan,
+            "calibration_slope": _or_nan(self._slope),
+            "observed_over_expected": self.observed / max(self.risk.mean(), _EDGE),
+            "net_benefit": self.net_benefits(np.array([threshold]))[0, 0],
+        }
+        return np.array([found[name] for name in MEASURES])
+
+    def uno_c(self) -> float:
+        """Compute the concordance up to the horizon, which censoring does not change (Uno 2011)."""
+        shares = uncensored_share(self.outcome, self.outcome.time).clip(_EDGE)
+        return _or_nan(lambda: concordance(self.outcome, -self.risk, self.had_event / shares**2))
+
+    def net_benefits(self, thresholds: Array) -> Array:
+        """Compute the net benefit of treating from each ascending risk on, and of treating all.
+
+        It is the true positives less the false ones, which count by the threshold's odds, for each
+        patient (Vickers et al. 2008). The result is (2, thresholds).
+        """
+        passed = thresholds.searchsorted(self.risk, "right")
+        risks = observed_risks(self.outcome, self.horizon, passed, thresholds.size + 1)
+        treated = 1 - np.bincount(passed, minlength=risks.size).cumsum()[:-1] / passed.size
+        odds = thresholds / (1 - thresholds).clip(_EDGE)
+        by_model, for_all = (risk - (1 - risk) * odds for risk in (risks[1:], risks[0]))
+        return np.array([treated * by_model, for_all])
+
+    def _slope(self) -> float:
+        """Regress the event by the horizon on the risk's log odds, weighted for censoring.
+
+        Cox's model would give right risks a wrong slope, where hazards are not proportional.
+        """
+        index = logit(self.risk.clip(_EDGE, 1 - _EDGE))
+        if index.std() < 1e-6:
+            return np.nan
+        had, free = (w[:, 0] for w in _known(self.outcome, np.array([self.horizon]), self.outcome))
+        x = np.column_stack([np.ones(index.size), index])
+
+        def likelihood(beta: Array) -> Local:
+            chance = expit(x @ beta)
+            value = had @ log_expit(x @ beta) + free @ log_expit(-x @ beta)
+            curvature = (x.T * (had + free) * chance * (1 - chance)) @ x
+            return Local(float(value), x.T @ (had - (had + free) * chance), curvature)
+
+        (_, slope), _ = maximise(likelihood, np.array([0.0, 1.0]))
+        return float(slope) if abs(slope) < _STEEPEST and free.any() else np.nan
+
+
+def _or_nan(measure: Callable[[], float]) -> float:
+    try:
+        return measure()
+    except (InputError, ArithmeticError, np.linalg.LinAlgError):
+        return np.nan

@@ -1,0 +1,62 @@
+"""The checks and the sizes of a cross-validation, the model that it scores, and its work."""
+
+from typing import Any
+
+from riaft_dist.base.configuration import choose
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.settings import Settings
+from riaft_dist.comparators.planning import PAPER_PI, comparators_work
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.planning.cost import Rates, Workload, chain_work, relative_size
+from riaft_dist.planning.plan import Command, Fits, Plan
+from riaft_dist.selection.planning import selection_work
+
+# `validate` scores the paper's model, whichever one a run of effects would save.
+SCORED_MODEL = {"model": "plain", "random_slopes": False}
+SCORED_FITS = Fits(trees=200, chains=1, burn_in=1000, draws=1000)
+_SCORED_SETS = 3  # of covariates in a fold: the selected ones, all and none
+
+
+def validation_choices(
+    command: Command, settings: Settings, cohort: Cohort, imputations: int, warnings: list[str]
+) -> dict[str, Any]:
+    """Fill in the folds of `validate` or of --pi cv, and refuse those that the data cannot fill."""
+    filled: dict[str, Any] = dict.fromkeys(["replicates", "folds", "comparators"])
+    if settings.pi == "cv":
+        if settings.decision == "pooled":
+            raise InputError("--pi cv chooses the share for a vote: leave out --decision pooled.")
+        filled["decision"] = "vote"
+        if imputations == 1:
+            warnings.append("With 1 data set every π selects alike, so --pi cv has no effect.")
+            filled["pi"] = 1.0
+    if command != "validate" and filled.get("pi", settings.pi) != "cv":
+        return filled
+    filled |= {"replicates": settings.replicates or 5, "folds": settings.folds or 2}
+    if cohort.outcome.n_events < 5 * filled["folds"]:
+        raise InputError(
+            f"Cross-validation needs 5 events in each of its {filled['folds']} folds, and the data "
+            f"have {cohort.outcome.n_events} in all."
+        )
+    if settings.fold_by == "cluster" and len(cohort.cluster_labels) < filled["folds"]:
+        raise InputError(
+            f"--fold-by cluster needs a cluster for each of its {filled['folds']} folds, and there "
+            f"are {len(cohort.cluster_labels)}. Name them in --cluster, or give fewer --folds."
+        )
+    if command == "validate" and settings.comparators is not None:
+        filled["comparators"] = choose("comparators", settings.comparators, PAPER_PI)
+    return filled
+
+
+def validation_work(plan: Plan, cohort: Cohort) -> list[Workload]:
+    """Count the selection, the scored fits and any comparators of all folds."""
+    settings = plan.settings
+    assert settings.replicates and settings.folds
+    count = settings.replicates * settings.folds
+    one = selection_work(plan, cohort)
+    scored = chain_work("validation", "plain tree", SCORED_FITS, _SCORED_SETS, 0, False)
+    amounts: Rates = {**one.amounts, "plain tree": scored.amounts["plain tree"]}
+    work = [one._replace(stage="validation", title="Validation", amounts=amounts)]
+    if settings.comparators:
+        work.append(comparators_work(settings.comparators, plan.imputations))
+    size = relative_size(cohort, 1 - 1 / settings.folds)
+    return [own.repeated(count, size) for own in work]

@@ -1,0 +1,1 @@
+"""The sentences and columns of the summary that a command prints, which the report shares."""

@@ -1,0 +1,1 @@
+"""Which variables matter: permutation tests of their importance, and how each selected one acts."""

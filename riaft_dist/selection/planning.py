@@ -1,0 +1,84 @@
+"""The selection's checks, the size of its fits, and its work."""
+
+import math
+from dataclasses import replace
+
+from riaft_dist.base.errors import InputError, counted
+from riaft_dist.base.settings import Settings
+from riaft_dist.data.cohort import Cohort
+from riaft_dist.planning.cost import Workload, chain_work, tree_measure
+from riaft_dist.planning.plan import Fits, Plan, overridden
+from riaft_dist.planning.time_frame import choose_horizon
+from riaft_dist.selection.dependence import GRID_POINTS, PROFILE_DRAWS, PROFILE_PATIENTS
+from riaft_dist.selection.permutations import check_permutable
+
+_DEPENDENCE_IMPUTATIONS = 4
+_DEPENDENCE_SWEEPS = 600  # of burn-in, and as many again
+_USUALLY_SELECTED = 3  # variables, for the work of their partial dependence
+_SELECTION_CHAINS = 16  # at least, for each permutation
+PI_GRID = tuple(tenths / 10 for tenths in range(1, 11))
+
+
+def selection_fits(settings: Settings, imputations: int, covariates: int) -> Fits:
+    """Size the selection's fits.
+
+    Many short chains are averaged: docs/performance.md has the evidence.
+    They grow with the number of covariates, so that each is proposed about as often.
+    """
+    if settings.preset == "paper":
+        return Fits(trees=20, chains=1, burn_in=1000, draws=3500)
+    length = math.ceil(covariates / 40)
+    chains = math.ceil(_SELECTION_CHAINS / imputations)
+    if chains == 1 and (settings.null, settings.decision) == ("conditional", "pooled"):
+        return Fits(50, chains, burn_in=100 * length, draws=150 * length)
+    return Fits(50, chains, burn_in=150 * length, draws=350 * length)
+
+
+def check_selection(settings: Settings, cohort: Cohort, warnings: list[str]) -> None:
+    """Refuse a selection that could select nothing, and warn of what it cannot test."""
+    if not cohort.names:
+        raise InputError(
+            "There is no covariate to select from: every column has another role, is excluded "
+            "or is constant. Check --covariates and --exclude."
+        )
+    needed = math.ceil(1 / settings.alpha - 1e-9) - 1
+    if settings.permutations < needed:
+        raise InputError(
+            f"With {counted(settings.permutations, 'permutation')}, no p-value can be below "
+            f"1/{settings.permutations + 1}, so none can reach --alpha {settings.alpha:g}. "
+            f"Give --permutations {needed} or more."
+        )
+    check_permutable(cohort, settings, warnings)
+
+
+def dependence_plan(plan: Plan, cohort: Cohort) -> tuple[Plan, Cohort]:
+    """Plan a short fit of the effects' model, in which all may have one and the same arm."""
+    settings, imputations = plan.settings, min(plan.imputations, _DEPENDENCE_IMPUTATIONS)
+    whole = replace(cohort, arm=cohort.arm * 0, arm_labels=("",))
+    model, trees = ("plain", 200) if settings.preset == "paper" else ("flexible", 50)
+    horizon = choose_horizon(settings, whole, settings.landmark, [])
+    settings = settings.model_copy(update={"model": model, "horizon": horizon})
+    fits = overridden(
+        Fits(trees, 1 if imputations > 1 else 2, _DEPENDENCE_SWEEPS, _DEPENDENCE_SWEEPS), settings
+    )
+    return Plan(settings, imputations, None, fits), cohort if cohort.arm_labels else whole
+
+
+def selection_work(plan: Plan, cohort: Cohort) -> Workload:
+    assert plan.selection
+    n_fits = plan.imputations * (plan.settings.permutations + 1)
+    size, count = plan.selection, plan.imputations
+    return chain_work("selection", "selection tree", size, n_fits, count, cohort.incomplete)
+
+
+def dependence_work(plan: Plan, cohort: Cohort) -> list[Workload]:
+    """Count the partial dependence's evaluations, and its own fit where the run has no other."""
+    rows = min(cohort.size, PROFILE_PATIENTS) * GRID_POINTS * max(len(cohort.arm_labels), 1)
+    evaluations = min(len(cohort.names), _USUALLY_SELECTED) * rows * PROFILE_DRAWS
+    work = [Workload("dependence", "Dependence", {"evaluation": evaluations})]
+    if not plan.effects:
+        own, _ = dependence_plan(plan, cohort)
+        assert own.effects
+        size, count, imputes = own.effects, own.imputations, cohort.incomplete
+        work.append(chain_work("dependence", tree_measure(own), size, count, count, imputes))
+    return work

@@ -1,0 +1,61 @@
+"""What the selection found, and its tables: selection.csv and dependence.csv."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riaft_dist.base.text import TEXT, printed
+from riaft_dist.data.cluster_level import cluster_level
+from riaft_dist.model.summaries import INTERVAL, summarise
+from riaft_dist.planning.tables import Table, with_selection
+from riaft_dist.selection.dependence import DependenceFit
+from riaft_dist.selection.null import Decision
+from riaft_dist.selection.stage import SelectionStage
+from riaft_dist.selection.thresholds import NullBand
+
+_DEPENDENCE_KEYS = ("variable", "value", "scale")
+
+
+class SelectionFit(NamedTuple):
+    stage: SelectionStage
+    decision: Decision
+    band: NullBand
+
+    @property
+    def selected(self) -> list[str]:
+        """The selected variables, the most important first."""
+        order = np.argsort(-self.decision.importance, kind="stable")
+        return [self.stage.cohort.names[j] for j in order if self.decision.selected[j]]
+
+
+def _selection(fit: SelectionFit) -> pd.DataFrame:
+    """Tabulate each covariate against its null, the selected ones first."""
+    names = fit.stage.cohort.names
+    table = pd.DataFrame({"variable": names, **fit.decision._asdict()})
+    level = np.where(cluster_level(fit.stage.cohort), "cluster", "patient")
+    table.insert(list(table).index("q_value"), "level", level)
+    groups = {j: " + ".join(names[k] for k in group) for group in fit.stage.groups for j in group}
+    group = pd.Series([groups.get(j) for j in range(len(names))], dtype=TEXT)
+    table.insert(list(table).index("group_p_adjusted"), "group", group)
+    return table.sort_values(["selected", "importance"], ascending=False, ignore_index=True)
+
+
+def _dependence(fit: DependenceFit) -> pd.DataFrame:
+    """Tabulate the cohort's outcome, were a selected variable set to each value."""
+    rows = []
+    for variable, levels, grid, means in fit.profiles:
+        values = [levels[int(value)] if levels else printed(value) for value in grid]
+        for scale, draws in zip(fit.kind.scales, means, strict=True):
+            for value, interval in zip(values, summarise(draws).T, strict=True):
+                rows.append((variable, value, scale, *interval))
+    table = pd.DataFrame(rows, columns=[*_DEPENDENCE_KEYS, *INTERVAL])
+    return table.astype(dict.fromkeys(INTERVAL, float))
+
+
+TABLES = (
+    Table(
+        "selection.csv", SelectionFit, _selection, with_selection, ("variable", "level", "group")
+    ),
+    Table("dependence.csv", DependenceFit, _dependence, with_selection, _DEPENDENCE_KEYS),
+)
