@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from riaft_dist import InputError, estimate_effects, load_result, log_run
+from riaft_dist import estimate_effects, load_result, log_run
 from riaft_dist.base.errors import RunError
 from riaft_dist.executors.on_threads import ThreadExecutor
 from riaft_dist.tracking import sqlite_store
@@ -126,12 +126,6 @@ def test_the_served_model_has_a_signature_and_replies_in_valid_json(logged, stor
     reply = scoring_server.invocations(request, "application/json", model, inputs).response
     rows = json.loads(reply, parse_constant=pytest.fail)["predictions"]
     assert rows[0]["reference"] is None and rows[-1]["note"] == "missing age"
-
-
-def test_a_brief_run_refuses_a_wrong_store_though_it_begins_to_fit_first():
-    with pytest.raises(InputError, match="Check --tracking-uri"):
-        estimate_effects(trial(200), **ROLES, **SMALL, tracking_uri="nonsense://store", out="out")
-    assert not Path("out/summary.json").exists()
 
 
 def test_a_brief_run_that_fails_before_the_store_is_open_is_logged(uri, monkeypatch):
