@@ -12,7 +12,7 @@ from unittest.mock import patch
 import pandas as pd
 
 from riaft_dist.base.settings import StudySettings
-from riaft_dist.sampler.flexible.state import default_hyperprior
+from riaft_dist.sampler.flexible.chain import default_hyperprior
 from riaft_dist.studies.replicator import Replicator
 
 REPLICATES = 30
@@ -24,8 +24,8 @@ _WITHOUT: dict[str, dict[str, Any]] = {  # constants of the model, and fields of
     "no products": {"state.N_PRODUCTS": 0},
     "one spread": {"spread_odds": 1e-300},
     "normal errors": {"components": 1},
-    "true clocks": {"clock_odds": 1e-300, "own_clock_odds": 1e-300},
-    "no confounding directions": {"direction_variance": 1e-12},
+    "true clocks": {"knot_odds": 1e-300, "own_knot_odds": 1e-300},
+    "no confounding directions": {"propensity_variance": 1e-12},
     "plain model": {},
 }
 _METRICS = ("pehe_survival", "iste_coverage_survival", "iste_coverage_log_time")

@@ -17,7 +17,7 @@ from riaft_dist.model.stage import ModelStage
 from riaft_dist.pipeline.planning import make_plan
 from riaft_dist.sampler.chain import make_response
 from riaft_dist.sampler.draws import Schedule
-from riaft_dist.sampler.masks import add_then_sum
+from riaft_dist.sampler.rows import add_then_sum
 from riaft_dist.sampler.state import Queue, aligned_zeros, new_queue, words_for
 
 BASE = {"rows": 2000, "predictors": 28, "trees": 50}

@@ -17,10 +17,10 @@ from riaft_dist.base.types import Array
 from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.flexible.basis import make_basis
-from riaft_dist.sampler.flexible.chain import FlexibleChain
+from riaft_dist.sampler.flexible.chain import FlexibleChain, default_hyperprior
 from riaft_dist.sampler.flexible.gibbs import run_flexible_sweeps
 from riaft_dist.sampler.flexible.propensity import make_propensity_covariates
-from riaft_dist.sampler.flexible.state import default_hyperprior, make_bins
+from riaft_dist.sampler.flexible.state import make_bins
 from riaft_dist.sampler.flexible.time_transformation import (
     make_time_transformation,
     make_transformation_basis,

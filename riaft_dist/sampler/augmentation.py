@@ -1,10 +1,11 @@
-"""Chains whose data are completed between runs of sweeps: for delayed entry and competing events.
+"""Data augmentation between runs of sweeps, for left truncation and competing events.
 
 A patient who entered at time L has the likelihood f(T) / S(L), and 1 / S(L) = Σ F(L)^k. So they
-stand for a geometric number of like patients whose event came before L, and who were never seen.
-Given those, nobody's entry is delayed. With competing events the likelihood is a product over the
-causes, so each has its own chain and its own unseen patients. Only an event in an interval ties
-the two, through its time.
+stand for a geometric number of like patients whose event came before L, and who were never seen:
+Turnbull's (1976) ghosts. Given those, nobody's entry is delayed.
+
+With competing events the likelihood is a product over the cause-specific hazards, so each has its
+own chain and its own ghosts. Only an interval-censored event ties the two, through its time.
 """
 
 import math
@@ -15,52 +16,57 @@ from numpy.random import Generator
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.chain import Chain, make_response
+from riaft_dist.sampler.current_distribution import CurrentDistribution
 from riaft_dist.sampler.draws import Draws, Schedule, join_draws
-from riaft_dist.sampler.present_law import PresentLaw
 from riaft_dist.sampler.rules import Rules
 from riaft_dist.survival.outcome import Outcome
 
-_SWEEPS = 20  # between two completions
-# Of one patient. The sum above stops here, which matters only where S(L) is near 1 / this.
-MOST_UNSEEN = 100
+_SWEEPS = 20  # between two augmentations
+# For one patient. The sum over k stops here, which matters only where S(L) is near 1 / this.
+MAX_GHOSTS = 100
 
 
 class CauseChain:
-    """One cause's chain, on the patients and on the unseen ones whom they now stand for."""
+    """One cause's chain, on the patients and on the ghosts whom they now stand for."""
 
     def __init__(self, chain: Chain, rules: Rules, codes: Array, outcome: Outcome) -> None:
         """Take a chain on the patients alone, their codes, and the cause's own outcome."""
-        self.base, self.rules, self.codes = chain, rules, codes
-        self.chain, self.outcome = chain, outcome
+        self.base = chain
+        self.rules = rules
+        self.codes = codes
+        self.chain = chain
+        self.outcome = outcome
         self.response = make_response(outcome, chain.prior)
         self.seen = np.arange(outcome.size)  # the patients' places among the chain's rows
 
-    def present(self) -> tuple[PresentLaw, Array]:
+    def current(self) -> tuple[CurrentDistribution, Array]:
         """Give the patients' distribution, and the errors of their latent times."""
-        distribution, errors = self.chain.present(self.response)
+        distribution, errors = self.chain.current(self.response)
         return distribution.among(self.seen), errors[self.seen]
 
-    def complete(self, distribution: PresentLaw, errors: Array, most: int, rng: Generator) -> None:
-        """Draw the unseen patients and their times, and move the chain to the new rows."""
+    def augment(
+        self, distribution: CurrentDistribution, errors: Array, most: int, rng: Generator
+    ) -> None:
+        """Draw the ghosts and their times, and move the chain to the new rows."""
         outcome = self.outcome
-        late, counts = np.flatnonzero(outcome.entries), np.ones(outcome.size, int)
+        late = np.flatnonzero(outcome.entries)
+        counts = np.ones(outcome.size, int)
         survival = distribution.among(late).survival(np.log(outcome.entries[late]))
-        counts[late] += _unseen_counts(survival, most, rng)
-        source, self.seen = np.repeat(np.arange(outcome.size), counts), counts.cumsum() - counts
-        unseen = np.ones(source.size, bool)
-        unseen[self.seen] = False
+        counts[late] += _draw_ghost_counts(survival, most, rng)
+        source = np.repeat(np.arange(outcome.size), counts)
+        self.seen = counts.cumsum() - counts
+        ghost = np.ones(source.size, bool)
+        ghost[self.seen] = False
 
-        rows, errors, distribution = (
-            outcome.among(source),
-            errors[source],
-            distribution.among(source),
-        )
+        rows = outcome.among(source)
+        errors = errors[source]
+        distribution = distribution.among(source)
         lower = rows.time if rows.lower is None else rows.lower
         rows = Outcome.from_times(
-            np.where(unseen, rows.entries, rows.time), rows.event | unseen, lower=lower * ~unseen
+            np.where(ghost, rows.entries, rows.time), rows.event | ghost, lower=lower * ~ghost
         )
-        entered = rows.log_time[unseen]
-        errors[unseen] = distribution.among(unseen).draw_errors(entered - np.inf, entered, rng)
+        entered = rows.log_time[ghost]
+        errors[ghost] = distribution.among(ghost).draw_errors(entered - np.inf, entered, rng)
         self.response = make_response(rows, self.base.prior)
         chain = self.base.on_rows(self.rules, self.codes, source)
         chain.take_over(self.chain, self.response, distribution, errors)
@@ -70,36 +76,62 @@ class CauseChain:
 def augmented_posterior(
     causes: Sequence[CauseChain], outcome: Outcome, schedule: Schedule, rng: Generator
 ) -> Draws:
-    """Run each cause's chain from a fresh start, and return the kept draws."""
+    """Sample the posterior from a fresh start, augmenting the data where the outcome needs that.
+
+    Parameters
+    ----------
+    causes
+        The event's chain, and then the competing events', if there are such.
+    outcome
+        The patients' outcome, with all causes, in the order of the chains' rows.
+    schedule
+        The numbers of sweeps, and of draws to keep.
+
+    Returns
+    -------
+    Draws
+        The event's draws, with those of a second cause in `competing`.
+    """
     if outcome.entry is None and (outcome.lower is None or len(causes) == 1):
         return _together([own.chain.posterior(own.response, schedule, rng) for own in causes])
     used = max(own.chain.start(own.response, schedule.burn_in, rng) for own in causes)
-    for cause in causes:  # so that the state is whole
+    for cause in causes:  # one sweep makes the residuals and latent times consistent
         cause.chain.advance(cause.response, Schedule(1, 0, 0), rng)
-    return advance_completed(
-        causes, outcome, schedule._replace(burn_in=schedule.burn_in - used), rng
-    )
+    remaining = schedule._replace(burn_in=schedule.burn_in - used)
+    return advance_augmented(causes, outcome, remaining, rng)
 
 
-def advance_completed(
+def advance_augmented(
     causes: Sequence[CauseChain],
     outcome: Outcome,
     schedule: Schedule,
     rng: Generator,
-    most: int = MOST_UNSEEN,
+    most: int = MAX_GHOSTS,
 ) -> Draws:
-    """Go on from the present state, completing the data before each run of sweeps."""
+    """Go on from the current state, augmenting the data before each run of sweeps."""
     parts = []
     for run in _runs(schedule):
-        distributions, errors = zip(*(cause.present() for cause in causes), strict=True)
+        distributions, errors = zip(*(cause.current() for cause in causes), strict=True)
         if outcome.lower is not None and len(causes) > 1:
             time = _draw_shared_times(outcome, distributions, errors, rng)
             for cause, own in zip(causes, outcome.at_times(time).by_cause(), strict=True):
                 cause.outcome = own
         for cause, distribution, own_errors in zip(causes, distributions, errors, strict=True):
-            cause.complete(distribution, own_errors, most, rng)
+            cause.augment(distribution, own_errors, most, rng)
         parts.append(_together([c.chain.advance(c.response, run, rng) for c in causes]))
     return join_draws(parts)
+
+
+def count_distinct_times(outcome: Outcome) -> float:
+    """Give the effective number of distinct event times that a chain sees.
+
+    It is the inverse Simpson index 1 / Σ p², where p is each time's share of the events. Times
+    that are drawn within intervals are continuous, and then there is no limit to it.
+    """
+    if outcome.log_width.any():
+        return math.inf
+    _, counts = np.unique(outcome.event_times, return_counts=True)
+    return float(1 / ((counts / counts.sum()) ** 2).sum()) if counts.size else 0.0
 
 
 def _together(draws: Sequence[Draws]) -> Draws:
@@ -117,8 +149,11 @@ def _runs(schedule: Schedule) -> list[Schedule]:
     ]
 
 
-def _unseen_counts(survival: Array, most: int, rng: Generator) -> Array:
-    """Draw k from 0 to `most` with a chance in proportion to (1 - survival)^k, by inversion."""
+def _draw_ghost_counts(survival: Array, most: int, rng: Generator) -> Array:
+    """Draw each patient's number of ghosts from a truncated geometric distribution, by inversion.
+
+    P(k) ∝ (1 - S(L))^k for k from 0 to `most`, where `survival` (patients,) is S(L) at entry.
+    """
     log_failure = np.log1p(-survival.clip(max=1 - 1e-16))
     within = -np.expm1((most + 1) * log_failure)
     counts = np.log1p(-rng.random(survival.size) * within) / log_failure
@@ -126,7 +161,10 @@ def _unseen_counts(survival: Array, most: int, rng: Generator) -> Array:
 
 
 def _draw_shared_times(
-    outcome: Outcome, distributions: Sequence[PresentLaw], errors: Sequence[Array], rng: Generator
+    outcome: Outcome,
+    distributions: Sequence[CurrentDistribution],
+    errors: Sequence[Array],
+    rng: Generator,
 ) -> Array:
     """Draw the time of each event in an interval, and put what follows from it into `errors`.
 
@@ -146,6 +184,7 @@ def _draw_shared_times(
         )
         accepted = rng.random(rows.size) * other.survival(now) < other.survival(proposed)
         now = np.where(accepted, proposed, now)
-        time[rows], errors[own][rows] = np.exp(now), distribution.error_at(now)
+        time[rows] = np.exp(now)
+        errors[own][rows] = distribution.error_at(now)
         errors[1 - own][rows] = other.draw_errors(now, now + np.inf, rng)
     return time.clip(np.finfo(float).tiny)

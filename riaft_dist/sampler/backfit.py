@@ -13,9 +13,8 @@ import math
 from numpy.random import Generator
 
 from riaft_dist.sampler.jit import inline, kernel
-from riaft_dist.sampler.masks import add_then_sum, count_shared
 from riaft_dist.sampler.moves import GROW, PRUNE, STAY, Move, acceptance, propose
-from riaft_dist.sampler.rows import add_to_rows, sum_rows
+from riaft_dist.sampler.rows import add_then_sum, add_to_rows, count_shared, sum_rows
 from riaft_dist.sampler.state import Design, State
 from riaft_dist.sampler.trees import add_children, mask_id, proposal_id, remove_children, set_rule
 
@@ -42,7 +41,8 @@ def _choose_leaves(state: State, tree: int, move: Move, count: int, uniform: flo
     """
     lists, nodes = state.forest.trees[tree], state.forest.nodes[tree]
     of_twig = move.kind != STAY and move.kind != GROW
-    others, n_queued = count - (move.kind == GROW) - 2 * of_twig, 0
+    others = count - (move.kind == GROW) - 2 * of_twig
+    n_queued = 0
     first = int(uniform * lists.n_leaves)
     for j in range(lists.n_leaves):
         index = lists.leaves[(first + j) % lists.n_leaves]
@@ -51,7 +51,8 @@ def _choose_leaves(state: State, tree: int, move: Move, count: int, uniform: flo
         leaf.total = math.nan
         if own or others > 0:
             state.queue.sum_ids[n_queued] = mask_id(state.forest, tree, index)
-            n_queued, others = n_queued + 1, others - (not own)
+            n_queued = n_queued + 1
+            others = others - (not own)
 
 
 @inline
@@ -82,11 +83,13 @@ def _proposed_total(state: State, tree: int, move: Move, left_sum: float) -> flo
 @inline
 def _merge_values(state: State, tree: int, node: int) -> float:
     """Give all rows of a twig its right child's value. Returns the change in the residual's sum."""
-    nodes, queue = state.forest.nodes[tree], state.queue
+    nodes = state.forest.nodes[tree]
+    queue = state.queue
     left = nodes[node].left
     nodes[node].value = nodes[left + 1].value
     step = nodes[left].value - nodes[node].value
-    queue.add_ids[0], queue.amounts[0] = mask_id(state.forest, tree, left), step
+    queue.add_ids[0] = mask_id(state.forest, tree, left)
+    queue.amounts[0] = step
     add_then_sum(state.residual, state.forest.masks, queue, 1, 0)
     return float(nodes[left].rows * step)
 
@@ -99,7 +102,8 @@ def _try_move(
 
     `left_sum` is the residual's sum over the proposed left child, and `draw` is uniform.
     """
-    forest, sigma2 = state.forest, state.variances[0].sigma2
+    forest = state.forest
+    sigma2 = state.variances[0].sigma2
     nodes = forest.nodes[tree]
     node = nodes[move.node]
     if move.kind != GROW:
@@ -119,7 +123,8 @@ def _try_move(
         rule = design.rule_masks[design.first_rule[move.variable] + move.cut]
         set_rule(forest, tree, move.node, rule, move.left_rows)
         node.variable, node.cut = move.variable, move.cut
-        nodes[node.left].total, nodes[node.left + 1].total = left_total, node.total - left_total
+        nodes[node.left].total = left_total
+        nodes[node.left + 1].total = node.total - left_total
     return change
 
 
@@ -132,10 +137,12 @@ def _draw_leaves(
     Queues the residual's update. Returns the change in its sum and in its offset, and the length
     of the queue. Unless the `whole` tree is visited, leaves without a total are passed over.
     """
-    forest, queue = state.forest, state.queue
+    forest = state.forest
+    queue = state.queue
     lists, nodes = forest.trees[tree], forest.nodes[tree]
     change = shift = 0.0
-    last, n_drawn = lists.n_leaves - 1, 0
+    last = lists.n_leaves - 1
+    n_drawn = 0
     for j in range(last, -1, -1):
         leaf = nodes[lists.leaves[j]]
         if not whole and math.isnan(leaf.total):
@@ -143,10 +150,12 @@ def _draw_leaves(
         weight = 1 / (leaf.rows + ridge)
         spread = math.sqrt(state.variances[0].sigma2 * weight)
         value = leaf.total * weight + spread * rng.standard_normal()
-        step, leaf.value = leaf.value - value, value
+        step = leaf.value - value
+        leaf.value = value
         change += leaf.rows * step
         shift = step if whole and j == last else shift
-        place, n_drawn = j if whole else n_drawn, n_drawn + 1
+        place = j if whole else n_drawn
+        n_drawn = n_drawn + 1
         queue.add_ids[place] = mask_id(forest, tree, lists.leaves[j])
         queue.amounts[place] = step - shift
     return change, shift, n_drawn - whole
@@ -154,11 +163,27 @@ def _draw_leaves(
 
 @kernel
 def backfit(design: Design, state: State, leaf_variance: float, rng: Generator) -> None:
-    """Update every tree given σ², the intercepts and the other trees."""
-    forest, queue = state.forest, state.queue
+    """Update every tree given the others, by Bayesian backfitting (Chipman et al. 2010).
+
+    A tree takes one Metropolis-Hastings move with its leaves integrated out. Then each leaf comes
+    from N(S / (n + λ), σ² / (n + λ)), where its n rows have the partial residuals' sum S.
+
+    Parameters
+    ----------
+    design
+        The rows that each splitting rule sends left.
+    state
+        Its forest and its residual are updated.
+    leaf_variance
+        The prior variance of a leaf, which sets the ridge λ = σ² / leaf_variance.
+    """
+    forest = state.forest
+    queue = state.queue
     ridge = state.variances[0].sigma2 / leaf_variance
     # The residual is state.residual + offset once the queued additions are made.
-    total, offset, n_queued = sum_rows(state.residual[: design.n_rows]), 0.0, 0
+    total = sum_rows(state.residual[: design.n_rows])
+    offset = 0.0
+    n_queued = 0
 
     for tree in range(forest.trees.size):
         lists = forest.trees[tree]
@@ -182,7 +207,8 @@ def backfit(design: Design, state: State, leaf_variance: float, rng: Generator) 
             left_sum = queue.sums[count] + move.left_rows * offset
             total += _try_move(design, state, tree, move, left_sum, ridge, rng.random())
         change, shift, n_queued = _draw_leaves(state, tree, ridge, whole, rng)
-        total, offset = total + change, offset + shift
+        total = total + change
+        offset = offset + shift
 
     add_then_sum(state.residual, forest.masks, queue, n_queued, 0)
     add_to_rows(state.residual[: design.n_rows], offset)

@@ -1,4 +1,4 @@
-"""Latent log times of censored rows: normal, truncated below at the centred censoring time."""
+"""Data augmentation for censoring: the latent log times of right- and interval-censored rows."""
 
 import math
 
@@ -8,9 +8,10 @@ from numpy.random import Generator
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.jit import inline, kernel, vectorised
 from riaft_dist.sampler.normal import MAX_DEVIATE, deviate_at, tail_radius, upper_tail
-from riaft_dist.sampler.state import LATENT_CHUNK, Latent
+from riaft_dist.sampler.state import LATENT_CHUNK, Latent, Response, State
 
 FAR_TAIL = 5.0  # standard deviations; beyond it, rejection replaces inversion
+WALK = 5.0  # the range of a step in a wide interval, in the row's standard deviations
 _LEVELS = 2**26  # one 53-bit draw makes two uniforms, each finer than float32
 _BATCH = 64  # rounding the count up to this leaves the vector loop no scalar remainder
 
@@ -24,7 +25,9 @@ def _invert(latent: Latent, count: int, sigma: float) -> None:
     Short loops let the CPU overlap their turns; `excess` carries each one's result to the next.
     """
     bounds, bits, excess = latent.bounds, latent.bits, latent.excess
-    scale, inverse, unit = float32(sigma), float32(1 / sigma), float32(1 / _LEVELS)
+    scale = float32(sigma)
+    inverse = float32(1 / sigma)
+    unit = float32(1 / _LEVELS)
     for i in range(count):
         a = bounds[i] * inverse
         u = (float32(bits[i]) + float32(0.5)) * unit
@@ -55,10 +58,14 @@ def _far_excess(a: float, rng: Generator) -> float:
 def _draw_chunk(
     residual: Array, censored: Array, latent: Latent, sigma: float, rng: Generator
 ) -> None:
-    bounds, bits, excess, count = latent.bounds, latent.bits, latent.excess, censored.size
+    bounds = latent.bounds
+    bits = latent.bits
+    excess = latent.excess
+    count = censored.size
     for i in range(count):
         bounds[i] = residual[censored[i]]
-    far, n_far = float32(FAR_TAIL * sigma), int32(0)
+    far = float32(FAR_TAIL * sigma)
+    n_far = int32(0)
     for i in range(count):
         bounds[i] -= excess[i]
         n_far = int32(n_far + (bounds[i] > far))
@@ -80,7 +87,42 @@ def _draw_chunk(
 def draw_censored(
     residual: Array, censored: Array, latent: Latent, sigma: float, rng: Generator
 ) -> None:
-    """Redraw residual[censored] from N(0, σ²), each truncated below at residual - excess."""
+    """Draw the latent log times of right-censored rows from their truncated normal conditionals.
+
+    With c the censoring time and μ the fit, log T | rest ~ N(μ, σ²), truncated to log T > log c.
+
+    Parameters
+    ----------
+    residual : float32 (rows,)
+        log T - μ, which is updated.
+    censored : (censored rows,)
+        The indices of the censored rows.
+    latent
+        Its `excess`, log T - log c for each of those rows, is updated.
+    sigma
+        The errors' standard deviation.
+    """
     for start in range(0, censored.size, LATENT_CHUNK):
         chunk = Latent(latent.excess[start:], latent.bounds, latent.bits)
         _draw_chunk(residual, censored[start : start + LATENT_CHUNK], chunk, sigma, rng)
+
+
+@kernel
+def draw_inexact_times(response: Response, state: State, rng: Generator) -> None:
+    """Take a Metropolis step for each interval-censored log time of the plain model.
+
+    Its conditional is N(μ, σ²), truncated to the interval. The proposal is uniform over the
+    interval, or a random walk where that is wide.
+    """
+    sigma2 = state.variances[0].sigma2
+    earlier = state.earlier
+    reach = WALK * math.sqrt(sigma2)
+    for row in response.inexact:
+        width = response.log_width[row]
+        uniform = rng.random()
+        proposed = width * uniform if width < reach else earlier[row] + reach * (uniform - 0.5)
+        moved = earlier[row] - proposed
+        loss = moved * (2 * state.residual[row] + moved) / (2 * sigma2)
+        if 0 <= proposed <= width and rng.standard_exponential() > loss:
+            earlier[row] = proposed
+            state.residual[row] += float32(moved)

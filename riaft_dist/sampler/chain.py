@@ -7,14 +7,14 @@ from numpy.random import Generator
 from scipy.sparse import csr_array
 
 from riaft_dist.base.types import Array
+from riaft_dist.sampler.current_distribution import CurrentDistribution
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
 from riaft_dist.sampler.gibbs import run_sweeps
-from riaft_dist.sampler.masks import all_rows, rule_masks
-from riaft_dist.sampler.present_law import PresentLaw
 from riaft_dist.sampler.priors import Prior
+from riaft_dist.sampler.random_effects import new_slopes
 from riaft_dist.sampler.recording import Credit
+from riaft_dist.sampler.rows import all_rows, rule_masks
 from riaft_dist.sampler.rules import Rules
-from riaft_dist.sampler.slopes import new_slopes
 from riaft_dist.sampler.state import (
     LEAF,
     MANY_ROWS,
@@ -32,16 +32,24 @@ _FAR = 1000.0  # from the centre, beyond any log time
 
 
 def make_design(rules: Rules, codes: Array, cluster_sizes: Array) -> Design:
-    """Build the design and its masks from codes (variables, rows) sorted by cluster.
+    """Build the design: the rows that each splitting rule sends left, and the clusters.
 
-    With no cluster sizes, the model has no intercepts.
+    Parameters
+    ----------
+    rules
+        The splitting rules.
+    codes : (variables, rows)
+        The rows' codes under those rules, sorted by cluster.
+    cluster_sizes : (clusters,)
+        The number of rows in each cluster. If it is empty, the model has no intercepts.
     """
     n_rows = codes.shape[1]
     starts = np.concatenate([[0], np.cumsum(cluster_sizes)]).astype(np.int64)
     masks = rule_masks(rules, codes)
-    by_variable = rules.first.copy(), rules.kinds.copy()
     visited = VISITED_IF_MANY if n_rows >= MANY_ROWS else MAX_LEAVES
-    return Design(n_rows, all_rows(n_rows), masks, *by_variable, starts, visited)
+    return Design(
+        n_rows, all_rows(n_rows), masks, rules.first.copy(), rules.kinds.copy(), starts, visited
+    )
 
 
 def make_response(outcome: Outcome, prior: Prior) -> Response:
@@ -58,7 +66,7 @@ def _zero_credit(n_variables: int = 0, width: int = 0) -> Credit:
 
 
 class Chain:
-    """Runs any number of fits to one design. Each starts afresh, so their order does not matter."""
+    """A chain of the plain model on one design. Fits start afresh, so their order is immaterial."""
 
     def __init__(self, design: Design, prior: Prior, n_trees: int) -> None:
         self.design = design
@@ -79,7 +87,9 @@ class Chain:
         state.forest.trees["n_leaves"] = 1
         state.forest.trees["n_twigs"] = state.forest.trees["leaves"][:, 0] = 0
         roots = state.forest.nodes[:, 0]
-        roots["value"], roots["rows"], roots["left"] = 0, self.design.n_rows, LEAF
+        roots["value"] = 0
+        roots["rows"] = self.design.n_rows
+        roots["left"] = LEAF
         state.forest.masks[: self.n_trees] = self.design.all_rows
         state.intercepts[:] = state.latent.excess[:] = state.earlier[:] = 0
         self.slopes.values[:] = self.slopes.sds[:] = 0
@@ -91,7 +101,7 @@ class Chain:
         return 0
 
     def advance(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
-        """Go on from the present state, and return the kept draws."""
+        """Go on from the current state, and return the kept draws."""
         draws = empty_draws(schedule.kept, self.n_trees, *self.slopes.values.shape)
         self._run(response, schedule, self._no_credit, draws, rng)
         return trimmed(draws)
@@ -101,15 +111,25 @@ class Chain:
         used = self.start(response, schedule.burn_in, rng)
         return self.advance(response, schedule._replace(burn_in=schedule.burn_in - used), rng)
 
-    def present(self, response: Response) -> tuple[PresentLaw, Array]:
-        """Give the rows' current distribution, and the errors of their latent times."""
-        state, n_rows = self.state, self.design.n_rows
-        errors, latent = state.residual[:n_rows].astype(float), response.log_time - state.earlier
+    def current(self, response: Response) -> tuple[CurrentDistribution, Array]:
+        """Give the rows' current distribution, and the errors (rows,) of their latent times."""
+        state = self.state
+        n_rows = self.design.n_rows
+        errors = state.residual[:n_rows].astype(float)
+        latent = response.log_time - state.earlier
         latent[response.censored] += state.latent.excess[: response.censored.size]
-        far, sigma = np.array([-_FAR, _FAR]), float(np.sqrt(state.variances["sigma2"][0]))
-        rows = latent - errors, np.ones(n_rows), np.zeros(n_rows, int)
-        clock = self.prior.centre + far, far[None]
-        return PresentLaw(*rows, *clock, np.ones(1), np.zeros(1), sigma), errors
+        far = np.array([-_FAR, _FAR])
+        distribution = CurrentDistribution(
+            mean=latent - errors,
+            inverse_spread=np.ones(n_rows),
+            arm=np.zeros(n_rows, int),
+            knots=self.prior.centre + far,
+            transformed=far[None],
+            weights=np.ones(1),
+            atoms=np.zeros(1),
+            sigma=float(np.sqrt(state.variances["sigma2"][0])),
+        )
+        return distribution, errors
 
     def on_rows(self, rules: Rules, codes: Array, source: Array) -> "Chain":
         """Make a chain whose rows are copies of this one's, in order. `codes` are this one's."""
@@ -123,13 +143,15 @@ class Chain:
         return chain
 
     def take_over(
-        self, other: "Chain", response: Response, distribution: PresentLaw, errors: Array
+        self, other: "Chain", response: Response, distribution: CurrentDistribution, errors: Array
     ) -> None:
         """Take another chain's parameters, and latent times that have these errors."""
-        state, forest = self.state, other.state.forest
+        state = self.state
+        forest = other.state.forest
         state.forest.trees[:], state.forest.nodes[:] = forest.trees, forest.nodes
         divide_rows(self.design, state.forest)
-        state.intercepts[:], state.variances[:] = other.state.intercepts, other.state.variances
+        state.intercepts[:] = other.state.intercepts
+        state.variances[:] = other.state.variances
         self.slopes.values[:], self.slopes.sds[:] = other.slopes.values, other.slopes.sds
         beyond = errors - distribution.error_at(response.log_time + np.float64(self.prior.centre))
         state.latent.excess[: response.censored.size] = beyond[response.censored].clip(0)
@@ -145,10 +167,21 @@ class Chain:
         rngs: Iterable[Generator],
         sets: csr_array | None = None,
     ) -> Array:
-        """Each variable's contribution and inclusion proportion: (2, variables).
+        """Estimate each variable's importance, from one fresh chain for each generator.
 
-        There is one chain for each generator. Their credit is averaged before it is squared.
-        With `sets`, which is (sets, variables) of 0 and 1 in float32, the result is for each set.
+        The contribution is the mean square, over the rows, of a variable's posterior mean part of
+        the fit in units of σ. The inclusion proportion is its mean share of the forest's splits
+        (Chipman et al. 2010).
+
+        Parameters
+        ----------
+        sets : float32 (sets, variables) of 0 and 1, optional
+            With this, the result is for each set of variables.
+
+        Returns
+        -------
+        (2, variables) or (2, sets)
+            The contributions, and then the inclusion proportions.
         """
         credit = _zero_credit(self.design.kinds.size, self.state.residual.size)
         n_draws = 0
@@ -160,12 +193,14 @@ class Chain:
         parts += credit.shared[:, None].astype(np.float32)
         inclusion = credit.inclusion
         if sets is not None:
-            parts, inclusion = sets @ parts, sets @ inclusion
+            parts = sets @ parts
+            inclusion = sets @ inclusion
         squares = np.square(parts, out=parts).sum(axis=1, dtype=np.float64)
         return np.array([squares / self.design.n_rows / n_draws**2, inclusion / n_draws])
 
     def _run(
         self, response: Response, schedule: Schedule, credit: Credit, draws: Draws, rng: Generator
     ) -> None:
-        model = self.design, response, self.prior
-        run_sweeps(*model, schedule, self.state, self.slopes, credit, draws, rng)
+        run_sweeps(
+            self.design, response, self.prior, schedule, self.state, self.slopes, credit, draws, rng
+        )

@@ -1,6 +1,6 @@
-"""The law of the first of two events, from the laws that give each cause's hazard.
+"""Cumulative incidence and event-free survival, from two cause-specific distributions.
 
-Only the hazards enter, so nothing here supposes that the causes are independent.
+Only the cause-specific hazards enter, so nothing here supposes that the causes are independent.
 """
 
 from collections.abc import Sequence
@@ -26,7 +26,12 @@ _CELLS = 2**20  # draws × points × rows in memory at once
 
 
 class CompetingRisksDistribution(NamedTuple):
-    """A `ConditionalDistribution` on the scales of competing events."""
+    """A `ConditionalDistribution` on the scales of competing events.
+
+    With S_j = exp(-Λ_j) for each cause-specific hazard, event-free survival is S_1 S_2, and the
+    cumulative incidence is F_1(t) = -∫ S_2 dS_1. Time lost is ∫ F_1, and RMST is ∫ S_1 S_2.
+    All integrals are from 0 to t, by the trapezoidal rule.
+    """
 
     event: CauseSpecificDistribution
     competing: CauseSpecificDistribution
@@ -38,16 +43,19 @@ class CompetingRisksDistribution(NamedTuple):
     def curves(self, times: Array) -> Array:
         grid = times[-1] * _SHARES
         apart = np.abs(np.log(grid[:, None] / times.clip(1e-300))).min(axis=1) > _CLOSE
-        points, (n_draws, n_rows) = np.union1d(times, grid[apart | (times.size == 1)]), self.shape
+        points = np.union1d(times, grid[apart | (times.size == 1)])
+        n_draws, n_rows = self.shape
         found = np.empty((n_draws, times.size, len(COMPETING_SCALES), n_rows), "f4")
-        widths, kept = np.diff(points, prepend=0).astype("f4"), np.isin(points, times)
-        step, state = _CELLS // max(points.size * n_rows, 1) + 1, np.empty((7, n_rows), "f4")
+        widths = np.diff(points, prepend=0).astype("f4")
+        kept = np.isin(points, times)
+        step = _CELLS // max(points.size * n_rows, 1) + 1
+        state = np.empty((7, n_rows), "f4")
         for some in (np.s_[start : start + step] for start in range(0, n_draws, step)):
             event, competing = (
                 distribution.among(np.s_[:], some).survival_curves(points)
                 for distribution in (self.event, self.competing)
             )
-            _combine(event, competing, widths, kept, state, found[some])
+            _integrate_incidences(event, competing, widths, kept, state, found[some])
         return found.transpose(2, 0, 1, 3)
 
     def among(self, rows: Array | slice, draws: Array | slice) -> "CompetingRisksDistribution":
@@ -65,13 +73,16 @@ class CompetingRisksDistribution(NamedTuple):
 
 
 @vectorised
-def _step(event: Array, competing: Array, width: float, state: Array) -> None:
+def _advance_incidences(event: Array, competing: Array, width: float, state: Array) -> None:
     """Go on to the next point, at which each cause's own survival is given.
 
     A cause's share of the fall in survival is its own fall times the other's mean. The two shares
     add up to that fall exactly. The last two rows of `state` hold the causes' earlier survival.
     """
-    half, scales, before, other_before = np.float32(0.5), state[:-2], state[-2], state[-1]
+    half = np.float32(0.5)
+    scales = state[:-2]
+    before = state[-2]
+    other_before = state[-1]
     incidence, lost, other = scales[INCIDENCE], scales[TIME_LOST], scales[COMPETING_INCIDENCE]
     survival, rmst = scales[EVENT_FREE], scales[TIME_FREE]
     for i in range(event.size):
@@ -88,15 +99,16 @@ def _step(event: Array, competing: Array, width: float, state: Array) -> None:
 
 
 @entry
-def _combine(
+def _integrate_incidences(
     event: Array, competing: Array, widths: Array, kept: Array, state: Array, found: Array
 ) -> None:
     n_scales = found.shape[2]
     for draw in range(len(found)):
-        state[:], time = 0, 0
+        state[:] = 0
+        time = 0
         state[n_scales + EVENT_FREE] = state[n_scales:] = 1
         for point in range(widths.size):
-            _step(event[draw, point], competing[draw, point], widths[point], state)
+            _advance_incidences(event[draw, point], competing[draw, point], widths[point], state)
             if kept[point]:
                 for scale in range(n_scales):
                     for row in range(state.shape[1]):

@@ -1,4 +1,7 @@
-"""What can be asked of the law of time that each draw gives each row, whatever the model."""
+"""The conditional survival distribution that each draw gives each row.
+
+Here are the interface that all models share, and the distributions that have closed forms.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +17,8 @@ from riaft_dist.sampler.flexible.distribution import FlexibleDistribution
 from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
 from riaft_dist.sampler.jit import entry, vectorised
 from riaft_dist.sampler.normal import negative_exp, scaled_tail
+
+_LEAST_POWER = -80.0  # of e, within float32
 
 
 class ConditionalDistribution(Protocol):
@@ -68,13 +73,12 @@ class LogNormalDistribution(NamedTuple):
     def curves(self, times: Array) -> Array:
         """Use the flexible model's kernel, of which this is a special case: it is far quicker."""
         normal = np.zeros((self.sigma.size, 1, 3))
-        normal[:, 0, WEIGHT], normal[:, 0, SD] = 1, self.sigma
-        ahead, transformation = (
-            np.zeros((self.sigma.size, 1)),
-            TimeTransformation(np.zeros(1), np.empty(0), 0.0),
-        )
+        normal[:, 0, WEIGHT] = 1
+        normal[:, 0, SD] = self.sigma
+        offsets = np.zeros((self.sigma.size, 1))
+        identity = TimeTransformation(np.zeros(1), np.empty(0), 0.0)
         return FlexibleDistribution(
-            self.mean.T, np.ones(self.mean.T.shape), normal, ahead, transformation
+            self.mean.T, np.ones(self.mean.T.shape), normal, offsets, identity
         ).curves(times)
 
     def survival_curves(self, times: Array) -> Array:
@@ -91,23 +95,43 @@ class LogNormalDistribution(NamedTuple):
 
 
 def on_scales(mean: Array, sigma: Array, horizon: float) -> tuple[Array, Array, Array]:
-    """Compute expected log time, survival and RMST at the horizon h.
+    """Compute a log-normal time's expected log time, survival and restricted mean (RMST).
 
-    These are E log T, P(T > h) and E min(T, h) = h P(T > h) + exp(μ + σ²/2) Φ((log h - μ) / σ - σ).
+    With z = (log h - μ) / σ, survival is Φ(-z), and E min(T, h) = h Φ(-z) + exp(μ + σ²/2) Φ(z - σ).
+
+    Parameters
+    ----------
+    mean, sigma
+        μ and σ of log time, in shapes that broadcast.
+    horizon
+        The time h.
+
+    Returns
+    -------
+    log_time, survival, rmst
+        The first is `mean` itself, and the others have the common shape.
     """
     z = (math.log(horizon) - mean) / sigma
     survival = ndtr(-z)
     return mean, survival, horizon * survival + np.exp(mean + sigma**2 / 2 + log_ndtr(z - sigma))
 
 
-_LEAST_POWER = -80.0  # of e, within float32
-
-
 def survival_and_rmst(mean: Array, sigma: Array, horizon: float) -> Array:
-    """Give both at the horizon, (2, rows, draws), for `mean` (rows, draws) and `sigma` (draws,)."""
+    """Compute the survival and RMST of `on_scales` quickly, in float32.
+
+    Parameters
+    ----------
+    mean : (rows, draws)
+    sigma : (draws,)
+
+    Returns
+    -------
+    (2, rows, draws)
+        Survival at the horizon, and then RMST.
+    """
     z = np.ascontiguousarray((math.log(horizon) - mean) / sigma, "f4")
     scales = np.empty((2, *z.shape), "f4")
-    _fill(z, sigma.astype("f4"), scales)
+    _fill_survival_and_rmst(z, sigma.astype("f4"), scales)
     scales[1] *= horizon
     return scales
 
@@ -120,23 +144,24 @@ def _fill_row(z: Array, sigma: Array, survival: Array, share: Array) -> None:
         tail = negative_exp(max(float32(-0.5) * z[i] * z[i], least)) * scaled_tail(abs(z[i]))
         survival[i] = tail if z[i] > 0 else float32(1) - tail
     for i in range(z.size):
-        gap, power = z[i] - sigma[i], sigma[i] * (float32(0.5) * sigma[i] - z[i])
+        gap = z[i] - sigma[i]
+        power = sigma[i] * (float32(0.5) * sigma[i] - z[i])
         tail = negative_exp(max(float32(-0.5) * z[i] * z[i], least)) * scaled_tail(abs(gap))
         whole = negative_exp(min(max(power, least), float32(0)))
         share[i] = survival[i] + (whole - tail if gap > 0 else tail)
 
 
 @entry
-def _fill(z: Array, sigma: Array, scales: Array) -> None:
+def _fill_survival_and_rmst(z: Array, sigma: Array, scales: Array) -> None:
     for row in range(len(z)):
         _fill_row(z[row], sigma, scales[0, row], scales[1, row])
 
 
-class LateEventLaw(NamedTuple):
-    """A `CauseSpecificDistribution` with log T = mean + stretch × (e - E e).
+class LateEventDistribution(NamedTuple):
+    """The `CauseSpecificDistribution` of flexible models in files of version 2.
 
-    With the chance `late`, e comes from the last component, whose weight is 1; or else from the
-    others, by weight. Those have mean 0 together.
+    It has log T = mean + stretch × (e - E e). With the chance `late`, e comes from the last
+    component, whose weight is 1; or else from the others, by weight. Those have mean 0 together.
     """
 
     mean: Array  # (rows, draws)
@@ -155,7 +180,9 @@ class LateEventLaw(NamedTuple):
         return np.array([self.mean, survival.T, rmst.T])
 
     def curves(self, times: Array) -> Array:
-        weights, atoms, sds = self.errors[WEIGHT], self.errors[MEAN], self.errors[SD]
+        weights = self.errors[WEIGHT]
+        atoms = self.errors[MEAN]
+        sds = self.errors[SD]
         found = np.zeros((2, times.size, *self.mean.shape))
         for j in range(len(weights)):
             chance = weights[j] * (self.late if 0 < j == len(weights) - 1 else 1 - self.late)
@@ -171,9 +198,11 @@ class LateEventLaw(NamedTuple):
     def intercept_derivative(self) -> Array:
         return self.stretch
 
-    def among(self, rows: Array | slice, draws: Array | slice) -> "LateEventLaw":
+    def among(self, rows: Array | slice, draws: Array | slice) -> "LateEventDistribution":
         by_row = (part[:, draws][rows] for part in (self.mean, self.stretch, self.late))
-        return LateEventLaw._make([*by_row, self.errors[..., draws]])
+        return LateEventDistribution._make([*by_row, self.errors[..., draws]])
 
-    def joined(self, later: Sequence["LateEventLaw"]) -> "LateEventLaw":
-        return LateEventLaw._make(np.concatenate(p, -1) for p in zip(self, *later, strict=True))
+    def joined(self, later: Sequence["LateEventDistribution"]) -> "LateEventDistribution":
+        return LateEventDistribution._make(
+            np.concatenate(p, -1) for p in zip(self, *later, strict=True)
+        )

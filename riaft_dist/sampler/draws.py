@@ -33,12 +33,13 @@ class Draws(NamedTuple):
     intercepts: Array  # (draws, clusters)
     # The next three belong to the flexible model, and are (draws, 0, 0) for the plain one.
     terms: Array  # float32 (draws, arms + 1, columns): in each arm's mean, and last in u
-    products: Array  # float32 (draws, products, 4): two trends, 0 or 1 + an arm, the coefficient
+    products: Array  # float32 (draws, products, 4): two factors, 0 or 1 + an arm, the coefficient
     errors: Array  # (draws, components, 3): weight, mean and standard deviation
     # Without random slopes these have no columns.
     slopes: Array  # float32 (draws, clusters, columns)
     slope_sd: Array  # (draws, columns)
-    clocks: Array  # (draws, arms, knots): how far each arm's clock is ahead of log time
+    # Each arm's time transformation, as h(y) - y. Stored models have it under this name.
+    clocks: Array  # (draws, arms, knots)
     competing: "Draws | None" = None  # those of the competing events' hazard, draw for draw
 
     @property
@@ -136,7 +137,8 @@ def join_draws(parts: Sequence[Draws]) -> Draws:
 
 
 def take_draws(draws: Draws, chosen: Array) -> Draws:
-    starts, sizes = draws.first_split[chosen], np.diff(draws.first_split)[chosen]
+    starts = draws.first_split[chosen]
+    sizes = np.diff(draws.first_split)[chosen]
     first = np.concatenate([[0], np.cumsum(sizes)])
     splits = draws.splits[np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])]
     per_draw = {name: getattr(draws, name)[chosen] for name in _PER_DRAW}

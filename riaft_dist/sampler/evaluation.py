@@ -7,7 +7,7 @@ import numpy as np
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.jit import entry
-from riaft_dist.sampler.masks import add_then_sum, all_rows, count_shared, partition, rule_masks
+from riaft_dist.sampler.rows import add_then_sum, all_rows, count_shared, partition, rule_masks
 from riaft_dist.sampler.rules import Rules
 from riaft_dist.sampler.state import MAX_NODES, Queue, new_queue, read_only, words_for
 
@@ -54,7 +54,8 @@ def mean_of_forests(draws: Draws, rules: Rules, codes: Array) -> Array:
 def _walk(draws: Draws, rules: Rules, codes: Array, fits: Array) -> Array:
     nodes = np.zeros((MAX_NODES, words_for(codes.shape[1])), np.uint64)
     nodes[0] = all_rows(codes.shape[1])
-    splits, first_split = read_only(draws.splits), read_only(draws.first_split)
+    splits = read_only(draws.splits)
+    first_split = read_only(draws.first_split)
     totals = np.zeros(draws.base.size)
     _add_steps(splits, first_split, rule_masks(rules, codes), nodes, new_queue(), fits, totals)
     return totals
@@ -77,7 +78,8 @@ def _add_steps(
             left = nodes[split.left]
             partition(nodes[split.node], rules[split.rule], left, nodes[split.left + 1])
             if fits.size:
-                queue.add_ids[0], queue.amounts[0] = split.left, split.step
+                queue.add_ids[0] = split.left
+                queue.amounts[0] = split.step
                 add_then_sum(fits[draw], nodes, queue, 1, 0)
             else:
                 totals[draw] += split.step * count_shared(left, left)

@@ -1,4 +1,4 @@
-"""What a cluster adds to log time: its intercept, and its slopes times their columns."""
+"""What is needed, beside the draws, to evaluate a fitted model: its rules and its bases."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws
-from riaft_dist.sampler.flexible.basis import MAX_CODES, Basis, normal_trend
+from riaft_dist.sampler.flexible.basis import MAX_CODES, Basis, standard_normal_scores
 from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
 from riaft_dist.sampler.rules import Rules
 
@@ -35,7 +35,7 @@ def make_slope_basis(counts: Mapping[int, Array], n_levels: Mapping[int, int]) -
     parts = [
         np.eye(levels, MAX_CODES)
         if (levels := n_levels[variable])
-        else normal_trend(np.pad(count, (0, MAX_CODES - count.size)) / count.sum())[None]
+        else standard_normal_scores(np.pad(count, (0, MAX_CODES - count.size)) / count.sum())[None]
         for variable, count in counts.items()
     ]
     return SlopeBasis(np.repeat(list(counts), list(map(len, parts))), np.vstack(parts))
@@ -44,9 +44,20 @@ def make_slope_basis(counts: Mapping[int, Array], n_levels: Mapping[int, int]) -
 def cluster_shifts(
     draws: Draws, basis: SlopeBasis | None, codes: Array, cluster: Array, n_arms: int
 ) -> list[Array | float]:
-    """Compute what each row's cluster adds to its log time under each arm.
+    """Compute what each row's cluster k adds to its log time: b_k + Σ_j s_kj × column j.
 
-    Each arm's entry is (draws, rows), or 0 without clusters.
+    Parameters
+    ----------
+    basis
+        The columns of the random slopes, or None without those.
+    codes : (variables, rows)
+    cluster : (rows,)
+        Each row's index among the draws' clusters.
+
+    Returns
+    -------
+    list of (draws, rows)
+        One for each arm. Without clusters, each is 0.
     """
     shared = draws.intercepts.take(cluster, axis=1) if draws.intercepts.size else 0.0
     if basis is None:
@@ -63,7 +74,6 @@ class ModelForm(NamedTuple):
     n_arms: int
     basis: Basis | None = None  # None for the plain model
     slopes: SlopeBasis | None = None  # None without random slopes
-    transformation: TimeTransformation | None = (
-        None  # None for the plain model, and in model files of version 2
-    )
+    # None for the plain model, and in model files of version 2.
+    transformation: TimeTransformation | None = None
     competing: "ModelForm | None" = None  # that of the competing events' hazard

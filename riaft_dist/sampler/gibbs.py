@@ -5,16 +5,21 @@ import math
 from numpy.random import Generator
 
 from riaft_dist.sampler.backfit import backfit
-from riaft_dist.sampler.censoring import draw_censored
+from riaft_dist.sampler.censoring import draw_censored, draw_inexact_times
 from riaft_dist.sampler.draws import Draws, Schedule
-from riaft_dist.sampler.intercepts import draw_intercept_variance, draw_intercepts, shift_level
-from riaft_dist.sampler.intervals import draw_inexact_times
 from riaft_dist.sampler.jit import entry, inline
-from riaft_dist.sampler.masks import add_then_sum
 from riaft_dist.sampler.priors import Prior
+from riaft_dist.sampler.random_effects import (
+    Slopes,
+    draw_intercept_variance,
+    draw_intercepts,
+    draw_slopes,
+    shift_level,
+    store_slopes,
+    subtract_slopes,
+)
 from riaft_dist.sampler.recording import Credit, credit_variables, store_draw
-from riaft_dist.sampler.rows import add_to_rows, sum_squares
-from riaft_dist.sampler.slopes import Slopes, draw_slopes, store_slopes, subtract_slopes
+from riaft_dist.sampler.rows import add_then_sum, add_to_rows, sum_squares
 from riaft_dist.sampler.state import Design, Response, State
 from riaft_dist.sampler.trees import mask_id
 
@@ -24,7 +29,9 @@ REFRESH_EVERY = 128  # sweeps
 @inline
 def refresh_residual(design: Design, response: Response, state: State, slopes: Slopes) -> None:
     """Work out log time - f - b afresh, so that float32 rounding cannot build up."""
-    forest, queue, residual = state.forest, state.queue, state.residual
+    forest = state.forest
+    queue = state.queue
+    residual = state.residual
     for row in range(design.n_rows):
         residual[row] = response.log_time[row]
     for i in range(response.censored.size):
@@ -52,6 +59,7 @@ def draw_noise_variance(n_rows: int, prior: Prior, state: State, rng: Generator)
 
 @inline
 def is_kept(schedule: Schedule, sweep: int, recorded: int) -> bool:
+    """Tell whether this sweep gives the next of the evenly spaced draws."""
     return (sweep + 1 - schedule.burn_in) * schedule.kept >= (recorded + 1) * max(schedule.draws, 1)
 
 
@@ -67,7 +75,21 @@ def run_sweeps(
     draws: Draws,
     rng: Generator,
 ) -> None:
-    """Advance the chain. Kept draws go to `credit` and to `draws`, unless that one is empty."""
+    """Run Gibbs sweeps of the plain model, log T = f(A, X) + b_k + e with e ~ N(0, σ²) (Hu 2023).
+
+    A sweep draws the random effects and their variances, the trees, σ², and the censored times.
+
+    Parameters
+    ----------
+    design, response, prior
+        The data and the prior, which are only read.
+    schedule
+        The numbers of sweeps, and of draws to keep.
+    state, slopes
+        The chain's state, which is updated.
+    credit, draws
+        Kept draws are added to each of these that is not empty.
+    """
     recorded = 0
     for sweep in range(schedule.burn_in + schedule.draws):
         if sweep % REFRESH_EVERY == 0:

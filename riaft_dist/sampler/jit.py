@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
@@ -13,7 +12,8 @@ import numba
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from riaft_dist.base.workarounds.for_numba import EntryCompiler, LinkingCompiler, without_literals
+from riaft_dist.base.workarounds.for_numba import LinkingCompiler, without_literals
+from riaft_dist.sampler.kernel_sources import kernel_sources
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -59,8 +59,7 @@ def entry(function: F) -> F:
     numba.config.CACHE_DIR = str(folder or previous)  # numba reads it once, while decorating
     try:
         options = {"error_model": "numpy", "nogil": True, "cache": folder is not None}
-        quicker = {"no_cfunc_wrapper": True, "pipeline_class": EntryCompiler}
-        return cast(F, numba.njit(**options, **quicker)(function))
+        return cast(F, numba.njit(**options, no_cfunc_wrapper=True)(function))
     finally:
         numba.config.CACHE_DIR = previous
 
@@ -69,11 +68,10 @@ def entry(function: F) -> F:
 def cache_folder(module: str) -> Path | None:
     """Find the first writable place for a module's machine code, or None where there is none.
 
-    Its name is a digest of all the sampler's files that the module imports, because numba notices
-    an edit only in the file that defines the cached function.
+    Its name is a digest of all the source that can enter that code, so an edit starts a new cache.
     """
     here = Path(__file__).parent
-    source = b"".join(path.read_bytes() for path in sorted(_sources(module, set())))
+    source = b"".join(path.read_bytes() for path in kernel_sources(module))
     name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
     chosen = [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []
     for parent in [*chosen, here / "__pycache__", user_cache_path("riaft-dist")]:
@@ -84,15 +82,6 @@ def cache_folder(module: str) -> Path | None:
         if os.access(parent / name, os.W_OK):
             return parent / name
     return None
-
-
-def _sources(module: str, found: set[Path]) -> set[Path]:
-    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
-    if path not in found:
-        found.add(path)
-        for name in re.findall(r"^from (riaft_dist\.sampler\S+)", path.read_text("utf-8"), re.M):
-            _sources(name, found)
-    return found
 
 
 def compilation_lock(function: Callable[..., Any]) -> AbstractContextManager[object]:

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riaft_dist.sampler.jit import inline
-from riaft_dist.sampler.masks import intersect
 from riaft_dist.sampler.priors import SPLIT_BASE
+from riaft_dist.sampler.rows import intersect
 from riaft_dist.sampler.rules import ORDERED
 from riaft_dist.sampler.state import MAX_LEAVES, Design, Forest, Record
 from riaft_dist.sampler.trees import is_twig, mask_id, proposal_id
@@ -111,15 +111,30 @@ def _evidence(
 def acceptance(
     lists: Record, nodes: Record, move: Move, left_total: float, sigma2: float, ridge: float
 ) -> float:
-    """The Metropolis-Hastings ratio. `total` must be current in the leaves and the move's node."""
+    """Compute a move's Metropolis-Hastings ratio (Chipman, George and McCulloch 1998).
+
+    It is the ratio of marginal likelihoods, times those of the trees' priors and of the proposals.
+
+    Parameters
+    ----------
+    lists, nodes : TREE, and NODE (MAX_NODES,)
+        The tree. `total` must be current in its leaves and in the move's node.
+    left_total
+        The sum of the partial residual over the proposed left child.
+    sigma2, ridge
+        σ², and σ² over a leaf's prior variance.
+    """
     node = nodes[move.node]
-    odds, factor, gain = 1.0, 1.0, 0.0
+    odds = 1.0
+    factor = 1.0
+    gain = 0.0
     if move.kind != PRUNE:
         factor, gain = _evidence(node.total, node.rows, left_total, move.left_rows, ridge)
     if move.kind != GROW:
         left = nodes[node.left]
         old_factor, old_gain = _evidence(node.total, node.rows, left.total, left.rows, ridge)
-        factor, gain = factor / old_factor, gain - old_gain
+        factor = factor / old_factor
+        gain = gain - old_gain
     if move.kind == GROW:
         twigs_after = lists.n_twigs + 1 - is_twig(nodes, node.parent)
         odds = _grow_odds(node.depth, lists.n_leaves, twigs_after)

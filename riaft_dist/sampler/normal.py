@@ -22,7 +22,8 @@ def _fit(
     function: Callable[[float], float], low: float, high: float, degree: int
 ) -> tuple[float32, ...]:
     """A near-minimax polynomial: its origin, then its coefficients from the highest power down."""
-    origin, radius = float(float32((low + high) / 2)), (high - low) / 2
+    origin = float(float32((low + high) / 2))
+    radius = (high - low) / 2
     series = Chebyshev.interpolate(
         lambda points: np.array([function(origin + x) for x in points]), degree, [-radius, radius]
     )

@@ -1,4 +1,4 @@
-"""The law of log time that each draw gives each patient, under either model."""
+"""From posterior draws to each patient's conditional survival distribution, under either model."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from riaft_dist.sampler.competing_risks import CompetingRisksDistribution
 from riaft_dist.sampler.distributions import (
     CauseSpecificDistribution,
     ConditionalDistribution,
-    LateEventLaw,
+    LateEventDistribution,
     LogNormalDistribution,
 )
 from riaft_dist.sampler.draws import (
@@ -31,9 +31,21 @@ from riaft_dist.sampler.form import ModelForm, cluster_shifts
 def distributions_at(
     form: ModelForm, draws: Draws, codes: Array, cluster: Array | None
 ) -> list[ConditionalDistribution]:
-    """Compute the rows' distribution under each arm, from codes (variables, rows).
+    """Compute the distribution of the outcome that each draw gives each row, under each arm.
 
-    `cluster` is each row's index among the draws' clusters. None means a typical cluster.
+    Parameters
+    ----------
+    form, draws
+        The fitted model.
+    codes : (variables, rows)
+        The rows' codes. The last variable is the arm, which is set to each value in turn.
+    cluster : (rows,) or None
+        Each row's index among the draws' clusters. None means a cluster whose effects are zero.
+
+    Returns
+    -------
+    list of ConditionalDistribution
+        One for each arm.
     """
     distributions = cause_distributions_at(form, draws, codes, cluster)
     if form.competing is None or draws.competing is None:
@@ -52,7 +64,8 @@ def cause_distributions_at(
     shifts: Sequence[Array | float] = [0.0] * form.n_arms
     if cluster is not None:
         shifts = cluster_shifts(draws, form.slopes, codes, cluster, form.n_arms)
-    codes, distributions = codes.copy(), list[CauseSpecificDistribution]()
+    codes = codes.copy()
+    distributions = list[CauseSpecificDistribution]()
     forests = evaluate_by_arm(draws, form.rules, codes, form.n_arms)
     for arm, (forest, shift) in enumerate(zip(forests, shifts, strict=True)):
         codes[-1] = arm
@@ -61,9 +74,8 @@ def cause_distributions_at(
         if form.basis is None:
             distributions.append(LogNormalDistribution(np.ascontiguousarray(mean.T), draws.sigma))
         else:
-            distributions.append(
-                _flexible_law(form, draws, mean, form.basis.at(codes).astype("f4"), arm)
-            )
+            columns = form.basis.at(codes).astype("f4")
+            distributions.append(_flexible_distribution(form, draws, mean, columns, arm))
     return distributions
 
 
@@ -77,7 +89,7 @@ def pooled_distributions(
     return [first.joined(rest) if rest else first for first, *rest in zip(*pieces, strict=True)]
 
 
-def _flexible_law(
+def _flexible_distribution(
     form: ModelForm, draws: Draws, mean: Array, columns: Array, arm: int
 ) -> CauseSpecificDistribution:
     """Make the flexible model's distribution under one arm, from the basis's columns.
@@ -100,18 +112,17 @@ def _flexible_law(
     if draws.errors.shape[1] > 1:  # the terms of its log odds follow those of the means
         late = expit(draws.terms[:, form.n_arms + arm] @ columns)
     mean += stretch * late * draws.errors[:, -1:, MEAN]
-    return LateEventLaw(mean.T, stretch.T, late.T, draws.errors.T)
+    return LateEventDistribution(mean.T, stretch.T, late.T, draws.errors.T)
 
 
-def _products(products: Array, trends: Array, arm: int) -> Array:
+def _products(products: Array, linear: Array, arm: int) -> Array:
     """Sum each draw's products: (draws, rows). Draws share most, so each is formed once."""
-    first, second = (
-        products[..., FIRST_FACTOR].astype(int),
-        products[..., SECOND_FACTOR].astype(int),
-    )
-    group, coefficient = products[..., GROUP], products[..., COEFFICIENT]
+    first = products[..., FIRST_FACTOR].astype(int)
+    second = products[..., SECOND_FACTOR].astype(int)
+    group = products[..., GROUP]
+    coefficient = products[..., COEFFICIENT]
     draw, slot = np.nonzero(((group == 0) | (group == 1 + arm)) & (coefficient != 0))
-    pairs = np.minimum(first, second) * len(trends) + np.maximum(first, second)
+    pairs = np.minimum(first, second) * len(linear) + np.maximum(first, second)
     distinct, place = np.unique(pairs[draw, slot], return_inverse=True)
     weights = csr_array((coefficient[draw, slot], (draw, place)), (len(products), distinct.size))
-    return weights @ (trends[distinct // len(trends)] * trends[distinct % len(trends)])
+    return weights @ (linear[distinct // len(linear)] * linear[distinct % len(linear)])

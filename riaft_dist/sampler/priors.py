@@ -30,9 +30,10 @@ class Prior(NamedTuple):
 
 
 def default_prior(outcome: Outcome, n_trees: int) -> Prior:
-    """Scale the prior to the outcome.
+    """Scale BART's prior (Chipman, George and McCulloch 2010) to a censored outcome.
 
-    f lies within two scales of the centre with k = 2, and P(σ < scale) = 0.9.
+    With s the scale of an intercept-only log-normal fit, the sum of the `n_trees` trees has the
+    prior standard deviation 2 s / k for k = 2, and P(σ < s) = 0.9.
     """
     centre, scale = fit_log_normal(outcome)
     leaf_variance = (2 * scale / LEAF_K) ** 2 / n_trees
@@ -41,12 +42,19 @@ def default_prior(outcome: Outcome, n_trees: int) -> Prior:
 
 
 def fit_log_normal(outcome: Outcome) -> tuple[float, float]:
-    """Maximum-likelihood mean and standard deviation of right-censored normal values.
+    """Fit an intercept-only log-normal model to right-censored times, by maximum likelihood.
 
-    Newton's method on (mean / sd, 1 / sd), in which the log likelihood is concave.
+    It uses Newton's method on (μ / σ, 1 / σ), in which the log likelihood is concave (Olsen 1978).
+
+    Returns
+    -------
+    mean, sd
+        μ and σ of log time.
     """
-    log_time, event = outcome.log_time, outcome.event
-    origin, unit = float(log_time.mean()), float(log_time.std())
+    log_time = outcome.log_time
+    event = outcome.event
+    origin = float(log_time.mean())
+    unit = float(log_time.std())
     if unit < _MIN_SCALE or not event.any():
         return origin, max(unit, _MIN_SCALE)
     slopes = np.column_stack([-np.ones(log_time.size), (log_time - origin) / unit])

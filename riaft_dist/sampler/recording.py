@@ -6,7 +6,7 @@ from typing import NamedTuple
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws
 from riaft_dist.sampler.jit import kernel
-from riaft_dist.sampler.masks import add_then_sum
+from riaft_dist.sampler.rows import add_then_sum
 from riaft_dist.sampler.state import LEAF, Design, State
 from riaft_dist.sampler.trees import mask_id
 
@@ -28,7 +28,8 @@ def credit_variables(state: State, credit: Credit) -> None:
 
     An inner node's `value` is free between sweeps, and takes its mean fit.
     """
-    forest, queue = state.forest, state.queue
+    forest = state.forest
+    queue = state.queue
     inverse_sigma = 1 / math.sqrt(state.variances[0].sigma2)
     n_splits = 0
     for tree in range(forest.trees.size):
@@ -44,7 +45,8 @@ def credit_variables(state: State, credit: Credit) -> None:
             to_right = (right.value - node.value) * inverse_sigma
             queue.add_ids[0] = mask_id(forest, tree, node.left)
             queue.amounts[0] = (left.value - right.value) * inverse_sigma
-            queue.add_ids[1], queue.amounts[1] = mask_id(forest, tree, index), to_right
+            queue.add_ids[1] = mask_id(forest, tree, index)
+            queue.amounts[1] = to_right
             if index == 0:
                 credit.shared[node.variable] += to_right
             add_then_sum(credit.by_row[node.variable], forest.masks, queue, 1 + (index > 0), 0)
@@ -54,10 +56,13 @@ def credit_variables(state: State, credit: Credit) -> None:
 @kernel
 def store_draw(design: Design, state: State, centre: float, draws: Draws, draw: int) -> None:
     """Write the state as draw number `draw`. An inner node takes its right child's `value`."""
-    forest, variances = state.forest, state.variances[0]
-    position, base = draws.first_split[draw], centre
+    forest = state.forest
+    variances = state.variances[0]
+    position = draws.first_split[draw]
+    base = centre
     for tree in range(forest.trees.size):
-        nodes, n_nodes = forest.nodes[tree], 2 * forest.trees[tree].n_leaves - 1
+        nodes = forest.nodes[tree]
+        n_nodes = 2 * forest.trees[tree].n_leaves - 1
         for index in range(n_nodes - 1, -1, -1):
             if nodes[index].left != LEAF:
                 nodes[index].value = nodes[nodes[index].left + 1].value
@@ -68,9 +73,11 @@ def store_draw(design: Design, state: State, centre: float, draws: Draws, draw: 
                 split = draws.splits[position]
                 split.rule = design.first_rule[node.variable] + node.cut
                 split.step = nodes[node.left].value - node.value
-                split.node, split.left = index, node.left
+                split.node = index
+                split.left = node.left
                 position += 1
-    draws.first_split[draw + 1], draws.base[draw] = position, base
+    draws.first_split[draw + 1] = position
+    draws.base[draw] = base
     draws.sigma[draw] = math.sqrt(variances.sigma2)
     for k in range(state.intercepts.size):
         draws.intercepts[draw, k] = state.intercepts[k]

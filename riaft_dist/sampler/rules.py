@@ -60,7 +60,8 @@ def rule_layout(cutpoints: Sequence[Array], n_levels: Sequence[int]) -> Rules:
 
     Saved models number their rules by this layout, so it must not change.
     """
-    kinds, counts = [], []
+    kinds = []
+    counts = []
     for cuts, levels in zip(cutpoints, n_levels, strict=True):
         if not levels:
             kind, count = ORDERED, cuts.size

@@ -122,7 +122,8 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 
 
 def new_queue() -> Queue:
-    ids, numbers = np.zeros((2, MAX_NODES), np.int64), np.zeros((2, MAX_NODES), np.float32)
+    ids = np.zeros((2, MAX_NODES), np.int64)
+    numbers = np.zeros((2, MAX_NODES), np.float32)
     return Queue(ids[0], numbers[0], ids[1], numbers[1])
 
 

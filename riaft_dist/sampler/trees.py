@@ -2,7 +2,7 @@
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.jit import entry, inline, kernel
-from riaft_dist.sampler.masks import copy_mask, count_shared, partition
+from riaft_dist.sampler.rows import copy_mask, count_shared, partition
 from riaft_dist.sampler.state import LEAF, Design, Forest, Record
 
 
@@ -53,7 +53,8 @@ def add_children(forest: Forest, tree: int, node: int) -> None:
 @inline
 def set_rule(forest: Forest, tree: int, node: int, rule: Array, left_rows: int) -> None:
     """Divide a twig's rows between its children, who inherit its value."""
-    nodes, masks = forest.nodes[tree], forest.masks
+    nodes = forest.nodes[tree]
+    masks = forest.masks
     left = nodes[node].left
     partition(
         masks[mask_id(forest, tree, node)],
@@ -70,10 +71,12 @@ def set_rule(forest: Forest, tree: int, node: int, rule: Array, left_rows: int) 
 def divide_rows(design: Design, forest: Forest) -> None:
     """Work out every node's rows from the trees' rules, after the design has changed."""
     for tree in range(forest.trees.size):
-        nodes, masks = forest.nodes[tree], forest.masks
+        nodes = forest.nodes[tree]
+        masks = forest.masks
         copy_mask(design.all_rows, masks[mask_id(forest, tree, 0)])
         for index in range(2 * forest.trees[tree].n_leaves - 1):
-            node, own = nodes[index], masks[mask_id(forest, tree, index)]
+            node = nodes[index]
+            own = masks[mask_id(forest, tree, index)]
             node.rows = count_shared(own, own)
             if node.left != LEAF:
                 rule = design.rule_masks[design.first_rule[node.variable] + node.cut]
@@ -84,7 +87,8 @@ def divide_rows(design: Design, forest: Forest) -> None:
 @inline
 def remove_children(forest: Forest, tree: int, node: int) -> None:
     """Make a twig a leaf. Later nodes move down, so that they stay contiguous and in order."""
-    nodes, masks = forest.nodes[tree], forest.masks
+    nodes = forest.nodes[tree]
+    masks = forest.masks
     gap = nodes[node].left
     nodes[node].left = LEAF
     forest.trees[tree].n_leaves -= 1

@@ -61,7 +61,8 @@ class _Emitter:
         while len(vectors) > 1:
             half = len(vectors) // 2
             vectors = [self.builder.fadd(vectors[i], vectors[half + i]) for i in range(half)]
-        vector, width = vectors[0], self.lanes
+        vector = vectors[0]
+        width = self.lanes
         while width > 1:
             width //= 2
             low = self._shuffle(vector, list(range(width)))
@@ -74,13 +75,16 @@ class _Emitter:
         return self.builder.shuffle_vector(vector, vector, order)
 
     def _table(self) -> Any:
-        module, name = self.builder.module, "riaft_mask_table"
+        module = self.builder.module
+        name = "riaft_mask_table"
         if name not in module.globals:
             kind = ir.ArrayType(self.vector, 256)
             rows = [[float(byte >> lane & 1) for lane in range(8)] for byte in range(256)]
             table = ir.GlobalVariable(module, kind, name)
             table.initializer = ir.Constant(kind, [ir.Constant(self.vector, row) for row in rows])
-            table.global_constant, table.linkage, table.align = True, "linkonce_odr", 64
+            table.global_constant = True
+            table.linkage = "linkonce_odr"
+            table.align = 64
         return module.globals[name]
 
 

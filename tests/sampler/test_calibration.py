@@ -6,18 +6,21 @@ must still follow the prior. Replicates are independent, which makes the tests e
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import ndtri, stdtr
 
 from riaft_dist.sampler.chain import Chain, make_design, make_response
-from riaft_dist.sampler.draws import Schedule
+from riaft_dist.sampler.draws import Schedule, join_draws
 from riaft_dist.sampler.evaluation import evaluate_forests
 from riaft_dist.sampler.form import make_slope_basis
 from riaft_dist.sampler.priors import Prior
+from riaft_dist.sampler.random_effects import new_slopes
 from riaft_dist.sampler.rules import make_rules
-from riaft_dist.sampler.slopes import new_slopes
+from riaft_dist.sampler.state import new_state
 from riaft_dist.survival.outcome import Outcome
 from tests.sampler.reference import all_trees, plant
 
@@ -29,15 +32,40 @@ RULES = make_rules(VALUES, [0, 2])
 CODES = RULES.encode(VALUES)
 TREES, WEIGHTS, LEAVES = zip(*all_trees(RULES, CODES), strict=True)
 CHANCES = np.array(WEIGHTS) / sum(WEIGHTS)
+CUMULATIVE_CHANCES = CHANCES.cumsum()
 CLUSTER = np.repeat(np.arange(SIZES.size), SIZES)
 SLOPES = make_slope_basis(dict(enumerate(map(np.bincount, CODES))), {0: 0, 1: 2})
 SLOPE_SCALE, SLOPE_CHANCE = 0.8, 0.25
 LEVEL = 1e-4
 
 
+@cache
+def layout(choice):
+    """A tree's lists, nodes and masks as a chain holds them, and the leaf that each row is in."""
+    forest = new_state(make_design(RULES, CODES, SIZES), 1).forest
+    leaf_of_row = plant(forest, 0, TREES[choice], RULES, CODES, range(6)).astype(int)
+    return forest.trees[0], forest.nodes[0], forest.masks[:-1], leaf_of_row
+
+
+def forest_from_the_prior(forest, leaf_variance, rng):
+    """Set it, and return its fit."""
+    fit = 0
+    for index, choice in enumerate(CUMULATIVE_CHANCES.searchsorted(rng.random(N_TREES), "right")):
+        lists, nodes, masks, leaf_of_row = layout(choice)
+        values = rng.normal(0, np.sqrt(leaf_variance), 6)
+        leaves = lists["leaves"][: lists["n_leaves"]]
+        forest.trees[index] = lists
+        forest.nodes[index] = nodes
+        forest.nodes["value"][index, leaves] = values[: leaves.size]
+        forest.masks[index:-1:N_TREES] = masks
+        fit += values[leaf_of_row]
+    return fit
+
+
 def slopes_from_the_prior(slopes, rng):
     """Set them, and return what they add to each row."""
-    count = slopes.sds.size
+    if not (count := slopes.sds.size):
+        return 0
     slopes.sds[:] = np.abs(SLOPE_SCALE * rng.standard_t(3, count))
     slopes.sds[:] *= rng.random(count) < SLOPE_CHANCE
     slopes.values[:] = rng.normal(0, slopes.sds, slopes.values.shape)
@@ -50,27 +78,27 @@ def from_slopes(slopes):
 
 def slopes_as_normals(slopes, rng):
     """A zero takes its share of the distribution at random."""
+    if not slopes.sds.size:
+        return {}
     sds, random = slopes.sds, rng.normal(size=slopes.values.shape)
     assert not slopes.values[:, sds == 0].any()
-    above = SLOPE_CHANCE * 2 * stats.t.sf(sds / SLOPE_SCALE, 3)
+    above = SLOPE_CHANCE * 2 * stdtr(3, -sds / SLOPE_SCALE)
     quantiles = np.where(sds > 0, 1 - above, (1 - SLOPE_CHANCE) * rng.random(sds.size))
     standard = np.divide(slopes.values, sds, out=random, where=sds > 0)
-    return {f"omega {j}": z for j, z in enumerate(stats.norm.ppf(quantiles))} | {
+    return {f"omega {j}": z for j, z in enumerate(ndtri(quantiles))} | {
         f"slope {place}": z for place, z in np.ndenumerate(standard)
     }
 
 
 def replicate(chain, rng, sweeps, alpha_shape):
-    """Quantities that are standard normal or uniform under the prior, before and after sweeps."""
+    """Draw parameters and data from the prior, and give the draw and the state after sweeps."""
     state = chain.state
     sigma2 = PRIOR.noise_df * PRIOR.noise_scale / rng.chisquare(PRIOR.noise_df)
     tau2, alpha = 1 / rng.gamma(1, size=2)
     state.variances[0] = sigma2, tau2, alpha
     state.intercepts[:] = rng.normal(0, np.sqrt(alpha * tau2), SIZES.size)
     mean = PRIOR.centre + state.intercepts[CLUSTER] + slopes_from_the_prior(chain.slopes, rng)
-    for index, choice in enumerate(rng.choice(len(TREES), N_TREES, p=CHANCES)):
-        leaves = rng.normal(0, np.sqrt(PRIOR.leaf_variance), 6)
-        mean += plant(state.forest, index, TREES[choice], RULES, CODES, leaves)
+    mean += forest_from_the_prior(state.forest, PRIOR.leaf_variance, rng)
     latent = rng.normal(mean, np.sqrt(sigma2))
     limit = rng.normal(PRIOR.centre, 2, latent.size)
     censored = latent > limit
@@ -78,9 +106,11 @@ def replicate(chain, rng, sweeps, alpha_shape):
     state.latent.excess[: censored.sum()] = (latent - limit)[censored]
 
     # Every second event is only known to lie between whole log times, or to be before the first.
+    # Its interval ends with follow-up at the latest, or the censoring would be informative.
     inexact = ~censored & (np.arange(latent.size) % 2 == 0)
-    bound = np.where(inexact, np.ceil(latent).clip(1), log_time)
-    state.earlier[:], widths = bound - log_time, np.where(bound > 1, 1, np.inf)
+    bound = np.where(inexact, np.minimum(np.ceil(latent).clip(1), limit), log_time)
+    widths = np.where(latent > 1, bound - np.floor(latent), np.inf)
+    state.earlier[:] = bound - log_time
     outcome = Outcome.from_log_times(bound, ~censored)
     lower = outcome.time * np.exp(-np.where(inexact, widths, 0))
     response = make_response(replace(outcome, lower=lower), PRIOR)
@@ -92,29 +122,39 @@ def replicate(chain, rng, sweeps, alpha_shape):
         rate = 1 + (state.intercepts**2).sum() / (2 * state.variances["tau2"][0])
         state.variances["alpha"] = rate / rng.gamma(alpha_shape)
 
-    before = sigma2
-    sigma2, tau2, alpha = state.variances[0].tolist()
-    f = evaluate_forests(draws, RULES, CODES)[0] - PRIOR.centre
+    assert state.variances["sigma2"][0] != sigma2
     log_time = bound - state.earlier
     log_time[censored] += state.latent.excess[: censored.sum()]
     shift = state.intercepts[CLUSTER] + from_slopes(chain.slopes)
-    noise = (log_time - PRIOR.centre - f - shift) / np.sqrt(sigma2)
-    b = state.intercepts / np.sqrt(alpha * tau2)
+    return draws, slopes_as_normals(chain.slopes, rng) | {
+        "variances": state.variances[0].tolist(),
+        "intercepts": state.intercepts.copy(),
+        "f plus noise": log_time - PRIOR.centre - shift,
+        "leaves": state.forest.trees["n_leaves"][0],
+    }
+
+
+def pivots(replicates):
+    """Quantities whose distribution under the prior is known, with a value for each replicate."""
+    draws, states = zip(*replicates, strict=True)
+    found = {name: np.array([state[name] for state in states]) for name in states[0]}
+    sigma2, tau2, alpha = found.pop("variances").T
+    f = evaluate_forests(join_draws(draws), RULES, CODES).T - PRIOR.centre
+    noise = (found.pop("f plus noise").T - f) / np.sqrt(sigma2)
+    b = found.pop("intercepts").T / np.sqrt(alpha * tau2)
     f = f / np.sqrt(N_TREES * PRIOR.leaf_variance)
-    return slopes_as_normals(chain.slopes, rng) | {
+    return found | {
         "sigma2": PRIOR.noise_df * PRIOR.noise_scale / sigma2,
         "tau2": 1 / tau2,
         "alpha": 1 / alpha,
         "b, one patient": b[0],
         "b, empty cluster": b[2],
-        "b, squares": (b**2).sum(),
+        "b, squares": (b**2).sum(axis=0),
         "f, first row": f[0],
         "f, last row": f[-1],
-        "f plus b": (f[7] + b.sum()) / np.sqrt(1 + SIZES.size),
-        "noise, mean": noise.sum() / np.sqrt(noise.size),
-        "noise, squares": (noise**2).sum(),
-        "leaves": state.forest.trees["n_leaves"][0],
-        "moved": sigma2 != before,
+        "f plus b": (f[7] + b.sum(axis=0)) / np.sqrt(1 + SIZES.size),
+        "noise, mean": noise.sum(axis=0) / np.sqrt(len(noise)),
+        "noise, squares": (noise**2).sum(axis=0),
     }
 
 
@@ -125,9 +165,7 @@ def p_values(replicates, sweeps, alpha_shape=None, slope_scale=None, most_visite
     )
     if slope_scale:
         chain.slopes = new_slopes(chain.design, SLOPES.at(CODES), slope_scale)
-    runs = [replicate(chain, rng, sweeps, alpha_shape) for _ in range(replicates)]
-    found = {name: np.array([run[name] for run in runs]) for name in runs[0]}
-    assert found.pop("moved").all()
+    found = pivots([replicate(chain, rng, sweeps, alpha_shape) for _ in range(replicates)])
     expected = np.bincount([min(len(leaves), 4) for leaves in LEAVES], CHANCES)[1:] * replicates
     leaves = stats.chisquare(np.bincount(found.pop("leaves").clip(max=4))[1:], expected).pvalue
     distributions = {

@@ -4,8 +4,8 @@ from scipy import integrate, stats
 
 from riaft_dist.sampler.distributions import LogNormalDistribution
 from riaft_dist.sampler.flexible.basis import LINEAR, NONLINEAR, make_basis
+from riaft_dist.sampler.flexible.chain import n_components
 from riaft_dist.sampler.flexible.distribution import FlexibleDistribution
-from riaft_dist.sampler.flexible.state import n_components
 from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
 from riaft_dist.survival.outcome import Outcome
 
@@ -13,10 +13,10 @@ ERRORS = np.array([[0.25, -0.9, 0.5], [0.75, 0.3, 0.5]])
 KNOTS, AHEAD = np.array([0.5, 1.5, 2.4, 4]), np.array([0.4, -0.2, 0.5, 0.1])
 
 
-def clocked(mean, stretch, visits=(), zero=0.0):
+def flexible_distribution(mean, stretch, visits=(), zero=0.0):
     def survival(log_time):
-        reading = log_time + np.interp(log_time, KNOTS, AHEAD)
-        return ERRORS[:, 0] @ stats.norm.sf((reading - mean) / stretch, ERRORS[:, 1], 0.5)
+        h_of_time = log_time + np.interp(log_time, KNOTS, AHEAD)
+        return ERRORS[:, 0] @ stats.norm.sf((h_of_time - mean) / stretch, ERRORS[:, 1], 0.5)
 
     by_row = (np.full((1, 1), float(x)) for x in (mean, stretch))
     transformation = TimeTransformation(KNOTS, np.array(visits, float), zero)
@@ -25,7 +25,7 @@ def clocked(mean, stretch, visits=(), zero=0.0):
 
 @pytest.mark.parametrize(("mean", "stretch"), [(3, 1), (-2, 0.5), (2, 0.1), (9, 0.2), (4, 6)])
 def test_scales_match_numerical_integration(mean, stretch):
-    distribution, survival = clocked(mean, stretch)
+    distribution, survival = flexible_distribution(mean, stretch)
     log_time = integrate.quad(survival, -60, 60, points=[*KNOTS, mean], limit=200)[0] - 60
     rmst = integrate.quad(lambda t: survival(np.log(t)), 0, 21, points=[0.1, 1, 7], limit=200)[0]
     found = distribution.on_scales(21)[:, 0, 0] / [1, 1, 21]
@@ -33,7 +33,7 @@ def test_scales_match_numerical_integration(mean, stretch):
 
 
 def test_survival_steps_down_at_visits_and_a_recorded_zero_counts_as_zero():
-    distribution, survival = clocked(1, 1, visits=[0.5, 1, 2, 4, 6], zero=0.5)
+    distribution, survival = flexible_distribution(1, 1, visits=[0.5, 1, 2, 4, 6], zero=0.5)
     at_zero, at_one, at_two = (survival(np.log(t)) for t in (0.5, 1, 2))
     expected = [[at_zero, at_two], [0.2 * at_zero, at_zero + at_one + at_two]]
     np.testing.assert_allclose(

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riaft_dist.sampler import masks, rows
+from riaft_dist.sampler import rows
 from riaft_dist.sampler.flexible import by_bin
 from riaft_dist.sampler.flexible.basis import MAX_CODES
 from riaft_dist.sampler.rules import make_rules
@@ -53,7 +53,7 @@ def test_fused_pass_in_both_forms(form):
 
 @numba.njit
 def add_then_sum(values, table, queue, n_add, n_sum):
-    masks.add_then_sum(values, table, queue, n_add, n_sum)
+    rows.add_then_sum(values, table, queue, n_add, n_sum)
 
 
 @given(st.integers(1, 300), st.integers(0, 32), st.integers(0, 32), st.integers(0, 999))
@@ -63,9 +63,9 @@ def test_long_queues_take_several_passes(n, n_add, n_sum, seed):
 
 @numba.njit
 def set_operations(a, b, out):
-    masks.partition(a, b, out[0], out[1])
-    masks.copy_mask(a, out[3])
-    return masks.intersect(a, b, out[2]), masks.count_shared(a, b)
+    rows.partition(a, b, out[0], out[1])
+    rows.copy_mask(a, out[3])
+    return rows.intersect(a, b, out[2]), rows.count_shared(a, b)
 
 
 @pytest.mark.parametrize("n", SIZES)
@@ -100,7 +100,7 @@ def test_rule_masks(n):
     values = np.column_stack([*numeric, *(rng.integers(k, size=n) for k in n_levels[2:])])
     rules = make_rules(values, n_levels)
     codes = rules.encode(values)
-    table = masks.rule_masks(rules, codes)
+    table = rows.rule_masks(rules, codes)
     for variable, count in enumerate(np.diff(rules.first)):
         for cut in range(count):
             if n_levels[variable]:

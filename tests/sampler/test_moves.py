@@ -44,6 +44,9 @@ PROBLEMS = {
     "categorical": ([[a, b] for a in range(3) for b in range(2)] + [[1, 1]], [3, 0]),
     "empty bins": ([[0, 0], [1, 0], [1, 1], [2, 1], [2, 2], [2, 2]], [0, 0]),
 }
+# Sweeps between draws, after which the autocorrelation of a tree's indicator is below 0.02.
+THINNING = {"numeric": 150, "categorical": 400, "empty bins": 100}
+THINNING_OF_THE_PRIOR = 50
 
 
 @pytest.mark.parametrize("likelihood", ["off", "on"])
@@ -52,7 +55,8 @@ def test_tree_frequencies_match_enumeration(name, likelihood):
     values, n_levels = np.array(PROBLEMS[name][0], float), PROBLEMS[name][1]
     y = np.sin(2 * values[:, 0]) + 1.2 * values[:, 1] - 0.6
     sigma2 = 0.4 if likelihood == "on" else 1e12
-    rules, codes, draws = sample_trees(values, n_levels, y, sigma2, every=400)
+    every = THINNING[name] if likelihood == "on" else THINNING_OF_THE_PRIOR
+    rules, codes, draws = sample_trees(values, n_levels, y, sigma2, every)
 
     weights = {}
     for tree, prior, leaves in all_trees(rules, codes):

@@ -2,38 +2,15 @@
 
 from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
 from numba import types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, Flags
+from numba.core.compiler import Compiler
 from numba.core.datamodel import default_manager
 from numba.core.datamodel.models import TupleModel
 
-_DEFAULT_FLAGS = Flags().values()
 
-
-def _values_of(flags: Any) -> Any:
-    """Do as `Flags.values`, which type inference calls for every operator and every candidate."""
-    return _DEFAULT_FLAGS | flags._values
-
-
-class _Library(JITCodeLibrary):  # type: ignore[misc]
-    """LLVM code that is optimised in earnest only once, when it is whole."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager(opt=1)
-                passes.run(function, builder)
-
-    def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
-
-
-class _UnbuiltLibrary(_Library):
+class _UnbuiltLibrary(JITCodeLibrary):  # type: ignore[misc]
     """LLVM code that its callers link in, and that never becomes machine code of its own."""
 
     def _optimize_final_module(self) -> None:
@@ -58,16 +35,6 @@ class LinkingCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, func: Any) -> Any:
         self.state.library = _UnbuiltLibrary(self.state.targetctx.codegen(), func.__qualname__)
         return super().compile_extra(func)
-
-
-class EntryCompiler(Compiler):  # type: ignore[misc]
-    """Optimises a function that Python calls, with all that it has linked in."""
-
-    def compile_extra(self, func: Any) -> Any:
-        self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.library.enable_object_caching()
-        with patch.object(Flags, "values", _values_of):
-            return super().compile_extra(func)
 
 
 def without_literals(dispatcher: Any) -> Any:

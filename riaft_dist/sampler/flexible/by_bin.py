@@ -11,7 +11,8 @@ from riaft_dist.sampler.flexible.basis import MAX_CODES
 from riaft_dist.sampler.jit import inline, kernel, vectorised
 
 CODE = MAX_CODES - 1  # the bits of a bin that hold the code
-_FEW_BINS, _FEW_CODES = 12, 4
+_FEW_BINS = 12
+_FEW_CODES = 4
 
 
 @inline

@@ -4,30 +4,72 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
+from riaft_dist.sampler.augmentation import count_distinct_times
 from riaft_dist.sampler.chain import Chain
+from riaft_dist.sampler.current_distribution import CurrentDistribution
 from riaft_dist.sampler.draws import Draws, Schedule, empty_draws, trimmed
-from riaft_dist.sampler.flexible.basis import MAX_CODES, Basis
+from riaft_dist.sampler.flexible.basis import ARM, LINEAR, MAX_CODES, Basis
 from riaft_dist.sampler.flexible.gibbs import run_flexible_sweeps
-from riaft_dist.sampler.flexible.propensity import Directions
+from riaft_dist.sampler.flexible.propensity import PropensityCovariates
 from riaft_dist.sampler.flexible.state import (
+    MAX_COMPONENTS,
     PARAMETERS,
     Bins,
     Flexible,
     Hyperprior,
     make_bins,
-    new_clocks,
     new_flexible,
     new_mixture,
+    new_transformation_state,
 )
 from riaft_dist.sampler.flexible.time_transformation import TransformationBasis
-from riaft_dist.sampler.present_law import PresentLaw
 from riaft_dist.sampler.priors import Prior
 from riaft_dist.sampler.state import Design, Response
+from riaft_dist.survival.outcome import Outcome
 
+_TIMES_PER_COMPONENT = 5
 _NEXT_TURN = 10_007  # a prime, so that short runs of sweeps begin everywhere in turn
 
 
+def default_hyperprior(
+    prior: Prior, basis: Basis, time_basis: TransformationBasis, outcome: Outcome
+) -> Hyperprior:
+    """Scale the flexible model's priors to the outcome and to the number of columns.
+
+    About one column is expected to change the spread.
+    """
+    candidates = max(2, int(np.isin(basis.kinds, [LINEAR, ARM]).sum()))
+    scale = prior.scale
+    leaf = prior.leaf_variance**0.5
+    return Hyperprior(
+        shared=scale / 4,
+        by_arm=scale / 8,
+        leaf=leaf / 2,
+        fixed_variance=scale**2,
+        spread_variance=0.25**2,
+        spread_odds=1 / candidates,
+        product_share=0.2,
+        own_share=1.0,
+        knot_variance=0.4**2,
+        knot_odds=3 / max(time_basis.n_shared, 1),
+        own_knot_odds=6 / max(time_basis.arm.size - time_basis.n_shared, 1),
+        propensity_variance=(2 * scale) ** 2,
+        components=n_components(outcome),
+    )
+
+
+def n_components(outcome: Outcome) -> int:
+    """Choose the number of components in the errors' mixture.
+
+    There are few where exact times are heaped: a component on each heap would explain everything.
+    """
+    n_times = min(count_distinct_times(outcome), MAX_COMPONENTS * _TIMES_PER_COMPONENT)
+    return max(int(n_times // _TIMES_PER_COMPONENT), 1)
+
+
 class FlexibleChain(Chain):
+    """A chain of the flexible model on one design."""
+
     flexible: Flexible
     _turn = 0
 
@@ -38,16 +80,14 @@ class FlexibleChain(Chain):
         n_trees: int,
         bins: Bins,
         time_basis: TransformationBasis,
-        directions: Directions,
+        propensities: PropensityCovariates,
         hyper: Hyperprior,
     ) -> None:
         super().__init__(design, prior, n_trees)
-        self.bins, self.time_basis, self.directions, self.hyper = (
-            bins,
-            time_basis,
-            directions,
-            hyper,
-        )
+        self.bins = bins
+        self.time_basis = time_basis
+        self.propensities = propensities
+        self.hyper = hyper
 
     def start(self, response: Response, burn_in: int, rng: Generator) -> int:
         """Start afresh, and return how many sweeps of the burn-in that took.
@@ -55,7 +95,8 @@ class FlexibleChain(Chain):
         Burn-in starts with normal errors, so that no component stands in for a covariate.
         """
         self.restart()
-        self.flexible, early = self._new_flexible(response), burn_in // 5
+        self.flexible = self._new_flexible(response)
+        early = burn_in // 5
         self.advance(response, Schedule(early, 0, 0), rng)
         if (count := self.hyper.components) > 1:
             errors = self.state.residual[: self.design.n_rows].astype(float)
@@ -65,38 +106,47 @@ class FlexibleChain(Chain):
         return early
 
     def advance(self, response: Response, schedule: Schedule, rng: Generator) -> Draws:
-        (n_columns, n_arms), kept, flexible = self.bins.squares.shape, schedule.kept, self.flexible
+        n_columns, n_arms = self.bins.squares.shape
+        kept = schedule.kept
+        flexible = self.flexible
         draws = empty_draws(kept, self.n_trees, *self.slopes.values.shape)._replace(
             terms=np.zeros((kept, n_arms + 1, n_columns), np.float32),
             products=np.zeros((kept, flexible.products.size, 4), np.float32),
             errors=np.zeros((kept, flexible.mixture.atoms.size, 3)),
             clocks=np.zeros((kept, n_arms, self.time_basis.knots.size - 2)),
         )
-        model = (
+        run_flexible_sweeps(
             self.design,
             self.bins,
             self.time_basis,
-            self.directions,
+            self.propensities,
             response,
             self.prior,
             self.hyper,
+            schedule,
+            self.state,
+            self.slopes,
+            flexible,
+            draws,
+            self._turn,
+            rng,
         )
-        state = self.state, self.slopes, flexible
-        run_flexible_sweeps(*model, schedule, *state, draws, self._turn, rng)
         return trimmed(draws)
 
-    def present(self, response: Response) -> tuple[PresentLaw, Array]:
-        state, flexible, mixture = self.state, self.flexible, self.flexible.mixture
+    def current(self, response: Response) -> tuple[CurrentDistribution, Array]:
+        state = self.state
+        flexible = self.flexible
+        mixture = self.flexible.mixture
         errors = state.residual[: self.design.n_rows] + mixture.atoms[mixture.labels]
         latent = flexible.scaled.astype(float)
         latent[response.censored] += state.latent.excess[: response.censored.size]
         knots = self.time_basis.knots
-        distribution = PresentLaw(
+        distribution = CurrentDistribution(
             mean=latent - errors,
-            shrink=flexible.shrink.astype(float),
+            inverse_spread=flexible.inverse_spread.astype(float),
             arm=self.bins.of_row[-1] // MAX_CODES,
             knots=knots + self.prior.centre,
-            readings=knots + flexible.clocks.ahead.reshape(-1, knots.size),
+            transformed=knots + flexible.transformation.offsets.reshape(-1, knots.size),
             weights=mixture.weights,
             atoms=mixture.atoms,
             sigma=float(np.sqrt(state.variances["sigma2"][0])),
@@ -104,26 +154,28 @@ class FlexibleChain(Chain):
         return distribution, errors
 
     def take_over(
-        self, other: Chain, response: Response, distribution: PresentLaw, errors: Array
+        self, other: Chain, response: Response, distribution: CurrentDistribution, errors: Array
     ) -> None:
-        """The errors' labels are not kept, since a sweep begins by drawing them."""
+        """Take another chain's parameters, but for the labels, which a sweep draws first."""
         assert isinstance(other, FlexibleChain)
         super().take_over(other, response, distribution, errors)
-        old, new = other.flexible, self._new_flexible(response)
-        bounds, inexact = response.log_time.astype(float), response.inexact
+        old = other.flexible
+        new = self._new_flexible(response)
+        bounds = response.log_time.astype(float)
+        inexact = response.inexact
         latent = distribution.among(inexact).log_time_at(errors[inexact]) - self.prior.centre
         bounds[inexact] = latent.clip((bounds - response.log_width)[inexact], bounds[inexact])
-        clocks = new_clocks(
-            self.time_basis, distribution.arm, len(distribution.readings), response, bounds
+        transformation = new_transformation_state(
+            self.time_basis, distribution.arm, len(distribution.transformed), response, bounds
         )
         mixture = new_mixture(old.mixture.atoms, errors.size)
         self.flexible = new._replace(
             **{name: getattr(old, name) for name in PARAMETERS},
             mixture=mixture._replace(weights=old.mixture.weights),
-            clocks=clocks._replace(
-                coefficients=old.clocks.coefficients,
-                log_rates=old.clocks.log_rates,
-                ahead=old.clocks.ahead,
+            transformation=transformation._replace(
+                coefficients=old.transformation.coefficients,
+                log_slopes=old.transformation.log_slopes,
+                offsets=old.transformation.offsets,
             ),
         )
         self._turn = other._turn + _NEXT_TURN
@@ -131,12 +183,14 @@ class FlexibleChain(Chain):
     def _like(self, design: Design, codes: Array, source: Array) -> Chain:
         basis = Basis(self.bins.table, self.bins.kinds, self.bins.first, self.prior.centre)
         bins = make_bins(basis, codes, self.bins.squares.shape[1])
-        directions = self.directions._replace(by_row=self.directions.by_row.take(source, axis=1))
+        propensities = self.propensities._replace(
+            by_row=self.propensities.by_row.take(source, axis=1)
+        )
         return FlexibleChain(
-            design, self.prior, self.n_trees, bins, self.time_basis, directions, self.hyper
+            design, self.prior, self.n_trees, bins, self.time_basis, propensities, self.hyper
         )
 
     def _new_flexible(self, response: Response) -> Flexible:
         return new_flexible(
-            self.bins, self.time_basis, len(self.directions.by_row), self.hyper, response
+            self.bins, self.time_basis, len(self.propensities.by_row), self.hyper, response
         )

@@ -1,8 +1,8 @@
 """Errors from a mixture of normals with one variance, so that given its labels they are normal.
 
 The prior allows no component far above the mean. Errors may then lean left, as under proportional
-hazards, but long survivors are left to the clocks. As a component of their own they would make
-the model sure that whatever delays an event also prevents it.
+hazards, but long survivors are left to the time transformation. As a component of their own
+they would make the model sure that whatever delays an event also prevents it.
 """
 
 import math
@@ -11,8 +11,8 @@ from numpy import float32, float64, int32
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
+from riaft_dist.sampler.flexible.shrinkage import draw_variance
 from riaft_dist.sampler.flexible.state import Hyperprior, Mixture
-from riaft_dist.sampler.flexible.terms import draw_variance
 from riaft_dist.sampler.jit import inline, kernel, vectorised
 from riaft_dist.sampler.normal import negative_exp
 from riaft_dist.sampler.state import Record, State
@@ -33,14 +33,22 @@ def add_atoms(residual: Array, mixture: Mixture, sign: int) -> None:
 @vectorised
 def _label(errors: Array, mixture: Mixture, sigma2: float) -> None:
     """Draw each row's label by inversion, with P(label = j) ∝ w_j exp(-(e - m_j)² / 2σ²)."""
-    labels, n, half = mixture.labels, mixture.atoms.size, float32(0.5 / sigma2)
-    top, total, uniforms = mixture.work[-3], mixture.work[-2], mixture.work[-1]
+    labels = mixture.labels
+    n = mixture.atoms.size
+    half = float32(0.5 / sigma2)
+    top = mixture.work[-3]
+    total = mixture.work[-2]
+    uniforms = mixture.work[-1]
     for row in range(labels.size):
-        top[row], total[row], labels[row] = float32(-3e38), float32(0), int32(0)
+        top[row] = float32(-3e38)
+        total[row] = float32(0)
+        labels[row] = int32(0)
     for j in range(n):
-        own, atom, log = mixture.work[j], float32(mixture.atoms[j]), math.log(mixture.weights[j])
+        own = mixture.work[j]
+        atom = float32(mixture.atoms[j])
+        log_weight = math.log(mixture.weights[j])
         for row in range(labels.size):
-            own[row] = float32(log) - half * (errors[row] - atom) * (errors[row] - atom)
+            own[row] = float32(log_weight) - half * (errors[row] - atom) * (errors[row] - atom)
         for row in range(labels.size):
             top[row] = max(top[row], own[row])
     for j in range(n):
@@ -65,9 +73,10 @@ def _tally(errors: Array, labels: Array, j: int) -> tuple[float, float]:
 
 
 @inline
-def lead_of(mixture: Mixture, sigma2: float) -> float:
+def highest_atom(mixture: Mixture, sigma2: float) -> float:
     """Give how far the highest atom lies above the errors' mean, in units of σ."""
-    mean, highest = 0.0, mixture.atoms[0]
+    mean = 0.0
+    highest = mixture.atoms[0]
     for j in range(mixture.atoms.size):
         mean += mixture.weights[j] * mixture.atoms[j]
         highest = max(highest, mixture.atoms[j])
@@ -83,28 +92,35 @@ def draw_mixture(
     The labels come first, then weights from Dirichlet(1 + counts), normal atoms, and the atoms'
     variance. A draw that the prior's limit forbids is rejected; a start beyond it may only improve.
     """
-    sigma2, errors, uniforms = state.variances[0].sigma2, state.residual, mixture.work[-1]
+    sigma2 = state.variances[0].sigma2
+    errors = state.residual
+    uniforms = mixture.work[-1]
     for row in range(0, mixture.labels.size, 2):
         both = int(rng.random() * _LEVELS**2)
         uniforms[row] = (both // _LEVELS + 0.5) / _LEVELS
         uniforms[row + 1] = (both % _LEVELS + 0.5) / _LEVELS
     add_atoms(errors, mixture, 1)
     _label(errors, mixture, sigma2)
-    gammas, earlier, total_gamma, squares = mixture.spare[0], mixture.spare[1], 0.0, 0.0
+    gammas = mixture.spare[0]
+    earlier = mixture.spare[1]
+    total_gamma = 0.0
+    squares = 0.0
     for j in range(mixture.atoms.size):
         count, total = _tally(errors, mixture.labels, j)
-        weight, before = 1 / (count + sigma2 / learned.atom), mixture.atoms[j]
-        limit = max(hyper.lead, lead_of(mixture, sigma2))
+        weight = 1 / (count + sigma2 / learned.atom)
+        before = mixture.atoms[j]
+        limit = max(hyper.atom_bound, highest_atom(mixture, sigma2))
         mixture.atoms[j] = weight * total + math.sqrt(sigma2 * weight) * rng.standard_normal()
-        if lead_of(mixture, sigma2) > limit:
+        if highest_atom(mixture, sigma2) > limit:
             mixture.atoms[j] = before
         squares += mixture.atoms[j] ** 2
         gammas[j] = rng.standard_gamma(1 + count)
         total_gamma += gammas[j]
-    limit = max(hyper.lead, lead_of(mixture, sigma2))
+    limit = max(hyper.atom_bound, highest_atom(mixture, sigma2))
     for j in range(mixture.atoms.size):
-        earlier[j], mixture.weights[j] = mixture.weights[j], gammas[j] / total_gamma
-    if lead_of(mixture, sigma2) > limit:
+        earlier[j] = mixture.weights[j]
+        mixture.weights[j] = gammas[j] / total_gamma
+    if highest_atom(mixture, sigma2) > limit:
         for j in range(mixture.atoms.size):
             mixture.weights[j] = earlier[j]
     add_atoms(errors, mixture, -1)

@@ -1,33 +1,48 @@
-"""The directions along which patients' arms are chosen, which the prior must not shrink.
+"""The propensity covariates, which guard against regularisation-induced confounding.
 
-Whatever a prior shrinks out of a confounder's effect, the arm takes up (Hahn, Murray and Carvalho
-2020). So each arm's linear propensity, and its share in each cluster (Mundlak 1978), get a
-coefficient with a wide prior. Both fade to nothing where the arms were given at random.
+Whatever a prior shrinks out of a confounder's effect is attributed to the arm (Hahn, Murray and
+Carvalho 2020). So each arm's linear propensity score, and its share in each cluster (Mundlak 1978),
+get a coefficient with a wide prior. Both fade to nothing where the arms were given at random.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import ARM, LINEAR, Basis
+from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
+from riaft_dist.sampler.flexible.terms import prior_variance
+from riaft_dist.sampler.jit import kernel, vectorised
+from riaft_dist.sampler.state import State
 
 _MAX_ROWS = 20_000  # more would not make the propensities better by much
 _RIDGES = np.geomspace(1, 1e6, 25)
 
 
-class Directions(NamedTuple):
-    """Each is a sum of the basis's columns or of clusters, so a stored draw needs no new part."""
+class PropensityCovariates(NamedTuple):
+    """Covariates that are sums of the basis's columns or of clusters, so draws need no new part."""
 
-    by_column: Array  # (directions, columns)
-    by_cluster: Array  # (directions, clusters)
-    by_row: Array  # float32 (directions, rows)
+    by_column: Array  # (covariates, columns)
+    by_cluster: Array  # (covariates, clusters)
+    by_row: Array  # float32 (covariates, rows)
 
 
 def make_propensity_covariates(
     basis: Basis, codes: Array, cluster_sizes: Array, n_arms: int
-) -> Directions:
-    """Find them from codes (variables, rows), which are sorted by cluster and end in the arm."""
+) -> PropensityCovariates:
+    """Estimate each arm's linear propensity score, and its shrunken share of each cluster.
+
+    Parameters
+    ----------
+    basis
+        The columns on which the arms are regressed.
+    codes : (variables, rows)
+        The rows' codes, sorted by cluster. The last variable is the arm.
+    cluster_sizes : (clusters,)
+    """
     given = (codes[-1] == np.arange(n_arms)[:, None]).astype(float)
     if n_arms == 2:  # one arm says it all
         given = given[1:]
@@ -39,9 +54,10 @@ def make_propensity_covariates(
         mine = basis.owners == variable
         by_row += (by_column[:, mine] @ basis.table[mine]).take(own, axis=1, mode="clip")
     shares = _cluster_shares(given, cluster_sizes)
-    n_clusters, n_columns = cluster_sizes.size, basis.kinds.size
+    n_clusters = cluster_sizes.size
+    n_columns = basis.kinds.size
     in_rows = [np.repeat(share, cluster_sizes) for share in shares]
-    return Directions(
+    return PropensityCovariates(
         np.vstack([by_column, np.zeros((len(shares), n_columns))]),
         np.vstack([np.zeros((len(given), n_clusters)), shares]),
         np.vstack([by_row, *in_rows]).astype(np.float32),
@@ -49,9 +65,14 @@ def make_propensity_covariates(
 
 
 def _linear_propensities(basis: Basis, codes: Array, given: Array) -> Array:
-    """Regress each arm on the trends, or on the bends too, with the likeliest ridge."""
-    columns, n_rows = basis.at(codes), codes.shape[1]
-    found, best = np.zeros((len(given), basis.kinds.size)), np.full(len(given), -np.inf)
+    """Fit each arm's linear probability model by ridge regression, giving (arms, columns).
+
+    The marginal likelihood chooses the ridge, and whether the nonlinear columns enter.
+    """
+    columns = basis.at(codes)
+    n_rows = codes.shape[1]
+    found = np.zeros((len(given), basis.kinds.size))
+    best = np.full(len(given), -np.inf)
     for used in (basis.kinds == LINEAR, basis.kinds < ARM):
         x = columns[used] - columns[used].mean(axis=1, keepdims=True)
         values, vectors = np.linalg.eigh(x @ x.T)
@@ -61,7 +82,8 @@ def _linear_propensities(basis: Basis, codes: Array, given: Array) -> Array:
             left = np.maximum(y @ y - (along**2 / shrunk).sum(axis=1), 1e-12)
             evidence = -n_rows * np.log(left) - np.log(shrunk / _RIDGES[:, None]).sum(axis=1)
             if evidence.max() > best[arm]:
-                best[arm], found[arm] = evidence.max(), 0
+                best[arm] = evidence.max()
+                found[arm] = 0
                 found[arm, used] = vectors @ (along / shrunk[evidence.argmax()])
     return found
 
@@ -71,10 +93,12 @@ def _cluster_shares(given: Array, sizes: Array) -> Array:
 
     Where no cluster has two arms there are none, since the share would be the arm itself.
     """
-    n_rows, n_clusters = given.shape[1], np.count_nonzero(sizes)
+    n_rows = given.shape[1]
+    n_clusters = np.count_nonzero(sizes)
     if not 1 < n_clusters < n_rows:
         return np.zeros((0, sizes.size))
-    cluster, shares = np.repeat(np.arange(sizes.size), sizes), []
+    cluster = np.repeat(np.arange(sizes.size), sizes)
+    shares = []
     for y in given:
         means = np.bincount(cluster, y, sizes.size) / sizes.clip(1)
         within = ((y - means[cluster]) ** 2).sum() / (n_rows - n_clusters)
@@ -83,3 +107,63 @@ def _cluster_shares(given: Array, sizes: Array) -> Array:
         if within > 1e-12 and between > 0:
             shares.append(means * sizes / (sizes + within / between))
     return np.array(shares).reshape(-1, sizes.size)
+
+
+@vectorised
+def _cross_products(column: Array, residual: Array) -> tuple[float, float]:
+    product = squares = np.float32(0)
+    for row in range(column.size):
+        product += column[row] * residual[row]
+        squares += column[row] * column[row]
+    return np.float64(product), np.float64(squares)
+
+
+@vectorised
+def subtract_column(residual: Array, amount: float, column: Array) -> None:
+    for row in range(column.size):
+        residual[row] -= np.float32(amount) * column[row]
+
+
+@kernel
+def draw_propensity_coefficient(
+    bins: Bins,
+    propensities: PropensityCovariates,
+    hyper: Hyperprior,
+    state: State,
+    flexible: Flexible,
+    d: int,
+    rng: Generator,
+) -> None:
+    """Draw coefficient d from its normal conditional, and then trade it against collinear terms.
+
+    For the covariate x and the partial residual r, the conditional is N(w Σxr, σ² w), where
+    1 / w = Σx² + σ² / the prior's variance. The likelihood cannot tell the coefficient from the
+    shared terms and intercepts that make up x, so the amount δ that moves between them is normal
+    under their priors alone.
+    """
+    variances = state.variances[0]
+    now = flexible.propensity_coefficients[d]
+    product, squares = _cross_products(propensities.by_row[d], state.residual)
+    weight = 1 / (squares + variances.sigma2 / hyper.propensity_variance)
+    drawn = weight * (product + squares * now)
+    drawn += math.sqrt(variances.sigma2 * weight) * rng.standard_normal()
+    subtract_column(state.residual, drawn - now, propensities.by_row[d])
+
+    by_column, by_cluster = propensities.by_column[d], propensities.by_cluster[d]
+    precision = 1 / hyper.propensity_variance
+    precision_mean = -drawn / hyper.propensity_variance
+    for variable in range(bins.n_codes.size):
+        for c in range(bins.first[variable], bins.first[variable + 1]):
+            share = by_column[c] / prior_variance(bins, hyper, flexible, variable, c, 0)
+            precision += share * by_column[c]
+            precision_mean += share * flexible.coefficients[c, 0]
+    for k in range(by_cluster.size):
+        share = by_cluster[k] / (variances.alpha * variances.tau2)
+        precision += share * by_cluster[k]
+        precision_mean += share * state.intercepts[k]
+    delta = precision_mean / precision + rng.standard_normal() / math.sqrt(precision)
+    flexible.propensity_coefficients[d] = drawn + delta
+    for c in range(by_column.size):
+        flexible.coefficients[c, 0] -= delta * by_column[c]
+    for k in range(by_cluster.size):
+        state.intercepts[k] -= delta * by_cluster[k]

@@ -7,7 +7,8 @@ from numpy.random import Generator
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import ARM, MAX_CODES
 from riaft_dist.sampler.flexible.by_bin import clear, subtract_by_bin, sum_by_bin
-from riaft_dist.sampler.flexible.state import HALF_T_DF, Bins, Flexible, Hyperprior
+from riaft_dist.sampler.flexible.shrinkage import draw_variance
+from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
 from riaft_dist.sampler.jit import inline, kernel, vectorised
 from riaft_dist.sampler.state import State
 
@@ -32,6 +33,7 @@ def _move(step: float, column: Array, counts: Array, sums: Array, change: Array,
 def prior_variance(
     bins: Bins, hyper: Hyperprior, flexible: Flexible, variable: int, column: int, slot: int
 ) -> float:
+    """Give a coefficient's prior variance: global times local, or fixed for arms and the level."""
     kind = bins.kinds[column]
     if kind >= ARM:
         return hyper.fixed_variance if slot == 0 else 0.0
@@ -42,15 +44,26 @@ def prior_variance(
 def _integrate(
     products: Array, squares: Array, variances: Array, shared_variance: float, sigma2: float
 ) -> tuple[float, float, float]:
-    """Give the shared coefficient's precision and pull, and the column's log evidence."""
-    precision, pull, gain, growth = 1 / shared_variance, 0.0, 0.0, 1.0
+    """Integrate a column's coefficients out of the likelihood.
+
+    `products`, `squares` and `variances` are (arms,). It returns the shared coefficient's
+    precision, that times its mean, and the log marginal likelihood up to a constant.
+    """
+    precision = 1 / shared_variance
+    precision_mean = 0.0
+    gain = 0.0
+    growth = 1.0
     for a in range(products.size):
         inverse = 1 / (sigma2 + squares[a] * variances[a])
         precision += squares[a] * inverse
-        pull += products[a] * inverse
+        precision_mean += products[a] * inverse
         gain += products[a] ** 2 * variances[a] * inverse / sigma2
         growth /= sigma2 * inverse
-    return precision, pull, (gain + pull**2 / precision - math.log(growth * precision)) / 2
+    return (
+        precision,
+        precision_mean,
+        (gain + precision_mean**2 / precision - math.log(growth * precision)) / 2,
+    )
 
 
 @kernel
@@ -64,19 +77,26 @@ def draw_terms(
     With g_a the column's product with the partial residual in arm a, n_a its sum of squares and
     v_a the own coefficient's variance, the arm adds n_a / (σ² + n_a v_a) to the shared precision.
     """
-    sums, change, sigma2 = flexible.work[0], flexible.work[1], state.variances[0].sigma2
-    of_row, n, n_arms = bins.of_row[variable], bins.n_codes[variable], bins.squares.shape[1]
-    products, variances = flexible.by_arm[0], flexible.by_arm[1]
+    sums = flexible.work[0]
+    change = flexible.work[1]
+    sigma2 = state.variances[0].sigma2
+    of_row = bins.of_row[variable]
+    n = bins.n_codes[variable]
+    n_arms = bins.squares.shape[1]
+    products = flexible.by_arm[0]
+    variances = flexible.by_arm[1]
     clear(change)
     sum_by_bin(state.residual, of_row, n, sums)
     for c in range(bins.first[variable], bins.first[variable + 1]):
-        beta, column, squares = flexible.coefficients[c], bins.table[c], bins.squares[c]
+        beta = flexible.coefficients[c]
+        column = bins.table[c]
+        squares = bins.squares[c]
         for a in range(n_arms):
             products[a] = dot(column, sums[a * MAX_CODES :], n)
             products[a] += squares[a] * (beta[0] + beta[1 + a])
             variances[a] = prior_variance(bins, hyper, flexible, variable, c, 1 + a)
         shared_variance = prior_variance(bins, hyper, flexible, variable, c, 0)
-        precision, pull, with_own = _integrate(
+        precision, precision_mean, with_own = _integrate(
             products, squares, variances, shared_variance, sigma2
         )
         if bins.kinds[c] < ARM:
@@ -84,28 +104,19 @@ def draw_terms(
             without = _integrate(products, squares, none, shared_variance, sigma2)
             share = flexible.active_share[bins.kinds[c]]
             if rng.random() * (share * math.exp(with_own - without[2]) + 1 - share) < 1 - share:
-                precision, pull, _ = without
+                precision, precision_mean, _ = without
                 clear(variances)
-        shared = pull / precision + rng.standard_normal() / math.sqrt(precision)
+        shared = precision_mean / precision + rng.standard_normal() / math.sqrt(precision)
         for a in range(n_arms):
             weight = variances[a] / (sigma2 + squares[a] * variances[a])
             own = weight * (products[a] - squares[a] * shared)
             own += math.sqrt(sigma2 * weight) * rng.standard_normal()
-            step, beta[1 + a], start = shared + own - beta[0] - beta[1 + a], own, a * MAX_CODES
+            step = shared + own - beta[0] - beta[1 + a]
+            beta[1 + a] = own
+            start = a * MAX_CODES
             _move(step, column, bins.counts[variable, a], sums[start:], change[start:], n)
         beta[0] = shared
     subtract_by_bin(state.residual, of_row, n, change)
-
-
-@inline
-def draw_variance(now: float, scale: float, count: int, squares: float, rng: Generator) -> float:
-    """Draw the variance v of `count` centred normal values, given their sum of squares.
-
-    Its root has a half-t prior (Huang and Wand 2013).
-    That prior is v | ξ ~ IG(ν/2, ν/ξ) with ξ ~ IG(1/2, 1/scale²), so both steps are inverse gamma.
-    """
-    xi = (HALF_T_DF / now + 1 / scale**2) / rng.standard_gamma((HALF_T_DF + 1) / 2)
-    return (HALF_T_DF / xi + squares / 2) / rng.standard_gamma((HALF_T_DF + count) / 2)
 
 
 @inline
@@ -113,11 +124,13 @@ def _standard_squares(
     bins: Bins, hyper: Hyperprior, flexible: Flexible, variable: int, kind: int, slot: int
 ) -> tuple[int, float]:
     """The number of these coefficients, and the sum of their squares over their prior variance."""
-    count, squares = 0, 0.0
+    count = 0
+    squares = 0.0
     for c in range(bins.first[variable], bins.first[variable + 1]):
         if bins.kinds[c] == kind and (slot == 0 or flexible.coefficients[c, slot] != 0):
             variance = prior_variance(bins, hyper, flexible, variable, c, slot)
-            count, squares = count + 1, squares + flexible.coefficients[c, slot] ** 2 / variance
+            count = count + 1
+            squares = squares + flexible.coefficients[c, slot] ** 2 / variance
     return count, squares
 
 
@@ -140,10 +153,13 @@ def draw_overall_variances(
     """Draw the variances that all variables share given the coefficients, by `draw_variance`."""
     for kind in range(2):
         for slot in range(flexible.overall.shape[1]):
-            n_all, all_squares, now = 0, 0.0, flexible.overall[kind, slot]
+            n_all = 0
+            all_squares = 0.0
+            now = flexible.overall[kind, slot]
             for variable in range(bins.n_codes.size):
                 count, squares = _standard_squares(bins, hyper, flexible, variable, kind, slot)
-                n_all, all_squares = n_all + count, all_squares + squares
+                n_all = n_all + count
+                all_squares = all_squares + squares
             scale = hyper.by_arm if slot else hyper.shared
             flexible.overall[kind, slot] = draw_variance(now, scale, n_all, all_squares * now, rng)
 

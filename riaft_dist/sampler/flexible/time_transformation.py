@@ -1,7 +1,7 @@
-"""Where the arms' clocks may change their rate, and the patterns in which they do.
+"""The knots of the arms' time transformations, and the basis of their log slopes.
 
-An arm's clock h turns log time y into the scale on which the rest of the model holds. It is
-linear between knots, and runs at the rate of y itself outside them.
+An arm's transformation h takes log time y to the scale on which the rest of the model holds. It is
+increasing and linear between knots, and has slope 1 outside them.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _FAR = 1000.0  # two more knots lie this far out, so that every time is in a seg
 
 
 class TimeTransformation(NamedTuple):
-    """The part of the clocks that the data fixes before any fit."""
+    """The part of the transformation that the data fixes before any fit."""
 
     knots: Array  # log times, ascending
     visits: Array  # the times of the visits, as in `Outcome.visits`
@@ -27,11 +27,11 @@ class TimeTransformation(NamedTuple):
 class TransformationBasis(NamedTuple):
     """A transformation as the kernels read it, with the two far knots.
 
-    An arm's log rates are the sum of the shared patterns and its own, each times a coefficient.
+    An arm's log slopes are the sum of the shared patterns and its own, each times a coefficient.
     """
 
     knots: Array  # (knots,) centred
-    anchor: Array  # (knots,) weights under which h - y averages 0, so that no clock moves a mean
+    anchor: Array  # (knots,) weights under which h - y averages 0, so that h moves no mean
     patterns: Array  # (patterns, segments); the shared ones come first
     arm: Array  # (patterns,) whose it is, or -1 for all arms
     n_shared: int
@@ -52,17 +52,24 @@ def make_time_transformation(outcome: Outcome) -> TimeTransformation:
 def make_transformation_basis(
     transformation: TimeTransformation, log_time: Array, centre: float, n_arms: int
 ) -> TransformationBasis:
-    """List every way to change the rate at one knot. `log_time` says where the rows are.
+    """Build the basis of the log slopes, with a pattern for every way to change them at one knot.
 
-    An arm's own pattern changes its rate before that knot, or after it: an effect that fades, or
+    An arm's own pattern changes its slope before that knot, or after it: an effect that fades, or
     one that begins late. A shared one changes both, keeping the scale that σ already sets.
+
+    Parameters
+    ----------
+    transformation
+        The knots.
+    log_time : (rows,)
+        The log times y, over which h(y) - y is made to average zero.
+    centre
+        What the kernels subtract from every log time.
     """
-    knots = np.concatenate(
-        [[transformation.knots[0] - _FAR], transformation.knots, [transformation.knots[-1] + _FAR]]
-    )
-    n_inner = transformation.knots.size - 1
-    hats = np.eye(transformation.knots.size)
-    anchor = [np.interp(log_time, transformation.knots, hat).mean() for hat in hats]
+    inner = transformation.knots
+    knots = np.concatenate([[inner[0] - _FAR], inner, [inner[-1] + _FAR]])
+    n_inner = inner.size - 1
+    anchor = [np.interp(log_time, inner, hat).mean() for hat in np.eye(inner.size)]
     after = (np.arange(n_inner) >= np.arange(1, n_inner)[:, None]).astype(float)
     shared = after - after.sum(axis=1, keepdims=True) / max(n_inner, 1)
     own = np.vstack([after, 1 - after])

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riaft_dist.sampler.augmentation import CauseChain, _runs, advance_completed
+from riaft_dist.sampler.augmentation import CauseChain, _runs, advance_augmented
+from riaft_dist.sampler.current_distribution import CurrentDistribution
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.predictive import cause_distributions_at
-from riaft_dist.sampler.present_law import PresentLaw
 from riaft_dist.survival.outcome import Outcome
 from tests.sampler import test_calibration as plain
 from tests.sampler import test_flexible_calibration as flexible
@@ -26,15 +26,17 @@ VISITS = np.exp(PRIOR.centre + np.array([-np.inf, -0.5, 2]))  # later events are
 TIMES = np.exp(PRIOR.centre + np.array([-1.5, 0, 1.5]))
 
 
-def law_from_the_prior(model, rng):
+def distribution_from_the_prior(model, rng):
     new, mean = model.from_the_prior(rng)
-    log_rates, readings = flexible.clocks_of(new.clocks.coefficients)
-    new.clocks.log_rates[:] = np.pad(log_rates, ((0, 0), (0, 1))).ravel()
-    new.clocks.ahead[:] = (readings - KNOTS).ravel()
+    log_slopes, transformed = flexible.transformation_of(new.transformation.coefficients)
+    new.transformation.log_slopes[:] = log_slopes.ravel()
+    new.transformation.offsets[:] = (transformed - KNOTS).ravel()
     model.chain.flexible, sigma = new, model.chain.state.variances[0][0] ** 0.5
     rows, mixture = (mean, np.exp(-new.spread @ model.columns), ARMS), new.mixture
-    clock = KNOTS[0] + PRIOR.centre, readings
-    return PresentLaw(*rows, *clock, mixture.weights.copy(), mixture.atoms.copy(), sigma)
+    at_knots = KNOTS[0] + PRIOR.centre, transformed
+    return CurrentDistribution(
+        *rows, *at_knots, mixture.weights.copy(), mixture.atoms.copy(), sigma
+    )
 
 
 def entrants(distribution, rng):
@@ -43,23 +45,26 @@ def entrants(distribution, rng):
         rng.choice(distribution.atoms, (1 + MOST, ROWS.size), p=distribution.weights),
         distribution.sigma,
     )
-    readings = (distribution.mean + errors) / distribution.shrink
+    transformed = (distribution.mean + errors) / distribution.inverse_spread
     log_times = np.array(
-        [flexible.between_scales(r, distribution.readings, KNOTS) for r in readings]
+        [flexible.between_scales(r, distribution.transformed, KNOTS) for r in transformed]
     )
     times = np.exp(PRIOR.centre + log_times.clip(-60, 60))
     chosen = (times > ENTRY).argmax(axis=0), ROWS
     return errors[chosen], times[chosen]
 
 
-def simulate(models, rng):
+def simulate_cause(model, rng):
+    """Causes are independent, so each one's data can be discarded by themselves."""
     while True:
-        distributions = [law_from_the_prior(model, rng) for model in models]
-        errors, times = zip(
-            *(entrants(distribution, rng) for distribution in distributions), strict=True
-        )
-        if (np.min(times, axis=0) > ENTRY).all() and np.abs(np.log(times)).max() < 50:
-            break
+        distribution = distribution_from_the_prior(model, rng)
+        errors, times = entrants(distribution, rng)
+        if (times > ENTRY).all() and np.abs(np.log(times)).max() < 50:
+            return distribution, errors, times
+
+
+def simulate(models, rng):
+    distributions, errors, times = zip(*(simulate_cause(m, rng) for m in models), strict=True)
     limit = ENTRY + np.exp(rng.normal(PRIOR.centre + 1.5, 1, ROWS.size))
     time = np.min([*times, limit], axis=0)
     event, competing = times[0] == time, times[1] == time if len(distributions) > 1 else None
@@ -67,15 +72,15 @@ def simulate(models, rng):
     visit = VISITS.searchsorted(time).clip(max=VISITS.size - 1)
     inexact = exact.ended & (time < VISITS[-1])
     lower = np.where(inexact, np.maximum(VISITS[visit - 1], ENTRY), time)
-    seen = Outcome.from_times(
-        np.where(inexact, VISITS[visit], time), event, 0, competing, ENTRY, lower
-    )
+    # An event is seen only before censoring. An interval that ran past that would be informative.
+    upper = np.where(inexact, np.minimum(VISITS[visit], limit), time)
+    seen = Outcome.from_times(upper, event, 0, competing, ENTRY, lower)
     return distributions, errors, exact, seen
 
 
 def summaries(model, survival, rng):
     own = model.uniforms(model.chain.flexible, rng)
-    names = "errors", "intercepts", "spread", "directions", "shared terms", "a leaf"
+    names = "errors", "intercepts", "spread", "propensities", "shared terms", "a leaf"
     return np.concatenate(
         [survival.ravel(), survival.mean(axis=1), *(np.ravel(own[n]) for n in names)]
     )
@@ -84,7 +89,8 @@ def summaries(model, survival, rng):
 def change(models, rng, sampled_most):
     """How far each summary moves through three runs of sweeps."""
     distributions, errors, exact, seen = simulate(models, rng)
-    form, causes, moves = ModelForm(RULES, 2, models[0].basis, None, flexible.DIAL), [], []
+    form = ModelForm(RULES, 2, models[0].basis, None, flexible.TRANSFORMATION)
+    causes, moves = [], []
     starts = (exact if len(models) > 1 else seen).by_cause()
     for model, distribution, own_errors, outcome in zip(
         models, distributions, errors, starts, strict=True
@@ -94,10 +100,10 @@ def change(models, rng, sampled_most):
         )
         moves.append(-summaries(model, survival, rng))
         cause = CauseChain(model.chain, RULES, CODES, outcome)
-        cause.complete(distribution, own_errors, sampled_most, rng)
+        cause.augment(distribution, own_errors, sampled_most, rng)
         cause.chain.advance(cause.response, Schedule(1, 0, 0), rng)
         causes.append(cause)
-    draws = advance_completed(causes, seen, Schedule(40, 1, 1), rng, sampled_most)
+    draws = advance_augmented(causes, seen, Schedule(40, 1, 1), rng, sampled_most)
     for model, cause, own, move in zip(
         models, causes, (draws, draws.competing), moves, strict=False
     ):
@@ -118,12 +124,12 @@ def least_p_value(n_causes, replicates, sampled_most=MOST):
 
 
 @pytest.mark.parametrize("n_causes", [1, 2])
-def test_completing_the_data_keeps_the_joint_distribution(n_causes):
+def test_augmenting_the_data_keeps_the_joint_distribution(n_causes):
     assert least_p_value(n_causes, 250) > plain.LEVEL
 
 
-def test_it_fails_without_the_unseen_patients():
-    assert least_p_value(1, 150, sampled_most=0) < plain.LEVEL / 100
+def test_it_fails_without_the_ghosts():
+    assert least_p_value(1, 250, sampled_most=0) < plain.LEVEL / 100
 
 
 @pytest.mark.parametrize(

@@ -19,18 +19,18 @@ _CELLS = 320
 _REACH = 7.0  # standard deviations beyond the outer components, where G is 0 or 1
 
 
-class Path(NamedTuple):
+class Quadrature(NamedTuple):
     """Ascending points in time, and what each adds to the results. Arrays are (draws, points).
 
     With s the row's stretch, RMST grows by `area` × the fall in s I, `tilt` × the fall in G, and
-    `step` × the earlier G. Expected log time grows by `bend` × s I.
+    `step` × the earlier G. Expected log time grows by `kink` × s I.
     """
 
-    visited: Array  # a draw passes over a knot at which its clock keeps its rate
-    reading: Array  # of the arm's clock
+    visited: Array  # a draw passes over a knot at which its h keeps its slope
+    transformed: Array  # h(log t)
     area: Array
     tilt: Array
-    bend: Array
+    kink: Array
     step: Array  # (points,)
     times: Array  # (times,) at which survival and RMST are kept
     point_of: Array  # (times,)
@@ -45,7 +45,7 @@ class _Table(NamedTuple):
 class _Rows(NamedTuple):
     """Each is (rows,). Short loops over these can be vectorised, but for the look-up."""
 
-    origin: Array  # the reading at which a row enters the table
+    origin: Array  # the value of h at which a row enters the table
     per_cell: Array
     cell: Array  # uint32
     here: Array  # uint64: the entries at the two ends of that cell
@@ -71,8 +71,10 @@ def _tabulate(errors: Array, low: float, width: float, table: _Table) -> None:
     for k in range(survival.size):
         survival[k] = excess[k] = 0
     for j in range(len(errors)):
-        weight, sd = float32(errors[j, WEIGHT]), float32(errors[j, SD])
-        first, step = float32((low - errors[j, MEAN]) / sd), float32(width / sd)
+        weight = float32(errors[j, WEIGHT])
+        sd = float32(errors[j, SD])
+        first = float32((low - errors[j, MEAN]) / sd)
+        step = float32(width / sd)
         for k in range(survival.size):
             z = first + float32(int32(k)) * step
             density = negative_exp(max(float32(-0.5) * z * z, float32(-50)))
@@ -80,7 +82,8 @@ def _tabulate(errors: Array, low: float, width: float, table: _Table) -> None:
             above = tail if z > 0 else float32(1) - tail
             survival[k] += weight * above
             excess[k] += weight * sd * (density * float32(1 / math.sqrt(2 * math.pi)) - z * above)
-    survival[0], excess[0] = 1, -low
+    survival[0] = 1
+    excess[0] = -low
     for k in range(_CELLS, survival.size):
         survival[k] = excess[k] = 0
     for k in range(survival.size):
@@ -93,20 +96,21 @@ def _inside(place: float32) -> float32:
 
 
 @vectorised
-def _look_up(reading: float32, entries: Array, rows: _Rows) -> None:
+def _look_up(transformed: float32, entries: Array, rows: _Rows) -> None:
     origin, per_cell, cell = rows.origin, rows.per_cell, rows.cell
     for i in range(cell.size):
-        cell[i] = int32(_inside((reading - origin[i]) * per_cell[i]))
+        cell[i] = int32(_inside((transformed - origin[i]) * per_cell[i]))
     for i in range(cell.size):
         k = cell[i]
-        rows.here[i], rows.next[i] = entries[k], entries[k + uint32(1)]
+        rows.here[i] = entries[k]
+        rows.next[i] = entries[k + uint32(1)]
 
 
 @vectorised
-def _interpolate(reading: float32, width: float32, rows: _Rows, g: Array, e: Array) -> None:
+def _interpolate(transformed: float32, width: float32, rows: _Rows, g: Array, e: Array) -> None:
     """Put each row's G in g, and its I in e."""
     for i in range(g.size):
-        place = (reading - rows.origin[i]) * rows.per_cell[i]
+        place = (transformed - rows.origin[i]) * rows.per_cell[i]
         part = _inside(place) - float32(int32(rows.cell[i]))
         (g0, e0), (g1, e1) = _halves(rows.here[i]), _halves(rows.next[i])
         g[i] = g0 + part * (g1 - g0)
@@ -114,8 +118,12 @@ def _interpolate(reading: float32, width: float32, rows: _Rows, g: Array, e: Arr
 
 
 @vectorised
-def _advance(path: Path, d: int, j: int, stretch: Array, g: Array, e: Array, rows: _Rows) -> None:
-    area, tilt, step = float32(path.area[d, j]), float32(path.tilt[d, j]), float32(path.step[j])
+def _advance(
+    quadrature: Quadrature, d: int, j: int, stretch: Array, g: Array, e: Array, rows: _Rows
+) -> None:
+    area = float32(quadrature.area[d, j])
+    tilt = float32(quadrature.tilt[d, j])
+    step = float32(quadrature.step[j])
     survival, excess, rmst = rows.survival, rows.excess, rows.rmst
     for i in range(g.size):
         fall = stretch[i] * (excess[i] - e[i])
@@ -127,9 +135,9 @@ def _advance(path: Path, d: int, j: int, stretch: Array, g: Array, e: Array, row
 
 
 @vectorised
-def _add_bend(bend: float32, stretch: Array, e: Array, log_time: Array) -> None:
+def _add_kink(kink: float32, stretch: Array, e: Array, log_time: Array) -> None:
     for i in range(e.size):
-        log_time[i] += bend * stretch[i] * e[i]
+        log_time[i] += kink * stretch[i] * e[i]
 
 
 @vectorised
@@ -148,30 +156,45 @@ def _keep(values: Array, most: float32, target: Array) -> None:
         target[i] = min(max(values[i], float32(0)), most)
 
 
-def follow(
-    mean: Array, stretch: Array, errors: Array, path: Path, log_time: Array, curves: Array
+def integrate(
+    mean: Array,
+    stretch: Array,
+    errors: Array,
+    quadrature: Quadrature,
+    log_time: Array,
+    curves: Array,
 ) -> None:
-    """Follow the path, adding to `log_time` (draws, rows) and filling in `curves`.
+    """Compute survival, RMST and expected log time, where h(log T) = mean + stretch × e.
 
-    The clock's reading of log T is mean + stretch × e. `curves` is (2, draws, times, rows).
-    Everything by row is float32.
+    Parameters
+    ----------
+    mean, stretch : float32 (draws, rows)
+    errors : (draws, components, 3)
+        The mixture of normals from which e comes, as in `Draws`.
+    quadrature
+        The points in time, and their weights.
+    log_time : float32 (draws, rows)
+        The kinks' part of E log T is added to this.
+    curves : float32 (2, draws, times, rows)
+        Survival and RMST are written here.
     """
-    size, words = mean.shape[1], np.empty((2, mean.shape[1]), np.uint64)
+    size = mean.shape[1]
+    words = np.empty((2, mean.shape[1]), np.uint64)
     cells = _CELLS + 8
     table = _Table(np.empty(cells, "f4"), np.empty(cells, "f4"), np.empty(cells, np.uint64))
     origin, per_cell, survival, excess, rmst, g, e = np.empty((7, size), "f4")
     rows = _Rows(
         origin, per_cell, np.empty(size, np.uint32), words[0], words[1], survival, excess, rmst
     )
-    _follow(mean, stretch, errors, path, table, rows, g, e, log_time, curves)
+    _integrate(mean, stretch, errors, quadrature, table, rows, g, e, log_time, curves)
 
 
 @entry
-def _follow(
+def _integrate(
     mean: Array,
     stretch: Array,
     errors: Array,
-    path: Path,
+    quadrature: Quadrature,
     table: _Table,
     rows: _Rows,
     g: Array,
@@ -184,19 +207,20 @@ def _follow(
         for j in range(errors.shape[1]):
             low = min(low, errors[d, j, MEAN] - _REACH * errors[d, j, SD])
             high = max(high, errors[d, j, MEAN] + _REACH * errors[d, j, SD])
-        width, kept = (high - low) / _CELLS, 0
+        width = (high - low) / _CELLS
+        kept = 0
         _tabulate(errors[d], low, width, table)
         _start(mean[d], stretch[d], float32(low), float32(width), rows)
-        for j in range(path.step.size):
-            if not path.visited[d, j]:
+        for j in range(quadrature.step.size):
+            if not quadrature.visited[d, j]:
                 continue
-            _look_up(float32(path.reading[d, j]), table.entries, rows)
-            _interpolate(float32(path.reading[d, j]), float32(width), rows, g, e)
-            if path.bend[d, j]:
-                _add_bend(float32(path.bend[d, j]), stretch[d], e, log_time[d])
-            if kept < path.point_of.size:
-                _advance(path, d, j, stretch[d], g, e, rows)
-            while kept < path.point_of.size and path.point_of[kept] == j:
+            _look_up(float32(quadrature.transformed[d, j]), table.entries, rows)
+            _interpolate(float32(quadrature.transformed[d, j]), float32(width), rows, g, e)
+            if quadrature.kink[d, j]:
+                _add_kink(float32(quadrature.kink[d, j]), stretch[d], e, log_time[d])
+            if kept < quadrature.point_of.size:
+                _advance(quadrature, d, j, stretch[d], g, e, rows)
+            while kept < quadrature.point_of.size and quadrature.point_of[kept] == j:
                 _keep(rows.survival, float32(1), curves[0, d, kept])
-                _keep(rows.rmst, float32(path.times[kept]), curves[1, d, kept])
+                _keep(rows.rmst, float32(quadrature.times[kept]), curves[1, d, kept])
                 kept += 1
