@@ -23,8 +23,8 @@ from riaft_dist.pipeline.placement import load_of
 from riaft_dist.pipeline.planning import make_plan, work_of
 from riaft_dist.planning.cost import Cost
 from riaft_dist.planning.plan import WITH_EFFECTS, Command, Plan
+from riaft_dist.report.text.cohort import describe_cohort
 from riaft_dist.report.text.console import describe_findings
-from riaft_dist.report.text.formatting import describe_cohort
 from riaft_dist.results.details import Details
 from riaft_dist.results.files import result_files
 from riaft_dist.results.findings import Findings

@@ -105,13 +105,11 @@ def _demo(options: dict[str, Any], parent: Path) -> str:
 
 def _predict(options: dict[str, Any]) -> str:
     from riaft_dist.api.prediction import predict
+    from riaft_dist.report.text.outcome_wording import describe_predicted_scales
 
     table, out = predict(**options), without_credentials(options["out"])
-    scales = "survival and RMST" if "log_time" in set(table.scale) else "incidences"
     what = "each variable's share in the predictions" if options["explain"] else "predictions"
-    landmark = table.attrs.get("landmark")
-    given = "" if landmark is None else f", if event-free at {landmark:g}"
     return (
         f"Wrote {what} for {counted(table.row.nunique(), 'patient')} to {out}, "
-        f"with {scales} at {table.attrs['horizon']:g}{given}."
+        f"with {describe_predicted_scales(table)}."
     )

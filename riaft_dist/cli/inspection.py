@@ -19,7 +19,8 @@ from riaft_dist.data.parsing.excluded_rows import non_empty_rows
 from riaft_dist.data.parsing.roles import roles_of
 from riaft_dist.data.preparation import Prepared, prepare_cohort, read_rows
 from riaft_dist.data.table import Log, Table
-from riaft_dist.report.text.formatting import columns, describe_cohort
+from riaft_dist.report.text.cohort import describe_cohort
+from riaft_dist.report.text.formatting import columns
 from riaft_dist.results.new_summary import count_cohort
 from riaft_dist.results.summary import CohortCounts
 
@@ -52,7 +53,7 @@ def _with_outcome(prepared: Prepared) -> dict[str, Any]:
         "time": Column(cohort.outcome.time),
         "event": Column(2.0 * outcome.ended - outcome.event, kinds),
         "entry": Column(outcome.entries),
-        "time_lower": Column(outcome.time if outcome.lower is None else outcome.lower),
+        "time_lower": Column(outcome.lower_times),
         "cluster": Column(cohort.cluster.astype(float), cohort.cluster_labels),
         "treatment": Column(cohort.arm.astype(float), cohort.arm_labels),
     }
@@ -90,9 +91,9 @@ def _without_outcome(data: str, settings: Settings, warnings: list[str]) -> dict
 def _columns(
     table: Table, settings: Settings, read: dict[str, Column], rows: Array
 ) -> list[dict[str, Any]]:
-    """Describe each column's role, type, gaps and values.
+    """Describe each column's role, type, missing values and other values.
 
-    A role's gaps are counted among all rows, since they cost those rows.
+    A role's missing values are counted among all rows, since they cost those rows.
     """
     role_of = {name: role for role, name in roles_of(settings).items()}
     cells, filled, found = Cells(table, settings), non_empty_rows(table, []), []
@@ -101,12 +102,12 @@ def _columns(
         column = read.get(name) or as_labels(
             tidy(table.frame[name], table.kind != "typed").loc[rows]
         )
-        gaps = np.isnan(column.values)
+        is_missing = np.isnan(column.values)
         kind = "categorical" if column.levels else "numeric"
         if name not in read:
             kind = {"start": "date", "end": "date"}.get(role, "as written")
-        missing = cells.values(name, True).isna()[filled] if name in role_of else gaps
-        seen = column.values[~gaps]
+        missing = cells.values(name, True).isna()[filled] if name in role_of else is_missing
+        seen = column.values[~is_missing]
         summary = _levels(seen, column.levels) if column.levels else _numbers(seen)
         entry = {"role": role, "type": kind, "missing": int(missing.sum()), "summary": summary}
         found.append({"name": name} | entry)

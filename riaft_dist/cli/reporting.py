@@ -1,4 +1,4 @@
-"""`riaft report`: a finished run's closing summary and report again, without fitting."""
+"""`riaft report`: a finished run's printed summary and report again, without fitting."""
 
 from riaft_dist.api.loading import load_result
 from riaft_dist.api.result import Result, findings_of

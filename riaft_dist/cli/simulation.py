@@ -56,8 +56,8 @@ def export_design(
 
 def _design(kind: str, design: str | None, **flags: Any) -> str:
     if design is None:
-        gaps = "-incomplete" if flags.get("incomplete") else ""
-        ending = gaps if kind == "selection" else f"-{flags['setting'] or 'a'}"
+        incomplete = "-incomplete" if flags.get("incomplete") else ""
+        ending = incomplete if kind == "selection" else f"-{flags['setting'] or 'a'}"
         return f"{flags['hazards'] or 'ph'}{ending}"
     if given := [name for name, value in flags.items() if value]:
         raise InputError(f"--design says it all: leave out {flag(given[0])}.")
@@ -70,6 +70,7 @@ def _design(kind: str, design: str | None, **flags: Any) -> str:
 def _true_effects(simulated: Simulated) -> pd.DataFrame:
     """Tabulate each patient's true effects, with the rows of iste.parquet."""
     outcomes, more = simulated.outcomes(), {}
+    scales = OutcomeKind.of_options(simulated.options).scales
     _, n_arms, n_patients = outcomes.shape
     if simulated.propensities is not None:
         more["subclass"] = subclasses_of(simulated.propensities) + 1
@@ -78,8 +79,6 @@ def _true_effects(simulated: Simulated) -> pd.DataFrame:
             scale=scale, effect=values[a] - values[b], **more
         )
         for a, b in arm_pairs(n_arms, 0)
-        for scale, values in zip(
-            OutcomeKind("competing" in simulated.options).scales, outcomes, strict=True
-        )
+        for scale, values in zip(scales, outcomes, strict=True)
     ]
     return pd.concat(parts, ignore_index=True)

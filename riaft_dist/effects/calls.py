@@ -37,7 +37,7 @@ from riaft_dist.model.summaries import summarise
 from riaft_dist.planning.cost import Rates, cpu_seconds, tree_measure, trial_size
 from riaft_dist.planning.plan import BOOTSTRAPS, Plan
 from riaft_dist.sampler.draws import take_draws
-from riaft_dist.survival.expected_curves import curve_sums
+from riaft_dist.survival.nonparametric import curve_sums
 
 Beside = Callable[[ModelStage, Handle], Steps]  # from the stage and a handle to the whole `Block`
 _PART = 250  # draws that one call averages

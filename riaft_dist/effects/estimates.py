@@ -19,7 +19,7 @@ from riaft_dist.model.summaries import (
     summarise,
     summarise_about,
 )
-from riaft_dist.survival.expected_curves import expected_curves
+from riaft_dist.survival.nonparametric import expected_curves
 
 _SHARES = np.array([1 / 80, 1 / 40, 1 / 20, 1.5 / 20, *np.arange(2, 21) / 20])  # of the horizon
 

@@ -13,9 +13,8 @@ from riaft_dist.report import style
 from riaft_dist.report.drawing import as_svg, styled
 from riaft_dist.report.templates import templates
 from riaft_dist.report.text import evaluation as text
-from riaft_dist.report.text.formatting import describe_cohort
-from riaft_dist.report.text.headline import limits_of
-from riaft_dist.report.text.wording import moment
+from riaft_dist.report.text.cohort import describe_cohort
+from riaft_dist.report.text.formatting import limits_of, moment
 from riaft_dist.results.files import REPORT_FILE, figure_file
 from riaft_dist.results.summary import AnalysisSummary
 
@@ -44,7 +43,7 @@ def evaluation_files(
             alerts=alerts_in(summary.warnings),
             cohort=describe_cohort(summary),
             horizon=moment(summary.settings.horizon or 0, summary.settings),
-            verdicts=text.verdicts(summary, table),
+            performance=text.performance_sentences(summary, table),
             measures=text.measure_rows(table),
             note=text.interval_note(summary),
             clusters=[_cluster_row(rows) for _, rows in clusters.groupby("cluster", sort=False)],

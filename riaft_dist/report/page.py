@@ -5,25 +5,16 @@ from typing import Any
 
 from riaft_dist.base.errors import alerts_in
 from riaft_dist.model.summaries import INTERVAL
-from riaft_dist.report import familiar, methods_text, prose
 from riaft_dist.report.drawing import as_svg, draw
 from riaft_dist.report.figures import plots_of
-from riaft_dist.report.figures.rows import MAX_VARIABLES
-from riaft_dist.report.references import references_in
+from riaft_dist.report.figures.selection import MAX_VARIABLES
 from riaft_dist.report.templates import templates
-from riaft_dist.report.text import directions, for_whom, headline, robustness, wording
-from riaft_dist.report.text.formatting import (
-    describe_cohort,
-    interval,
-    landmark_sentence,
-    scale_names,
-    selection_question,
-    shown_scales,
-    time_name,
-)
+from riaft_dist.report.text import classical, cohort, confounding, effects, heterogeneity, selection
+from riaft_dist.report.text.formatting import interval, moment, time_name
+from riaft_dist.report.text.methods import methods, references_in
+from riaft_dist.report.text.outcome_wording import outcome_wording
 from riaft_dist.results.files import REPORT_FILE, figure_file
 from riaft_dist.results.findings import Findings
-from riaft_dist.survival.kinds import OutcomeKind
 
 
 def report_files(findings: Findings) -> dict[str, bytes]:
@@ -47,8 +38,8 @@ def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
     environment = templates(figures)
     environment.filters["interval"] = _interval_of
     environment.filters["by_scale"] = _by_scale
-    environment.filters["ratio_finding"] = prose.ratio_finding
-    summary, methods = findings.summary, methods_text.methods(findings.summary)
+    summary = findings.summary
+    paragraphs = methods(summary)
     return environment.get_template("report.html").render(
         findings=findings,
         alerts=alerts_in(summary.warnings),
@@ -57,21 +48,16 @@ def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
         summary=summary,
         settings=summary.settings,
         details=findings.details,
-        cohort=describe_cohort(summary),
-        scales=scale_names(summary.settings) if "ate" in findings.tables else {},
-        shown_scales=shown_scales(summary.settings) if "ate" in findings.tables else {},
         time=time_name(summary.settings),
-        estimator=OutcomeKind.of(summary.settings).estimator,
-        landmark=landmark_sentence(summary.settings),
-        question=selection_question(summary.settings),
-        prose=prose,
-        headline=headline,
-        directions=directions,
-        for_whom=for_whom,
-        familiar=familiar,
-        wording=wording,
-        methods=methods,
-        references=references_in(" ".join(methods.values())),
-        robustness=robustness,
+        outcome=outcome_wording(summary.settings),
+        methods=paragraphs,
+        references=references_in(" ".join(paragraphs.values())),
         max_variables=MAX_VARIABLES,
+        moment=moment,
+        cohort=cohort,
+        selection=selection,
+        effects=effects,
+        classical=classical,
+        heterogeneity=heterogeneity,
+        confounding=confounding,
     )

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from riaft_dist.report.text.robustness import ratio
+from riaft_dist.report.text.formatting import ratio
 
 WIDTH = 8.2  # inches: a printed page
 INK, MUTED, PALE, ACCENT = "#1c2733", "#66727f", "#c9d1d9", "#0b5fa5"

@@ -1,5 +1,6 @@
 """The kind of outcome, and all that follows from it. Other modules ask, and do not branch."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Literal, Self
 
@@ -54,6 +55,11 @@ class OutcomeKind:
     @classmethod
     def of(cls, settings: "Settings") -> Self:
         return cls(**{field.name: bool(getattr(settings, field.name)) for field in fields(cls)})
+
+    @classmethod
+    def of_options(cls, options: Mapping[str, object]) -> Self:
+        """Give the kind that these options declare, before they are made into settings."""
+        return cls(**{field.name: field.name in options for field in fields(cls)})
 
     @property
     def is_ordinary(self) -> bool:

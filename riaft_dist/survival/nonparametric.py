@@ -1,6 +1,7 @@
 """The nonparametric estimates of one group's outcome, with their 95% limits.
 
 They are Kaplan-Meier's, Aalen-Johansen's or Turnbull's, as the kind of outcome requires.
+`expected_curves` puts a model's curves into the same form, so that the two can be compared.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.survival.outcome import Outcome
 from riaft_dist.survival.product_limit import ProductLimit
 from riaft_dist.survival.risk_sets import RiskSets
+from riaft_dist.survival.scales import EVENT_FREE
 
 _LIMITS = np.array([0, -1, 1]) * ndtri(0.975)
 _PROBABILITIES = ("survival", "incidence", "competing_incidence")
@@ -229,3 +231,32 @@ def _self_consistent_curves(
         if np.abs(masses - before).max(initial=0) < _SETTLED:
             break
     return np.vstack([estimate.survival, estimate.incidences])
+
+
+def curve_sums(fitted: Array, outcome: Outcome, times: Array) -> Array:
+    """Sum some patients' fitted curves (scales, times, patients), for `expected_curves`.
+
+    With delayed entry the patients at risk change, so the sums are of exposures and of hazards.
+    """
+    if outcome.entry is not None:
+        at_risk = outcome.at_middles().counting_process.exposures(times)
+        return np.vstack(
+            [at_risk.sum(axis=1), (at_risk * outcome.kind.step_hazards(fitted)).sum(axis=2)]
+        )
+    survival = fitted[EVENT_FREE].sum(axis=1, dtype=float)
+    if outcome.competing is None:
+        return survival
+    return np.vstack([survival, outcome.kind.incidences(fitted).sum(axis=2, dtype=float)])
+
+
+def expected_curves(sums: Array, arm: Array, outcome: Outcome) -> Array:
+    """Give survival, and then any incidences, from each arm's sums: (curves, arms, times)."""
+    sums = sums.reshape(len(sums), -1, sums.shape[-1]).swapaxes(0, 1)
+    if outcome.entry is None:
+        return sums / np.bincount(arm)[:, None]
+    rates = sums[1:] / sums[0].clip(1e-12)
+    survival = np.exp(-rates.sum(axis=0).cumsum(axis=1))
+    if outcome.competing is None:
+        return survival[None]
+    falls = -np.diff(survival, prepend=1) * rates / rates.sum(axis=0).clip(1e-12)
+    return np.array([survival, *falls.cumsum(axis=2)])

@@ -9,6 +9,7 @@ from typing import Any
 
 from riaft_dist.prediction.validation import FOLD_MEASURES
 from riaft_dist.results.summary import AnalysisSummary, RunSummary
+from riaft_dist.survival.kinds import OutcomeKind
 
 _MAX_PARAM = 6000  # characters; summary.json has the whole value
 _MAX_NAME = 220
@@ -69,14 +70,10 @@ def metrics_of(summary: RunSummary, files: Mapping[str, bytes]) -> dict[str, flo
 
 
 def _of_analysis(summary: AnalysisSummary) -> dict[str, float]:
-    metrics: dict[str, float] = {
-        "rows_read": summary.rows_read,
-        "rows_used": summary.rows_used,
-        "events": summary.events,
-        "clusters": summary.clusters,
-    }
-    if summary.competing_events:
-        metrics["competing_events"] = summary.competing_events
+    further_causes = OutcomeKind.of(summary.settings).cause_prefixes[1:]
+    counts = ["rows_read", "rows_used", "events", "clusters"]
+    counts += [f"{prefix}events" for prefix in further_causes]
+    metrics: dict[str, float] = {name: getattr(summary, name) for name in counts}
     if posterior := summary.posterior:
         metrics["sigma"] = posterior.sigma
         if posterior.cluster_sd is not None:

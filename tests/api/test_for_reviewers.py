@@ -13,7 +13,7 @@ from scipy import stats
 
 from riaft_dist import InputError, estimate_effects, load_result, select_variables
 from riaft_dist.base.settings import Settings
-from riaft_dist.report.text.wording import change, time_unit
+from riaft_dist.report.text.formatting import change, time_unit
 from tests.cohorts import ROLES, SIGMA, mean_log_time, planned, trial
 from tests.runs import mlflow_client
 from tests.services import BIN

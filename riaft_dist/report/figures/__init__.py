@@ -1,46 +1,37 @@
-"""The figures of an analysis. Each has one module, whose `plots` says what a run can show.
+"""The figures of an analysis. They are grouped by subject.
 
-A figure that is listed here is written to figures/, and is offered by `Result.plot`.
+Each function in `FIGURES` says which of its figures a run can show. Those are written to figures/,
+and are offered by `Result.plot`.
 """
 
+from riaft_dist.report.drawing import Plot
 from riaft_dist.report.figures import (
-    balance,
-    cluster_effects,
-    clusters,
+    confounding,
     curves,
-    dependence,
+    diagnostics,
     effects,
-    fit,
-    frequency,
-    importance,
-    individual_effects,
-    kaplan_meier,
-    overlap,
-    sensitivity,
-    strata,
-    subgroups,
-    traces,
+    heterogeneity,
+    selection,
 )
-from riaft_dist.report.figures.plot import Plot
 from riaft_dist.results.findings import Findings
 
 FIGURES = (
-    kaplan_meier.plots,
-    balance.plots,
-    importance.plots,
-    dependence.plots,
-    curves.plots,
-    strata.plots,
-    frequency.plots,
-    effects.plots,
-    individual_effects.plots,
-    subgroups.plots,
-    clusters.plots,
-    cluster_effects.plots,
-    sensitivity.plots,
-    fit.plots,
-    overlap.plots,
-    traces.plots,
+    curves.kaplan_meier_plots,
+    diagnostics.balance_plots,
+    selection.importance_plots,
+    selection.dependence_plots,
+    curves.adjusted_curve_plots,
+    heterogeneity.strata_plots,
+    selection.frequency_plots,
+    effects.average_effect_plots,
+    effects.individual_effect_plots,
+    heterogeneity.subgroup_tree_plots,
+    heterogeneity.random_intercept_plots,
+    heterogeneity.random_slope_plots,
+    confounding.sensitivity_plots,
+    diagnostics.fit_plots,
+    diagnostics.overlap_plots,
+    diagnostics.trace_plots,
 )
 
 

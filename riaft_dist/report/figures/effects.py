@@ -1,23 +1,35 @@
-"""The average effects on each scale."""
+"""The figures of the average effects and of the patients' own, with a panel for each scale."""
+
+import math
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from riaft_dist.report import style
-from riaft_dist.report.figures.plot import Plot
-from riaft_dist.report.figures.rows import panels_by_scale
+from riaft_dist.report.drawing import Plot
+from riaft_dist.report.text.outcome_wording import outcome_wording
 from riaft_dist.results.findings import Findings
 
+_INDIVIDUAL_EFFECT_CAPTION = (
+    "How the patients' own estimated effects are spread. Each is uncertain, so spread alone does "
+    "not show that effects differ. Even an equal effect on log time changes the risk more for some "
+    "patients than for others, because their risks differ to begin with."
+)
+_MAX_PAIRS = 19  # the first are those with the reference arm
 
-def plots(findings: Findings) -> list[Plot]:
+
+def average_effect_plots(findings: Findings) -> list[Plot]:
+    """Offer the figure of the average effects on each scale."""
     if "ate" not in findings.tables:
         return []
-    return [Plot("effects", draw)]
+    return [Plot("effects", _draw_average_effects)]
 
 
-def draw(findings: Findings) -> Figure:
+def _draw_average_effects(findings: Findings) -> Figure:
     ate = findings.tables["ate"]
-    figure, panels, pairs = panels_by_scale(findings, 0.45)
+    figure, panels, pairs = _panels_by_scale(findings, 0.45)
     for scale, axes in panels.items():
         marks = []
         for estimand, offset, marker, face in (
@@ -31,3 +43,47 @@ def draw(findings: Findings) -> Figure:
             marks += axes.plot(table.estimate, rows, marker, color=colour, mfc=face, markersize=5)
     style.legend(figure, marks, ["all patients (ATE)", "those given the first arm (ATT)"])
     return figure
+
+
+def individual_effect_plots(findings: Findings) -> list[Plot]:
+    """Offer the figure of how the patients' own effects are spread."""
+    if "iste" not in findings.tables:
+        return []
+    return [
+        Plot("individual_effects", _draw_individual_effects, "effects", _INDIVIDUAL_EFFECT_CAPTION)
+    ]
+
+
+def _draw_individual_effects(findings: Findings) -> Figure:
+    figure, panels, pairs = _panels_by_scale(findings, 0.6)
+    groups = (
+        findings.tables["iste"].groupby(["treatment", "reference", "scale"], sort=False).estimate
+    )
+    for scale, axes in panels.items():
+        estimates = [groups.get_group((*pair, scale)) for pair in pairs]
+        low, high = min(0, np.min(estimates)), max(0, np.max(estimates))
+        edges = np.linspace(low - 1e-9, high + 1e-9, 61)
+        for row, values in enumerate(estimates):
+            counts, _ = np.histogram(values, edges)
+            top = row + 0.35 - 0.8 * counts / counts.max()
+            axes.stairs(top, edges, baseline=row + 0.35, fill=True, color=style.ACCENT, alpha=0.75)
+            axes.axhline(row + 0.35, color=style.PALE, linewidth=0.6)
+    return figure
+
+
+def _panels_by_scale(
+    findings: Findings, spacing: float
+) -> tuple[Figure, dict[str, Any], list[tuple[str, str]]]:
+    """Make a panel for each scale, with a row for each pair of arms."""
+    pairs = [(p.treatment, p.reference) for p in findings.summary.subgroups[:_MAX_PAIRS]]
+    names = [style.versus(*pair) for pair in pairs]
+    scales = outcome_wording(findings.summary.settings).shown_scales
+    height = max(style.rows_height(names), 1.1 + spacing * len(pairs))
+    figure = style.new_figure(height * math.ceil(len(scales) / 3))
+    panels = dict(zip(scales, style.panels(figure, len(scales), sharey=True), strict=True))
+    for axes, name in zip(panels.values(), scales.values(), strict=True):
+        axes.axvline(0, color=style.MUTED, linewidth=0.8)
+        axes.set_xlabel(f"difference in\n{name}")
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        style.name_rows(axes, names)
+    return figure, panels, pairs

@@ -1,1 +1,1 @@
-"""The sentences and columns of the summary that a command prints, which the report shares."""
+"""The sentences and tables of the printed summary and of the report, by subject."""

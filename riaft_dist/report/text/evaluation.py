@@ -1,11 +1,10 @@
-"""An evaluation's measures as its closing summary and its page name and judge them."""
+"""An evaluation's measures as its printed summary and its page name and interpret them."""
 
 import pandas as pd
 
 from riaft_dist.base.errors import counted
 from riaft_dist.prediction.evaluation import FEWEST_CLUSTERS
-from riaft_dist.report.text.headline import limits_of
-from riaft_dist.report.text.wording import Limits, digits_for, moment, span
+from riaft_dist.report.text.formatting import Limits, digits_for, limits_of, moment, span
 from riaft_dist.results.summary import AnalysisSummary
 
 NAMES = {  # each measure's name, and how to read it
@@ -35,7 +34,7 @@ def measure_rows(table: pd.DataFrame) -> list[list[str]]:
     return [[label, shown(found[name]), hint] for name, (label, hint) in NAMES.items()]
 
 
-def verdicts(summary: AnalysisSummary, table: pd.DataFrame) -> list[str]:
+def performance_sentences(summary: AnalysisSummary, table: pd.DataFrame) -> list[str]:
     """Say in words how well the model ranks, and whether its risks are right."""
     found, at = overall(table), moment(summary.settings.horizon or 0, summary.settings)
     ratio, low, high = found["observed_over_expected"]

@@ -1,28 +1,107 @@
-"""Names, numbers and columns as the closing summary and the report print them."""
+"""Times, shares, ratios and intervals as sentences say them, and the layout of printed lines."""
 
-from collections.abc import Sequence
+import math
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from riaft_dist.base.errors import counted
 from riaft_dist.base.settings import Settings
-from riaft_dist.report.text.wording import digits_for, time_unit
-from riaft_dist.results.summary import CohortCounts
+from riaft_dist.model.summaries import INTERVAL
+from riaft_dist.survival.scales import towards_event
 
-POPULATION = (
-    "Averages and their intervals are for the patients who were analysed, in their own clusters, "
-    "and not for a wider population of clusters."
-)
+Limits = tuple[float, float, float]  # estimate, lower, upper
+_UNITS = {
+    "hours": "hours?|hrs",
+    "days": "days?|dys",
+    "weeks": "weeks?|wks",
+    "months": "months?|mos|mths",
+    "years": "years?|yrs",
+}
+WIDTH = 96  # of printed text, in characters
 
 
-def describe_cohort(counts: CohortCounts) -> str:
-    clusters = counted(counts.clusters, "cluster") if counts.clusters else "no clusters"
-    competing = f"{counts.competing_events:,} competing, " if counts.competing_events else ""
-    return (
-        f"{counts.rows_used:,} of {counted(counts.rows_read, 'row')} used: "
-        f"{counted(counts.events, 'event')}, {competing}{clusters}, "
-        f"{counted(len(counts.covariates), 'covariate')}."
-    )
+def in_words(names: Sequence[str], limit: int = 20) -> str:
+    if len(names) > limit:
+        names = [*names[:limit], f"{len(names) - limit} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def arm_name(label: str, settings: Settings) -> str:
+    """Name an arm so that a sentence can hold it: a code such as 1 or Y gets its column."""
+    is_code = re.fullmatch(r"[-+.\d]+|\w|yes|no|true|false", label, re.IGNORECASE)
+    return f"{settings.treatment} = {label}" if is_code else label
+
+
+def time_unit(settings: Settings) -> str | None:
+    """Name the unit of the times, if it was given or their column's name ends in it.
+
+    A name such as `death_5_years` tells how long patients were followed, and not the unit.
+    """
+    if settings.time_unit or not settings.time:
+        return settings.time_unit or "days"
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", settings.time).lower().strip()
+    found = (u for u, names in _UNITS.items() if re.search(rf"(^|[a-z] )({names})( to\b|$)", words))
+    return next(found, None)
+
+
+def moment(time: float, settings: Settings) -> str:
+    """Write a point in time, such as "365 days" or "time 365"."""
+    unit = time_unit(settings)
+    if unit and time == 1:
+        unit = unit.removesuffix("s")
+    return f"{time:,g} {unit}" if unit else f"time {time:,g}"
+
+
+def digits_for(lower: float, upper: float, fewest: int = 0) -> int:
+    """Choose the decimals with which an interval's width has two digits."""
+    return max(fewest, 1 - math.floor(math.log10(upper - lower))) if upper > lower else 2
+
+
+def scaled(factor: float, limits: Limits, start: float = 0.0) -> Limits:
+    """Multiply an estimate and its limits, and add them to `start`. The limits stay in order."""
+    estimate, first, second = (start + factor * value for value in limits)
+    return estimate, min(first, second), max(first, second)
+
+
+def in_hundred(scale: str, share: Limits) -> Limits:
+    """Turn a survival or an incidence into how many in 100 have had the event."""
+    return scaled(100, share) if towards_event(scale) > 0 else scaled(-100, share, 100)
+
+
+def span(limits: Limits, digits: int = 1) -> str:
+    """Write an estimate with its limits, and without a sign."""
+    return "{:z,.{d}f} ({:z,.{d}f} to {:z,.{d}f})".format(*limits, d=digits)
+
+
+def change(limits: Limits, down: str, up: str, unit: str = "", fewest: int = 0) -> str:
+    """Write a difference without signs, such as "4 days less (from 9 less to 1 more)"."""
+    estimate, lower, upper = limits
+    digits = digits_for(lower, upper, fewest)
+    if not round(estimate, digits):
+        digits += 1
+    size, low, high = (f"{abs(value):,.{digits}f}" for value in limits)
+    if lower < 0 < upper:
+        bounds = f"from {low} {down} to {high} {up}"
+    else:
+        bounds = f"{high} to {low}" if estimate < 0 else f"{low} to {high}"
+    return " ".join(filter(None, [size, unit, down if estimate < 0 else up, f"({bounds})"]))
+
+
+def is_clear(limits: Limits) -> bool:
+    """Tell whether the interval leaves out 0."""
+    return limits[1] > 0 or limits[2] < 0
+
+
+def p_text(p_value: float) -> str:
+    if math.isnan(p_value):
+        return ""
+    return "< 0.001" if p_value < 0.001 else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
+
+
+def p_is(p_value: float) -> str:
+    return f"p {p_text(p_value)}" if p_value < 0.001 else f"p = {p_text(p_value)}"
 
 
 def time_name(settings: Settings) -> str:
@@ -32,59 +111,6 @@ def time_name(settings: Settings) -> str:
 def time_axis(settings: Settings) -> str:
     """Say what an axis of time counts."""
     return time_unit(settings) or time_name(settings)
-
-
-def scale_names(settings: Settings) -> dict[str, str]:
-    at, since = (
-        f"at {settings.horizon:g}",
-        f"from {settings.landmark:g} " if settings.landmark else "",
-    )
-    span = f"{since}to {settings.horizon:g}"
-    if not settings.competing and settings.event_is == "good":
-        return {
-            "log_time": f"log time {since}".strip(),
-            "survival": f"share still waiting {at}",
-            "rmst": f"time waited {span}",
-        }
-    if not settings.competing:
-        return {
-            "log_time": f"log time {since}".strip(),
-            "survival": f"survival {at}",
-            "rmst": f"RMST {span}",
-        }
-    return {
-        "incidence": f"incidence {at}",
-        "time_lost": f"time {'gained' if settings.event_is == 'good' else 'lost'} {span}",
-        "competing_incidence": f"competing incidence {at}",
-        "survival": f"event-free {at}",
-        "rmst": f"event-free time {span}",
-    }
-
-
-def shown_scales(settings: Settings) -> dict[str, str]:
-    """Give `scale_names` in the order for readers, in which log time comes last."""
-    return dict(sorted(scale_names(settings).items(), key=lambda item: item[0] == "log_time"))
-
-
-def landmark_sentence(settings: Settings) -> str:
-    """Say whom the curves are about, where entry is delayed."""
-    if settings.landmark is None:
-        return ""
-    return f"Curves and effects are for patients who are event-free at time {settings.landmark:g}."
-
-
-def selection_question(settings: Settings) -> str:
-    """Say which question the selection answers, where the outcome leaves a choice."""
-    sentences = []
-    if settings.competing:
-        sentences.append(
-            "The selection asks what predicts the event's rate among patients who are still free "
-            "of every event. A variable that acts only on the competing event changes the "
-            "incidence too, but is not sought."
-        )
-    if settings.entry:
-        sentences.append("A variable must add to what the time of entry predicts.")
-    return " ".join(sentences)
 
 
 def with_error(value: float, error: float, digits: int = 3) -> str:
@@ -100,19 +126,37 @@ def interval(estimate: float, lower: float, upper: float) -> str:
     return f"{estimate:+z.{digits}f} ({lower:z.{digits}f} to {upper:z.{digits}f})"
 
 
+def ratio(log_time: float) -> str:
+    """Format a difference in log time as a ratio of times."""
+    value = math.exp(min(log_time, 700))
+    return f"{value:.2f}" if 0.1 < value < 100 else f"{value:.2g}"
+
+
+def ratios(*log_times: float) -> str:
+    """Format an estimate and its limits on log time as ratios of times."""
+    return "{} ({} to {})".format(*map(ratio, log_times))
+
+
+def limits_of(rows: pd.DataFrame) -> Limits:
+    """Take the estimate and the limits of the last row."""
+    estimate, lower, upper = map(float, rows[list(INTERVAL)].to_numpy()[-1])
+    return estimate, lower, upper
+
+
+def rows_of(table: pd.DataFrame, scale: str, arm: str, reference: str | None) -> pd.DataFrame:
+    """Take one scale's rows of a pair, or without a reference those of the arm alone."""
+    against = table.reference.isna() if reference is None else table.reference == reference
+    return table[(table.scale == scale) & (table.treatment == arm) & against]
+
+
 def columns(rows: Sequence[Sequence[str]]) -> list[str]:
     """Print the rows as indented lines whose cells are aligned."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [("  " + "   ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
 
 
-def group_sentences(selection: pd.DataFrame) -> list[str]:
-    """Explain each group of variables that was selected as a whole."""
-    if "as_group" not in selection:
-        return []
-    groups = selection[selection.as_group].drop_duplicates("group")
+def wrapped(sentences: Iterable[str]) -> list[str]:
+    """Wrap each sentence as an indented item under a heading."""
     return [
-        f"{group} matter as a group (adjusted p = {p:.3f}). They carry much the same information, "
-        "and the data cannot tell which of them is needed."
-        for group, p in zip(groups.group, groups.group_p_adjusted, strict=True)
+        textwrap.fill(s, WIDTH, initial_indent="  ", subsequent_indent="    ") for s in sentences
     ]

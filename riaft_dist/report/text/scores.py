@@ -1,4 +1,4 @@
-"""The closing summary of a study or a validation."""
+"""The printed summary of a study or a validation."""
 
 import math
 import textwrap
@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from riaft_dist.base.errors import counted
-from riaft_dist.report.text.console import alert_lines, closing, describe_cost
-from riaft_dist.report.text.evaluation import interval_note, measure_rows, verdicts
-from riaft_dist.report.text.formatting import columns, describe_cohort, with_error
+from riaft_dist.report.text.cohort import describe_cohort
+from riaft_dist.report.text.console import alert_lines, describe_cost, location_lines
+from riaft_dist.report.text.evaluation import interval_note, measure_rows, performance_sentences
+from riaft_dist.report.text.formatting import WIDTH, columns, with_error
 from riaft_dist.results.summary import AnalysisSummary, RunSummary, StudySummary
 
 _SHOWN = {
@@ -62,11 +63,11 @@ def describe_scores(
     if summary.cost:
         return "\n".join(describe_cost(summary.cost))
     assert table is not None
-    return "\n".join([describe_table(summary, table), "", *closing(summary, out)])
+    return "\n".join([describe_table(summary, table), "", *location_lines(summary, out)])
 
 
 def describe_table(summary: RunSummary, table: pd.DataFrame) -> str:
-    """Write the closing summary, without the lines that say where the results are."""
+    """Write the printed summary, without the lines that say where the results are."""
     if isinstance(summary, StudySummary):
         text = _study(summary, table)
     else:
@@ -89,8 +90,8 @@ def _study(summary: StudySummary, table: pd.DataFrame) -> str:
 
 
 def _evaluation(summary: AnalysisSummary, table: pd.DataFrame) -> str:
-    sentences = textwrap.wrap(" ".join(verdicts(summary, table)), 96)
-    note = textwrap.wrap(interval_note(summary), 96)
+    sentences = textwrap.wrap(" ".join(performance_sentences(summary, table)), WIDTH)
+    note = textwrap.wrap(interval_note(summary), WIDTH)
     return "\n".join(
         [describe_cohort(summary), "", *sentences, *columns(measure_rows(table)), *note]
     )

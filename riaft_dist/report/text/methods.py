@@ -1,4 +1,4 @@
-"""The report's paragraphs on the methods that were really used, ready for a manuscript."""
+"""The report's paragraphs on the methods that were really used, and the works that they cite."""
 
 from typing import Any
 
@@ -7,10 +7,10 @@ from riaft_dist.base.options import Group
 from riaft_dist.base.settings import Settings
 from riaft_dist.planning.plan import BOOTSTRAPS, Fits
 from riaft_dist.planning.revisions import chose_imputations
-from riaft_dist.report.text.formatting import POPULATION, landmark_sentence, scale_names, time_name
-from riaft_dist.report.text.wording import in_words
+from riaft_dist.report.text.effects import POPULATION
+from riaft_dist.report.text.formatting import in_words, time_name
+from riaft_dist.report.text.outcome_wording import outcome_wording
 from riaft_dist.results.summary import AnalysisSummary
-from riaft_dist.survival.kinds import OutcomeKind
 
 _THRESHOLDS = {
     "max-t": "the max-t threshold, which adjusts for testing all variables",
@@ -38,6 +38,31 @@ _CORRECTION = (
     "2025), from ridge logistic models of the arm, with trees where those "
     "predicted better, and {} in each arm."
 )
+_REFERENCES = {  # by the words that cite them
+    "Benjamini and Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
+    "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
+    "Statistical Society B 57, 289–300.",
+    "Berrett et al. 2020": "Berrett TB, Wang Y, Barber RF, Samworth RJ (2020). The conditional "
+    "permutation test for independence while controlling for confounders. Journal of the Royal "
+    "Statistical Society B 82, 175–197.",
+    "Chipman et al. 2010": "Chipman HA, George EI, McCulloch RE (2010). BART: Bayesian additive "
+    "regression trees. Annals of Applied Statistics 4, 266–298.",
+    "Deng 2019": "Deng H (2019). Interpreting tree ensembles with inTrees. International Journal "
+    "of Data Science and Analytics 7, 277–287.",
+    "Friedman 2001": "Friedman JH (2001). Greedy function approximation: a gradient boosting "
+    "machine. Annals of Statistics 29, 1189–1232.",
+    "Grambsch and Therneau 1994": "Grambsch PM, Therneau TM (1994). Proportional hazards tests and "
+    "diagnostics based on weighted residuals. Biometrika 81, 515–526.",
+    "Hu 2023": "Hu L (2023). A new method for clustered survival data: Estimation of treatment "
+    "effect heterogeneity and variable selection. Biometrical Journal, 2200178.",
+    "Hu et al. 2022": "Hu L, Ji J, Ennis RD, Hogan JW (2022). A flexible approach for causal "
+    "inference with multiple treatments and clustered survival outcomes. Statistics in Medicine "
+    "41, 4982–4999.",
+    "Wager 2024": "Wager S (2024). Sequential validation of treatment heterogeneity. "
+    "arXiv 2405.05534.",
+    "Yiu et al. 2025": "Yiu A, Fong E, Holmes C, Rousseau J (2025). Semiparametric posterior "
+    "corrections. Journal of the Royal Statistical Society B 87.",
+}
 
 
 def methods(summary: AnalysisSummary) -> dict[str, str]:
@@ -51,7 +76,7 @@ def methods(summary: AnalysisSummary) -> dict[str, str]:
         parts["Model of effects"], parts["Averages"] = _effects_methods(summary)
         parts["Subgroups"] = _subgroup_methods(summary)
     if "effects" in summary.fits and summary.format_version > 1:
-        parts["Familiar methods"] = [_familiar_method(summary)]
+        parts["Familiar methods"] = [_classical_method(summary)]
     if summary.tipping_points:
         parts["Unmeasured confounding"] = [_SENSITIVITY]
     parts["Departures from the defaults"] = [_departures(summary)]
@@ -68,7 +93,7 @@ def _model_methods(summary: AnalysisSummary) -> list[str]:
         f"time model with Bayesian additive regression trees (Chipman et al. 2010){errors} and "
         f"{intercept or 'no random intercept'} (riAFT-BART; Hu 2023), using riaft-dist "
         f"{summary.versions['riaft-dist']} with seed {settings.seed}.",
-        *_outcome_methods(summary),
+        *outcome_wording(settings).model_methods(summary.fits),
     ]
     if summary.missing:
         sentences.append(
@@ -88,8 +113,7 @@ def _departures(summary: AnalysisSummary) -> str:
     defaults["bootstraps"] = BOOTSTRAPS if summary.missing else 1
     if chose_imputations(summary.revisions):
         defaults["bootstraps"] = settings.bootstraps
-    if settings.competing:
-        defaults["subgroup_scale"] = OutcomeKind.of(settings).risk_scale
+    defaults |= outcome_wording(settings).default_options
     unused = {Group.SELECTION, Group.EFFECTS} - set(summary.fits)
     found = []
     for name, declaration in settings.declarations().items():
@@ -117,18 +141,17 @@ def _dependence_method(summary: AnalysisSummary) -> str:
     )
 
 
-def _familiar_method(summary: AnalysisSummary) -> str:
+def _classical_method(summary: AnalysisSummary) -> str:
     clusters = {
         "strata": ", stratified by cluster",
         "robust": ", with standard errors robust to clustering",
         None: "",
     }[summary.cox_clusters]
-    specific = "cause-specific " if summary.settings.competing else ""
+    outcome = outcome_wording(summary.settings)
     imputed = ", pooled over up to 10 imputations by Rubin's rules" if summary.missing else ""
     return (
-        f"For comparison we give {OutcomeKind.of(summary.settings).estimator} estimates, "
-        f"and {specific}Cox "
-        f"models with Efron's method for ties{clusters}. The adjusted one had a linear term for "
+        f"For comparison we give {outcome.kind.estimator} estimates, and {outcome.cox_models} "
+        f"with Efron's method for ties{clusters}. The adjusted one had a linear term for "
         f"each covariate{imputed}. Proportional hazards were tested for the arms (Grambsch and "
         "Therneau 1994)."
     )
@@ -148,37 +171,14 @@ def _subgroup_methods(summary: AnalysisSummary) -> list[str]:
             "fitted to the patients before it (Wager 2024). A rule of at most two questions was "
             "learned and judged in the same way."
         )
+    scale = outcome_wording(settings).scale_names[settings.subgroup_scale]
     return [
         *sentences,
         "Exploratory subgroups were sought by fitting random forests to the individual effects on "
-        f"{scale_names(settings)[settings.subgroup_scale]} and condensing them with inTrees "
+        f"{scale} and condensing them with inTrees "
         "(Deng 2019); a split was kept where the posterior interval for the difference between "
         f"its sides excluded zero, at level {settings.alpha:g} shared among the pairs of arms.",
     ]
-
-
-def _outcome_methods(summary: AnalysisSummary) -> list[str]:
-    settings, sentences = summary.settings, []
-    if settings.time_lower:
-        sentences.append(
-            f"Events were interval-censored, between {settings.time_lower} and that time."
-        )
-    if settings.competing and "selection" in summary.fits:
-        sentences.append("Variables were selected for the event's cause-specific hazard.")
-    if settings.competing and "effects" in summary.fits:
-        sentences.append(
-            f"The event and the competing events ({in_words(settings.competing)}) each had such a "
-            "model of their cause-specific hazard, and the two were combined into cumulative "
-            "incidences."
-        )
-    if settings.entry and "selection" in summary.fits:
-        sentences.append(f"The selection modelled the time since {settings.entry}, given it.")
-    if settings.entry and "effects" in summary.fits:
-        sentences.append(
-            f"For effects, the likelihood was left-truncated at {settings.entry}, by imputing the "
-            f"patients who were never seen. {landmark_sentence(settings)}"
-        )
-    return sentences
 
 
 def _size(fits: Fits) -> str:
@@ -265,18 +265,15 @@ def _effects_methods(summary: AnalysisSummary) -> tuple[list[str], list[str]]:
             "Here the imputer saw the outcome and learned from bootstrap resamples, and the model "
             f"was fitted to {rows}."
         )
-    scales = (
-        "expected log time, and in survival probability and restricted mean survival time (RMST)"
-    )
-    which, absence = "survival and RMST", "a proportional hazards model of censoring"
-    if settings.competing:
-        scales = "each cumulative incidence, time lost to the event, and event-free survival"
-        which = "all of these"
-    if settings.competing or settings.entry or settings.time_lower:
-        absence = "Poisson models of being under observation"
+    outcome = outcome_wording(settings)
+    correction = _CORRECTION.format(outcome.corrected_scales, outcome.censoring_model)
     return sentences, [
         f"We report posterior means and central 95% intervals from {posterior.draws:,} pooled "
-        f"draws, for differences in {scales} at {settings.horizon:g}.",
-        *([_CORRECTION.format(which, absence)] if corrected else []),
+        f"draws, for differences in {outcome.reported_scales} at {settings.horizon:g}.",
+        *([correction] if corrected else []),
         POPULATION if summary.clusters else "Averages are over the patients who were analysed.",
     ]
+
+
+def references_in(text: str) -> list[str]:
+    return [reference for citation, reference in _REFERENCES.items() if citation in text]

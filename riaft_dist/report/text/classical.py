@@ -1,26 +1,34 @@
-"""Kaplan-Meier and Cox beside our own figures, and what usually lies behind a disagreement."""
+"""The classical estimates beside our own, and what usually lies behind a disagreement."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
 from riaft_dist.comparators.classical import COX, COX_ADJUSTED, COX_CLUSTER, HAZARD_SCALES
-from riaft_dist.report.text.headline import Comparison, leading_comparisons, limits_of, rows_of
-from riaft_dist.report.text.wording import in_words, is_clear, p_text, span, times
+from riaft_dist.report.text.effects import Comparison, leading_comparisons
+from riaft_dist.report.text.formatting import (
+    in_words,
+    is_clear,
+    limits_of,
+    p_text,
+    rows_of,
+    scaled,
+    span,
+)
+from riaft_dist.report.text.outcome_wording import outcome_wording
 from riaft_dist.results.findings import Findings
-from riaft_dist.survival.kinds import OutcomeKind
 from riaft_dist.survival.scales import towards_event
 
 _NOT_PROPORTIONAL = 0.05
 
 
-def familiar_rows(pair: Comparison) -> list[list[str]]:
+def estimate_rows(pair: Comparison) -> list[list[str]]:
     """Tabulate one pair: each method, what it estimates, its estimate, and Cox's check."""
     summary, measure = pair.findings.summary, "more in 100 with the event"
     rows = [["riAFT-BART, adjusted", measure, span(pair.more_events), ""]]
     observed = _observed(pair)
     text = span(observed) if _is_known(observed) else "beyond follow-up"
-    rows.append([f"{OutcomeKind.of(pair.settings).estimator}, unadjusted", measure, text, ""])
+    rows.append([f"{pair.outcome.kind.estimator}, unadjusted", measure, text, ""])
     how = {"strata": "stratified by cluster", "robust": "errors by cluster", None: ""}
     clusters = how[summary.cox_clusters]
     names = {COX: "Cox, unadjusted", COX_CLUSTER: f"Cox, unadjusted, {clusters}"}
@@ -39,9 +47,10 @@ def _is_known(limits: tuple[float, ...]) -> bool:
     return not pd.isna(limits[0])
 
 
-def familiar_notes(findings: Findings) -> Iterator[str]:
+def disagreement_notes(findings: Findings) -> Iterator[str]:
     """Say where the methods disagree with ours, and what usually causes that."""
     summary, pairs = findings.summary, leading_comparisons(findings)
+    outcome = outcome_wording(summary.settings)
     apart = [pair.first for pair in pairs if _is_apart(pair)]
     opposed = [pair.first for pair in pairs if _concludes_otherwise(pair)]
     drifting = (
@@ -57,9 +66,8 @@ def familiar_notes(findings: Findings) -> Iterator[str]:
         yield (
             f"For {in_words(opposed)}, the last Cox model and ours differ in whether, or in which "
             "direction, there is a clear effect. A hazard ratio uses all of follow-up and assumes "
-            "linear covariates, while ours is a risk at one time"
-            + (", which a competing event changes too" if summary.settings.competing else "")
-            + ". Near the edge of significance, such small differences decide."
+            f"linear covariates, while ours is {outcome.risk_at_one_time}. Near the edge of "
+            "significance, such small differences decide."
         )
     if drifting:
         yield (
@@ -72,8 +80,7 @@ def familiar_notes(findings: Findings) -> Iterator[str]:
         methods = set(findings.tables["classical"].method)
         if COX_ADJUSTED not in methods:
             yield "There is no adjusted Cox model: it has too many terms for these events."
-    if summary.settings.time_lower:
-        yield "Cox's model takes each event at the middle of its interval, which is only rough."
+    yield from outcome.cox_notes
     if summary.cox_clusters == "robust":
         yield "Most clusters have one arm, so intervals that ignore the clusters are too narrow."
 
@@ -83,7 +90,7 @@ def _classical(pair: Comparison, scale: str) -> pd.DataFrame:
 
 
 def _observed(pair: Comparison) -> tuple[float, float, float]:
-    return times(100 * towards_event(pair.scale), limits_of(_classical(pair, pair.scale)))
+    return scaled(100 * towards_event(pair.scale), limits_of(_classical(pair, pair.scale)))
 
 
 def _is_apart(pair: Comparison) -> bool:
@@ -95,5 +102,5 @@ def _concludes_otherwise(pair: Comparison) -> bool:
     rows = _classical(pair, HAZARD_SCALES[0]).dropna(subset="estimate")
     if rows.empty:
         return False
-    cox, ours = times(1, limits_of(rows), -1), pair.more_events
+    cox, ours = scaled(1, limits_of(rows), -1), pair.more_events
     return is_clear(cox) != is_clear(ours) or (is_clear(cox) and cox[0] * ours[0] < 0)

@@ -1,21 +1,22 @@
-"""The average effect under more and more hidden confounding."""
+"""The figure of the sensitivity analysis for unmeasured confounding."""
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from riaft_dist.confounding.tipping import curve
 from riaft_dist.report import style
-from riaft_dist.report.figures.plot import Plot
+from riaft_dist.report.drawing import Plot
 from riaft_dist.results.findings import Findings
 
 
-def plots(findings: Findings) -> list[Plot]:
+def sensitivity_plots(findings: Findings) -> list[Plot]:
+    """Offer the figure of the average effect under more and more hidden confounding."""
     if "sensitivity" not in findings.tables:
         return []
-    return [Plot("sensitivity", draw)]
+    return [Plot("sensitivity", _draw_sensitivity)]
 
 
-def draw(findings: Findings) -> Figure:
+def _draw_sensitivity(findings: Findings) -> Figure:
     points = findings.summary.tipping_points[: style.MAX_PANELS]
     figure = style.new_figure(style.panels_height(len(points)) + 0.6)
     for axes, point in zip(style.panels(figure, len(points)), points, strict=True):

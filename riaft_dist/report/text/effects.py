@@ -1,0 +1,205 @@
+"""The average effects in words and tables. The report and the printed summary lead with them."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+
+from riaft_dist.model.convergence import effects_mixed
+from riaft_dist.report.text.formatting import (
+    WIDTH,
+    Limits,
+    arm_name,
+    change,
+    digits_for,
+    in_hundred,
+    interval,
+    is_clear,
+    limits_of,
+    moment,
+    rows_of,
+    scaled,
+    span,
+)
+from riaft_dist.report.text.outcome_wording import outcome_wording
+from riaft_dist.results.findings import Findings
+from riaft_dist.results.summary import AnalysisSummary
+from riaft_dist.survival.kinds import OutcomeKind
+from riaft_dist.survival.scales import towards_event
+
+POPULATION = (
+    "Averages and their intervals are for the patients who were analysed, in their own clusters, "
+    "and not for a wider population of clusters."
+)
+_REVERSAL = 0.1  # of the last difference: at so many times, chance gives smaller ones
+
+
+@dataclass
+class Comparison:
+    """One pair of arms, averaged over the whole cohort."""
+
+    findings: Findings
+    treatment: str
+    reference: str
+
+    def __post_init__(self) -> None:
+        self.settings = self.findings.summary.settings
+        self.outcome = outcome_wording(self.settings)
+        self.scale = self.outcome.kind.risk_scale
+        self.is_good = self.settings.event_is == "good"
+        self.first = arm_name(self.treatment, self.settings)
+        self.second = arm_name(self.reference, self.settings)
+
+    def effect(self, scale: str) -> Limits:
+        ate = self.findings.tables["ate"]
+        return limits_of(rows_of(ate[ate.estimand == "ate"], scale, self.treatment, self.reference))
+
+    @property
+    def more_events(self) -> Limits:
+        """How many more in 100 have had the event by the horizon, with the treatment."""
+        return scaled(100 * towards_event(self.scale), self.effect(self.scale))
+
+    @property
+    def conclusion(self) -> str:
+        """Say in one sentence which arm is ahead at the horizon."""
+        by = f"by {moment(self.settings.horizon or 0, self.settings)}"
+        have, more = "reach" if self.is_good else "have", self.more_events[0] > 0
+        if not is_clear(self.more_events):
+            return f"There is no clear difference in how many {have} the event {by}."
+        fact = f"{'more' if more else 'fewer'} {have} the event {by}"
+        better = None if self._was_reversed else more == self.is_good
+        return self.outcome.conclusion(self.first, fact, better)
+
+    @property
+    def absolute_effects(self) -> str:
+        """Give the risks, their difference, the number needed to treat and the time gained."""
+        sentences = [self._risks(), self._needed_to_treat()]
+        sentences += self.outcome.further_effects(self.effect)
+        if self._was_reversed:
+            sentences.append("The curves cross: earlier on, the difference is the other way round.")
+        return " ".join(filter(None, sentences))
+
+    @property
+    def relative_effect(self) -> str:
+        """Give the effect as a ratio of times, or of each cause's rate."""
+        summary = self.findings.summary
+        return self.outcome.relative_effect(summary, self.treatment, self.reference, self.effect)
+
+    @property
+    def number_needed(self) -> str:
+        """Give the number needed to treat, where the difference is clear and not offset."""
+        if not is_clear(self.more_events) or self.outcome.is_offset(self.effect):
+            return ""
+        estimate, lower, upper = self.more_events
+        fewest, most = sorted(math.ceil(100 / abs(limit)) for limit in (lower, upper))
+        return f"{math.ceil(100 / abs(estimate)):,} ({fewest:,} to {most:,})"
+
+    def _risks(self) -> str:
+        have, curves = "reach" if self.is_good else "have", self.findings.tables.get("curves")
+        difference = change(self.more_events, "fewer", "more", fewest=1)
+        if curves is None:  # a folder of format 1
+            return f"Of 100 patients, {difference} would {have} it with {self.first}."
+        digits = digits_for(*self.more_events[1:], fewest=1)
+        own, other = (
+            in_hundred(self.scale, limits_of(rows_of(curves, self.scale, arm, None)))[0]
+            for arm in (self.treatment, self.reference)
+        )
+        return (
+            f"Of 100 patients, {own:.{digits}f} would {have} it with {self.first} and "
+            f"{other:.{digits}f} with {self.second}: {difference}."
+        )
+
+    def _needed_to_treat(self) -> str:
+        if not self.number_needed:
+            return ""
+        kind = "treat" if (self.more_events[0] > 0) == self.is_good else "harm"
+        return f"The number needed to {kind} is {self.number_needed}."
+
+    @property
+    def _was_reversed(self) -> bool:
+        """Whether the difference is clear at the horizon, and clearly opposite before it."""
+        curves, last = self.findings.tables.get("curves"), self.effect(self.scale)
+        if curves is None or not is_clear(last):
+            return False
+        rows = rows_of(curves, self.scale, self.treatment, self.reference)
+        nearest = rows.upper if last[0] > 0 else rows.lower
+        return bool((nearest / last[0] < -_REVERSAL).any())
+
+
+def comparisons(findings: Findings) -> list[Comparison]:
+    """List every pair of arms, those with the reference arm first."""
+    return [Comparison(findings, p.treatment, p.reference) for p in findings.summary.subgroups]
+
+
+def leading_comparisons(findings: Findings) -> list[Comparison]:
+    """List each arm against the reference arm."""
+    return comparisons(findings)[: len(findings.summary.arms) - 1]
+
+
+def extrapolation_warning(findings: Findings) -> str:
+    """Warn where ratios of times rest on what nobody saw."""
+    summary, curves = findings.summary, findings.details.kaplan_meier
+    free = 1 - summary.events / summary.rows_used
+    if curves is not None:
+        free = float(np.average(np.nanmin(curves.estimate, 1), weights=list(summary.arms.values())))
+    return outcome_wording(summary.settings).extrapolation_warning(free)
+
+
+def effect_lines(findings: Findings) -> list[str]:
+    """Print every pair's average effects on every scale, with the notes that they need."""
+    summary = findings.summary
+    assert summary.posterior and summary.diagnostics
+    outcome = outcome_wording(summary.settings)
+    rows = [["", *outcome.shown_scales.values()]]
+    for pair in comparisons(findings):
+        intervals = (interval(*pair.effect(scale)) for scale in outcome.shown_scales)
+        rows.append([f"{pair.treatment} vs {pair.reference}", *intervals])
+    lines = outcome.effects_table(summary, "Average treatment effects with 95% intervals", rows)
+    lines += textwrap.wrap(extrapolation_warning(findings), WIDTH)
+    lines += filter(None, [outcome.landmark_sentence])
+    if summary.diagnostics.weights:
+        which = outcome.corrected_scales_as_subject
+        lines.append(f"{which} are doubly robust; ate.csv has the model's own figures too.")
+    if visits := summary.posterior.visits:
+        lines.append(f"Times are taken as {len(visits)} visits: an event happened since the last.")
+    if summary.posterior.cluster_sd is not None:
+        lines += outcome.spread_lines(summary.posterior.cluster_sd, summary.posterior.sigma)
+        lines.append(textwrap.fill(POPULATION, WIDTH))
+    return lines
+
+
+def arm_rows(findings: Findings) -> list[list[str]]:
+    """Tabulate each arm's risk at the horizon, and how it compares with the reference arm's."""
+    summary, curves = findings.summary, findings.tables["curves"]
+    scale, rows = OutcomeKind.of(summary.settings).risk_scale, []
+    pairs = {pair.treatment: pair for pair in leading_comparisons(findings)}
+    for arm in [str(summary.settings.reference), *pairs]:
+        risk = span(in_hundred(scale, limits_of(rows_of(curves, scale, arm, None))))
+        against = ["reference", ""]
+        if pair := pairs.get(arm):
+            harm = " to harm" if (pair.more_events[0] > 0) != pair.is_good else ""
+            against = [span(pair.more_events), pair.number_needed and pair.number_needed + harm]
+        rows.append([arm, f"{summary.arms[arm]:,}", risk, *against])
+    return rows
+
+
+def failed_checks(summary: AnalysisSummary) -> str:
+    """List the failed checks, for a reader who is no statistician."""
+    checks = summary.diagnostics
+    assert checks
+    failed = {
+        "The model does not follow the observed curves closely.": any(
+            arm.misfit for arm in checks.calibration
+        ),
+        "Some patients have no comparable patients in another arm.": checks.overlap.poor,
+        "The corrected effects rest on few patients.": any(arm.extreme for arm in checks.weights),
+        "The model's own average effects needed a large correction, so patients' own may be off.": (
+            any(effect.disagree for effect in checks.agreement)
+        ),
+        "With so many covariates, the model understates effects.": checks.crowding.poor,
+        "The computation had not fully settled, so a longer run may move the numbers.": (
+            not effects_mixed(checks.convergence)
+        ),
+    }
+    return " ".join(text for text, fails in failed.items() if fails)
