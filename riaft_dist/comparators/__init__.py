@@ -1,4 +1,4 @@
-"""The methods that stand beside ours: Kaplan-Meier and Cox, and those that the paper compares with.
+"""Methods to compare riAFT-BART with: Kaplan-Meier and Cox, and the paper's comparators.
 
 docs/accuracy.md lists how the paper's differ from R's.
 """

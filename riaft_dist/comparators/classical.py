@@ -27,6 +27,8 @@ _EVENTS_PER_COLUMN = 2  # with fewer, the adjusted model is not fitted
 
 
 class Row(NamedTuple):
+    """One row of classical.csv: an arm's outcome, a pair's difference, or a hazard ratio."""
+
     method: str
     treatment: str
     reference: str | None
@@ -55,7 +57,9 @@ def classical_rows(stage: ModelStage, imputations: Sequence[Array]) -> list[Row]
     outcome = stage.cohort.outcome.since_landmark(stage.origin)
     rows = list(_unadjusted(stage, outcome))
     for scale, own in zip(HAZARD_SCALES, outcome.at_middles().by_cause(), strict=False):
-        for method, fits in _cox_fits(stage, own, imputations) if own.n_events else ():
+        if not own.n_events:
+            continue
+        for method, fits in _cox_fits(stage, own, imputations):
             proportional = float(np.median([fit.p_proportional for fit in fits]))
             for pair in stage.pairs:
                 treatment, reference = (stage.cohort.arm_labels[arm] for arm in pair)
@@ -65,8 +69,9 @@ def classical_rows(stage: ModelStage, imputations: Sequence[Array]) -> list[Row]
 
 
 def _unadjusted(stage: ModelStage, outcome: Outcome) -> Iterator[Row]:
-    arms, method = stage.cohort.arm_labels, OutcomeKind.of(stage.plan.settings).estimator
-    method = method.lower().replace("-", "_")
+    """Give each arm's product-limit estimates at the horizon, then each pair's differences."""
+    arms = stage.cohort.arm_labels
+    method = OutcomeKind.of(stage.plan.settings).estimator.lower().replace("-", "_")
     given = (outcome.among(stage.cohort.arm == arm) for arm in range(len(arms)))
     found = [observed_at(own, stage.horizon) for own in given]
     for arm, by_scale in zip(arms, found, strict=True):
@@ -82,14 +87,15 @@ def _cox_fits(
     stage: ModelStage, outcome: Outcome, imputations: Sequence[Array]
 ) -> Iterator[tuple[str, list[CoxFit]]]:
     """Fit the arms alone, then with any clusters, then with the covariates too."""
-    cohort, nothing = stage.cohort, np.empty((stage.cohort.size, 0))
+    cohort = stage.cohort
+    no_covariates = np.empty((stage.cohort.size, 0))
     arms = outcome.counting_process, cohort.arm, len(cohort.arm_labels), cohort.cluster
     try:
         model = ArmsModel(*arms, None)
-        yield COX, [model.fit(nothing)]
+        yield COX, [model.fit(no_covariates)]
         if cohort.cluster_labels:
             model = ArmsModel(*arms, cluster_use(cohort.cluster, cohort.arm))
-            yield COX_CLUSTER, [model.fit(nothing)]
+            yield COX_CLUSTER, [model.fit(no_covariates)]
         width = sum(max(count - 1, 1) for count in cohort.n_levels)
         if 0 < width <= min(_MOST_COLUMNS, outcome.n_events / _EVENTS_PER_COLUMN):
             yield COX_ADJUSTED, [model.fit(_columns(stage, codes)) for codes in imputations]
@@ -99,13 +105,13 @@ def _cox_fits(
 
 def _columns(stage: ModelStage, codes: Array) -> Array:
     """Make the covariates' columns. A missing value is the mean of those with its imputed code."""
-    cohort, values = stage.cohort, stage.cohort.values.copy()
+    cohort = stage.cohort
+    values = stage.cohort.values.copy()
     for column, own in zip(values.T, codes, strict=False):
         if (missing := np.isnan(column)).any():
             sums = np.bincount(own[~missing], column[~missing], own.max() + 1)
-            column[missing] = (sums / np.bincount(own[~missing], minlength=sums.size).clip(1))[
-                own[missing]
-            ]
+            counts = np.bincount(own[~missing], minlength=sums.size).clip(1)
+            column[missing] = (sums / counts)[own[missing]]
     patients = CompleteCohort.of(cohort, np.arange(cohort.size), values)
     terms = LinearTerms(patients)
     return terms(patients)[:, terms.owners >= 0]

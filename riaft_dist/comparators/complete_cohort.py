@@ -12,12 +12,14 @@ from riaft_dist.survival.outcome import Outcome
 
 @dataclass(frozen=True)
 class CompleteCohort:
+    """Patients whose covariates are all observed or imputed."""
+
     outcome: Outcome
     cluster: Array
     n_clusters: int  # 0 for no random intercept
     arm: Array
     n_arms: int
-    values: Array  # (patients, variables), without gaps
+    values: Array  # (patients, variables), with no missing value
     n_levels: tuple[int, ...]  # 0 for a numeric variable
 
     @classmethod
@@ -43,7 +45,20 @@ class CompleteCohort:
 
 
 class LinearTerms:
-    """Standardised columns: one for a number, and one for each level or arm but the first seen."""
+    """A standardised design matrix, with indicators for the categories and the arms.
+
+    Constant columns are left out, and so is each category's first level among these patients. Call
+    it on any patients to get their (patients, columns), on the scale of the first ones.
+
+    Parameters
+    ----------
+    patients : CompleteCohort
+
+    Attributes
+    ----------
+    owners : (columns,) array of int
+        Each column's variable, or -1 for an arm.
+    """
 
     def __init__(self, patients: CompleteCohort) -> None:
         widths = [n or 1 for n in patients.n_levels]
@@ -53,8 +68,9 @@ class LinearTerms:
         for owner, n in zip([*range(len(widths)), -1], [*patients.n_levels, 1], strict=True):
             if n:
                 self._kept[np.flatnonzero(self._kept & (owners == owner))[:1]] = False
-        self.owners = owners[self._kept]  # each column's variable, or -1 for an arm
-        self._mean, self._scale = raw[:, self._kept].mean(axis=0), raw[:, self._kept].std(axis=0)
+        self.owners = owners[self._kept]
+        self._mean = raw[:, self._kept].mean(axis=0)
+        self._scale = raw[:, self._kept].std(axis=0)
 
     def __call__(self, patients: CompleteCohort) -> Array:
         return (self._raw(patients)[:, self._kept] - self._mean) / self._scale

@@ -1,4 +1,4 @@
-"""Each patient's survival under each arm, (arms, patients, times), by the three comparators."""
+"""The paper's three comparators for effects: each patient's survival curve under each arm."""
 
 from warnings import catch_warnings
 
@@ -24,17 +24,43 @@ _TRIMMED = 0.01  # of the weights, at each end
 
 
 def peamm_curves(patients: CompleteCohort, times: Array) -> Array:
+    """Predict survival by a PEAMM whose smooth terms differ by arm.
+
+    Parameters
+    ----------
+    patients : CompleteCohort
+    times : (times,) array
+
+    Returns
+    -------
+    (arms, patients, times) array
+    """
     model = Peamm(patients, by_arm=True)
     arms = range(patients.n_arms)
     return np.exp([-model.cumulative_hazard(patients.given(arm), times) for arm in arms])
 
 
 def ipw_cox_curves(patients: CompleteCohort, times: Array, weights: Array) -> Array:
-    """Predict survival by a weighted Cox model with a random intercept and each arm's slopes."""
+    """Predict survival by an inverse-probability-weighted Cox model with a random intercept.
+
+    S_a(t | x) = exp(-H0(t) exp(α_a + x'β_a + b)), for arm a and the cluster's intercept b.
+
+    Parameters
+    ----------
+    patients : CompleteCohort
+    times : (times,) array
+    weights : (patients,) array
+        From `stabilised_weights`.
+
+    Returns
+    -------
+    (arms, patients, times) array
+    """
     terms = LinearTerms(patients)
 
     def columns(some: CompleteCohort) -> Array:
-        x, arms = terms(some)[:, terms.owners >= 0], indicators(some.arm, some.n_arms)
+        x = terms(some)[:, terms.owners >= 0]
+        arms = indicators(some.arm, some.n_arms)
         return np.column_stack([arms[:, 1:], *(x * arm[:, None] for arm in arms.T)])
 
     model = FrailtyModel(patients, columns(patients), weights=weights)
@@ -50,9 +76,20 @@ def ipw_cox_curves(patients: CompleteCohort, times: Array, weights: Array) -> Ar
 
 
 def additive_curves(patients: CompleteCohort, times: Array, weights: Array) -> Array:
-    """Predict survival by Aalen's additive hazards in each arm.
+    """Predict survival by a weighted fit of Aalen's additive hazards model in each arm.
 
-    The fit is weighted, and the clusters' intercepts are shrunk.
+    S(t | x) = exp(-x'B(t)), where x has a constant, the covariates and the clusters' indicators.
+    All but the constant have a ridge. The cumulative hazard is kept from being negative or falling.
+
+    Parameters
+    ----------
+    patients : CompleteCohort
+    times : (times,) array
+    weights : (patients,) array
+
+    Returns
+    -------
+    (arms, patients, times) array
     """
     terms = LinearTerms(patients)
     covariates = terms(patients)[:, terms.owners >= 0]
@@ -68,7 +105,24 @@ def additive_curves(patients: CompleteCohort, times: Array, weights: Array) -> A
 
 
 def aalen(outcome: Outcome, x: Array, weights: Array, ridges: Array, times: Array) -> Array:
-    """The cumulative coefficients, (times, columns): each event regressed on its risk set."""
+    """Estimate the cumulative coefficients of the additive hazards model (Aalen 1989).
+
+    At the event of patient i, B(t) jumps by (X'WX + diag(ridges))⁻¹ w_i x_i, where X holds the rows
+    that are at risk.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        Right-censored.
+    x : (patients, columns) array
+    weights : (patients,) array
+    ridges : (columns,) array
+    times : (times,) array
+
+    Returns
+    -------
+    (times, columns) array
+    """
     order = np.argsort(outcome.time, kind="stable")
     time, x, weighted = outcome.time[order], x[order], (x * weights[:, None])[order]
     events = np.flatnonzero(outcome.event[order] & (time <= times.max()))
@@ -80,9 +134,20 @@ def aalen(outcome: Outcome, x: Array, weights: Array, ridges: Array, times: Arra
 
 
 def stacked_propensities(patients: CompleteCohort, seed: int) -> Array:
-    """Estimate each patient's chance of each arm, (patients, arms), by a stack of learners.
+    """Estimate the propensity scores by a super learner (van der Laan, Polley and Hubbard 2007).
 
-    The stack is the mix of their cross-validated predictions that has the best likelihood.
+    It is the convex combination, with the best likelihood, of the cross-validated predictions of
+    two logistic regressions and two boosted models.
+
+    Parameters
+    ----------
+    patients : CompleteCohort
+    seed : int
+        For the folds.
+
+    Returns
+    -------
+    (patients, arms) array
     """
     terms = LinearTerms(patients)
     clusters = indicators(patients.cluster, patients.n_clusters)
@@ -108,5 +173,16 @@ def stacked_propensities(patients: CompleteCohort, seed: int) -> Array:
 
 
 def stabilised_weights(arm: Array, propensities: Array) -> Array:
+    """Compute the stabilised weights P(A = a) / e_a(x), truncated at percentiles 1 and 99.
+
+    Parameters
+    ----------
+    arm : (patients,) array of int
+    propensities : (patients, arms) array
+
+    Returns
+    -------
+    (patients,) array
+    """
     weights = np.bincount(arm)[arm] / arm.size / propensities[np.arange(arm.size), arm]
     return np.clip(weights, *np.quantile(weights, [_TRIMMED, 1 - _TRIMMED]))

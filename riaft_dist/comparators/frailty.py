@@ -1,4 +1,4 @@
-"""Cox regression with a normal or log-gamma random intercept: the core of four comparators."""
+"""Cox regression with a shared frailty, on which most of the paper's comparators are built."""
 
 import math
 from typing import Literal, NamedTuple
@@ -18,14 +18,28 @@ _RIDGE = 1e-4  # keeps the coefficient of a level without events, or of a copied
 
 
 class Fit(NamedTuple):
+    """A frailty model at the maximum of its penalised partial likelihood."""
+
     coefficients: Array  # of the columns, then the clusters' intercepts
     n_columns: int
     variance: float
     local: Local  # of the penalised likelihood
 
     def p_values(self, owners: Array) -> dict[int, float]:
-        """Wald's test of each variable's columns together."""
-        covariance, found = np.linalg.inv(self.local.curvature), {}
+        """Test each variable's coefficients together, by Wald's statistic β'V⁻¹β.
+
+        Parameters
+        ----------
+        owners : (columns,) array of int
+            Each column's variable, or -1 for one that is not tested.
+
+        Returns
+        -------
+        dict
+            Each variable's p-value.
+        """
+        covariance = np.linalg.inv(self.local.curvature)
+        found = {}
         for variable in np.unique(owners[owners >= 0]).tolist():
             own = np.flatnonzero(owners == variable)
             beta = self.coefficients[own]
@@ -35,6 +49,21 @@ class Fit(NamedTuple):
 
 
 class FrailtyModel:
+    """A shared frailty model, fitted by penalised partial likelihood.
+
+    The hazard is h0(t) exp(x'β + b), where the cluster's b is normal (Ripatti and Palmgren 2000) or
+    exp(b) is gamma (Therneau, Grambsch and Pankratz 2003).
+
+    Parameters
+    ----------
+    patients : CompleteCohort
+    x : (patients, columns) array
+    distribution : {"normal", "gamma"}
+    weights : (patients,) array, optional
+    efron : bool
+        Whether ties are handled by Efron's approximation, or else by Breslow's.
+    """
+
     def __init__(
         self,
         patients: CompleteCohort,
@@ -43,11 +72,9 @@ class FrailtyModel:
         weights: Array | None = None,
         efron: bool = True,
     ) -> None:
-        self.distribution, self.n_columns, self.n_clusters = (
-            distribution,
-            x.shape[1],
-            patients.n_clusters,
-        )
+        self.distribution = distribution
+        self.n_columns = x.shape[1]
+        self.n_clusters = patients.n_clusters
         rows = patients.outcome.counting_process
         if weights is not None:
             rows = rows._replace(weight=weights)
@@ -57,20 +84,39 @@ class FrailtyModel:
 
     @staticmethod
     def with_clusters(x: Array, patients: CompleteCohort) -> Array:
+        """Append an indicator for each cluster to the columns of x."""
         return np.column_stack([x, indicators(patients.cluster, patients.n_clusters)])
 
     def penalised(self, coefficients: Array, variance: float, x: Array | None = None) -> Local:
-        """The partial likelihood, plus the log density of the intercepts up to its constant."""
+        """Evaluate the log partial likelihood plus the intercepts' log density, less its constant.
+
+        Parameters
+        ----------
+        coefficients : (columns + clusters,) array
+        variance : float
+            Of the frailty.
+        x : (patients, columns + clusters) array, optional
+            Some of the columns of `self.x`. By default all.
+
+        Returns
+        -------
+        Local
+        """
         value, gradient, curvature = self.likelihood(self.x if x is None else x, coefficients)
         beta, b = np.split(coefficients, [coefficients.size - self.n_clusters])
         if self.distribution == "normal":
-            cost, slope, bend = b**2 / 2, b, np.ones_like(b)
+            cost = b**2 / 2
+            slope = b
+            second_derivative = np.ones_like(b)
         else:
-            cost, slope, bend = np.expm1(b) - b, np.expm1(b), np.exp(b)
+            cost = np.expm1(b) - b
+            slope = np.expm1(b)
+            second_derivative = np.exp(b)
         return Local(
             value - _RIDGE * beta @ beta / 2 - cost.sum() / variance,
             gradient - np.concatenate([_RIDGE * beta, slope / variance]),
-            curvature + np.diag(np.concatenate([np.full(beta.size, _RIDGE), bend / variance])),
+            curvature
+            + np.diag(np.concatenate([np.full(beta.size, _RIDGE), second_derivative / variance])),
         )
 
     def fit(
@@ -79,7 +125,20 @@ class FrailtyModel:
         variance: float | None = None,
         start: Array | None = None,
     ) -> Fit:
-        """Fit the chosen columns. A variance not given maximises the marginal likelihood."""
+        """Maximise the penalised partial likelihood by Newton's method.
+
+        Parameters
+        ----------
+        columns : (columns,) array of bool, optional
+            Those to fit. By default all.
+        variance : float, optional
+            Of the frailty. By default that which maximises the `marginal` likelihood.
+        start : (chosen columns + clusters,) array, optional
+
+        Returns
+        -------
+        Fit
+        """
         chosen = np.ones(self.n_columns, bool) if columns is None else columns
         x = self.x.compress(np.concatenate([chosen, np.ones(self.n_clusters, bool)]), axis=1)
         point = np.zeros(x.shape[1]) if start is None else start
@@ -106,6 +165,7 @@ class FrailtyModel:
         if self.distribution == "normal":
             block = fit.local.curvature[fit.n_columns :, fit.n_columns :]
             return float(fit.local.value - np.linalg.slogdet(fit.variance * block)[1] / 2)
-        shape, d = 1 / fit.variance, self._events
+        shape = 1 / fit.variance
+        d = self._events
         gains = gammaln(shape + d) - gammaln(shape) - d * np.log(shape + d)
         return float(fit.local.value + (gains - shape * np.log1p(d / shape)).sum())

@@ -18,12 +18,25 @@ _HL = np.array([(size, w) for size in np.geomspace(1e-4, 1, 9) for w in (2.1, 3,
 
 
 class Penalty(NamedTuple):
+    """A penalty J on the coefficients, at one or more values of its tuning parameters."""
+
     name: str  # lasso, scad or hl
     size: Array  # (tunings, 1): λ, or for hl the variance of the coefficients
     shape: Array | float = 0.0  # hl's w
 
     def weights(self, beta: Array, n: int) -> Array:
-        """Compute n J'(|β|) / |β|, the ridge that touches the penalty at β."""
+        """Compute n J'(|β|) / |β|: the local quadratic approximation of Fan and Li (2001).
+
+        Parameters
+        ----------
+        beta : (tunings, columns) array
+        n : int
+            The number of patients.
+
+        Returns
+        -------
+        (tunings, columns) array
+        """
         size = np.abs(beta)
         if self.name == "hl":
             w = self.shape
@@ -44,16 +57,24 @@ class PenalisedModel:
     """A frailty model whose covariates' coefficients are penalised.
 
     The variance of the intercepts stays that of the unpenalised fit. Arms are not penalised.
+
+    Parameters
+    ----------
+    patients : CompleteCohort
     """
 
     def __init__(self, patients: CompleteCohort) -> None:
         terms = LinearTerms(patients)
-        self.owners, self.n = terms.owners, patients.outcome.time.size
+        self.owners = terms.owners
+        self.n = patients.outcome.time.size
         self.model = FrailtyModel(patients, terms(patients), efron=False)
         self.full = self.model.fit()
 
     def screen(self, grid: Penalty) -> Array:
-        """Each tuning's BIC, with the likelihood replaced by its quadratic at the full fit."""
+        """Approximate each tuning's BIC up to a constant, (tunings,), from the unpenalised fit.
+
+        The likelihood is replaced by its quadratic approximation there.
+        """
         full = self.full.coefficients[: self.owners.size]
         score, information = self._profile(self.full.local)
         beta = self._solve(grid, np.tile(full, (len(grid.size), 1)), information, score, full)
@@ -61,13 +82,26 @@ class PenalisedModel:
         return loss + math.log(self.n) * self._freedom(grid, beta, information)
 
     def fit(self, penalty: Penalty) -> tuple[Array, float]:
-        """The coefficients and the BIC for one tuning."""
-        point, local, p = self.full.coefficients, self.full.local, self.owners.size
+        """Fit one tuning, and give its coefficients and BIC.
+
+        Parameters
+        ----------
+        penalty : Penalty
+            With a single tuning.
+
+        Returns
+        -------
+        beta : (columns,) array
+        bic : float
+            -2 log marginal likelihood + log(n) × the effective degrees of freedom.
+        """
+        point = self.full.coefficients
+        local = self.full.local
+        p = self.owners.size
         for _ in range(100):
             score, information = self._profile(local)
-            step = (
-                self._solve(penalty, point[None, :p], information, score, point[:p])[0] - point[:p]
-            )
+            (beta,) = self._solve(penalty, point[None, :p], information, score, point[:p])
+            step = beta - point[:p]
             pull = local.gradient[p:] - local.curvature[p:, :p] @ step
             point = point + np.concatenate([step, np.linalg.solve(local.curvature[p:, p:], pull)])
             local = self.model.penalised(point, self.full.variance)
@@ -79,8 +113,9 @@ class PenalisedModel:
         raise ArithmeticError("the penalised h-likelihood did not converge")
 
     def _profile(self, local: Local) -> tuple[Array, Array]:
-        """The coefficients' score and information, with the intercepts at their best."""
-        p, h = self.owners.size, local.curvature
+        """Give the coefficients' score and information, with the intercepts profiled out."""
+        p = self.owners.size
+        h = local.curvature
         through = np.linalg.solve(h[p:, p:], h[p:, :p]).T
         return local.gradient[:p] - through @ local.gradient[p:], h[:p, :p] - through @ h[p:, :p]
 
@@ -91,22 +126,37 @@ class PenalisedModel:
     def _solve(
         self, penalty: Penalty, beta: Array, information: Array, score: Array, centre: Array
     ) -> Array:
-        """Maximise a quadratic about `centre`, less the penalty, by ridge after ridge."""
+        """Maximise a quadratic about `centre`, less the penalty, by iterated ridge regression."""
         target = (information @ centre + score)[:, None]
         for _ in range(60):
-            before, beta = beta, np.linalg.solve(self._ridged(penalty, beta, information), target)
-            beta = beta[..., 0]
+            before = beta
+            beta = np.linalg.solve(self._ridged(penalty, beta, information), target)[..., 0]
             if np.abs(beta - before).max() < 1e-7:
                 break
         return beta
 
     def _freedom(self, penalty: Penalty, beta: Array, information: Array) -> Array:
+        """Compute each tuning's effective degrees of freedom, tr((I + ridges)⁻¹ I)."""
         hat = np.linalg.solve(self._ridged(penalty, beta, information), information)
         return np.trace(hat, axis1=1, axis2=2)
 
 
 def select_frailty_hl(patients: CompleteCohort) -> Array:
-    model, fits = PenalisedModel(patients), []
+    """Select the variables with a nonzero coefficient, under the penalty with the lowest BIC.
+
+    The lasso, SCAD and the h-likelihood penalty are each screened on a grid, and their best tunings
+    are fitted in full.
+
+    Parameters
+    ----------
+    patients : CompleteCohort
+
+    Returns
+    -------
+    (variables,) array of bool
+    """
+    model = PenalisedModel(patients)
+    fits = []
     for grid in _GRIDS:
         for best in np.argsort(model.screen(grid))[:_REFINED]:
             shape = np.broadcast_to(grid.shape, grid.size.shape)[best]

@@ -1,4 +1,4 @@
-"""PEAMM: a piecewise exponential additive mixed model, whose terms can shrink to nothing."""
+"""PEAMM: a piecewise exponential additive mixed model, with selection by shrinkage."""
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -13,7 +13,8 @@ from riaft_dist.survival.newton import Local, maximise
 
 INTERVALS = 40
 _SHRUNK_AWAY = 0.05  # effective degrees of freedom
-_FLAT, _LARGEST_RIDGE = 1e-6, 1e7
+_FLAT = 1e-6
+_LARGEST_RIDGE = 1e7
 KNOTS = 10
 
 
@@ -23,24 +24,30 @@ class Peamm:
     log hazard = g0(interval) + Σ g_m(x_m) + arm + b, with `by_arm` also g_m's change by arm.
 
     Each block of columns has a ridge, found by restricted maximum likelihood (Wood and Fasiolo
-    2017). A spline's line and its bends are two blocks, so both can vanish (Marra and Wood 2011).
+    2017). A spline's linear and nonlinear terms are two blocks, so both can vanish (Marra and Wood
+    2011).
+
+    Parameters
+    ----------
+    patients : CompleteCohort
+    by_arm : bool
     """
 
     def __init__(self, patients: CompleteCohort, by_arm: bool = False) -> None:
         self.by_arm = by_arm
-        shares = np.arange(1, INTERVALS) / INTERVALS
-        inner = np.quantile(patients.outcome.event_times, shares, method="lower")
+        quantiles = np.arange(1, INTERVALS) / INTERVALS
+        inner = np.quantile(patients.outcome.event_times, quantiles, method="lower")
         self.cuts = np.unique([0, *inner, patients.outcome.last_time])
         self._splines = [
             Spline(column) if not n and np.ptp(column) else None
             for column, n in zip(patients.values.T, patients.n_levels, strict=True)
         ]
         log_ends = np.log(self.cuts[1:])
-        bends = Spline(log_ends)(log_ends) if log_ends.size > 1 else np.zeros((1, 1))
-        self._base = np.column_stack([np.ones(log_ends.size), bends])
+        baseline_terms = Spline(log_ends)(log_ends) if log_ends.size > 1 else np.zeros((1, 1))
+        self._base = np.column_stack([np.ones(log_ends.size), baseline_terms])
         blocks = self._blocks(patients)
         self._x = np.column_stack([columns for _, columns in blocks])
-        widths = [2, bends.shape[1] - 1, *(columns.shape[1] for _, columns in blocks)]
+        widths = [2, baseline_terms.shape[1] - 1, *(columns.shape[1] for _, columns in blocks)]
         self._block = np.repeat(np.arange(len(widths)), widths)
         self.owners = np.array([-1, -1, *(owner for owner, _ in blocks)])[self._block]
         self._exposure = self._time_in_intervals(patients.outcome.time)
@@ -51,6 +58,7 @@ class Peamm:
         self._fit(np.log(patients.outcome.n_events / patients.outcome.time.sum()))
 
     def linear_predictor(self, patients: CompleteCohort) -> Array:
+        """Compute each patient's log relative hazard: (patients,)."""
         x = np.column_stack([columns for _, columns in self._blocks(patients)])
         return x @ self.coefficients[self._base.shape[1] :]
 
@@ -61,7 +69,11 @@ class Peamm:
         return np.exp(self.linear_predictor(patients))[:, None] * baseline
 
     def p_value(self, variable: int) -> float:
-        """Wald's test of the fitted values, in as many directions as the term has freedom."""
+        """Test that a variable's smooth term is zero, by Wald's test (after Wood 2013).
+
+        The statistic is f'V⁻f for the term's fitted values f. The rank of the pseudo-inverse is the
+        term's effective degrees of freedom, rounded. A term that was shrunk away has p = 1.
+        """
         own = np.flatnonzero(self.owners == variable)
         if self.freedom[own].sum() < _SHRUNK_AWAY:
             return 1.0
@@ -76,7 +88,8 @@ class Peamm:
 
         The arms come first, and have no ridge.
         """
-        arms, terms = indicators(patients.arm, patients.n_arms), []
+        arms = indicators(patients.arm, patients.n_arms)
+        terms = []
         for j, (column, spline) in enumerate(zip(patients.values.T, self._splines, strict=True)):
             if spline:
                 terms += [(j, part) for part in np.hsplit(spline(column), [1]) if part.shape[1]]
@@ -91,12 +104,15 @@ class Peamm:
         return np.clip(times[:, None] - self.cuts[:-1], 0, widths)
 
     def _penalised(self, coefficients: Array, ridges: Array) -> Local:
-        """The Poisson likelihood of all patients' intervals, whose means are an outer product."""
-        base, x = self._base, self._x
+        """Evaluate the penalised Poisson log likelihood of every patient's every interval."""
+        base = self._base
+        x = self._x
         gamma, beta = np.split(coefficients, [base.shape[1]])
         means = self._exposure * np.exp(base @ gamma) * np.exp(x @ beta)[:, None]
-        by_interval, by_patient = means.sum(axis=0), means.sum(axis=1)
-        cross, scaled = x.T @ (means @ base), x * np.sqrt(by_patient)[:, None]
+        by_interval = means.sum(axis=0)
+        by_patient = means.sum(axis=1)
+        cross = x.T @ (means @ base)
+        scaled = x * np.sqrt(by_patient)[:, None]
         curvature = np.block([[(base.T * by_interval) @ base, cross.T], [cross, scaled.T @ scaled]])
         expected = np.concatenate([by_interval @ base, by_patient @ x])
         return Local(
@@ -106,23 +122,28 @@ class Peamm:
         )
 
     def _fit(self, log_rate: float) -> None:
+        """Alternate Newton's method for the coefficients with Fellner-Schall updates of ridges."""
         point = np.zeros(self._block.size)
-        point[0], ridged = log_rate, ~np.isin(self._block, [0, 2])
+        point[0] = log_rate
+        ridged = ~np.isin(self._block, [0, 2])
         ridges = np.where(ridged, 0.1, _FLAT)
         earlier: Array = np.array(np.inf)
         for _ in range(200):
             point, local = maximise(lambda c, r=ridges: self._penalised(c, r), point)  # type: ignore[misc]
-            # The ridges are cheap to settle for the quadratic that the likelihood is here.
-            information, target = local.curvature - np.diag(ridges), local.curvature @ point
+            # The ridges are updated on the likelihood's quadratic approximation, which is cheap.
+            information = local.curvature - np.diag(ridges)
+            target = local.curvature @ point
             for _ in range(4):
                 covariance = np.linalg.inv(information + np.diag(ridges))
                 freedom = np.bincount(self._block, 1 - ridges * np.diag(covariance))
                 squares = np.bincount(self._block, (covariance @ target) ** 2)
                 best = np.clip(freedom / (squares + 1e-300), _FLAT, _LARGEST_RIDGE)
                 best[freedom < 1e-6] = _LARGEST_RIDGE
-                used, ridges = ridges, np.where(ridged, best[self._block], _FLAT)
+                used = ridges
+                ridges = np.where(ridged, best[self._block], _FLAT)
             if np.abs(freedom - earlier).max() < 0.01:
-                self.coefficients, self._covariance = covariance @ target, covariance
+                self.coefficients = covariance @ target
+                self._covariance = covariance
                 hat = np.eye(point.size) - covariance * used
                 self.freedom = np.diag(hat)
                 self._test_freedom = 2 * self.freedom - (hat * hat.T).sum(axis=1)
@@ -132,23 +153,31 @@ class Peamm:
 
 
 def select_peamm(patients: CompleteCohort) -> Array:
+    """Select the variables whose terms are significant in a PEAMM: (variables,) of bool."""
     model = Peamm(patients)
     return np.array([model.p_value(j) <= ALPHA for j in range(len(patients.n_levels))])
 
 
 class Spline:
-    """A natural cubic spline basis for one variable.
+    """A natural cubic spline basis for one variable, with knots at quantiles.
 
-    Column 0 is the straight line, and the others bend. All sum to zero over the data.
+    Column 0 is the linear term. The others are nonlinear, and scaled so that a ridge on them is the
+    roughness penalty ∫f''². All sum to zero over the data. Call it to get (values, terms).
+
+    Parameters
+    ----------
+    x : (patients,) array
     """
 
     def __init__(self, x: Array) -> None:
         distinct = np.unique(x)
         self.knots = np.quantile(distinct, np.linspace(0, 1, min(KNOTS, distinct.size)))
         self._cardinal = CubicSpline(self.knots, np.eye(self.knots.size), bc_type="natural")
-        second, width = self._cardinal(self.knots, 2), np.diff(self.knots)[:, None]
+        second = self._cardinal(self.knots, 2)
+        width = np.diff(self.knots)[:, None]
         # f'' is linear between knots, so its square integrates to width × (mean² + slope² / 12).
-        means, rises = (second[1:] + second[:-1]) / 2, np.diff(second, axis=0) / 12**0.5
+        means = (second[1:] + second[:-1]) / 2
+        rises = np.diff(second, axis=0) / 12**0.5
         root = np.vstack([means * width**0.5, rises * width**0.5])
         centred = null_space(self._values(x).mean(axis=0, keepdims=True))
         _, sizes, turn = np.linalg.svd(root @ centred)

@@ -25,6 +25,8 @@ FIT_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 
 
 class Votes(NamedTuple):
+    """How often one method selected each variable, and the errors of its failed fits."""
+
     frequency: Array | None  # among the fits that succeeded; None if none did
     failures: list[str]
 
@@ -33,12 +35,27 @@ def vote(methods: Sequence[str], cohort: Cohort, bootstraps: int, seed: int) -> 
     """Run each method on the imputed resamples, and count how often it selects each variable.
 
     All methods see the imputed resamples that the paper preset fits for this seed.
+
+    Parameters
+    ----------
+    methods : sequence of str
+        Keys of `SELECTORS`.
+    cohort : Cohort
+    bootstraps : int
+        The number of resamples. A cohort without missing values is fitted once, as it is.
+    seed : int
+
+    Returns
+    -------
+    dict of Votes
+        By method, with frequencies of shape (variables,).
     """
     everyone = np.arange(cohort.size)
     chosen: dict[str, list[Array]] = {method: [] for method in methods}
     failures: dict[str, list[str]] = {method: [] for method in methods}
     for number in range(bootstraps if cohort.incomplete else 1):
-        rows, values = everyone, cohort.values
+        rows = everyone
+        values = cohort.values
         if cohort.incomplete:
             rows = resample(seed, number, cohort.size) if bootstraps > 1 else everyone
             rng = stream(seed, Purpose.IMPUTE, Purpose.SELECTION_CHAIN, number)
@@ -54,7 +71,18 @@ def vote(methods: Sequence[str], cohort: Cohort, bootstraps: int, seed: int) -> 
 
 
 def risk_scores(method: str, known: CompleteCohort, new: CompleteCohort) -> Array:
-    """The new patients' log relative hazards, under the method's model of the known ones."""
+    """Predict new patients' log relative hazards, from the method's model without selection.
+
+    Parameters
+    ----------
+    method : str
+    known, new : CompleteCohort
+        The training and the evaluation fold.
+
+    Returns
+    -------
+    (new patients,) array
+    """
     if method == "PEAMM":
         return Peamm(known).linear_predictor(new)
     terms = LinearTerms(known)

@@ -54,12 +54,22 @@ def fit_aipcw(stage: ModelStage, columns: Columns, times: Array, fitted: Array) 
 
 
 class WeightedOutcomes:
-    """The observed outcome under its censoring weight, and the model's for the rest."""
+    """AIPCW under right censoring, by `weighted_pseudo_outcomes`.
+
+    Parameters
+    ----------
+    stage : ModelStage
+    columns : Columns
+        The predictors of censoring.
+    times : (times,) array
+    fitted : (scales, times, patients) array
+    """
 
     is_random = False
 
     def __init__(self, stage: ModelStage, columns: Columns, times: Array, fitted: Array) -> None:
-        cohort, outcome = stage.cohort, stage.outcome
+        cohort = stage.cohort
+        outcome = stage.outcome
         weights = np.empty((times.size, cohort.size))
         for arm in range(stage.form.n_arms):
             own = np.flatnonzero(cohort.arm == arm)
@@ -77,7 +87,10 @@ class WeightedOutcomes:
 
 
 class MartingaleSteps:
-    """The model's curves, moved by the weighted martingale residual of each step of time."""
+    """AIPCW on counting-process rows, by `stepped_pseudo_outcomes`.
+
+    The parameters are those of `WeightedOutcomes`.
+    """
 
     def __init__(self, stage: ModelStage, columns: Columns, times: Array, fitted: Array) -> None:
         cohort = stage.cohort
@@ -89,9 +102,9 @@ class MartingaleSteps:
         limits = np.empty(cohort.size)
         for arm in range(stage.form.n_arms):
             own = np.flatnonzero(cohort.arm == arm)
-            seen = rough.counting_process.among(own).exposures(times)
-            due = event_free_shares(rough.among(own), times, fitted[..., own])
-            self._weights[:, own] = at_risk_weights(seen, due, times, columns.among(own))
+            exposures = rough.counting_process.among(own).exposures(times)
+            survival = event_free_shares(rough.among(own), times, fitted[..., own])
+            self._weights[:, own] = at_risk_weights(exposures, survival, times, columns.among(own))
             limits[own] = largest_weight(own.size)
         known = (rough.ended | (rough.time >= times[-1])) & (rough.entries < times[-1])
         last_step = times[:-1].searchsorted(rough.time)
@@ -135,12 +148,14 @@ def weighted_pseudo_outcomes(
     survival, rmst = fitted
     starts, ends = np.concatenate([[0], times[:-1]])[:, None], times[:, None]
     earlier = np.vstack([np.ones(outcome.size), survival[:-1]])
-    middle, survival_there = starts, earlier
-    if not stepped:
-        middle, survival_there = (starts + ends) / 2, (earlier + survival) / 2
-    rmst_there = rmst - (ends - middle) * (
-        survival_there if stepped else (earlier + 3 * survival) / 4
-    )
+    if stepped:
+        middle = starts
+        survival_there = survival_after = earlier
+    else:
+        middle = (starts + ends) / 2
+        survival_there = (earlier + survival) / 2
+        survival_after = (earlier + 3 * survival) / 4  # its mean from the middle to the end
+    rmst_there = rmst - (ends - middle) * survival_after
 
     released = -np.diff(weights, axis=0, prepend=1)
     relative = released / survival_there.clip(LEAST_SURVIVAL)
@@ -173,7 +188,9 @@ def stepped_pseudo_outcomes(outcome: Outcome, times: Array, weights: Array, fitt
     (scales, times, patients) array
     """
     residuals = weights * _residuals(outcome, times, fitted)
-    survival, middles, ends = fitted[EVENT_FREE], _halfway(times, 0)[:, None], times[:, None]
+    survival = fitted[EVENT_FREE]
+    middles = _halfway(times, 0)[:, None]
+    ends = times[:, None]
     relative = residuals.sum(axis=0) / _halfway(survival, 1).clip(LEAST_SURVIVAL)
 
     def less_expected(curve: Array, there: Array | float) -> Array:
@@ -190,7 +207,8 @@ def stepped_pseudo_outcomes(outcome: Outcome, times: Array, weights: Array, fitt
         less_expected(curve, _halfway(curve, 0)) + own.cumsum(axis=0)
         for curve, own in zip(outcome.kind.incidences(fitted), residuals, strict=True)
     )
-    lost, curve = fitted[TIME_LOST], fitted[INCIDENCE]
+    lost = fitted[TIME_LOST]
+    curve = fitted[INCIDENCE]
     for_good = residuals[0] + relative * _halfway(curve, 0)  # these lose all time from then on
     lost = less_expected(lost, area_there(lost, curve, 0))
     lost += ends * for_good.cumsum(axis=0) - (middles * for_good).cumsum(axis=0)
@@ -198,9 +216,20 @@ def stepped_pseudo_outcomes(outcome: Outcome, times: Array, weights: Array, fitt
 
 
 def event_free_shares(outcome: Outcome, times: Array, fitted: Array) -> Array:
-    """Give the chance of being event-free within each step, for a group: (times, patients).
+    """Estimate each patient's probability of being event-free in the middle of each step.
 
-    It is the model's, moved by the group's excess of events, so that it is near their own curve.
+    It is the model's survival times exp(-Σ dM / Y), for the group's martingale residuals dM and
+    exposure Y, which brings it near the group's own curve.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    times : (times,) array
+    fitted : (scales, times, patients) array
+
+    Returns
+    -------
+    (times, patients) array
     """
     at_risk = outcome.counting_process.exposures(times).sum(axis=1)
     excess = _residuals(outcome, times, fitted).sum(axis=(0, 2)) / at_risk.clip(1)
@@ -208,12 +237,26 @@ def event_free_shares(outcome: Outcome, times: Array, fitted: Array) -> Array:
 
 
 def with_drawn_times(outcome: Outcome, times: Array, fitted: Array, rng: Generator) -> Outcome:
-    """Draw each event's time within its interval, from its cause's fitted incidence.
+    """Impute each interval-censored event's time, from its cause's fitted cumulative incidence.
 
-    The times must reach the last event's. Within a step the incidence is taken to be a line.
+    Within a step the incidence is taken to be linear.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    times : (times,) array
+        They must reach the last event's.
+    fitted : (scales, times, patients) array
+    rng : Generator
+
+    Returns
+    -------
+    Outcome
+        With exact times.
     """
     assert outcome.lower is not None
-    time, grid = outcome.time.copy(), np.append(0, times)
+    time = outcome.time.copy()
+    grid = np.append(0, times)
     for happened, curves in zip(outcome.causes, outcome.kind.incidences(fitted), strict=True):
         rows = np.flatnonzero(happened & (outcome.lower < outcome.time))
         lower, upper = outcome.lower[rows], outcome.time[rows]

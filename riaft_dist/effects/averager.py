@@ -57,7 +57,20 @@ class Averager:
         self._weighting = self._weight_counts(self._aipcw, propensities)[..., None]
 
     def means(self, part: slice, subgroups: Sequence[Population], rng: Generator) -> ArmMeans:
-        """Average a part of the draws, over the estimands' populations and over the subgroups."""
+        """Average a part of the draws, over the estimands' populations and over the subgroups.
+
+        Parameters
+        ----------
+        part : slice
+            Of the draws.
+        subgroups : sequence of Population
+        rng : Generator
+            For the Bayesian bootstrap, and for the times of events in intervals.
+
+        Returns
+        -------
+        ArmMeans
+        """
         chosen = np.arange(self.draws.size)[part]
         # Each few draws have their own exact times, so the limits allow for not knowing them.
         is_random = self._aipcw and self._aipcw.is_random
@@ -92,11 +105,14 @@ class Averager:
     def _means(
         self, draws: Draws, pseudo: Array | None, subgroups: Sequence[Population], rng: Generator
     ) -> ArmMeans:
-        stage, scores = self.stage, self.propensities
-        sums = [PopulationMeans(stage, self.populations, scores, self.times, draws.size, rng)]
+        stage = self.stage
+        means_in = partial(
+            PopulationMeans, stage, propensities=self.propensities, n_draws=draws.size
+        )
+        sums = [means_in(self.populations, times=self.times, rng=rng)]
         if subgroups:  # with a stream of their own, so that they move no other figure
             (own,) = rng.spawn(1)
-            sums.append(PopulationMeans(stage, subgroups, scores, self.times[-1:], draws.size, own))
+            sums.append(means_in(subgroups, times=self.times[-1:], rng=own))
         for block in stage.blocks:
             for arm, distribution in enumerate(self._distributions(draws, block)):
                 for rows, given in self._batches(stage.cohort.arm[block] == arm, draws.size):
@@ -136,7 +152,8 @@ class Averager:
 
     def _fitted(self, draws: Draws, times: Array, under: int | None = None) -> Array:
         """Average each patient's curves under an arm, or their own: (scales, times, patients)."""
-        stage, cohort = self.stage, self.stage.cohort
+        stage = self.stage
+        cohort = self.stage.cohort
         fitted = np.empty((len(stage.kind.curve_scales), times.size, cohort.size))
         arms = cohort.arm if under is None else np.full(cohort.size, under)
         for block in stage.blocks:

@@ -33,8 +33,11 @@ def arm_moments(cohort: Cohort, codes: Array, weights: Array) -> Array:
     -------
     (3, terms, arms) array
     """
-    n_arms, arm, moments = len(cohort.arm_labels), cohort.arm, []
-    sizes, mass = np.bincount(arm), np.bincount(arm, weights)
+    n_arms = len(cohort.arm_labels)
+    arm = cohort.arm
+    moments = []
+    sizes = np.bincount(arm)
+    mass = np.bincount(arm, weights)
     for values, own, levels in zip(cohort.values.T, codes, cohort.levels, strict=False):
         known = ~np.isnan(values)
         if levels:
@@ -55,9 +58,19 @@ def arm_moments(cohort: Cohort, codes: Array, weights: Array) -> Array:
 
 
 def standardised_differences(moments: Array, treatment: int, reference: int) -> Array:
-    """Compute the standardised mean differences, before and after weighting: (2, terms).
+    """Compute the standardised mean differences, before and after weighting.
 
     Both are divided by the unweighted pooled standard deviation (Austin and Stuart 2015).
+
+    Parameters
+    ----------
+    moments : (3, terms, arms) array
+        From `arm_moments`.
+    treatment, reference : int
+
+    Returns
+    -------
+    (2, terms) array
     """
     spread = np.sqrt(moments[VARIANCE][:, [treatment, reference]].mean(axis=1))
     differences = moments[:VARIANCE, :, treatment] - moments[:VARIANCE, :, reference]
@@ -66,6 +79,8 @@ def standardised_differences(moments: Array, treatment: int, reference: int) -> 
 
 
 class Overlap(NamedTuple):
+    """The distribution of the propensity scores in each arm, and their common support."""
+
     histograms: Array  # (arm scored, arm received, bins) counts of patients
     support: Array  # (arm scored, 2) the range of that score which all arms reach
     outside: Array  # (arm received,) counts of patients
@@ -84,6 +99,15 @@ def common_support(scores: Array, received: Array) -> Overlap:
     """Find the range of propensity scores that all arms reach, and count who is outside it.
 
     A patient is inside if each of their scores is within its range in every arm.
+
+    Parameters
+    ----------
+    scores : (patients, arms) array
+    received : (patients,) array of int
+
+    Returns
+    -------
+    Overlap
     """
     by_arm = [scores[received == arm] for arm in range(scores.shape[1])]
     low = np.max([part.min(axis=0) for part in by_arm], axis=0)

@@ -29,6 +29,8 @@ class Curves(NamedTuple):
 
 
 class AtRisk(NamedTuple):
+    """The numbers at risk that are printed under a curve."""
+
     times: Array  # round ones, up to the horizon
     counts: Array  # (arms, times)
 
@@ -74,12 +76,31 @@ def calibration(
     warnings: list[str],
     estimator: str = "Kaplan-Meier",
 ) -> list[Calibration]:
-    """Find each arm's largest gap on each curve. `fitted` is (curves, arms, times)."""
+    """Find each arm's largest difference between a fitted curve and the nonparametric one.
+
+    It is a misfit, and warned of, if any difference exceeds both `MAX_GAP` and three standard
+    errors. Times at which few are at risk are left out.
+
+    Parameters
+    ----------
+    arms : tuple of str
+    observed : sequence of Curves
+        Survival, and then any incidences.
+    fitted : (curves, arms, times) array
+    warnings : list of str
+    estimator : str
+        The name of the nonparametric one, for the warning.
+
+    Returns
+    -------
+    list of Calibration
+    """
     rows = []
     for scale, curves, own in zip(_CURVES, observed, fitted, strict=False):
         most = curves.at_risk.max(axis=1, keepdims=True)
-        gaps = np.where(curves.at_risk >= _FOLLOWED * most, np.nan_to_num(own - curves.estimate), 0)
-        # Three standard errors, since the largest of many gaps is taken; and a few patients' worth.
+        followed = curves.at_risk >= _FOLLOWED * most
+        differences = np.where(followed, np.nan_to_num(own - curves.estimate), 0)
+        # Three standard errors, since the largest of many is taken; and a few patients' worth.
         chance = np.nan_to_num(curves.upper - curves.lower) / 3.92 * 3 + 3 / most.clip(1)
         rows += [
             Calibration(
@@ -89,7 +110,7 @@ def calibration(
                 misfit=bool((np.abs(gap) > np.maximum(MAX_GAP, noise)).any()),
                 scale=scale,
             )
-            for arm, gap, noise in zip(arms, gaps, chance, strict=True)
+            for arm, gap, noise in zip(arms, differences, chance, strict=True)
         ]
     if misfits := [row for row in rows if row.misfit]:
         worst = max(misfits, key=lambda row: abs(row.gap))

@@ -63,8 +63,8 @@ def run_effects(
 ) -> EffectsRun:
     """Fit the model and estimate the effects, also in the subgroups.
 
-    If our choice of imputations leaves too much to chance, more are added. Other subjects' long
-    steps may run `beside` the means, so that no core waits for them.
+    If the user left the number of imputations open, and the Monte Carlo error is too large, more
+    are added. Other subjects' long steps may run `beside` the means, so that no core waits.
     """
     ledger = PosteriorLedger(context, plan, cohort)
     while True:
@@ -72,7 +72,8 @@ def run_effects(
         count = ledger.stage.plan.imputations
         if not plan.sparing or count == BOOTSTRAPS:
             return _reduce(pooling, subgroups, beside)
-        if (error := _error_in_traces(pooling.posterior)) <= MAX_ERROR:  # or else spare the pooling
+        error = _error_in_traces(pooling.posterior)
+        if error <= MAX_ERROR:  # otherwise the pooling would be wasted
             run = _reduce(pooling, subgroups, beside)
             if (error := run.fit.monte_carlo_error) <= MAX_ERROR:
                 return run
@@ -134,6 +135,7 @@ def model_rates(stage: ModelStage) -> Rates:
 
 
 def _reduce(pooling: Pooling, subgroups: Sequence[Population], beside: Beside) -> EffectsRun:
+    """Reduce the draws to the individual effects by block, and then to each arm's means."""
     executor = pooling.context.executor
     blocks, _ = pooling.run_saved("Pooling", "pooling", Block, pooling.by_block(_block), {})
     effects = executor.reduce(join_blocks, *blocks)
@@ -152,7 +154,8 @@ def _reduce(pooling: Pooling, subgroups: Sequence[Population], beside: Beside) -
 
 def _error_in_traces(posterior: Posterior) -> float:
     """Give the Monte Carlo error of the average effects on log time, which need no correction."""
-    stage, means = posterior.stage, posterior.traces.first_scale
+    stage = posterior.stage
+    means = posterior.traces.first_scale
     if not stage.kind.has_log_time:
         return 0.0
     effects = np.array([(means[a] - means[b]).ravel() for a, b in stage.pairs])
@@ -162,7 +165,8 @@ def _error_in_traces(posterior: Posterior) -> float:
 @timed_as("reduction")
 def _block(pooled: PooledDraws, patients: slice) -> Block:
     """Compute the individual effects, their totals and the fitted curves of a block."""
-    stage, cohort = pooled.stage, pooled.stage.cohort
+    stage = pooled.stage
+    cohort = pooled.stage.cohort
     distributions = pooled.distributions(patients)
     times = pooled.kept(_calibration_times)
     some = np.unique(np.linspace(0, sum(pooled.sizes) - 1, _CURVE_DRAWS).astype(int))
@@ -192,9 +196,8 @@ def _means(
 
 @timed_as("correction")
 def _scores(pooled: PooledDraws, imputation: int) -> Array:
-    return pooled.kept(_averager, imputation).scores(
-        pooled.stream(Purpose.TARGETING, 0, imputation)
-    )
+    rng = pooled.stream(Purpose.TARGETING, 0, imputation)
+    return pooled.kept(_averager, imputation).scores(rng)
 
 
 def _averager(pooled: PooledDraws, imputation: int) -> Averager:

@@ -65,14 +65,19 @@ def censoring_weights(
 
 
 def _frailties(lost: Array, expected: Array, cluster: Array) -> Array:
-    """Estimate each cluster's factor on the hazard, for each patient from the others in it."""
-    seen, due = np.bincount(cluster, lost), np.bincount(cluster, expected)
-    if np.count_nonzero(due) < 2:
+    """Estimate the gamma frailty of each patient's cluster, from the other patients in it.
+
+    It is the posterior mean (k + observed) / (k + predicted), for the shape k on a grid that has
+    the best marginal likelihood.
+    """
+    observed = np.bincount(cluster, lost)
+    predicted = np.bincount(cluster, expected)
+    if np.count_nonzero(predicted) < 2:
         return np.ones(lost.size)
     shape = _SHAPES[:, None]
-    evidence = gammaln(shape + seen) - gammaln(shape) + shape * np.log(shape)
-    best = _SHAPES[(evidence - (shape + seen) * np.log(shape + due)).sum(axis=1).argmax()]
-    return (best + seen[cluster] - lost) / (best + due[cluster] - expected)
+    evidence = gammaln(shape + observed) - gammaln(shape) + shape * np.log(shape)
+    best = _SHAPES[(evidence - (shape + observed) * np.log(shape + predicted)).sum(axis=1).argmax()]
+    return (best + observed[cluster] - lost) / (best + predicted[cluster] - expected)
 
 
 def largest_weight(n_patients: int) -> float:
@@ -100,17 +105,21 @@ def at_risk_weights(exposures: Array, survival: Array, times: Array, columns: Co
     (times, patients) array
         At most `largest_weight`.
     """
-    widths, weights = np.diff(times, prepend=0), np.empty(exposures.shape)
+    widths = np.diff(times, prepend=0)
+    weights = np.empty(exposures.shape)
     period = np.ceil(times / times[-1] * _PERIODS - 1e-9)
     for steps in (period == number for number in np.unique(period)):
-        seen, due, shares = exposures[steps], survival[steps], widths[steps] / widths[steps].sum()
-        factor = np.ones(seen.shape[1])
-        if (shares @ seen).sum() >= _FEWEST_IN_A_PERIOD:
-            expected = (shares * _observed_share(seen, due, factor)) @ due
-            factor = np.exp(linear_predictor(columns, shares @ seen, "poisson", expected))
-        weights[steps] = 1 / np.outer(_observed_share(seen, due, factor), factor).clip(1e-12)
+        observed = exposures[steps]
+        event_free = survival[steps]
+        shares = widths[steps] / widths[steps].sum()
+        factor = np.ones(observed.shape[1])
+        if (shares @ observed).sum() >= _FEWEST_IN_A_PERIOD:
+            expected = (shares * _observed_share(observed, event_free, factor)) @ event_free
+            factor = np.exp(linear_predictor(columns, shares @ observed, "poisson", expected))
+        at_risk_probability = np.outer(_observed_share(observed, event_free, factor), factor)
+        weights[steps] = 1 / at_risk_probability.clip(1e-12)
     return weights.clip(max=largest_weight(exposures.shape[1]))
 
 
-def _observed_share(seen: Array, due: Array, factor: Array) -> Array:
-    return seen.sum(axis=1) / (due @ factor).clip(1e-12)
+def _observed_share(observed: Array, event_free: Array, factor: Array) -> Array:
+    return observed.sum(axis=1) / (event_free @ factor).clip(1e-12)

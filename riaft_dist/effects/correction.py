@@ -58,7 +58,17 @@ class ArmSums:
         self.sizes += members.sum(axis=0)
 
     def add_given(self, curves: Array, pseudo: Array, weights: Array, rng: Generator) -> None:
-        """Add the rows that were given the arm, with their weights (rows, populations)."""
+        """Add the patients who were given the arm, under each draw's Bayesian bootstrap weights.
+
+        Parameters
+        ----------
+        curves : (scales, draws, times, rows) array
+        pseudo : (scales, times, rows) array
+            The AIPCW pseudo-outcomes.
+        weights : (rows, populations) array
+            The balancing weights.
+        rng : Generator
+        """
         shape = (len(self.mass), len(weights), 1)
         resampled = rng.standard_exponential(shape, np.float32) * weights.astype("f4")
         self.fitted += curves @ resampled
@@ -78,7 +88,8 @@ class ArmSums:
         without. An arm with no event yet would otherwise seem certain to have none.
         """
         unit = np.array([np.ones(self.times.size), self.times])[:, None, :, None]
-        model, fitted = self.model / self.sizes / unit, self.fitted / self.mass / unit
+        model = self.model / self.sizes / unit
+        fitted = self.fitted / self.mass / unit
         with_event, without = rng.standard_gamma(0.5, (2, *self.mass.shape))
         per_patient = self.squares / self.weight
         after_event = np.array([0, 0.5])[:, None, None, None]  # its time is uniform
@@ -110,21 +121,28 @@ class CompetingSums(ArmSums):
 
     def corrected(self, rng: Generator) -> Corrected:
         """Correct the means. The limits have half a patient with each of the three outcomes."""
-        model, fitted = self._shares(self.model, self.sizes), self._shares(self.fitted, self.mass)
+        model = self._shares(self.model, self.sizes)
+        fitted = self._shares(self.fitted, self.mass)
         event, other, neither = rng.standard_gamma(0.5, (3, *self.mass.shape))
         prior = np.array(
             [[event, other, neither], [event / 2, other / 2, neither + (event + other) / 2]]
         )
-        seen, times = self._shares(self.seen, self.mass), self.times[:, None]
+        seen = self._shares(self.seen, self.mass)
+        times = self.times[:, None]
 
         def moved(seen: Array) -> Array:
             shares = seen.clip(_EDGE) * model.clip(_EDGE) / fitted.clip(_EDGE)
             lost = (shares / shares.sum(axis=1, keepdims=True))[:, :2]
             lost[1] *= times
-            (own, rival), (time, rival_time) = np.minimum.accumulate(lost[..., ::-1, :], -2)[
-                ..., ::-1, :
-            ]
-            curves = own, time, rival, 1 - own - rival, times - time - rival_time
+            rising = np.minimum.accumulate(lost[..., ::-1, :], -2)[..., ::-1, :]
+            (incidence, competing), (time, competing_time) = rising
+            curves = (
+                incidence,
+                time,
+                competing,
+                1 - incidence - competing,
+                times - time - competing_time,
+            )
             return np.array(curves).transpose(3, 0, 2, 1)
 
         with_prior = seen + prior * self.squares / self.weight / self.mass
@@ -133,7 +151,8 @@ class CompetingSums(ArmSums):
     def _shares(self, sums: Array, mass: Array) -> Array:
         """Give the three shares of patients, then of time: (2, 3, draws, times, populations)."""
         incidence, lost, competing, survival, rmst = sums / mass
-        lost, rmst = lost / self.times[:, None], rmst / self.times[:, None]
+        lost = lost / self.times[:, None]
+        rmst = rmst / self.times[:, None]
         return np.array([[incidence, competing, survival], [lost, 1 - lost - rmst, rmst]])
 
 

@@ -44,11 +44,15 @@ class Agreement(Record):
 
 
 class Crowding(Record):
+    """How often the covariates crowd the treatment out of the forest."""
+
     share: float  # of the draws, for the pair of arms where it is largest
     poor: bool
 
 
 class Diagnostics(Record):
+    """The results of every check, as summary.json holds them."""
+
     convergence: list[Mixing]
     calibration: list[Calibration]
     overlap: Support
@@ -61,7 +65,8 @@ class Diagnostics(Record):
 
 def diagnose(fit: EffectsFit, overlap: Overlap, observed: Sequence[Curves]) -> Diagnostics:
     """Run every check."""
-    stage, arms = fit.stage, fit.stage.cohort.arm_labels
+    stage = fit.stage
+    arms = fit.stage.cohort.arm_labels
     means = fit.posterior.traces.first_scale
     warnings: list[str] = []
     excused = ["sigma"] if stage.is_flexible else []  # it trades with the time transformation
@@ -83,7 +88,19 @@ def diagnose(fit: EffectsFit, overlap: Overlap, observed: Sequence[Curves]) -> D
 
 
 def check_weights(arms: Sequence[str], counts: Array, warnings: list[str]) -> list[Weights]:
-    """Warn of extreme weights, from each arm's known outcomes, Kish's effective size and capped."""
+    """Warn of weights that leave a small effective sample size, or that are often capped.
+
+    Parameters
+    ----------
+    arms : sequence of str
+    counts : (3, arms) array
+        Known outcomes, Kish's effective sample size (Σw)² / Σw², and capped weights.
+    warnings : list of str
+
+    Returns
+    -------
+    list of Weights
+    """
     rows = [
         Weights(
             arm=arm,
@@ -133,7 +150,8 @@ def check_agreement(
     rows = []
     for (treatment, reference), own, moved in zip(pairs, model, corrected, strict=True):
         for scale in range(-len(scales), 0):
-            difference, variance = moved[scale].mean() - own[scale].mean(), moved[scale].var()
+            difference = moved[scale].mean() - own[scale].mean()
+            variance = moved[scale].var()
             added = max(variance - own[scale].var(), _LEAST_OWN_VARIANCE * variance, 1e-300)
             p_value = float(2 * ndtr(-abs(difference) / np.sqrt(added)))
             rows.append(

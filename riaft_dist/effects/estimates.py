@@ -96,11 +96,13 @@ def contrast_block(
 
 
 def join_blocks(*blocks: Block) -> Block:
+    """Join the individual effects of several blocks of patients, and add up their sums."""
     individual, totals, curves = zip(*blocks, strict=True)
     return Block(np.concatenate(individual, axis=-1), reduce(add, totals), reduce(add, curves))
 
 
 def join_means(*parts: ArmMeans) -> ArmMeans:
+    """Join the means of several parts of the draws."""
     return ArmMeans._make(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
 
 

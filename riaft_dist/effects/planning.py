@@ -26,7 +26,8 @@ def effects_fits(settings: Settings, imputations: int) -> Fits:
 
 def _reference(settings: Settings, cohort: Cohort) -> str:
     """Choose the reference arm: the one named, else one labelled as a control, else the first."""
-    arms, named = cohort.arm_labels, settings.reference
+    arms = cohort.arm_labels
+    named = settings.reference
     if named is None:
         by_case = {arm.casefold(): arm for arm in arms}
         return next((by_case[label] for label in _CONTROL_LABELS if label in by_case), arms[0])
@@ -59,6 +60,7 @@ def pooled_evaluations(plan: Plan, cohort: Cohort) -> float:
 
 
 def effects_work(plan: Plan, cohort: Cohort) -> list[Workload]:
+    """Count the work of the chains, the individual effects and the averages."""
     assert plan.effects
     count = plan.imputations
     evaluations = pooled_evaluations(plan, cohort)

@@ -77,6 +77,16 @@ def truncated_propensities(arm: Array, propensities: Array) -> tuple[Array, Arra
     """Give each patient's propensity for their own arm, and whether it was raised to a floor.
 
     The floor is 5 / (√n log n) (Gruber et al. 2022), or a tenth of the arm's share if less.
+
+    Parameters
+    ----------
+    arm : (patients,) array of int
+    propensities : (patients, arms) array
+
+    Returns
+    -------
+    own : (patients,) array
+    truncated : (patients,) array of bool
     """
     shares = np.bincount(arm) / arm.size
     floor = np.minimum(5 / (np.sqrt(arm.size) * np.log(arm.size)), shares / 10)[arm]

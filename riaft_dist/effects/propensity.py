@@ -38,6 +38,8 @@ _CLEAR = 2.0  # standard errors
 
 
 class PropensityModel(Protocol):
+    """An estimator of the generalised propensity score, P(arm | covariates, cluster)."""
+
     def scores(self, codes: Array, rng: Generator) -> Array:
         """Estimate the propensity scores in one imputation.
 
@@ -143,16 +145,18 @@ def _cluster_preference(given: Array, cluster: Array) -> Array | None:
     (Arkhangelsky and Imbens 2024). There is none where clusters differ only by chance, nor where
     each has one arm: their patients have no counterparts to be weighted up.
     """
-    sizes, overall = np.bincount(cluster), given.mean()
-    n_clusters, shares = np.count_nonzero(sizes), np.bincount(cluster, given) / sizes.clip(1)
+    sizes = np.bincount(cluster)
+    overall = given.mean()
+    n_clusters = np.count_nonzero(sizes)
+    shares = np.bincount(cluster, given) / sizes.clip(1)
     if n_clusters < 2 or not (shares * (1 - shares)).any():
         return None
-    spread = sizes @ (shares - overall) ** 2 / (overall * (1 - overall))
-    if chdtrc(n_clusters - 1, spread) > _CLUSTERS_DIFFER:
+    chi_square = sizes @ (shares - overall) ** 2 / (overall * (1 - overall))
+    if chdtrc(n_clusters - 1, chi_square) > _CLUSTERS_DIFFER:
         return None
-    correlation = (spread - n_clusters + 1) / (
-        given.size - sizes @ sizes / given.size - n_clusters + 1
-    )
+    # The intraclass correlation by the method of moments, which sets a beta prior's size.
+    excess = chi_square - n_clusters + 1
+    correlation = excess / (given.size - sizes @ sizes / given.size - n_clusters + 1)
     prior_size = max(1 / correlation - 1, 0.5)
     shrunk = (sizes * shares + prior_size * overall) / (sizes + prior_size)
     return np.asarray(logit(shrunk) - logit(overall))[cluster]
@@ -163,13 +167,13 @@ def _missed_log_odds(
 ) -> Array:
     """Predict what each patient's log odds lack, by BART on other patients' residuals."""
     residuals = Outcome.from_log_times(given - chances)
-    prior, order = default_prior(residuals, _TREES), rng.permutation(given.size)
-    prior, missed = (
-        prior._replace(leaf_variance=prior.leaf_variance / _SHRINK),
-        np.zeros(given.size),
-    )
+    prior = default_prior(residuals, _TREES)
+    prior = prior._replace(leaf_variance=prior.leaf_variance / _SHRINK)
+    order = rng.permutation(given.size)
+    missed = np.zeros(given.size)
     for fold in range(_FOLDS):
-        held, rest = order[fold::_FOLDS], np.delete(order, np.s_[fold::_FOLDS])[:MAX_TRAINING]
+        held = order[fold::_FOLDS]
+        rest = np.delete(order, np.s_[fold::_FOLDS])[:MAX_TRAINING]
         chain = Chain(make_design(rules, codes[:, rest], np.zeros(0)), prior, _TREES)
         draws = chain.posterior(make_response(residuals.among(rest), prior), _SCHEDULE, rng)
         fitted = evaluate_forests(draws, rules, codes[:, held]).mean(axis=0)
@@ -184,6 +188,7 @@ def _is_informative(missed: Array, given: Array, chances: Array) -> bool:
 
 
 def _multinomial_terms(cohort: Cohort, codes: Array) -> Any:
+    """Make a sparse design: indicators of levels and clusters, and numbers' ranks and squares."""
     from scipy import sparse
     from sklearn.preprocessing import OneHotEncoder
 
@@ -198,9 +203,11 @@ def _multinomial_terms(cohort: Cohort, codes: Array) -> Any:
 def _multinomial_scores(
     cohort: Cohort, x: Any, known: Array, new: Array, weights: Array | None
 ) -> Array:
+    """Fit a ridge multinomial regression to the `known` rows, and predict (new rows, arms)."""
     from sklearn.linear_model import LogisticRegression
 
-    scores, seen = np.zeros((new.size, len(cohort.arm_labels))), np.unique(cohort.arm[known])
+    scores = np.zeros((new.size, len(cohort.arm_labels)))
+    seen = np.unique(cohort.arm[known])
     if seen.size == 1:
         scores[:, seen] = 1
         return scores

@@ -10,7 +10,8 @@ from riaft_dist.base.types import Array
 Family = Literal["logistic", "poisson"]
 MAX_TRAINING = 20_000  # rows
 _MAX_PRODUCTS = 8
-_ROUNDS, _SETTLED = 30, 0.01
+_ROUNDS = 30
+_SETTLED = 0.01
 _LOOSEST, _TIGHTEST = 0.05, 1e7  # ridges
 _MAX_MOVE = 2.0  # of a linear predictor in one round
 
@@ -30,9 +31,22 @@ class Columns(NamedTuple):
         return Columns(np.vstack([self.values, more], dtype="f4"), np.append(self.groups, group))
 
     def telling_products(self, residuals: Array) -> Array:
-        """Give the products of two columns that predict the residuals far beyond chance."""
+        """Screen the products of two columns for interactions, by score tests on the residuals.
+
+        A product passes if its |z| exceeds 3 and √(2 log m), for m = columns².
+
+        Parameters
+        ----------
+        residuals : (rows,) array
+
+        Returns
+        -------
+        (products, rows) array
+            The strongest few.
+        """
         some = np.s_[:: residuals.size // MAX_TRAINING + 1]
-        x, r = self.values[:, some], residuals[some].astype("f4")
+        x = self.values[:, some]
+        r = residuals[some].astype("f4")
         scores = np.triu(np.abs(x * r @ x.T) / np.sqrt(((x * r) ** 2 @ (x**2).T).clip(1e-9)), 1)
         best = np.argsort(-scores, axis=None, kind="stable")[:_MAX_PRODUCTS]
         passing = best[scores.flat[best] > max(3, np.sqrt(2 * np.log(max(scores.size, 1))))]
@@ -61,10 +75,12 @@ def linear_predictor(columns: Columns, y: Array, family: Family, exposure: Array
     """
     training = np.s_[:: y.size // MAX_TRAINING + 1]
     x = np.vstack([np.ones(y[training].size), columns.values[:, training]])
-    y, exposure = y[training], exposure[training]
+    y = y[training]
+    exposure = exposure[training]
     _, groups = np.unique(columns.groups, return_inverse=True)
     rate = (y.sum() + 0.5) / (exposure.sum() + 1)
-    beta, ridges = np.zeros(len(x)), np.full(groups.max(initial=-1) + 1, 10.0)
+    beta = np.zeros(len(x))
+    ridges = np.full(groups.max(initial=-1) + 1, 10.0)
     beta[0] = np.log(rate / (1 - rate) if family == "logistic" else rate)
     for _ in range(_ROUNDS):
         mean = expit(beta @ x) if family == "logistic" else exposure * np.exp(beta @ x)

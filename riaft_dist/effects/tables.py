@@ -43,7 +43,8 @@ class CauseRates(Record):
 
 
 def posterior_means(fit: EffectsFit) -> PosteriorMeans:
-    cohort, draws = fit.stage.cohort, fit.posterior.all_draws
+    cohort = fit.stage.cohort
+    draws = fit.posterior.all_draws
     return PosteriorMeans(
         adjusted_for=list(cohort.names),
         draws=draws.size,
@@ -66,7 +67,8 @@ def cause_rates(fit: EffectsFit) -> list[CauseRates]:
         return np.log(events / means[:, [TIME_FREE], -1])
 
     points = log_rates(fit.means.points.mean(axis=-1, keepdims=True))
-    draws, found = log_rates(fit.means.draws), []
+    draws = log_rates(fit.means.draws)
+    found = []
     for (a, b), (treatment, reference) in zip(fit.stage.pairs, fit.stage.pair_labels, strict=True):
         event, other = summarise_about(points[a] - points[b], draws[a] - draws[b]).T.tolist()
         found.append(
@@ -86,7 +88,9 @@ def _ate(fit: EffectsFit) -> pd.DataFrame:
 
 def _curves(fit: EffectsFit) -> pd.DataFrame:
     """Tabulate the cohort's outcomes over time under each arm, and their differences."""
-    stage, points, draws = fit.stage, fit.means.points, fit.means.draws
+    stage = fit.stage
+    points = fit.means.points
+    draws = fit.means.draws
     scales = stage.kind.curve_scales
     times = curve_times(stage)
     if stage.origin:
@@ -153,7 +157,8 @@ def _traces(fit: EffectsFit) -> pd.DataFrame:
 def chains_of(table: pd.DataFrame, imputation: int) -> dict[str, Array]:
     """Take one imputation's traces from the table, each as (chains, draws)."""
     rows = table[table.imputation == imputation]
-    shape, quantities = (rows.chain.nunique(), -1), rows.columns.drop(list(_PLACE))
+    shape = (rows.chain.nunique(), -1)
+    quantities = rows.columns.drop(list(_PLACE))
     return {name: rows[name].to_numpy(copy=True).reshape(shape) for name in quantities}
 
 

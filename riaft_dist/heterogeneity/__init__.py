@@ -1,1 +1,1 @@
-"""For whom an effect differs: subgroups that are planned or found, clusters, and targeting."""
+"""Heterogeneity of effects: planned and discovered subgroups, clusters, and targeting."""

@@ -1,4 +1,4 @@
-"""The steps on the pooled draws that find subgroups, and give their effects and the clusters'."""
+"""The steps on the pooled draws: the subgroup search, and effects by subgroup and by cluster."""
 
 from collections.abc import Sequence
 
@@ -32,7 +32,8 @@ def search_steps(stage: ModelStage, effects: Handle) -> Steps:
 
 def run_heterogeneity(run: EffectsRun, divisions: list[Division]) -> HeterogeneityFit:
     """Compute the effects in the subgroups that the `search_steps` found, and any slopes."""
-    pooling, executor = run.pooling, run.pooling.context.executor
+    pooling = run.pooling
+    executor = run.pooling.context.executor
     candidates = [run.beside[name] for name in search_steps(pooling.stage, None)]
     trees = executor.put([candidate.tree for candidate in candidates])
     parts = pooling.run("Intervals", pooling.by_block(_node_sums, trees)).values()

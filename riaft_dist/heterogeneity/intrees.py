@@ -22,6 +22,8 @@ _SAME = 0.8  # rules that share more of their patients count as one
 
 
 class Condition(NamedTuple):
+    """One side of a split on one column."""
+
     column: int
     cut: int
     low: bool  # x <= cut, or else x > cut
@@ -39,7 +41,7 @@ def covered(rule: Rule, x: Array) -> Array:
 
 
 def extract(tree: Any, node: int = 0, rule: Rule = ()) -> Iterator[Rule]:
-    """The path to every node of a scikit-learn tree."""
+    """Yield the path to every node of a scikit-learn tree, but the root, as a rule."""
     if tree.children_left[node] >= 0:
         for child, low in ((tree.children_left[node], True), (tree.children_right[node], False)):
             longer = (*rule, Condition(int(tree.feature[node]), int(tree.threshold[node]), low))
@@ -48,7 +50,21 @@ def extract(tree: Any, node: int = 0, rule: Rule = ()) -> Iterator[Rule]:
 
 
 def prune(rules: Iterable[Rule], x: Array, effect: Array) -> Counter[Rule]:
-    """Drop from each rule, last first, the conditions that hardly lower its error. Count them."""
+    """Drop from each rule, last first, the conditions that hardly lower its error.
+
+    A rule's error is the variance of the effects among the patients whom it covers.
+
+    Parameters
+    ----------
+    rules : iterable of Rule
+    x : (patients, columns) array
+    effect : (patients,) array
+
+    Returns
+    -------
+    Counter of Rule
+        How often each pruned rule arose.
+    """
     floor = 0.01 * effect.var()
 
     @cache
@@ -66,7 +82,7 @@ def prune(rules: Iterable[Rule], x: Array, effect: Array) -> Counter[Rule]:
 
 
 def explained(inside: Array, effect: Array) -> float:
-    """The sum of squares between the patients inside and the rest."""
+    """Compute the between-group sum of squares of the effects, for those inside and the rest."""
     count = int(inside.sum())
     if not 0 < count < inside.size:
         return 0.0
@@ -74,7 +90,21 @@ def explained(inside: Array, effect: Array) -> float:
 
 
 def rank(rules: Iterable[Rule], x: Array, effect: Array, limit: int) -> list[Rule]:
-    """The rules that explain most, leaving out rare ones and near repeats of a better one."""
+    """List the rules that explain most, leaving out rare ones and near repeats of a better one.
+
+    Parameters
+    ----------
+    rules : iterable of Rule
+    x : (patients, columns) array
+    effect : (patients,) array
+    limit : int
+        The most rules to return.
+
+    Returns
+    -------
+    list of Rule
+        By falling between-group sum of squares. Repeats are found by the Jaccard index.
+    """
     best: dict[Rule, Array] = {}
     for rule in sorted(rules, key=lambda r: (-explained(covered(r, x), effect), len(r), r)):
         inside = covered(rule, x)
@@ -97,10 +127,23 @@ def frequent_interactions(rules: Counter[Rule]) -> dict[tuple[int, ...], float]:
 
 
 def condense(rules: Iterable[Rule], x: Array, effect: Array) -> list[Rule]:
-    """Grow one small tree from the rules' conditions. Return each node's path, parents first."""
+    """Grow one small regression tree, whose candidate splits are the rules' conditions.
+
+    Parameters
+    ----------
+    rules : iterable of Rule
+    x : (patients, columns) array
+    effect : (patients,) array
+
+    Returns
+    -------
+    list of Rule
+        Each node's path, parents first.
+    """
     splits = sorted({condition._replace(low=True) for rule in rules for condition in rule})
     sides = [covered((split,), x) for split in splits]
-    smallest, needed = MIN_SHARE * effect.size, _MIN_EXPLAINED * effect.var() * effect.size
+    smallest = MIN_SHARE * effect.size
+    needed = _MIN_EXPLAINED * effect.var() * effect.size
 
     def grow(path: Rule) -> Iterator[Rule]:
         yield path

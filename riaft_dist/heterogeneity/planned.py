@@ -29,7 +29,7 @@ class Division(NamedTuple):
 
     @property
     def members(self) -> Array:
-        """Who is in each level: (patients, levels)."""
+        """Whether each patient is in each level: (patients, levels)."""
         return np.asarray(self.place[:, None] == np.arange(len(self.levels)))
 
 
@@ -91,6 +91,7 @@ def p_interaction(estimates: Array, draws: Array) -> float:
 
 
 def _division(cohort: Cohort, settings: Settings, text: str) -> Division:
+    """Divide the cohort by one item of --by: a variable, and any cuts after an equals sign."""
     names = [*cohort.names, *([str(settings.cluster)] if cohort.cluster_labels else [])]
     given, _, cuts = (text, "", "") if find_name(text, names) else text.rpartition("=")
     if not (name := find_name(given or text, names)):
@@ -98,13 +99,16 @@ def _division(cohort: Cohort, settings: Settings, text: str) -> Division:
             f"--by names {given or text!r}, which is neither a covariate nor the cluster."
             f"{suggestion(given or text, names)} Write cuts as in --by age=50:65,sex."
         )
-    values, levels = cohort.cluster.astype(float), cohort.cluster_labels
+    values = cohort.cluster.astype(float)
+    levels = cohort.cluster_labels
     if name in cohort.names:
         j = cohort.names.index(name)
-        values, levels = cohort.values[:, j], cohort.levels[j]
+        values = cohort.values[:, j]
+        levels = cohort.levels[j]
     if levels and cuts:
         raise InputError(f"--by gives cuts for {name!r}, which is a category. Leave them out.")
-    known, place = ~np.isnan(values), np.full(cohort.size, -1)
+    known = ~np.isnan(values)
+    place = np.full(cohort.size, -1)
     distinct, place[known] = np.unique(values[known], return_inverse=True)
     if levels:
         return Division(name, tuple(levels[int(level)] for level in distinct), place)

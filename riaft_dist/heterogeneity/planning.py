@@ -1,4 +1,4 @@
-"""The checks of --by, --targeting and random slopes, and the work of this subject."""
+"""The checks of --targeting and random slopes, and the work of subgroups and targeting."""
 
 import math
 from dataclasses import replace
@@ -16,7 +16,8 @@ from riaft_dist.planning.plan import Fits, Plan, overridden
 
 _TARGETING_FITS = Fits(trees=50, chains=1, burn_in=600, draws=600)
 _TRAINING_SHARE = 2 / 3  # of the patients, in the average fit of --targeting
-_MAX_SLOPE_LEVELS, _FEW_CLUSTERS = 20, 10
+_MAX_SLOPE_LEVELS = 20
+_FEW_CLUSTERS = 10
 _EVENTS_FOR_TARGETING = 30
 
 
@@ -67,6 +68,7 @@ def targeting_fits(plan: Plan) -> Fits:
 
 
 def subgroup_work(plan: Plan, cohort: Cohort) -> list[Workload]:
+    """Count the work of the search for subgroups, and of the effects in them."""
     n_pairs = math.comb(len(cohort.arm_labels), 2)
     return [
         Workload("effects", "Averages", {"subgroup search": n_pairs}),
@@ -75,6 +77,7 @@ def subgroup_work(plan: Plan, cohort: Cohort) -> list[Workload]:
 
 
 def targeting_work(plan: Plan, cohort: Cohort) -> Workload:
+    """Count the work of the fits of --targeting: one for each evaluation fold, and one to all."""
     measure = tree_measure(plan)
     work = chain_work(
         "targeting", measure, targeting_fits(plan), LAST_FOLD + 1, 1, cohort.incomplete

@@ -1,4 +1,4 @@
-"""A simple rule of whom to give which arm: a tree of at most two questions."""
+"""A policy tree of depth two at most: a simple rule of whom to give which arm."""
 
 from typing import NamedTuple
 
@@ -11,12 +11,14 @@ from riaft_dist.heterogeneity.tree import Criterion, shortest_between, wording
 _DEPTH = 2
 _SMALLEST = 0.05  # share of the patients in a leaf
 _CUTS = np.arange(1, 20) / 20
-_WORTH_A_QUESTION = 0.1  # of what knowing every patient's best arm would gain
+_LEAST_GAIN = 0.1  # of what knowing every patient's best arm would gain
 
 
 class Leaf(NamedTuple):
+    """One leaf of a policy tree, with the arm that its patients would be given."""
+
     criteria: tuple[Criterion, ...]
-    inside: Array  # (patients,) also those that it was not learned from
+    inside: Array  # (patients,) of bool, also for those outside the training folds
     arm: int
 
     @property
@@ -25,12 +27,24 @@ class Leaf(NamedTuple):
 
 
 def learn_rule(cohort: Cohort, benefits: Array, training: Array) -> list[Leaf]:
-    """Grow the tree under which the training patients' benefits, (arms, patients), add up most.
+    """Grow a policy tree greedily, to maximise the training patients' total predicted benefit.
 
-    The cohort has no gaps, and `training` marks its patients.
+    A split must gain more than a tenth of what giving every patient their own best arm would gain
+    over the best single arm.
+
+    Parameters
+    ----------
+    cohort : Cohort
+        With no missing value.
+    benefits : (arms, patients) array
+    training : (patients,) array of bool
+
+    Returns
+    -------
+    list of Leaf
     """
     own = benefits[:, training]
-    least_gain = _WORTH_A_QUESTION * (own.max(axis=0).sum() - own.sum(axis=1).max())
+    least_gain = _LEAST_GAIN * (own.max(axis=0).sum() - own.sum(axis=1).max())
     smallest = max(_SMALLEST * training.sum(), 1)
 
     def grow(criteria: tuple[Criterion, ...], inside: Array) -> list[Leaf]:
@@ -54,19 +68,24 @@ def _best_split(
     cohort: Cohort, j: int, benefits: Array, rows: Array, smallest: float
 ) -> tuple[float, list[tuple[Criterion, Array]]]:
     """Find the best division of the rows by one variable: its total benefit, and its two sides."""
-    name, levels, column = cohort.names[j], cohort.levels[j], cohort.values[:, j]
+    name = cohort.names[j]
+    levels = cohort.levels[j]
+    column = cohort.values[:, j]
     if levels:  # those that favour an arm most go to one side
-        codes, centred = column.astype(int), benefits - benefits.mean(axis=0)
+        codes = column.astype(int)
+        centred = benefits - benefits.mean(axis=0)
         counts = np.bincount(codes[rows], minlength=len(levels)).clip(1)
         means = [np.bincount(codes[rows], own[rows], len(levels)) / counts for own in centred]
         lines = [own[codes] for own in means]
     else:
         lines = [column]
-    best, total = (-np.inf, np.zeros(0, bool)), benefits[:, rows].sum(axis=1)
+    best = (-np.inf, np.zeros(0, bool))
+    total = benefits[:, rows].sum(axis=1)
     for line in lines:
         cuts = np.unique(np.quantile(line[rows], _CUTS, method="lower"))
         left = line[rows, None] <= cuts
-        sums, sizes = benefits[:, rows] @ left, left.sum(axis=0)
+        sums = benefits[:, rows] @ left
+        sizes = left.sum(axis=0)
         values = sums.max(axis=0) + (total[:, None] - sums).max(axis=0)
         values[np.minimum(sizes, rows.size - sizes) < smallest] = -np.inf
         if values.max() > best[0]:

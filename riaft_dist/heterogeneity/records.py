@@ -1,4 +1,4 @@
-"""This subject's entries in summary.json. The saved model holds the subgroups too."""
+"""The entries of summary.json on heterogeneity. The saved model holds the subgroups too."""
 
 from pydantic import Field
 
@@ -94,10 +94,10 @@ class Advice(Record):
 
 
 class Targeting(Record):
-    """Whether it pays to treat by the model, as judged in held-out patients."""
+    """Whether it pays to treat by the model, as tested in held-out patients."""
 
     scale: str
-    judged: int  # patients
+    judged: int  # the number of patients in the evaluation folds
     variation: Gain
     rule_gain: Gain
     rule: list[Advice]  # as learned from all patients

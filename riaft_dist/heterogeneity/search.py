@@ -1,4 +1,4 @@
-"""From one pair's individual effects to a candidate tree, in the user's names and units."""
+"""The search for a candidate tree of subgroups, in the user's names and units."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ _LISTED_RULES = 6
 
 
 class Candidate(NamedTuple):
+    """A tree of subgroups whose splits have not yet been tested against the posterior draws."""
+
     tree: list[Node]
     evidence: Evidence
 
@@ -24,10 +26,23 @@ class Candidate(NamedTuple):
 def search(
     cohort: Cohort, rules: Rules, codes: Array, effect: Array, rng: Generator, race: bool = True
 ) -> Candidate:
-    """Find a candidate tree of subgroups whose effects differ, and the evidence for it.
+    """Find a candidate tree of subgroups whose effects differ, by fit-the-fit and inTrees.
 
-    `codes` is (variables, patients), and `effect` holds the posterior means. Without `race`,
-    every covariate gets a whole forest at every step, as in the paper.
+    Parameters
+    ----------
+    cohort : Cohort
+    rules : Rules
+    codes : (variables, patients) array
+    effect : (patients,) array
+        The posterior means of one pair's individual effects.
+    rng : Generator
+    race : bool
+        Without it, every covariate gets a whole forest at every step, as in the paper.
+
+    Returns
+    -------
+    Candidate
+        The root alone, if no covariate explains the effects.
     """
     from riaft_dist.heterogeneity.fit_the_fit import final_trees, find_modifiers
 
@@ -37,7 +52,8 @@ def search(
     sample = np.sort(rng.permutation(cohort.size)[:_MAX_PATIENTS])
     orders = [_order(cohort, rules, j, codes[j], effect) for j in range(len(cohort.names))]
     x = np.column_stack([order[codes[j, sample]] for j, order in enumerate(orders)])
-    effect, seed = effect[sample], int(rng.integers(2**31))
+    effect = effect[sample]
+    seed = int(rng.integers(2**31))
     standard = (effect - effect.mean()) / effect.std()
     if not (modifiers := find_modifiers(x, standard, seed, race)):
         return nothing
@@ -73,14 +89,13 @@ def search(
 
 
 def _order(cohort: Cohort, rules: Rules, j: int, codes: Array, effect: Array) -> Array:
-    """Each code's place on a line. Levels are sorted by mean effect, so a cut divides them well."""
+    """Rank a variable's codes. Levels are sorted by mean effect, so a cut divides them well."""
     n_levels = len(cohort.levels[j])
     if not n_levels:
         return np.arange(rules.n_codes(cohort.n_levels)[j])
     counts = np.bincount(codes, minlength=n_levels)
-    return np.argsort(
-        np.argsort(np.bincount(codes, effect, n_levels) / counts.clip(1), kind="stable")
-    )
+    means = np.bincount(codes, effect, n_levels) / counts.clip(1)
+    return np.argsort(np.argsort(means, kind="stable"))
 
 
 def _criterion(
@@ -88,6 +103,9 @@ def _criterion(
 ) -> Criterion:
     if levels := cohort.levels[j]:
         return Criterion(cohort.names[j], levels=tuple(levels[k] for k in np.flatnonzero(allowed)))
-    values, cut = cohort.values[:, j], rules.cutpoints[j][condition.cut]
+    values = cohort.values[:, j]
+    cut = rules.cutpoints[j][condition.cut]
     bound = shortest_between(values[values <= cut].max(), values[values > cut].min())
-    return Criterion(cohort.names[j], *((None, bound) if condition.low else (bound, None)))
+    if condition.low:
+        return Criterion(cohort.names[j], at_most=bound)
+    return Criterion(cohort.names[j], above=bound)

@@ -45,7 +45,8 @@ def slope_contrasts(posterior: Posterior, sums: Array) -> Iterator[tuple[Slope, 
     effects : (clusters, 3) array
         Each estimate, with its limits.
     """
-    stage, draws = posterior.stage, posterior.all_draws
+    stage = posterior.stage
+    draws = posterior.all_draws
     own = np.concatenate([draws.intercepts[..., None], draws.slopes], axis=2)
     sds = np.column_stack([draws.cluster_sd, draws.slope_sd])
     rng = stream(stage.plan.settings.seed, Purpose.PREDICT, 2)
@@ -80,8 +81,11 @@ def _terms(stage: ModelStage, means: Array) -> Iterator[_Term]:
     A covariate's common effect is no single number, so its contrasts are departures from it.
     """
     assert stage.form.slopes and stage.plan.settings.treatment
-    cohort, variables, arms = stage.cohort, stage.form.slopes.variables, stage.cohort.arm_labels
-    typical, weights = means[:, 0], means[:, 1:]
+    cohort = stage.cohort
+    variables = stage.form.slopes.variables
+    arms = stage.cohort.arm_labels
+    typical = means[:, 0]
+    weights = means[:, 1:]
     stretch = weights[:, 0].mean(axis=0)  # how far an intercept moves log time
     for a, b in stage.pairs:
         names = stage.plan.settings.treatment, arms[a], arms[b]
@@ -94,7 +98,8 @@ def _terms(stage: ModelStage, means: Array) -> Iterator[_Term]:
         return np.zeros(stretch.size), np.outer(signs, stretch), np.array(columns)
 
     for variable in np.unique(variables[: -len(arms)]):
-        name, levels = cohort.names[variable], cohort.levels[variable]
+        name = cohort.names[variable]
+        levels = cohort.levels[variable]
         first, *later = np.flatnonzero(variables == variable).tolist()
         if not later:
             yield _Term(name, None, None, *departure([first]))

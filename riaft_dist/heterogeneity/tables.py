@@ -24,21 +24,25 @@ _SPREAD_KEYS = ("variable", *PAIR, "quantity")
 
 
 class HeterogeneityFit(NamedTuple):
+    """A fit of effects, with its subgroups and its clusters' slopes."""
+
     effects: EffectsFit
     divisions: list[Division]  # the planned subgroups
-    candidates: list[Candidate]  # for each pair of arms, and so the sums
+    candidates: list[Candidate]  # one for each pair of arms, as are the sums
     node_sums: list[NodeSums]
     slopes: list[tuple[Slope, Array]]  # as `slope_contrasts` gives them
 
 
 def _strata(fit: HeterogeneityFit) -> pd.DataFrame:
     """Tabulate the effects in the planned subgroups, with their tests of interaction."""
-    stage, means = fit.effects.stage, fit.effects.means
+    stage = fit.effects.stage
+    means = fit.effects.means
     rows: list[tuple[Any, ...]] = []
     start = 0
     for division in fit.divisions:
         own = np.s_[start : start + len(division.levels)]
-        points, draws = means.strata_points[own], means.strata_draws[own]
+        points = means.strata_points[own]
+        draws = means.strata_draws[own]
         for pair in stage.pairs:
             rows += _stratum_rows(stage.cohort, division, pair, points, draws)
         start = own.stop
@@ -49,10 +53,12 @@ def _stratum_rows(
     cohort: Cohort, division: Division, pair: Pair, points: Array, draws: Array
 ) -> Iterator[tuple[Any, ...]]:
     """Compare one pair in each level, from (levels, arms, scales, draws). `n` is of both arms."""
-    (a, b), labels = pair, [cohort.arm_labels[arm] for arm in pair]
+    (a, b) = pair
+    labels = [cohort.arm_labels[arm] for arm in pair]
     given = np.array([division.members.T & (cohort.arm == arm) for arm in pair])
     compared = given.any(axis=2).all(axis=0)
-    sizes, events = given.sum(axis=(0, 2)), (given & cohort.outcome.event).sum(axis=(0, 2))
+    sizes = given.sum(axis=(0, 2))
+    events = (given & cohort.outcome.event).sum(axis=(0, 2))
     for index, scale in enumerate(cohort.outcome.kind.curve_scales):
         effects = draws[:, a, index] - draws[:, b, index]
         found = summarise_about(points[:, a, index] - points[:, b, index], effects)
@@ -99,7 +105,8 @@ def _supported_nodes(fit: HeterogeneityFit, pair: int) -> tuple[list[Subgroup], 
     Without evidence that the effect varies, the whole cohort is the only node.
     """
     settings = fit.effects.stage.plan.settings
-    tree, sums = fit.candidates[pair].tree, fit.node_sums[pair]
+    tree = fit.candidates[pair].tree
+    sums = fit.node_sums[pair]
     sought = fit.effects.stage.scales.index(settings.subgroup_scale)
     draws = sums.totals / sums.counts.clip(1)
     kept = supported(tree, draws[sought], settings.alpha / len(fit.candidates))
@@ -116,8 +123,10 @@ def _supported_nodes(fit: HeterogeneityFit, pair: int) -> tuple[list[Subgroup], 
             upper=upper,
         )
         if criterion := tree[index].criterion:
-            node.parent, node.criterion = kept.index(tree[index].parent), str(criterion)
-            node.variable, node.above = criterion.variable, criterion.above
+            node.parent = kept.index(tree[index].parent)
+            node.criterion = str(criterion)
+            node.variable = criterion.variable
+            node.above = criterion.above
             node.at_most = criterion.at_most
             node.levels = None if criterion.levels is None else list(criterion.levels)
         nodes.append(node)
@@ -129,7 +138,8 @@ def _with_correction(fit: EffectsFit, pair: int, draws: Array) -> Array:
     if not fit.is_corrected:
         return summarise(draws)
     departures = draws - draws[:, :1]
-    points, limits = fit.points[pair, ATE], fit.draws[pair, ATE]
+    points = fit.points[pair, ATE]
+    limits = fit.draws[pair, ATE]
     return summarise_about(departures + points[:, None], departures + limits[:, None])
 
 

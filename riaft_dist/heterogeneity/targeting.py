@@ -1,4 +1,4 @@
-"""Tests predicted effects and rules by sequential cross-fitting (Wager 2024).
+"""Tests of predicted effects and of rules, by sequential cross-fitting (Wager 2024).
 
 Patients come in a random order, and each evaluation fold is predicted from a model of the earlier
 folds. Unlike those of a cross-validation, the folds' errors are then uncorrelated.
@@ -58,7 +58,8 @@ def variation(folds: Sequence[FoldPredictions], scores: Array) -> GainEstimate:
     -------
     GainEstimate
     """
-    terms, spread = [], 0.0
+    terms = []
+    spread = 0.0
     for fold in folds:
         predicted = _interaction(fold.benefits)
         terms.append((predicted * _interaction(scores[:, fold.patients])).sum(axis=0))
@@ -70,7 +71,17 @@ def variation(folds: Sequence[FoldPredictions], scores: Array) -> GainEstimate:
 def rule_gain(folds: Sequence[FoldPredictions], scores: Array) -> GainEstimate:
     """Estimate the value of the rule over giving all the same arm, as a mean of AIPW scores.
 
-    The parameters are those of `variation`.
+    It is the mean of Γ_i(rule's arm) - Γ_i(best single arm) over the evaluation folds.
+
+    Parameters
+    ----------
+    folds : sequence of FoldPredictions
+    scores : (arms, patients) array
+        The doubly robust benefits Γ.
+
+    Returns
+    -------
+    GainEstimate
     """
     gains = np.concatenate(
         [scores[own.ruled, own.patients] - scores[own.alike, own.patients] for own in folds]
@@ -85,5 +96,6 @@ def _interaction(benefits: Array) -> Array:
 
 
 def _with_limits(estimate: float, error: float) -> GainEstimate:
-    margin, p_value = ndtri(0.975) * error, ndtr(-estimate / error) if error else 1.0
+    margin = ndtri(0.975) * error
+    p_value = ndtr(-estimate / error) if error else 1.0
     return GainEstimate._make(map(float, (estimate, estimate - margin, estimate + margin, p_value)))

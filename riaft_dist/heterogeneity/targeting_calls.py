@@ -61,7 +61,8 @@ class TargetingFitter(Fitter):
     """Fits the training folds. Its imputer sees neither outcome nor arm, which would leak."""
 
     def __init__(self, stage: ModelStage) -> None:
-        cohort, seed = stage.cohort, stage.plan.settings.seed
+        cohort = stage.cohort
+        seed = stage.plan.settings.seed
         self.folds = sequential_folds(cohort.arm, stream(seed, Purpose.TARGETING, 1))
         if cohort.incomplete:
             blind = replace(cohort, arm=cohort.arm * 0)
@@ -92,7 +93,9 @@ class TargetingFitter(Fitter):
 
     def _benefits(self, fold: int, training: Array) -> Array:
         """Predict every patient's benefit from a fit to the training rows: (arms, patients)."""
-        stage, settings, codes = self.stage, self.stage.plan.settings, self.stage.observed_codes
+        stage = self.stage
+        settings = self.stage.plan.settings
+        codes = self.stage.observed_codes
         fits = targeting_fits(stage.plan)
         schedule = Schedule(fits.burn_in, fits.draws, min(fits.draws, _KEPT_DRAWS))
         data = DataSet(fold, training, codes.take(training, axis=1), None)

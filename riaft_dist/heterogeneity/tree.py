@@ -29,10 +29,9 @@ class Criterion(NamedTuple):
 
     def __str__(self) -> str:
         if self.levels is not None:
-            one = len(self.levels) == 1
-            return f"{self.variable} " + (
-                f"= {self.levels[0]}" if one else f"in {{{', '.join(self.levels)}}}"
-            )
+            if len(self.levels) == 1:
+                return f"{self.variable} = {self.levels[0]}"
+            return f"{self.variable} in {{{', '.join(self.levels)}}}"
         if self.at_most is None:
             assert self.above is not None
             return f"{self.variable} > {printed(self.above)}"
@@ -67,6 +66,7 @@ def wording(criteria: Sequence[Criterion]) -> str:
 
 
 def path_to(tree: Sequence[Node], index: int) -> list[Criterion]:
+    """List the criteria from the root down to a node."""
     node = tree[index]
     return [] if node.criterion is None else [*path_to(tree, node.parent), node.criterion]
 
@@ -84,10 +84,22 @@ def children(tree: Sequence[Node], index: int) -> list[int]:
 
 
 def supported(tree: Sequence[Node], draws: Array, level: float) -> list[int]:
-    """The nodes to keep, given their mean effects (nodes, draws).
+    """Prune a tree to the splits that the posterior draws support.
 
     A split is supported if the central 1 - level interval for the difference between its two
     sides leaves out zero. The splits above a supported one stay too.
+
+    Parameters
+    ----------
+    tree : sequence of Node
+    draws : (nodes, draws) array
+        Each node's mean effect.
+    level : float
+
+    Returns
+    -------
+    list of int
+        The nodes to keep.
     """
 
     def below(index: int) -> list[int]:
@@ -96,15 +108,14 @@ def supported(tree: Sequence[Node], draws: Array, level: float) -> list[int]:
         difference = draws[sides[0]] - draws[sides[1]]
         against = min((~(difference > 0)).sum(), (~(difference < 0)).sum())
         deeper = [node for side in sides for node in below(side)]
-        return (
-            sides + deeper if deeper or 2 * (against + 1) / (difference.size + 1) <= level else []
-        )
+        tail_probability = 2 * (against + 1) / (difference.size + 1)
+        return sides + deeper if deeper or tail_probability <= level else []
 
     return sorted([0, *below(0)])
 
 
 def shortest_between(low: float, high: float) -> float:
-    """The number with the fewest digits from low up to, but not including, high."""
+    """Find the number with the fewest digits from low up to, but not including, high."""
     first = -math.ceil(math.log10(max(abs(low), abs(high))))
     for digits in range(first, first + 16):
         nearest = round(float(low), digits)
@@ -127,7 +138,20 @@ def node_sums(
 ) -> list[NodeSums]:
     """Sum each pair's effects over the patients in each node of its tree.
 
-    members[pair][imputation] is (nodes, patients), and the imputations own n_draws in turn.
+    Parameters
+    ----------
+    outcomes : sequence of (scales, patients, draws) arrays
+        Under each arm.
+    pairs : sequence of Pair
+    members : nested sequence of (nodes, patients) arrays
+        By pair, then by imputation.
+    n_draws : sequence of int
+        How many of the draws belong to each imputation, in turn.
+
+    Returns
+    -------
+    list of NodeSums
+        One for each pair.
     """
     sums = []
     for (treatment, reference), inside in zip(pairs, members, strict=True):
@@ -139,6 +163,7 @@ def node_sums(
 
 
 def join_node_sums(*blocks: list[NodeSums]) -> list[NodeSums]:
+    """Add up the sums of several blocks of patients."""
     return [
         NodeSums(*(reduce(add, parts) for parts in zip(*pair, strict=True)))
         for pair in zip(*blocks, strict=True)
