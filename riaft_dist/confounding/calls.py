@@ -25,11 +25,11 @@ def run_sensitivity(context: Context, fit: EffectsFit) -> SensitivityFit:
     """Refit under the user's scenarios, and under a grid that spans each arm's tipping points."""
     stage = fit.stage
     grids = tipping_grids(stage, fit.reported)
-    scenarios = {
-        s.name: s for s in chain(given_scenarios(stage.plan, stage.cohort), *grids.values())
-    }
+    given = given_scenarios(stage.plan, stage.cohort)
+    scenarios = {scenario.name: scenario for scenario in chain(given, *grids.values())}
     role = Role(Refitter, (stage, fit.posterior.filled, scenarios))
-    chains, units = defaultdict(list), refits(stage.plan, scenarios)
+    chains = defaultdict(list)
+    units = refits(stage.plan, scenarios)
     for row in run_units(context, "Sensitivity", role, Refitter.run, units, stage.plan.subfolder):
         chains[row["scenario"]].append(row["means"])
     return SensitivityFit(
@@ -41,14 +41,26 @@ def run_sensitivity(context: Context, fit: EffectsFit) -> SensitivityFit:
 
 
 class Refitter(Fitter):
-    """Refits the model's chains, each with its own draw of the propensities and of c."""
+    """Refits the model's chains to log times that are corrected for unmeasured confounding.
+
+    A patient given arm a has log T - Σ_l c(a, l) P(A = l | x, cluster). Each chain has its own draw
+    of the propensities and of the confounding function c.
+
+    Parameters
+    ----------
+    stage : ModelStage
+    filled : sequence of arrays
+        The codes of the missing values, in each imputation of the unadjusted fit.
+    scenarios : mapping of Scenario
+        By name.
+    """
 
     def __init__(
         self, stage: ModelStage, filled: Sequence[Array], scenarios: Mapping[str, Scenario]
     ) -> None:
-        """Take the effects stage's imputations in `filled`, and the scenarios by name."""
         super().__init__(stage)
-        self.filled, self.scenarios = filled, scenarios
+        self.filled = filled
+        self.scenarios = scenarios
 
     def run(self, number: int, name: str, chain: int) -> list[dict[str, Any]]:
         """Refit one chain of a scenario, and return one record of each arm's mean outcomes.

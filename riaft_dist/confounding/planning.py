@@ -20,6 +20,7 @@ _MARGIN = 1.3  # the grid reaches this far past the limit that is farthest from 
 
 
 def given_scenarios(plan: Plan, cohort: Cohort) -> list[Scenario]:
+    """List the scenarios that --confounding gives."""
     return read_scenarios(plan.settings.confounding, cohort.arm_labels, [])
 
 
@@ -28,7 +29,8 @@ def tipping_grids(stage: ModelStage, averages: Array) -> dict[str, list[Scenario
 
     `averages` is (pairs, estimands, scales, 3), as `summarise` gives each effect.
     """
-    arms, farthest = stage.cohort.arm_labels, dict[int, float]()
+    arms = stage.cohort.arm_labels
+    farthest = dict[int, float]()
     for (treatment, _), effect in zip(stage.pairs, averages[:, ATE, LOG_TIME], strict=True):
         farthest[treatment] = max(farthest.get(treatment, 0), effect[UPPER], -effect[LOWER])
     return {
@@ -40,7 +42,8 @@ def tipping_grids(stage: ModelStage, averages: Array) -> dict[str, list[Scenario
 def refit_size(plan: Plan, scenario: Scenario) -> Fits:
     """Size a scenario's refit: more and shorter chains than the stage's, unless they are set."""
     assert plan.effects
-    settings, imputations = plan.settings, plan.imputations
+    settings = plan.settings
+    imputations = plan.imputations
     chains = settings.chains or math.ceil(_CHAINS / imputations)
     if not scenario.fixed:  # too few would not span a range, whatever --chains says
         chains = max(chains, math.ceil(_CHAINS_FOR_RANGES / imputations))
@@ -59,7 +62,9 @@ def refits(plan: Plan, scenarios: dict[str, Scenario]) -> list[dict[str, Any]]:
 
 
 def sensitivity_work(plan: Plan, cohort: Cohort) -> list[Workload]:
-    arms, count = cohort.arm_labels, plan.imputations
+    """Count the work of the refits, under the given scenarios and those of the tipping grids."""
+    arms = cohort.arm_labels
+    count = plan.imputations
     scenarios = [*given_scenarios(plan, cohort), *grid_for(0, arms, 1) * (len(arms) - 1)]
     sizes = [refit_size(plan, scenario) for scenario in scenarios if scenario.limits.any()]
     refitting = [

@@ -44,7 +44,10 @@ class Scenario(NamedTuple):
 
 
 def prognosis(arm: int, n_arms: int) -> Array:
-    """The pattern in which that arm's patients would live longer by 1 under any arm."""
+    """Make the c, (arms, arms), under which that arm's patients have log times longer by 1.
+
+    They would have them under any arm: c(arm, l) = 1 and c(l, arm) = -1 for every other l.
+    """
     given = (np.arange(n_arms) == arm).astype(float)
     return given[:, None] - given
 
@@ -64,7 +67,8 @@ def read_scenarios(
     for clause in clauses:
         names, _, values = clause.rpartition("=")
         try:
-            place, limits = _arms_of(names, arms), list(dict.fromkeys(_limits(values)))
+            place = _arms_of(names, arms)
+            limits = list(dict.fromkeys(_limits(values)))
         except ValueError as error:
             raise InputError(f"--confounding cannot be {clause!r}: {error}. {_FORMS}") from None
         if parts.setdefault(place, limits) is not limits:

@@ -24,6 +24,8 @@ _SCENARIO_TEXT = ("scenario", *PAIR, "scale", "conclusion")
 
 
 class SensitivityFit(NamedTuple):
+    """The unadjusted fit, and each arm's mean outcomes under each scenario."""
+
     effects: EffectsFit
     scenarios: dict[str, Scenario]
     grids: dict[str, list[str]]  # by arm: the scenarios from which its tipping points are read
@@ -47,14 +49,25 @@ def _conclusion(lower: float, upper: float) -> str:
 
 
 def curve(table: pd.DataFrame, grid: Sequence[str], treatment: str, reference: str) -> pd.DataFrame:
-    """A pair's effect on log time along its grid, by strength."""
+    """Take the rows of a pair's effect on log time along its grid, sorted by strength."""
     rows = (table.treatment == treatment) & (table.reference == reference)
     rows &= (table.scale == "log_time") & table.scenario.isin([UNADJUSTED, *grid])
     return table[rows].sort_values("strength")
 
 
 def crossing(x: Array, y: Array) -> float:
-    """Where the line through the points is zero, nearest to x = 0; NaN if it never is."""
+    """Find the zero of a piecewise linear curve that is nearest to x = 0.
+
+    Parameters
+    ----------
+    x, y : (points,) arrays
+        Sorted by x.
+
+    Returns
+    -------
+    float
+        NaN if the curve never changes sign.
+    """
     i = np.flatnonzero((y[:-1] > 0) != (y[1:] > 0))
     zeros = x[i] + (x[i + 1] - x[i]) * y[i] / (y[i] - y[i + 1])
     return float(min(zeros, key=abs, default=np.nan))
@@ -66,7 +79,8 @@ def _corrected_effects(refits: SensitivityFit) -> pd.DataFrame:
     `strength` is the bias that a scenario implies for a pair's ATE on log time. Every scenario
     takes the doubly robust correction of the unadjusted estimate, and of each of its limits.
     """
-    fit, scenarios = refits.effects, refits.scenarios
+    fit = refits.effects
+    scenarios = refits.scenarios
     arms = fit.stage.cohort.arm_labels
     shares = np.bincount(fit.stage.cohort.arm) / fit.stage.cohort.size
     rows = []
@@ -101,9 +115,8 @@ def _tipping_points(refits: SensitivityFit) -> pd.DataFrame:
 def tipping_records(table: pd.DataFrame, grids: Mapping[str, list[str]]) -> list[TippingPoint]:
     """Turn the table into the summary's entries, one for each pair."""
     records = []
-    for (treatment, reference, conclusion), rows in table.groupby(
-        [*PAIR, "conclusion"], sort=False
-    ):
+    by_pair = table.groupby([*PAIR, "conclusion"], sort=False)
+    for (treatment, reference, conclusion), rows in by_pair:
         found = rows.dropna(subset="strength").set_index("limit").strength
         records.append(
             TippingPoint(

@@ -1,5 +1,6 @@
 """Whether the chains have mixed, and how far another seed would move what they estimate."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -62,7 +63,8 @@ def convergence(
         with np.errstate(all="ignore"):
             r_hats = np.nan_to_num(array_stats.rhat(trace), nan=99, posinf=99)  # a stuck chain
             sizes = np.nan_to_num(array_stats.ess(trace))
-        r_hat, ess = float(np.median(r_hats)), float(sizes.sum())
+        r_hat = float(np.median(r_hats))
+        ess = float(sizes.sum())
         mixed = r_hat <= MAX_R_HAT and ess >= MIN_ESS
         worst = float(r_hats.max())
         rows.append(Mixing(quantity=name, mixed=mixed, r_hat=r_hat, r_hat_worst=worst, ess=ess))
@@ -84,18 +86,18 @@ def _warning(rows: list[Mixing]) -> str:
         signs.append(f"R-hat reaches {r_hat:.3f}, above {MAX_R_HAT}")
     if (ess := min(row.ess for row in poor)) < MIN_ESS:
         signs.append(f"the effective sample size is {ess:.0f}, below {MIN_ESS}")
-    comfort = ""
+    reassurance = ""
     if effects_mixed(rows):
-        comfort = "The average effects have mixed well. "
+        reassurance = "The average effects have mixed well. "
     elif effects_mixed(rows, ON_SURVIVAL):
-        comfort = (
+        reassurance = (
             "The average effects on survival have mixed well. Expected log time also depends "
             "on what happens after follow-up ends: if most patients outlive it, quote survival "
             "or RMST. "
         )
     return (
         f"The chains have not mixed well for {listing(row.quantity for row in poor)}: "
-        f"{', and '.join(signs)}. {comfort}{_REMEDY}"
+        f"{', and '.join(signs)}. {reassurance}{_REMEDY}"
     )
 
 
@@ -117,7 +119,7 @@ def monte_carlo_error(points: Array, draws: Array, imputations: int) -> float:
     float
         The largest ratio over the leading axes.
     """
-    count = imputations * -(-_FEWEST_BATCHES // imputations)
+    count = imputations * math.ceil(_FEWEST_BATCHES / imputations)
     if points.shape[-1] < count:
         return 1.0
     means = np.array([batch.mean(axis=-1) for batch in np.array_split(points, count, axis=-1)])

@@ -97,9 +97,20 @@ class Fitter(Imputer[ModelStage]):
         return [self._sample(data, chain) for chain in chains]
 
     def mean_outcomes(self, data: DataSet, draws: Draws) -> Array:
-        """Average each arm's outcomes over the cohort: (arms, scales, draws)."""
+        """Average each arm's outcomes over the cohort, by the g-formula without a correction.
+
+        Parameters
+        ----------
+        data : DataSet
+        draws : Draws
+
+        Returns
+        -------
+        (arms, scales, draws) array
+        """
         assert data.cohort_codes is not None
-        stage, cohort = self.stage, self.stage.cohort
+        stage = self.stage
+        cohort = self.stage.cohort
         sums = np.zeros((stage.form.n_arms, len(stage.scales), draws.size))
         for block in stage.blocks:
             codes = data.cohort_codes[:, block]
@@ -108,7 +119,9 @@ class Fitter(Imputer[ModelStage]):
         return sums / cohort.size
 
     def _sample(self, data: DataSet, chain: int) -> Sample:
-        plan, fits = self.stage.plan, self.stage.fits
+        """Run one chain, and keep more draws for its traces than for the pooled posterior."""
+        plan = self.stage.plan
+        fits = self.stage.fits
         n_chains = plan.first_imputations * fits.chains
         pooled = pooled_schedule(fits.burn_in, fits.draws, n_chains, plan.pool)
         halved = plan.is_lean and n_chains >= _MANY_CHAINS
@@ -123,7 +136,9 @@ class Fitter(Imputer[ModelStage]):
     def _traced(self, data: DataSet, draws: Draws) -> tuple[Array, Array]:
         """Average the first scale and survival under each arm, with as little work as will do."""
         assert data.cohort_codes is not None
-        stage, cohort, form = self.stage, self.stage.cohort, self.stage.form
+        stage = self.stage
+        cohort = self.stage.cohort
+        form = self.stage.form
         if not stage.kind.has_log_time:
             means = self.mean_outcomes(data, draws)
             return means[:, 0], means[:, EVENT_FREE]

@@ -57,9 +57,13 @@ def new_chain(
         time_basis = make_transformation_basis(
             form.transformation, outcome.log_time, prior.centre, form.n_arms
         )
-        directions = make_propensity_covariates(form.basis, codes, cluster_sizes, form.n_arms)
+        propensity_covariates = make_propensity_covariates(
+            form.basis, codes, cluster_sizes, form.n_arms
+        )
         hyper = default_hyperprior(prior, form.basis, time_basis, outcome)
-        chain = FlexibleChain(design, prior, n_trees, bins, time_basis, directions, hyper)
+        chain = FlexibleChain(
+            design, prior, n_trees, bins, time_basis, propensity_covariates, hyper
+        )
     if form.slopes:
         chain.add_slopes(form.slopes.at(codes))
     return chain
@@ -68,7 +72,8 @@ def new_chain(
 @cache
 def load_kernels(flexible: bool = False) -> None:
     """Compile a model's kernels, or load them from the cache, by a fit to two rows."""
-    values, prior = np.array([[0.0], [1.0]]), Prior(0.0, 1.0, 1.0, 3.0, 1.0)
+    values = np.array([[0.0], [1.0]])
+    prior = Prior(0.0, 1.0, 1.0, 3.0, 1.0)
     outcome = Outcome.from_log_times(np.array([0.0, 1.0]), np.array([True, False]))
     form = ModelForm(make_rules(values, [2]), 2)
     if flexible:

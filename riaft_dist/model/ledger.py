@@ -1,4 +1,4 @@
-"""A stage as a graph, impute(b) -> fits(b), with what it has finished in any attempt."""
+"""The graph of a stage's imputations and fits, and the checkpoints of the finished ones."""
 
 import math
 from abc import ABC, abstractmethod
@@ -36,14 +36,18 @@ class StageLedger(ABC, Generic[S]):
     """Keeps a stage's finished imputations and fits, and saves them as checkpoints.
 
     Each data set has an imputation, and `width` fits that are numbered from 0.
-    Whatever is finished lives with the driver, which no lost node ends.
+    The driver holds whatever is finished, so a lost node loses none of it. Checkpoints of
+    imputations are stored under "gaps/".
     """
 
     noun: str  # for one of a data set's fits
     fitter: type[Imputer[S]]  # what each actor holds
 
     def __init__(self, context: Context, stage: S, width: int, name: str) -> None:
-        self.context, self.stage, self.width, self.name = context, stage, width, name
+        self.context = context
+        self.stage = stage
+        self.width = width
+        self.name = name
         self._advance: Callable[[int], object] = lambda _: None
         self._n_completed = 0  # data sets, by earlier calls of `complete`
         # The covariates of the effects stage may follow from the selection, so they are named.
@@ -69,8 +73,10 @@ class StageLedger(ABC, Generic[S]):
     ) -> None:
         """Impute those data sets, and give their batches to `fit`, a method of the `fitter`."""
         schedule = FitSchedule(self, Imputer.impute, fit, batches)
-        count, title = self.stage.plan.imputations, self.name.capitalize()
-        total, self._n_completed = (count - self._n_completed) * self.width, count
+        count = self.stage.plan.imputations
+        title = self.name.capitalize()
+        total = (count - self._n_completed) * self.width
+        self._n_completed = count
         done = total - sum(len(batch) for own in batches.values() for batch in own)
         with self.context.progress.stage(title, total, unit, done) as self._advance:
             self.context.executor.run(Role(self.fitter, (self.stage,)), schedule)
@@ -131,7 +137,8 @@ class PosteriorLedger(StageLedger[ModelStage]):
     def posterior(self) -> Posterior:
         """Run the chains that are missing, and pool the draws of all."""
         self.complete(Fitter.samples, self.batches(1), "chain")
-        stage, numbers = self.stage, range(self.stage.plan.imputations)
+        stage = self.stage
+        numbers = range(self.stage.plan.imputations)
         samples = [[self.fits[b][c] for c in range(self.width)] for b in numbers]
         fits = stage.fits
         n_chains = len(numbers) * fits.chains

@@ -126,7 +126,8 @@ class Pooling:
         Those results are tuples of arrays, of the type `kind`. Long steps that are not saved may
         run `beside` them, and their handles are returned apart.
         """
-        executor, checkpoints = self.context.executor, self.context.checkpoints
+        executor = self.context.executor
+        checkpoints = self.context.checkpoints
         # A chain that is redone on another CPU gives other draws, and so outdates saved steps.
         digest = hashlib.sha256(self.posterior.traces.as_rows().tobytes()).hexdigest()[:16]
         prefix = f"{folder}/{digest}/"
@@ -145,4 +146,8 @@ class Pooling:
 def _in_turns(long: Steps, short: Steps) -> Steps:
     """Put two short steps after each long one. On threads, two long ones would vie for the GIL."""
     others = iter(short.items())
-    return dict([*(step for own in long.items() for step in (own, *islice(others, 2))), *others])
+    steps: Steps = {}
+    for name, step in long.items():
+        steps[name] = step
+        steps.update(islice(others, 2))
+    return steps | dict(others)

@@ -46,7 +46,7 @@ class Layout(NamedTuple):
 
     fitted: Array
     imputed: Array  # they begin with the fitted ones
-    training: Array  # the places among those from which the imputer learns
+    training: Array  # the places, among the imputed, of the rows that the imputer is fitted to
 
 
 @dataclass(frozen=True)
@@ -238,7 +238,8 @@ class ModelStage(Stage):
         return super().working_bytes + _BYTES_PER_BLOCK_DRAW * cells * self.plan.pool
 
     def _slope_basis(self) -> SlopeBasis | None:
-        settings, cohort = self.plan.settings, self.cohort
+        settings = self.plan.settings
+        cohort = self.cohort
         if not settings.random_slopes:
             return None
         named = [j for j, name in enumerate(cohort.names) if name in settings.slope_covariates]

@@ -30,16 +30,26 @@ def summarise(draws: Array) -> Array:
     """
     ordered = np.sort(draws)  # vectorised, and so quicker than the selection in np.quantile
     position = np.array([0.025, 0.975]) * (draws.shape[-1] - 1)
-    low, high = (
-        ordered[..., np.floor(position).astype(int)],
-        ordered[..., np.ceil(position).astype(int)],
-    )
+    low = ordered[..., np.floor(position).astype(int)]
+    high = ordered[..., np.ceil(position).astype(int)]
     lower, upper = np.moveaxis(low + (high - low) * (position % 1), -1, 0)
     return np.array([draws.mean(axis=-1), lower, upper])
 
 
 def summarise_about(points: Array, draws: Array) -> Array:
-    """Summarise as `summarise` does, with the mean of `points` for the estimate."""
+    """Summarise as `summarise` does, but take the estimate from other draws than the limits.
+
+    Parameters
+    ----------
+    points : (..., draws) array
+        Their mean is the estimate.
+    draws : (..., draws) array
+        These give the limits, which are widened if need be to hold the estimate.
+
+    Returns
+    -------
+    (3, ...) array
+    """
     found = summarise(draws)
     found[ESTIMATE] = points.mean(axis=-1)
     found[LOWER] = np.minimum(found[LOWER], found[ESTIMATE])

@@ -17,7 +17,7 @@ from riaft_dist.planning.plan import Fits, Plan
 T = TypeVar("T")
 Measure = Literal[
     "imputation",  # of one data set
-    "selection tree",  # one tree's update in a sweep, and so the next two
+    "selection tree",  # one tree's update in a sweep, as are the next two
     "plain tree",
     "flexible tree",
     "evaluation",  # of one patient under one arm, in one draw

@@ -11,9 +11,11 @@ from riaft_dist.sampler.draws import POOL_SIZE
 
 Command = Literal["analyze", "select", "effects", "sensitivity", "validate"]
 WITH_EFFECTS = ("analyze", "effects", "sensitivity")
-BOOTSTRAPS, _BOOTSTRAPS_IN_A_FOLD = 100, 20
+BOOTSTRAPS = 100
+_BOOTSTRAPS_IN_A_FOLD = 20
 _FEWER = ((0.1, 8), (1 / 3, 16))  # below that share of incomplete rows, so many imputations
-_LEAN_POOL, _POOL_OF_MANY_ROWS = 1000, 500
+_LEAN_POOL = 1000
+_POOL_OF_MANY_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Fits:
 
 @dataclass(frozen=True)
 class Plan:
+    """A run's settings, with every open choice filled in, and the size of each stage's fits."""
+
     settings: Settings
     imputations: int
     selection: Fits | None  # None where the stage does not run
@@ -79,7 +83,10 @@ def overridden(fits: Fits, settings: Settings) -> Fits:
 
 
 def usual_imputations(command: Command, settings: Settings, cohort: Cohort) -> int:
-    """Choose fewer imputations where few rows have gaps. A vote's shares need all of them."""
+    """Choose the number of imputations: fewer where few rows have missing values.
+
+    A vote needs all of them, because it counts how often each variable is selected.
+    """
     if command == "validate":
         return _BOOTSTRAPS_IN_A_FOLD
     if settings.preset == "paper" or settings.decision == "vote" or settings.pi == "cv":

@@ -26,7 +26,8 @@ REVISIONS = {
 
 def revisions_of(plan: Plan) -> Revisions:
     """List the methods behind each stage that the plan runs."""
-    stages, selecting = {}, ["imputation", "plain model", "selection"]
+    stages = {}
+    selecting = ["imputation", "plain model", "selection"]
     if plan.settings.null == "conditional":
         selecting.append("conditional null")
     if plan.selection:

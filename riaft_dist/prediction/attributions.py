@@ -1,8 +1,9 @@
-"""Attributions: each variable's share in a prediction's distance from the cohort's mean.
+"""Attributions: how much each variable moves a prediction away from the cohort's mean.
 
-They are Shapley values, by sampling orders (Štrumbelj and Kononenko 2014). A like patient of the
-cohort takes on this one's values in a random order, and each variable is credited with what its
-turn changes. A saved model holds no patients, so the cohort is made again from its copula.
+They are Shapley values, estimated by sampling permutations (Štrumbelj and Kononenko 2014). A
+background patient takes on this one's values in a random order, and each variable is credited with
+the change that it makes. A saved model holds no patients, so the background is drawn from its
+copula.
 """
 
 import numpy as np
@@ -18,23 +19,40 @@ from riaft_dist.prediction.new_patients import NewPatients
 from riaft_dist.sampler.draws import Draws, thinned
 from riaft_dist.sampler.predictive import distributions_at
 
-_COHORT, _ORDERS = 2048, 64
-_DRAWS, _DRAWS_FOR_THE_MEAN = 100, 500
+_COHORT = 2048
+_ORDERS = 64
+_DRAWS = 100
+_DRAWS_FOR_THE_MEAN = 500
 _ROWS_AT_ONCE = 8192
 
 
 def attributions(
     model: Model, patients: NewPatients, horizon: float, predicted: pd.DataFrame
 ) -> pd.DataFrame:
-    """Give each row of the predictions once for each variable, with `share` and `cohort_mean`."""
+    """Attribute each prediction to the covariates and the cluster, by their Shapley values.
+
+    Parameters
+    ----------
+    model : Model
+    patients : NewPatients
+    horizon : float
+    predicted : DataFrame
+        As `predictions` gives it.
+
+    Returns
+    -------
+    DataFrame
+        Each of its rows once for each variable. The attributions, in `share`, add up to the
+        estimate less `cohort_mean`.
+    """
     header = model.header
     explainer = _ShapleyValues(model, horizon - (header.landmark or 0))
     names = [*(covariate.name for covariate in header.covariates), *filter(None, [header.cluster])]
-    found = explainer.shares(patients)[..., : len(names)]
+    found = explainer.attributions(patients)[..., : len(names)]
     found = found.reshape(len(predicted), len(names))
     means = np.tile(explainer.means.ravel(), len(patients.values))
 
-    # What sampling left over goes to the variables in proportion, so that the shares add up.
+    # The sampling error is spread over the variables in proportion, so that attributions add up.
     sizes = np.abs(found) + 1e-12
     left = predicted.estimate.to_numpy() - means - found.sum(axis=1)
     found += left[:, None] * sizes / sizes.sum(axis=1, keepdims=True)
@@ -45,17 +63,21 @@ def attributions(
 
 
 class _ShapleyValues:
-    """A patient is a column of codes, in which the cluster takes the place of the arm."""
+    """Estimates Shapley values against a background cohort, with antithetic permutations.
+
+    A patient is a column of codes, in which the cluster takes the place of the arm.
+    """
 
     def __init__(self, model: Model, horizon: float) -> None:
         header = model.header
-        self.forecaster, self.horizon = Forecaster.of(model), horizon
+        self.forecaster = Forecaster.of(model)
+        self.horizon = horizon
         self.pairs = arm_pairs(len(header.arms), header.arms.index(header.reference))
         self.draws = thinned(self.forecaster.draws, _DRAWS)
         rng = stream(header.seed, Purpose.PREDICT, 3)
 
-        nobody = np.full((1, len(header.covariates)), np.nan)
-        cohort = self.forecaster.completions(nobody, _COHORT)[..., 0].T.astype(int)
+        all_missing = np.full((1, len(header.covariates)), np.nan)
+        cohort = self.forecaster.imputations(all_missing, _COHORT)[..., 0].T.astype(int)
         sizes = np.cumsum(header.cluster_sizes or [1] * max(len(header.clusters), 1))
         cohort[-1] = sizes.searchsorted((rng.permutation(_COHORT) + 0.5) * sizes[-1] / _COHORT)
         outcomes = self._outcomes(cohort, thinned(self.forecaster.draws, _DRAWS_FOR_THE_MEAN))
@@ -67,14 +89,15 @@ class _ShapleyValues:
         # Neighbours take opposite orders, whose errors largely cancel.
         self.turns = np.stack([turns, len(cohort) - 1 - turns], axis=1).reshape(_ORDERS, -1).T
 
-    def shares(self, patients: NewPatients) -> Array:
+    def attributions(self, patients: NewPatients) -> Array:
         """Compute (patients, arms and then pairs, scales, covariates and then the cluster)."""
         count = len(self.starts)
         taken = self.turns[:, None, :, None] < np.arange(count + 1)
-        size, parts = max(1, _ROWS_AT_ONCE // taken[0].size), []
+        size = max(1, _ROWS_AT_ONCE // taken[0].size)
+        parts = []
         for start in range(0, len(patients.values), size):
             rows = slice(start, start + size)
-            own = self.forecaster.completions(patients.values[rows], _ORDERS).astype(int)
+            own = self.forecaster.imputations(patients.values[rows], _ORDERS).astype(int)
             own[:, -1] = patients.cluster[rows]
             mixed = np.where(
                 taken, own.transpose(1, 2, 0)[..., None], self.starts[:, None, :, None]

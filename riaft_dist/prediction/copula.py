@@ -1,4 +1,4 @@
-"""Plausible values for a new patient's gaps, from a Gaussian copula of the covariates' codes.
+"""Imputation of new patients' missing values, from a Gaussian copula of the covariates' codes.
 
 The run's own imputer copies values from patients, whom a saved model must not hold. This keeps
 only each code's frequency and one covariance matrix.
@@ -25,6 +25,8 @@ COPULA_ROWS = 50_000
 
 
 class Copula(NamedTuple):
+    """The covariates' marginal distributions, and the covariance of their `_features`."""
+
     frequencies: tuple[Array, ...]  # for each variable, the share of each code
     covariance: Array  # of the features
 
@@ -46,6 +48,19 @@ def feature_count(frequencies: Sequence[Array], categorical: Sequence[bool]) -> 
 
 
 def fit_copula(codes: Array, n_codes: Sequence[int], categorical: Sequence[bool]) -> Copula:
+    """Estimate each variable's frequencies, and the covariance of their features with a ridge.
+
+    Parameters
+    ----------
+    codes : (variables, patients) array
+        With no missing value.
+    n_codes : sequence of int
+    categorical : sequence of bool
+
+    Returns
+    -------
+    Copula
+    """
     counts = (np.bincount(row, minlength=n) + 0.01 for row, n in zip(codes, n_codes, strict=True))
     frequencies = tuple(count / count.sum() for count in counts)
     tables = map(_features, frequencies, categorical)
@@ -60,28 +75,43 @@ def draw_missing(
     copula: Copula,
     categorical: Sequence[bool],
     codes: Array,
-    gaps: Array,
+    missing: Array,
     count: int,
     rng: Generator,
 ) -> Array:
-    """Draw `count` completions of codes (variables, patients), where `gaps` marks the unknown.
+    """Impute missing values from their conditional distribution under the copula.
 
     A patient's variables are drawn in turn, each given those known or drawn before. All patients
     share the random numbers, so that nobody's prediction depends on who else is in the file.
+
+    Parameters
+    ----------
+    copula : Copula
+    categorical : sequence of bool
+    codes : (variables, patients) array
+    missing : (variables, patients) array of bool
+    count : int
+        The number of imputations.
+    rng : Generator
+
+    Returns
+    -------
+    (count, variables, patients) array
     """
     filled = np.repeat(codes[None], count, axis=0)
-    if not gaps.any():
+    if not missing.any():
         return filled
     tables = list(map(_features, copula.frequencies, categorical))
     owner = np.repeat(np.arange(len(tables)), [table.shape[1] for table in tables])
     from scipy.stats import qmc  # slow to import
 
-    # Evenly spread points stand in well for many random ones.
+    # A few quasi-random points do as well as many random ones.
     uniforms = qmc.Sobol(len(tables), rng=rng).random_base2((count - 1).bit_length())[:count].T
     precision = np.linalg.inv(copula.covariance)
-    patterns, kind = np.unique(gaps.T, axis=0, return_inverse=True)
+    patterns, kind = np.unique(missing.T, axis=0, return_inverse=True)
     for number in np.flatnonzero(patterns.any(axis=1)):
-        patients, unknown = np.flatnonzero(kind == number), patterns[number][owner]
+        patients = np.flatnonzero(kind == number)
+        unknown = patterns[number][owner]
         features = np.hstack(
             [table[row] for table, row in zip(tables, codes[:, patients], strict=True)]
         )
@@ -92,8 +122,10 @@ def draw_missing(
             own = owner[unknown] == j
             spread = covariance[np.ix_(own, own)]
             alone = copula.covariance[np.ix_(owner == j, owner == j)]
-            chances = _chances(copula.frequencies[j], tables[j], mean[..., own], spread, alone)
-            drawn = (chances.cumsum(axis=-1)[..., :-1] < uniform[:, None, None]).sum(axis=-1)
+            probabilities = _conditional_probabilities(
+                copula.frequencies[j], tables[j], mean[..., own], spread, alone
+            )
+            drawn = (probabilities.cumsum(axis=-1)[..., :-1] < uniform[:, None, None]).sum(axis=-1)
             filled[:, j, patients] = drawn
             gain = np.linalg.solve(spread, covariance[own])
             mean = mean + (tables[j][drawn] - mean[..., own]) @ gain
@@ -101,7 +133,9 @@ def draw_missing(
     return filled
 
 
-def _chances(frequency: Array, table: Array, mean: Array, spread: Array, alone: Array) -> Array:
+def _conditional_probabilities(
+    frequency: Array, table: Array, mean: Array, spread: Array, alone: Array
+) -> Array:
     """Compute each code's probability, given the other variables.
 
     It is proportional to the code's frequency, times the normal density of its features given the

@@ -34,7 +34,22 @@ class EstimatorFit(NamedTuple):
 def fit_estimator(
     cohort: Cohort, fits: Fits, model: str, seed: int, n_jobs: int | None
 ) -> EstimatorFit:
-    """Run the chains, on threads. Where values are missing, each has an imputation of its own."""
+    """Run the chains, on threads. Where values are missing, each has an imputation of its own.
+
+    Parameters
+    ----------
+    cohort : Cohort
+        Without arms.
+    fits : Fits
+    model : {"flexible", "plain"}
+    seed : int
+    n_jobs : int or None
+        The number of threads, as joblib reads it.
+
+    Returns
+    -------
+    EstimatorFit
+    """
     settings = Settings.model_validate({"model": model, "seed": seed, "effects_rows": "original"})
     plan = Plan(settings, fits.chains if cohort.incomplete else 1, None, fits)
     stage = ModelStage.of(plan, fits, replace(cohort, arm_labels=("",)))

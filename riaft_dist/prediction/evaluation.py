@@ -17,13 +17,29 @@ from riaft_dist.prediction.measures import MEASURES, PredictedRisks
 from riaft_dist.survival.nonparametric import observed_at
 
 FEWEST_EVENTS = 10  # by the horizon, for a cluster to have measures of its own
-_GROUPS, _GROUPS_IN_A_CLUSTER = 50, 20
-_EVENTS_PER_BIN, _MOST_BINS = 15, 10
+_GROUPS = 50
+_GROUPS_IN_A_CLUSTER = 20
+_EVENTS_PER_BIN = 15
+_MOST_BINS = 10
 _BOUNDS = {"harrell_c": 1, "uno_c": 1, "brier": 1, "observed_over_expected": np.inf}  # from 0
 FEWEST_CLUSTERS = 10  # with fewer, intervals are for these clusters, and patients are left out
 
 
 def evaluation_tables(cohort: Cohort, risk: Array, horizon: float) -> dict[str, pd.DataFrame]:
+    """Tabulate the discrimination, calibration and net benefit of predicted risks.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    risk : (patients,) array
+        The predicted probability of the event by the horizon.
+    horizon : float
+
+    Returns
+    -------
+    dict of DataFrame
+        "evaluation", overall and by cluster; "calibration"; and "net_benefit".
+    """
     risks = PredictedRisks(cohort.outcome, risk, horizon)
     groups = jackknife_groups(cohort.cluster, _GROUPS, stream(0, Purpose.FOLDS))
     rows = list(_rows(None, risks, risks.observed, groups))
@@ -42,11 +58,12 @@ def evaluation_tables(cohort: Cohort, risk: Array, horizon: float) -> dict[str, 
 def _rows(
     label: str | None, risks: PredictedRisks, threshold: float, groups: Array
 ) -> Iterator[Any]:
-    events, found = int(risks.had_event.sum()), np.full((len(INTERVAL), len(MEASURES)), np.nan)
+    events = int(risks.had_event.sum())
+    found = np.full((len(INTERVAL), len(MEASURES)), np.nan)
     if events >= FEWEST_EVENTS:
         found = with_limits(lambda kept: risks.among(kept).measures(threshold), groups)
     for name, limits in zip(MEASURES, found.T, strict=True):
-        if name == "observed_over_expected":  # its errors are in proportion
+        if name == "observed_over_expected":  # its limits are on the log scale
             limits = limits[0] * np.exp(limits / limits[0] - 1)
         bounded = limits.clip(0, _BOUNDS[name]) if name in _BOUNDS else limits
         yield label, risks.risk.size, events, name, *bounded
@@ -77,7 +94,8 @@ def _net_benefit(risks: PredictedRisks, groups: Array) -> pd.DataFrame:
 
 def deal_clusters(cluster: Array, weights: Array, count: int, rng: Generator) -> Array:
     """Give each patient a group. Clusters stay whole, and the groups' weights come out even."""
-    totals, loads = np.bincount(cluster, weights), np.zeros(count)
+    totals = np.bincount(cluster, weights)
+    loads = np.zeros(count)
     groups = np.empty(totals.size, int)
     for own in np.argsort(-totals * rng.uniform(0.5, 1, totals.size)):
         groups[own] = loads.argmin()
@@ -94,9 +112,26 @@ def jackknife_groups(cluster: Array, most: int, rng: Generator) -> Array:
 
 
 def with_limits(measure: Callable[[Array], Array], groups: Array) -> Array:
-    """Compute a measure of the marked patients, with its 95% limits on a new first axis."""
+    """Compute a measure with its 95% limits, by the delete-a-group jackknife.
+
+    For g groups the variance is (g - 1) / g Σ (θ_without k - θ)², and the limits are from Student's
+    t with g - 1 degrees of freedom.
+
+    Parameters
+    ----------
+    measure : callable
+        From a (patients,) array of bool, which marks those to use, to an array of any shape.
+    groups : (patients,) array of int
+
+    Returns
+    -------
+    (3, ...) array
+        The estimate, the lower limit and the upper limit.
+    """
     labels = np.unique(groups)
     whole = measure(np.ones(groups.size, bool))
-    moves = np.array([measure(groups != label) - whole for label in labels])
-    margin = stdtrit(labels.size - 1, 0.975) * np.sqrt((labels.size - 1) * (moves**2).mean(axis=0))
+    deviations = np.array([measure(groups != label) - whole for label in labels])
+    margin = stdtrit(labels.size - 1, 0.975) * np.sqrt(
+        (labels.size - 1) * (deviations**2).mean(axis=0)
+    )
     return np.array([whole, whole - margin, whole + margin])

@@ -1,4 +1,4 @@
-"""The laws of new patients' times, over their gaps and the clusters that the model has not seen."""
+"""New patients' conditional survival distributions, with missing values and new clusters."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -15,12 +15,25 @@ from riaft_dist.sampler.draws import Draws, by_cause, join_draws, of_causes, tak
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.predictive import distributions_at, pooled_distributions
 
-_COMPLETIONS = 64  # of a patient with gaps; each serves its share of the draws
+_IMPUTATIONS = 64  # of a patient with missing values; each serves its share of the draws
 _BLOCK = 512
 
 
 class Forecaster:
-    """Values are (patients, covariates), with NaN in the gaps. Cluster -1 is a new one."""
+    """The posterior predictive distribution of new patients' times.
+
+    The methods take values of shape (patients, covariates), with NaN where one is missing. Cluster
+    -1 is a new one.
+
+    Parameters
+    ----------
+    form : ModelForm
+    draws : Draws
+    copula : Copula or None
+        Without one, no value may be missing.
+    categorical : sequence of bool
+    seed : int
+    """
 
     def __init__(
         self,
@@ -30,8 +43,10 @@ class Forecaster:
         categorical: Sequence[bool],
         seed: int,
     ) -> None:
-        """Without a copula, there must be no gaps."""
-        self.form, self.copula, self.categorical, self.seed = form, copula, categorical, seed
+        self.form = form
+        self.copula = copula
+        self.categorical = categorical
+        self.seed = seed
         rng = stream(seed, Purpose.PREDICT, 0)
         self.draws = of_causes([_with_new_cluster(own, rng) for own in by_cause(draws)])
 
@@ -47,36 +62,34 @@ class Forecaster:
         for start in range(0, len(values), _BLOCK):
             rows = slice(start, start + _BLOCK)
             if np.isnan(values[rows]).any():
-                completed = self.completions(values[rows], len(self._parts))
-                yield (
-                    rows,
-                    pooled_distributions(self.form, self._parts, list(completed), cluster[rows]),
-                )
+                imputed = list(self.imputations(values[rows], len(self._parts)))
+                yield rows, pooled_distributions(self.form, self._parts, imputed, cluster[rows])
             else:
-                (codes,) = self.completions(values[rows], 1)
+                (codes,) = self.imputations(values[rows], 1)
                 yield rows, distributions_at(self.form, self.draws, codes, cluster[rows])
 
     def draws_for(self, values: Array) -> Draws:
         """Give the draws in the order that the distributions of a block with these values have."""
         return join_draws(self._parts) if np.isnan(values).any() else self.draws
 
-    def completions(self, values: Array, count: int) -> Array:
-        """Draw the patients' codes, which end in an arm: (count, variables, patients)."""
+    def imputations(self, values: Array, count: int) -> Array:
+        """Impute the patients' codes, which end in an arm: (count, variables, patients)."""
         arm = np.zeros(len(values))
         codes = self.form.rules.encode(np.column_stack([np.nan_to_num(values), arm]))
-        completed, gaps = np.repeat(codes[None], count, axis=0), np.isnan(values).T
-        if gaps.any():
+        imputed = np.repeat(codes[None], count, axis=0)
+        missing = np.isnan(values).T
+        if missing.any():
             assert self.copula
             rng = stream(self.seed, Purpose.PREDICT, 1)
-            completed[:, :-1] = draw_missing(
-                self.copula, self.categorical, codes[:-1], gaps, count, rng
+            imputed[:, :-1] = draw_missing(
+                self.copula, self.categorical, codes[:-1], missing, count, rng
             )
-        return completed
+        return imputed
 
     @cached_property
     def _parts(self) -> list[Draws]:
         size = self.draws.size
-        count = min(_COMPLETIONS, size)
+        count = min(_IMPUTATIONS, size)
         return [take_draws(self.draws, np.arange(k, size, count)) for k in range(count)]
 
 

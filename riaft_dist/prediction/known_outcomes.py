@@ -33,9 +33,11 @@ def read_known(
     )
     for_outcome = {"cluster": None, "treatment": None, "covariates": ()}
     prepared = prepare_cohort(source, settings.model_copy(update=for_outcome), warnings)
-    cohort, table = prepared.cohort, prepared.table
+    cohort = prepared.cohort
+    table = prepared.table
     table = replace(table, frame=table.frame.loc[cohort.rows])
-    cells, patients = Cells(table, settings), patients_in(header, table, settings, warnings)
+    cells = Cells(table, settings)
+    patients = patients_in(header, table, settings, warnings)
 
     if not (name := find_name(settings.treatment or "", table.frame.columns)):
         raise InputError(
@@ -71,7 +73,20 @@ def read_known(
 
 
 def own_risks(model: Model, patients: NewPatients, arm: Array, horizon: float) -> Array:
-    """Predict each patient's chance of the event by the horizon."""
+    """Predict each patient's probability of an event by the horizon, under the arm that they got.
+
+    Parameters
+    ----------
+    model : Model
+    patients : NewPatients
+    arm : (patients,) array of int
+    horizon : float
+
+    Returns
+    -------
+    (patients,) array
+        The posterior mean of 1 - S(horizon).
+    """
     risks = np.empty(arm.size)
     for rows, distributions in Forecaster.of(model).by_block(patients.values, patients.cluster):
         for index, distribution in enumerate(distributions):

@@ -23,14 +23,39 @@ _STEEPEST = 50  # a slope beyond this means that the risks sort the events perfe
 
 
 def uncensored_share(outcome: Outcome, times: Array) -> Array:
-    """Estimate the chance of not being censored before each time. At a tie, events come first."""
+    """Estimate G(t-), the probability of no censoring before t, by the reverse Kaplan-Meier.
+
+    At a tie, events come first.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    times : (times,) array
+
+    Returns
+    -------
+    (times,) array
+    """
     return ProductLimit(outcome.counting_process.censoring().risk_sets()).survival_before(times)
 
 
 def brier_scores(outcome: Outcome, times: Array, risks: Array, censoring: Outcome) -> Array:
-    """Compute Graf's Brier score at each time, for risks (patients, times).
+    """Compute the Brier score with inverse probability of censoring weights (Graf et al. 1999).
 
-    The weights are learned from the patients of `censoring`.
+    It is the mean of (1 - r)² / G(T-) for those with an event by t, and r² / G(t-) for those known
+    to be free of it. Patients who were censored earlier count as 0.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    times : (times,) array
+    risks : (patients, times) array
+    censoring : Outcome
+        The patients from whom G is estimated.
+
+    Returns
+    -------
+    (times,) array
     """
     had, free = _known(outcome, times, censoring)
     return np.asarray((had * (1 - risks) ** 2 + free * risks**2).mean(axis=0))
@@ -47,17 +72,39 @@ def _known(outcome: Outcome, times: Array, censoring: Outcome) -> tuple[Array, A
 
 
 def observed_risks(outcome: Outcome, horizon: float, group: Array, count: int) -> Array:
-    """Give 1 - Kaplan-Meier among the patients of group k or higher, for each k below `count`."""
+    """Give 1 - Kaplan-Meier among the patients of group k or higher, for each k below `count`.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    horizon : float
+    group : (patients,) array of int
+    count : int
+
+    Returns
+    -------
+    (count,) array
+    """
     times, *by_group = outcome.counting_process.risk_sets_by(group, count, until=horizon)
     from_group_on = (part[..., ::-1, :].cumsum(axis=-2)[..., ::-1, :] for part in by_group)
     return 1 - ProductLimit(RiskSets(times, *from_group_on)).survival[:, -1]
 
 
 class PredictedRisks:
-    """Some patients' outcomes, with the risks that were predicted for them."""
+    """Some patients' outcomes, with the risks that were predicted for them.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    risk : (patients,) array
+        The probability of the event by the horizon.
+    horizon : float
+    """
 
     def __init__(self, outcome: Outcome, risk: Array, horizon: float) -> None:
-        self.outcome, self.risk, self.horizon = outcome, risk, horizon
+        self.outcome = outcome
+        self.risk = risk
+        self.horizon = horizon
 
     def among(self, patients: Array) -> "PredictedRisks":
         return PredictedRisks(self.outcome.among(patients), self.risk[patients], self.horizon)
@@ -69,15 +116,15 @@ class PredictedRisks:
     @cached_property
     def observed(self) -> float:
         """The share with the event by the horizon, by Kaplan-Meier."""
-        return float(
-            observed_risks(self.outcome, self.horizon, np.zeros(self.risk.size, int), 1)[0]
-        )
+        one_group = np.zeros(self.risk.size, int)
+        return float(observed_risks(self.outcome, self.horizon, one_group, 1)[0])
 
     def measures(self, threshold: float) -> Array:
         """Compute `MEASURES`, with NaN where these patients do not define one."""
         if not self.had_event.any() or self.outcome.last_time < self.horizon:
             return np.full(len(MEASURES), np.nan)
-        outcome, horizon = self.outcome, np.array([self.horizon])
+        outcome = self.outcome
+        horizon = np.array([self.horizon])
         brier, without_model = (
             brier_scores(outcome, horizon, risk[:, None], outcome)[0]
             for risk in (self.risk, np.full(outcome.size, self.observed))
@@ -94,15 +141,29 @@ class PredictedRisks:
         return np.array([found[name] for name in MEASURES])
 
     def uno_c(self) -> float:
-        """Compute the concordance up to the horizon, which censoring does not change (Uno 2011)."""
-        shares = uncensored_share(self.outcome, self.outcome.time).clip(_EDGE)
-        return _or_nan(lambda: concordance(self.outcome, -self.risk, self.had_event / shares**2))
+        """Compute Uno's concordance up to the horizon (Uno et al. 2011).
+
+        A pair has the weight 1 / G(T-)² at its earlier time, so that censoring does not bias it.
+        """
+        uncensored = uncensored_share(self.outcome, self.outcome.time).clip(_EDGE)
+        weights = self.had_event / uncensored**2
+        return _or_nan(lambda: concordance(self.outcome, -self.risk, weights))
 
     def net_benefits(self, thresholds: Array) -> Array:
-        """Compute the net benefit of treating from each ascending risk on, and of treating all.
+        """Compute the decision curve for censored outcomes (Vickers et al. 2008).
 
-        It is the true positives less the false ones, which count by the threshold's odds, for each
-        patient (Vickers et al. 2008). The result is (2, thresholds).
+        The net benefit at threshold p is (true positives - false positives × p / (1 - p)) / n,
+        where the risk among those treated is Kaplan-Meier's.
+
+        Parameters
+        ----------
+        thresholds : (thresholds,) array
+            Ascending.
+
+        Returns
+        -------
+        (2, thresholds) array
+            That of treating from each risk on, and that of treating all.
         """
         passed = thresholds.searchsorted(self.risk, "right")
         risks = observed_risks(self.outcome, self.horizon, passed, thresholds.size + 1)
@@ -112,9 +173,10 @@ class PredictedRisks:
         return np.array([treated * by_model, for_all])
 
     def _slope(self) -> float:
-        """Regress the event by the horizon on the risk's log odds, weighted for censoring.
+        """Estimate the calibration slope, by a logistic regression with censoring weights.
 
-        Cox's model would give right risks a wrong slope, where hazards are not proportional.
+        The event by the horizon is regressed on the risk's log odds. Cox's model would give right
+        risks a wrong slope, where hazards are not proportional.
         """
         index = logit(self.risk.clip(_EDGE, 1 - _EDGE))
         if index.std() < 1e-6:

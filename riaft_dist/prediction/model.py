@@ -70,7 +70,8 @@ class Model:
 
 def saved_model(posterior: Posterior, copula: Copula, subgroups: list[PairSubgroups]) -> Model:
     """Make the model that a run saves for new patients."""
-    cohort, settings = posterior.stage.cohort, posterior.stage.plan.settings
+    cohort = posterior.stage.cohort
+    settings = posterior.stage.plan.settings
     assert settings.reference and settings.horizon
     covariates = [
         Covariate(name=name, levels=list(levels), range=None if levels else _rounded_range(column))

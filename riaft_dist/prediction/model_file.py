@@ -41,6 +41,7 @@ _PLAIN_ARRAYS = [name for name in PLAIN_FIELDS if name != "splits"]  # splits ar
 
 def _cause_arrays(form: ModelForm, draws: Draws) -> tuple[dict[str, Any], list[str]]:
     """Name the arrays of one cause's hazard, and the parts that it has beyond the plain model."""
+    # The file calls the time transformation's basis "dial", and its draws "clocks".
     extras = []
     arrays: dict[str, Any] = {f"split_{n}": draws.splits[n] for n in SPLIT.names or ()}
     fields = list(_PLAIN_ARRAYS)
@@ -58,7 +59,8 @@ def _cause_arrays(form: ModelForm, draws: Draws) -> tuple[dict[str, Any], list[s
 
 def model_bytes(model: Model) -> bytes:
     """Write the model as the contents of model.npz."""
-    form, (arrays, extras) = model.form, _cause_arrays(model.form, model.draws)
+    form = model.form
+    (arrays, extras) = _cause_arrays(model.form, model.draws)
     if form.competing and model.draws.competing:
         more, _ = _cause_arrays(form.competing, model.draws.competing)
         arrays |= {_COMPETING + name: array for name, array in more.items()}
@@ -101,7 +103,8 @@ def load_model(place: Place) -> Model:
                     f"{path} has format version {version}, and this release reads up to "
                     f"{FORMAT_VERSION}. Upgrade riaft-dist."
                 )
-            arrays, extras = dict(stored), header.pop("parts") if version > 1 else []
+            arrays = dict(stored)
+            extras = header.pop("parts") if version > 1 else []
             return _with_parts(ModelHeader(**header), arrays, extras)
     except InputError:
         raise
@@ -117,7 +120,8 @@ def load_model(place: Place) -> Model:
 
 def _with_parts(header: ModelHeader, arrays: dict[str, Array], extras: list[str]) -> Model:
     """Build the model with the parts that it names. Competing events have the same ones."""
-    model, own = _assemble(header, arrays), [name for name in extras if name != "competing"]
+    model = _assemble(header, arrays)
+    own = [name for name in extras if name != "competing"]
     for name in own:
         model = _PARTS[name](model, arrays)
     if own == extras:
@@ -129,10 +133,8 @@ def _with_parts(header: ModelHeader, arrays: dict[str, Array], extras: list[str]
     other = _with_parts(header, shared | theirs, own)
     if other.draws.size != model.draws.size:
         raise ValueError("its parts do not fit together")
-    form, draws = (
-        model.form._replace(competing=other.form),
-        model.draws._replace(competing=other.draws),
-    )
+    form = model.form._replace(competing=other.form)
+    draws = model.draws._replace(competing=other.draws)
     return replace(model, form=form, draws=draws)
 
 
@@ -152,7 +154,8 @@ def _assemble(header: ModelHeader, arrays: dict[str, Array]) -> Model:
     numbers = {name: arrays[name].astype(float) for name in _PLAIN_ARRAYS if name != "first_split"}
     draws = plain_draws(splits, arrays["first_split"].astype(np.int64), **numbers)
     copula = Copula(parts("frequencies"), arrays["covariance"])
-    n_draws, n_features = draws.size, feature_count(copula.frequencies, header.categorical)
+    n_draws = draws.size
+    n_features = feature_count(copula.frequencies, header.categorical)
     sound = (
         draws.first_split.shape == (n_draws + 1,) and draws.first_split[0] == 0,
         (np.diff(draws.first_split) >= 0).all() and draws.first_split[-1] == splits.size,
@@ -171,17 +174,22 @@ def _assemble(header: ModelHeader, arrays: dict[str, Array]) -> Model:
 
 
 def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
+    """Add the flexible model's basis terms and error distribution, after checking them."""
     table, kinds, first, centre = (arrays[f"basis_{name}"] for name in Basis._fields)
-    terms, products, errors = arrays["terms"], arrays["products"], arrays["errors"].astype(float)
-    n_draws, n_arms = model.draws.size, len(model.header.arms)
-    n_trends, factors = (kinds == LINEAR).sum(), products[..., [FIRST_FACTOR, SECOND_FACTOR, GROUP]]
+    terms = arrays["terms"]
+    products = arrays["products"]
+    errors = arrays["errors"].astype(float)
+    n_draws = model.draws.size
+    n_arms = len(model.header.arms)
+    n_linear = (kinds == LINEAR).sum()
+    factors = products[..., [FIRST_FACTOR, SECOND_FACTOR, GROUP]]
     sound = (
         table.shape == (kinds.size, MAX_CODES) and first.shape == model.form.rules.first.shape,
         first[0] == 0 and first[-1] == kinds.size and (np.diff(first) >= 0).all(),
         terms.shape == (n_draws, n_arms + 1 if "clocks" in arrays else 2 * n_arms + 1, kinds.size),
         products.shape[::2] == (n_draws, 4) and errors.shape[::2] == (n_draws, 3),
         products.ndim == errors.ndim == 3 and errors.size and (errors[..., [WEIGHT, SD]] > 0).all(),
-        ((factors >= 0) & (factors < (n_trends, n_trends, 1 + n_arms))).all(),
+        ((factors >= 0) & (factors < (n_linear, n_linear, 1 + n_arms))).all(),
         all(np.isfinite(array).all() for array in (table, centre, terms, products, errors)),
     )
     if not all(sound):
@@ -191,7 +199,7 @@ def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
     return replace(model, draws=draws, form=model.form._replace(basis=basis))
 
 
-def _with_clocks(model: Model, arrays: dict[str, Array]) -> Model:
+def _with_time_transformation(model: Model, arrays: dict[str, Array]) -> Model:
     knots, visits, zero = (
         arrays[f"dial_{name}"].astype(float) for name in TimeTransformation._fields
     )
@@ -225,4 +233,8 @@ def _with_slopes(model: Model, arrays: dict[str, Array]) -> Model:
     return replace(model, draws=draws, form=model.form._replace(slopes=basis))
 
 
-_PARTS = {"flexible": _with_flexible_parts, "clocks": _with_clocks, "slopes": _with_slopes}
+_PARTS = {
+    "flexible": _with_flexible_parts,
+    "clocks": _with_time_transformation,
+    "slopes": _with_slopes,
+}

@@ -45,7 +45,8 @@ def patients_in(
 ) -> NewPatients:
     """Take every row of the table for a patient."""
     covariates = header.covariates
-    frame, cells = table.frame, Cells(table, _as_in_the_run(header, options, table))
+    frame = table.frame
+    cells = Cells(table, _as_in_the_run(header, options, table))
     spelt = {name: find_name(name, frame.columns) or "" for name in _columns_of(header)}
     if absent := [c.name for c in covariates if not spelt[c.name]]:
         raise InputError(

@@ -18,30 +18,36 @@ _WIDENINGS = 12
 
 
 class OwnCurves:
-    """Results have a row for each patient. Values and clusters are as a `Forecaster` takes them."""
+    """Posterior predictive summaries of each patient's time to the event.
+
+    Parameters
+    ----------
+    forecaster : Forecaster
+    values : (patients, covariates) array
+    cluster : (patients,) array of int
+        Both as the forecaster takes them.
+    """
 
     def __init__(self, forecaster: Forecaster, values: Array, cluster: Array) -> None:
-        self.forecaster, self.values, self.cluster = forecaster, values, cluster
+        self.forecaster = forecaster
+        self.values = values
+        self.cluster = cluster
 
     def log_time(self) -> Array:
-        """Compute the mean log time; for the flexible model, held within the times that it saw.
+        """Compute each patient's posterior mean log time: (patients,).
 
-        Where the spread varies, its unbounded mean would rank patients by what nobody observed.
+        The flexible model's is restricted to the range of the times that it saw. Where the spread
+        varies, its unbounded mean would rank patients by what nobody observed.
         """
         if transformation := self.forecaster.form.transformation:
-            grid = np.linspace(
-                transformation.knots[0], transformation.knots[-1], 2 * _TIMES_AT_ONCE
-            )
+            knots = transformation.knots
+            grid = np.linspace(knots[0], knots[-1], 2 * _TIMES_AT_ONCE)
             return np.asarray(grid[0] + np.trapezoid(self._by_kernel(np.exp(grid)), grid))
-        return np.concatenate(
-            [
-                distribution.log_time().mean(axis=1, dtype=float)
-                for _, distribution in self._distributions()
-            ]
-        )
+        blocks = [own.log_time().mean(axis=1, dtype=float) for _, own in self._distributions()]
+        return np.concatenate(blocks)
 
     def survival(self, times: Array) -> Array:
-        """Compute the posterior mean at any times."""
+        """Compute the posterior mean of survival at any times: (patients, times)."""
         if self.forecaster.form.basis:
             return self._by_kernel(times)
         with np.errstate(divide="ignore"):
@@ -53,11 +59,13 @@ class OwnCurves:
         return np.concatenate(blocks)
 
     def long_survival(self, times: Array) -> Array:
-        """Compute it at very many ascending times, by interpolation between a few of them."""
-        transformation, positive = self.forecaster.form.transformation, times > 0
+        """Compute `survival` at very many ascending times, by interpolating its probits."""
+        transformation = self.forecaster.form.transformation
+        positive = times > 0
         if positive.sum() <= _POINTS or (transformation and transformation.visits.size):
             return self.survival(times)
-        log_times, found = np.log(times[positive]), np.ones((len(self.values), times.size))
+        log_times = np.log(times[positive])
+        found = np.ones((len(self.values), times.size))
         by_rank = np.quantile(log_times, np.linspace(0, 1, _POINTS // 2))
         grid = np.union1d(by_rank, np.linspace(log_times[0], log_times[-1], _POINTS // 2))
         grid = np.union1d(grid, transformation.knots) if transformation else grid
@@ -67,19 +75,16 @@ class OwnCurves:
         return found
 
     def band(self, times: Array, level: float) -> Array:
-        """Compute the central credible limits: (2, patients, times)."""
-        shares = (1 - level) / 2, (1 + level) / 2
-        blocks = [
-            np.stack(
-                [np.quantile(distribution.survival(time), shares, axis=1) for time in times],
-                axis=-1,
-            )
-            for _, distribution in self._distributions()
-        ]
+        """Compute the pointwise equal-tailed credible limits of survival: (2, patients, times)."""
+        tails = (1 - level) / 2, (1 + level) / 2
+        blocks = []
+        for _, distribution in self._distributions():
+            limits = [np.quantile(distribution.survival(time), tails, axis=1) for time in times]
+            blocks.append(np.stack(limits, axis=-1))
         return np.concatenate(blocks, axis=1, dtype=float)
 
-    def quantiles(self, shares: Array) -> Array:
-        """Find the times by which each patient has had the event with those chances."""
+    def quantiles(self, probabilities: Array) -> Array:
+        """Compute quantiles of each patient's time: (patients, probabilities)."""
         blocks = []
         for _, distribution in self._distributions():
             if isinstance(distribution, FlexibleDistribution):
@@ -87,18 +92,16 @@ class OwnCurves:
                 distribution = distribution._replace(
                     transformation=distribution.transformation._replace(visits=np.empty(0))
                 )
-            blocks.append(_quantiles(distribution, shares))
+            blocks.append(_quantiles(distribution, probabilities))
         return np.concatenate(blocks)
 
     def _by_kernel(self, times: Array) -> Array:
         ascending, places = np.unique(times, return_inverse=True)
         parts = np.array_split(ascending, -(-ascending.size // _TIMES_AT_ONCE))
-        blocks = [
-            np.vstack(
-                [distribution.survival_curves(part).mean(axis=0, dtype=float) for part in parts]
-            ).T
-            for _, distribution in self._distributions()
-        ]
+        blocks = []
+        for _, distribution in self._distributions():
+            means = [distribution.survival_curves(part).mean(axis=0, dtype=float) for part in parts]
+            blocks.append(np.vstack(means).T)
         return np.concatenate(blocks)[:, places].clip(0, 1)
 
     def _distributions(self) -> Iterator[tuple[slice, CauseSpecificDistribution]]:
@@ -109,18 +112,20 @@ class OwnCurves:
         """Give the plain model's means and spreads, with a new cluster integrated out exactly."""
         for rows, distribution in self._distributions():
             assert isinstance(distribution, LogNormalDistribution)
-            draws, new = self.forecaster.draws_for(self.values[rows]), self.cluster[rows, None] < 0
+            draws = self.forecaster.draws_for(self.values[rows])
+            new = self.cluster[rows, None] < 0
             mean = distribution.mean - new * draws.intercepts[:, -1]
             yield mean, np.where(new, np.hypot(draws.sigma, draws.cluster_sd), draws.sigma)
 
 
-def _quantiles(distribution: CauseSpecificDistribution, shares: Array) -> Array:
+def _quantiles(distribution: CauseSpecificDistribution, probabilities: Array) -> Array:
     """Invert the mean curves, on a grid of log times that is widened until it holds them all."""
     centres = distribution.log_time().mean(axis=1)
     low, high = float(centres.min()) - 1, float(centres.max()) + 1
     for _ in range(_WIDENINGS):
         first, last = 1 - distribution.survival_curves(np.exp([low, high])).mean(axis=0)
-        early, late = first.max() > shares.min(), last.min() < shares.max()
+        early = first.max() > probabilities.min()
+        late = last.min() < probabilities.max()
         if not (early or late) or high - low > 300:
             break
         low, high = low - early * (high - low) / 2, high + late * (high - low) / 2
@@ -129,4 +134,4 @@ def _quantiles(distribution: CauseSpecificDistribution, shares: Array) -> Array:
         [distribution.survival_curves(np.exp(part)).mean(axis=0) for part in np.split(grid, 8)]
     )
     scores = np.maximum.accumulate(ndtri((1 - curves.astype(float)).clip(_EDGE, 1 - _EDGE)))
-    return np.exp([np.interp(ndtri(shares), own, grid) for own in scores.T])
+    return np.exp([np.interp(ndtri(probabilities), own, grid) for own in scores.T])

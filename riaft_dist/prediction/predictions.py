@@ -15,13 +15,26 @@ from riaft_dist.prediction.new_patients import NewPatients
 
 
 def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataFrame:
-    header, size = model.header, len(patients.values)
+    """Summarise each patient's posterior outcome under each arm, and each pair's difference.
+
+    Parameters
+    ----------
+    model : Model
+    patients : NewPatients
+    horizon : float
+        On the data's scale of time, before any landmark is taken off.
+
+    Returns
+    -------
+    DataFrame
+        A row for each patient, arm or pair, and scale, with the mean and its 95% limits.
+    """
+    header = model.header
+    size = len(patients.values)
     arms = header.arms
     pairs = arm_pairs(len(arms), arms.index(header.reference))
-    scales, horizon = (
-        model.kind.scales,
-        horizon - (header.landmark or 0),
-    )
+    scales = model.kind.scales
+    horizon = horizon - (header.landmark or 0)
 
     found = np.empty((size, len(arms) + len(pairs), len(scales), len(INTERVAL)))
     for rows, distributions in Forecaster.of(model).by_block(patients.values, patients.cluster):
@@ -56,7 +69,7 @@ def predictions(model: Model, patients: NewPatients, horizon: float) -> pd.DataF
 
 
 def _place(tree: list[Subgroup], covariates: list[Covariate], values: Array) -> Array:
-    """The rule of the deepest node that each patient is known to be in."""
+    """Give the rule of the deepest subgroup that each patient is known to be in."""
     columns = {covariate.name: j for j, covariate in enumerate(covariates)}
     rule = np.full(len(values), tree[0].rule, object)
     inside = [np.ones(len(values), bool)]

@@ -9,11 +9,15 @@ from riaft_dist.base.types import Array
 
 
 class StepFunction:
-    """It is `y[i]` from `x[i]` until the next x, and `start` before the first."""
+    """A step function that is `y[i]` from `x[i]` until the next x, and `start` before the first."""
 
     def __init__(self, x: Array, y: Array, start: float) -> None:
-        self.x, self.y, self.start = x, y, start
-        self.a, self.b, self.domain = 1.0, 0.0, (0.0, float(x[-1]))
+        self.x = x
+        self.y = y
+        self.start = start
+        self.a = 1.0
+        self.b = 0.0
+        self.domain = (0.0, float(x[-1]))
 
     def __call__(self, times: Any) -> Any:
         asked = np.asarray(times, float)

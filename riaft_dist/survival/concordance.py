@@ -31,7 +31,9 @@ def concordance(outcome: Outcome, predicted: Array, weights: Array | None = None
     _, rank = np.unique(outcome.time, return_inverse=True)
     key = np.where(outcome.event, 2 * rank, 2 * rank + 1)
     order = np.argsort(key)
-    key, event, predicted = key[order], outcome.event[order], predicted[order]
+    key = key[order]
+    event = outcome.event[order]
+    predicted = predicted[order]
     weights = np.ones(key.size) if weights is None else weights[order]
     pairs = balance = 0.0  # balance: concordant minus discordant
     for start in range(0, key.size, _CHUNK):
@@ -40,7 +42,8 @@ def concordance(outcome: Outcome, predicted: Array, weights: Array | None = None
             continue
         # Patients from `end` on outlive all of these; the few before are compared one by one.
         end = np.searchsorted(key, key[rows[-1]], "right")
-        later, own = np.sort(predicted[end:]), predicted[rows]
+        later = np.sort(predicted[end:])
+        own = predicted[rows]
         above = later.size - np.searchsorted(later, own, "right")
         comparable = key[start:end] > key[rows, None]
         near = (np.sign(predicted[start:end] - own[:, None]) * comparable).sum(axis=1)

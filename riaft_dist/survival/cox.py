@@ -47,7 +47,9 @@ class PartialLikelihood:
         self.weights = rows.weight
         self.times = rows.stop[self.events]
         places = exits[self.events]
-        _, self.starts, self.tie, sizes = np.unique(places, True, True, True)
+        _, self.starts, self.tie, sizes = np.unique(
+            places, return_index=True, return_inverse=True, return_counts=True
+        )
         rank = np.arange(self.events.size) - self.starts[self.tie]
         # The share of each event's ties that is out of the risk set.
         self.gone = rank / sizes[self.tie] if efron else np.zeros(rank.size)
@@ -61,7 +63,8 @@ class PartialLikelihood:
     def __call__(self, x: Array, coefficients: Array, by_event: Array | float = 1.0) -> Local:
         """Evaluate the log likelihood and its derivatives, with each event's term so weighted."""
         linear, risk, totals, means = self._risk_sets(x, coefficients)
-        counts, observed = self.event_weights * by_event, self.weights[self.events] * by_event
+        counts = self.event_weights * by_event
+        observed = self.weights[self.events] * by_event
         hazard = self._while_at_risk(counts / totals)
         value = observed @ linear[self.events] - counts @ np.log(totals)
         gradient = observed @ x[self.events] - counts @ means
@@ -69,19 +72,27 @@ class PartialLikelihood:
         return Local(float(value), gradient, curvature)
 
     def score_residuals(self, x: Array, coefficients: Array) -> Array:
-        """Give each row's share in the gradient: (rows, columns)."""
+        """Compute the score residuals, each row's term in the gradient: (rows, columns)."""
         _, risk, totals, means = self._risk_sets(x, coefficients)
         jumps = self.event_weights / totals
         centres = np.column_stack([self._while_at_risk(jumps * mean) for mean in means.T])
-        shares = -risk[:, None] * (x * self._while_at_risk(jumps)[:, None] - centres)
+        residuals = -risk[:, None] * (x * self._while_at_risk(jumps)[:, None] - centres)
         tied = self._over_ties(means) / np.bincount(self.tie)[self.tie, None]
-        shares[self.events] += self.weights[self.events, None] * (x[self.events] - tied)
-        return np.asarray(shares)
+        residuals[self.events] += self.weights[self.events, None] * (x[self.events] - tied)
+        return np.asarray(residuals)
 
     def baseline(self, linear: Array) -> Array:
-        """The cumulative hazard at each of `times`, for a linear predictor of 0 and no strata.
+        """Estimate the baseline cumulative hazard as Breslow does, with the fit's rule for ties.
 
-        `linear` is in the patients' own order.
+        Parameters
+        ----------
+        linear : (rows,) array
+            The linear predictor, in the rows' own order. There must be no strata.
+
+        Returns
+        -------
+        (events,) array
+            At each of `times`, for a linear predictor of 0.
         """
         risk = self.weights * np.exp(linear[self.order])
         return np.cumsum(self.event_weights / self._at_risk(risk[:, None])[:, 0])
@@ -164,8 +175,19 @@ class ArmsModel:
         self._last = np.empty(0)
 
     def fit(self, columns: Array) -> CoxFit:
-        """Fit with these columns, (patients, columns), starting from the last fit of as many."""
-        x, count = np.column_stack([self.arms, columns])[self.likelihood.order], self.arms.shape[1]
+        """Fit the model, starting from the last fit that had as many columns.
+
+        Parameters
+        ----------
+        columns : (rows, columns) array
+            Those beside the arms' indicators.
+
+        Returns
+        -------
+        CoxFit
+        """
+        x = np.column_stack([self.arms, columns])[self.likelihood.order]
+        count = self.arms.shape[1]
 
         def penalised(beta: Array) -> Local:
             value, gradient, curvature = self.likelihood(x, beta)
@@ -179,8 +201,8 @@ class ArmsModel:
         inverse = np.linalg.inv(local.curvature)
         covariance = inverse[:count, :count]
         if self.cluster is not None:
-            moves = self.likelihood.score_residuals(x, self._last) @ inverse[:, :count]
-            by_cluster = np.array([np.bincount(self.cluster, move) for move in moves.T])
+            dfbetas = self.likelihood.score_residuals(x, self._last) @ inverse[:, :count]
+            by_cluster = np.array([np.bincount(self.cluster, dfbeta) for dfbeta in dfbetas.T])
             unbounded = covariance.diagonal() > _UNBOUNDED**2
             covariance = by_cluster @ by_cluster.T + np.diag(covariance.diagonal() * unbounded)
         return CoxFit(
@@ -190,7 +212,7 @@ class ArmsModel:
         )
 
     def _p_proportional(self, x: Array, inverse: Array) -> float:
-        """Test whether the arms' coefficients drift (Grambsch and Therneau 1994), by its score."""
+        """Test the arms' proportional hazards, by Grambsch and Therneau's (1994) score test."""
         count = self.arms.shape[1]
         centred = self._test_times - self._test_times.mean()
         _, score, mixed = self.likelihood(x, self._last, centred)

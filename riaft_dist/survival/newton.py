@@ -1,4 +1,4 @@
-"""Newton's method for the concave penalised likelihoods of Cox's model and its kin."""
+"""Newton's method for concave likelihoods, such as those of Cox's and frailty models."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +7,9 @@ import numpy as np
 
 from riaft_dist.base.types import Array
 
-_STEPS, _HALVINGS, _TOLERANCE = 200, 40, 1e-8
+_STEPS = 200
+_HALVINGS = 40
+_TOLERANCE = 1e-8
 
 
 class Local(NamedTuple):
@@ -38,7 +40,8 @@ def maximise(function: Callable[[Array], Local], start: Array) -> tuple[Array, L
     ArithmeticError
         If no maximum is found.
     """
-    point, here = start, function(start)
+    point = start
+    here = function(start)
     for _ in range(_STEPS):
         step = np.linalg.solve(here.curvature, here.gradient)
         if step @ here.gradient < _TOLERANCE:
@@ -51,5 +54,6 @@ def maximise(function: Callable[[Array], Local], start: Array) -> tuple[Array, L
             step = step / 2
         else:
             break
-        point, here = point + step, there
+        point = point + step
+        here = there
     raise ArithmeticError("the likelihood's maximum was not found")

@@ -18,12 +18,16 @@ from riaft_dist.survival.scales import EVENT_FREE
 _LIMITS = np.array([0, -1, 1]) * ndtri(0.975)
 _PROBABILITIES = ("survival", "incidence", "competing_incidence")
 _MOST_POINTS = 500  # with intervals; further times are moved up to these
-_ROUNDS, _SETTLED = 3000, 1e-7
+_ROUNDS = 3000
+_SETTLED = 1e-7
 _RESAMPLES = 200
-_RESAMPLES_WITH_INTERVALS, _ROUNDS_OF_A_RESAMPLE = 25, 80
+_RESAMPLES_WITH_INTERVALS = 25
+_ROUNDS_OF_A_RESAMPLE = 80
 
 
 class Observed(NamedTuple):
+    """A nonparametric estimate on one scale. Each array is (3,)."""
+
     interval: Array  # the estimate and its 95% limits
     wald: Array  # the same, with the limits that a difference combines
 
@@ -64,17 +68,44 @@ def _greenwood_curves(outcome: Outcome, times: Array) -> Array:
 
 
 def observed_at(outcome: Outcome, horizon: float) -> dict[str, Observed]:
-    """Estimate each scale that has a nonparametric estimate. Beyond follow-up it is NaN."""
-    found = (_with_exact_times if outcome.lower is None else _with_intervals)(outcome, horizon)
+    """Estimate survival, RMST and any incidences at the horizon, with 95% limits.
+
+    With exact times these are product-limit estimates with Greenwood's errors. With intervals they
+    are Turnbull's, and only of the probabilities.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    horizon : float
+
+    Returns
+    -------
+    dict of Observed
+        By scale. All are NaN beyond follow-up, unless survival has fallen to 0 by then.
+    """
+    estimator = _with_exact_times if outcome.lower is None else _with_intervals
+    found = estimator(outcome, horizon)
     if horizon > outcome.last_time and found["survival"].interval[0] > 1e-12:
         return dict.fromkeys(found, Observed(np.full(3, np.nan), np.full(3, np.nan)))
     return found
 
 
 def difference(first: Observed, second: Observed) -> Array:
-    """Subtract independent estimates, with the MOVER's limits (Zou and Donner 2008)."""
-    (a, a_low, a_high), (b, b_low, b_high) = first.wald, second.wald
-    below, above = np.hypot(a - a_low, b_high - b), np.hypot(a_high - a, b - b_low)
+    """Subtract independent estimates, with the MOVER's limits (Zou and Donner 2008).
+
+    Parameters
+    ----------
+    first, second : Observed
+
+    Returns
+    -------
+    (3,) array
+        The difference and its 95% limits.
+    """
+    (a, a_low, a_high) = first.wald
+    (b, b_low, b_high) = second.wald
+    below = np.hypot(a - a_low, b_high - b)
+    above = np.hypot(a_high - a, b - b_low)
     return a - b + np.array([0, -below, above])
 
 
@@ -102,8 +133,9 @@ def _with_exact_times(outcome: Outcome, horizon: float) -> dict[str, Observed]:
 
 
 def _on_logarithm(wald: Array) -> Array:
-    share = wald[0]
-    return (share * np.exp((wald - share) / max(share, 1e-3))).clip(0, 1)
+    """Turn a probability's Wald limits into those on its logarithm, by the delta method."""
+    probability = wald[0]
+    return (probability * np.exp((wald - probability) / max(probability, 1e-3))).clip(0, 1)
 
 
 def _with_intervals(outcome: Outcome, horizon: float) -> dict[str, Observed]:
@@ -140,9 +172,11 @@ def bootstrap_curves(outcome: Outcome, times: Array) -> Array:
     (3, 1 + causes, times) array
         The estimate and its pointwise 95% limits.
     """
-    points, n_causes = _points(outcome), len(outcome.causes)
+    points = _points(outcome)
+    n_causes = len(outcome.causes)
     distinct, counts = np.unique(_patterns(outcome, points), axis=1, return_counts=True)
-    patterns, rng = _Patterns(*distinct), np.random.default_rng(0)
+    patterns = _Patterns(*distinct)
+    rng = np.random.default_rng(0)
     curves = _self_consistent_curves(patterns, counts, (n_causes, points.size), _ROUNDS)
     resampled = [
         _self_consistent_curves(
@@ -152,14 +186,17 @@ def bootstrap_curves(outcome: Outcome, times: Array) -> Array:
     ]
     # About the estimate, since fewer rounds leave a curve elsewhere just where the data allow it.
     error = np.sqrt(np.mean(np.square(resampled - curves), axis=0))
-    passed, starts = points.searchsorted(times, "right"), _starts(outcome, points)
+    passed = points.searchsorted(times, "right")
+    starts = _starts(outcome, points)
     begun = np.maximum(starts.searchsorted(times), passed)
-    start, end = np.append(starts, 0)[passed], np.append(points, 0)[passed]
+    start = np.append(starts, 0)[passed]
+    end = np.append(points, 0)[passed]
     share = np.where(begun > passed, (times - start) / (end - start).clip(1e-300), 0)
     estimate = curves[:, passed] + share * (curves[:, begun] - curves[:, passed])
     nearby = points.searchsorted(times + _blur(outcome) * np.array([[-1], [1]]), "right")
     places = [passed, begun, *nearby]
-    sides, margin = curves[:, places], 1.96 * error[:, places]
+    sides = curves[:, places]
+    margin = 1.96 * error[:, places]
     return np.clip([estimate, (sides - margin).min(axis=1), (sides + margin).max(axis=1)], 0, 1)
 
 
@@ -172,6 +209,7 @@ def _blur(outcome: Outcome) -> float:
 
 
 def _points(outcome: Outcome) -> Array:
+    """Choose the support of the estimate: the events' times, thinned if intervals have many."""
     points = np.unique(outcome.time[outcome.ended])
     if outcome.lower is None or points.size <= _MOST_POINTS:
         return points
@@ -209,15 +247,15 @@ def _self_consistent_curves(
         sums = np.bincount(places, amounts, rows * (n_points + 1))
         return sums.reshape(rows, -1).cumsum(axis=1)[:, :-1]
 
-    ended, row = patterns.cause >= 0, patterns.cause * (n_points + 1)
+    ended = patterns.cause >= 0
+    row = patterns.cause * (n_points + 1)
     stayed = so_far(patterns.entry, weights) - so_far(patterns.stop[~ended], weights[~ended])
     wide = ended & (patterns.stop - patterns.first > 1)
     exact = so_far((row + patterns.first)[ended & ~wide], weights[ended & ~wide], n_causes)
-    first, stop = (row + patterns.first)[wide], (row + patterns.stop)[wide]
-    masses, tails = (
-        np.full(shape, 1 / max(n_causes * n_points, 1)),
-        np.zeros((n_causes, n_points + 1)),
-    )
+    first = (row + patterns.first)[wide]
+    stop = (row + patterns.stop)[wide]
+    masses = np.full(shape, 1 / max(n_causes * n_points, 1))
+    tails = np.zeros((n_causes, n_points + 1))
     for _ in range(rounds if wide.any() else 1):
         tails[:, :-1] = masses[:, ::-1].cumsum(axis=1)[:, ::-1]
         shares = weights[wide] / (tails.flat[first] - tails.flat[stop]).clip(1e-200)

@@ -12,7 +12,7 @@ from riaft_dist.survival.risk_sets import CountingProcess
 _MOST_VISITS = 60  # on a finer grid, rounding moves a time by too little to matter
 _EVENTS_PER_VISIT = 2  # on average, at least
 _LONG_BEFORE = 1000
-_AT_ONCE = 1e-9  # of the longest follow-up: who is censored by then says nothing
+_AT_ONCE = 1e-9  # of the longest follow-up: censoring this early is uninformative
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,8 @@ class Outcome:
         """Give the outcome of each cause's hazard, in which the other cause censors."""
         if self.competing is None:
             return [self]
-        found, middles = [], self.at_middles().time
+        found = []
+        middles = self.at_middles().time
         for own in self.causes:
             time = np.where(own, self.time, middles)
             lower = None if self.lower is None else np.where(own, self.lower, time)
@@ -149,22 +150,24 @@ class Outcome:
         return self.from_times(time, self.event, self.zero, self.competing, self.entry)
 
     def at_middles(self) -> Self:
-        """Put each event in the middle of its interval, for what needs only a rough time."""
+        """Impute each interval-censored time by its midpoint, for what needs only a rough time."""
         return self if self.lower is None else self.at_times((self.lower + self.time) / 2)
 
     def since(self, origin: Array | float) -> Self:
-        """Count time from the origin. Who was not followed after it stays, and says nothing."""
-        time, entry = self.time - origin, (self.entries - origin).clip(0)
+        """Count time from the origin. Anyone who was not followed after it is censored at once."""
+        time = self.time - origin
+        entry = (self.entries - origin).clip(0)
         followed = time > entry
         time = np.where(followed, time, time.max() * _AT_ONCE)
+        lower = None
+        if self.lower is not None:
+            lower = np.where(followed, self.lower - origin, time).clip(0)
         return self.from_times(
             time,
             self.event & followed,
             competing=None if self.competing is None else self.competing & followed,
             entry=entry * followed if entry.any() else None,
-            lower=None
-            if self.lower is None
-            else np.where(followed, self.lower - origin, time).clip(0),
+            lower=lower,
         )
 
     def since_entry(self) -> Self:
@@ -202,19 +205,20 @@ class Outcome:
 
         They are the few values that the events share, and the end of follow-up.
         """
-        distinct, count = np.unique(self.time[self.ended]), self.ended.sum()
+        distinct = np.unique(self.time[self.ended])
+        count = self.ended.sum()
         few = 0 < distinct.size <= min(_MOST_VISITS, count / _EVENTS_PER_VISIT)
         return np.union1d(distinct, self.last_time) if few and self.lower is None else np.empty(0)
 
     def at_visits(self, visits: Array) -> Self:
-        """Say what is really known where events are only seen at these visits, if there are any.
+        """Make the times interval-censored at these visits, if there are any.
 
         An event happened since the visit before, and a censored patient was last seen at a visit.
         """
         if not visits.size:
             return self
         last_visit = np.searchsorted(visits, self.time, "right") - 1
-        # Who left before the first visit says nothing, as does a time long before it.
+        # A patient who left before the first visit is uninformative, so is censored long before.
         time = np.where(last_visit < 0, visits[0] / _LONG_BEFORE, visits[last_visit])
         before = np.maximum(np.append(0, visits[:-1])[last_visit], self.entries)
         lower = np.where(self.ended, before, time)

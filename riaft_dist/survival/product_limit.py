@@ -77,6 +77,17 @@ class ProductLimit:
 
 
 def nelson_aalen(risk_sets: RiskSets, times: Array) -> Array:
-    """Estimate the cumulative hazard of all causes, Σ events / at risk, up to each of the times."""
+    """Compute the Nelson-Aalen estimate of the cumulative hazard, Σ events / at risk.
+
+    Parameters
+    ----------
+    risk_sets : RiskSets
+        Without groups. The events of all causes count.
+    times : (times,) array
+
+    Returns
+    -------
+    (times,) array
+    """
     cumulative = np.append(0, risk_sets.hazards.sum(axis=0).cumsum())
     return cumulative[risk_sets.times.searchsorted(times, "right")]
