@@ -1,4 +1,4 @@
-"""`check`, the twin of `riaft check`."""
+"""The public function `check`, which does what `riaft check` does."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,7 +22,7 @@ from riaft_dist.executors.calls import Role
 from riaft_dist.executors.context import run_units
 from riaft_dist.pipeline.execution import executing
 from riaft_dist.pipeline.placement import Load
-from riaft_dist.results.new_summary import open_analysis
+from riaft_dist.results.new_summary import new_analysis_summary
 from riaft_dist.studies.plans import plan_check
 from riaft_dist.studies.tables import averaged
 
@@ -53,16 +53,18 @@ def check(kind: str, data: Source, **options: Unpack[AnalysisOptions]) -> Scores
 
 
 def run_check(kind: str, data: Source, options: Mapping[str, Any], parent: Path | None) -> Scores:
-    """Without the option `out`, files go to a folder of the run's own in `parent`."""
+    """Run a check. Without the option `out`, files go to a folder of its own in `parent`."""
     if kind not in CHECKS:
         raise InputError(f"There is no check {kind!r}: choose 'sham' or 'copies'.")
-    given, timings = make_settings(options), Timings()
+    given = make_settings(options)
+    timings = Timings()
     with timings.measure("reading"):
         request, settings = _prepare(kind, data, given)
     from riaft_dist.pipeline.dry_run import replicate_cost  # these two import numba
     from riaft_dist.studies.checker import Checker
 
-    summary, count = request.summary, settings.replicates or 0
+    summary = request.summary
+    count = settings.replicates or 0
     if settings.dry_run:
         summary.cost = replicate_cost(*plan_check(kind, settings, request.cohort, 0))
         summary.cost.stages = {name: stage * count for name, stage in summary.cost.stages.items()}
@@ -94,5 +96,5 @@ def _prepare(kind: str, data: Source, given: Settings) -> tuple[Request, Setting
     shown = {"seed": settings.seed, "treatment": settings.treatment, "reference": None, **chosen}
     recorded = replace(plan, settings=plan.settings.model_copy(update=shown))
     name = prepared.table.name
-    summary = open_analysis(f"check {kind}", name, recorded, prepared, warnings)
+    summary = new_analysis_summary(f"check {kind}", name, recorded, prepared, warnings)
     return Request(plan, prepared.cohort, summary, name), settings

@@ -1,4 +1,4 @@
-"""`evaluate`, the twin of `riaft evaluate`."""
+"""The public function `evaluate`, which does what `riaft evaluate` does."""
 
 import hashlib
 import os
@@ -24,7 +24,7 @@ from riaft_dist.prediction.evaluation import FEWEST_EVENTS, evaluation_tables
 from riaft_dist.prediction.model import Model
 from riaft_dist.prediction.predicting import checked_horizon
 from riaft_dist.results.files import stored_summary
-from riaft_dist.results.new_summary import open_evaluation
+from riaft_dist.results.new_summary import new_evaluation_summary
 from riaft_dist.results.summary import AnalysisSummary
 from riaft_dist.survival.kinds import OutcomeKind
 
@@ -63,20 +63,25 @@ def evaluate(run: Run, data: Source, **options: Unpack[EvaluationKeywords]) -> S
 def run_evaluation(
     run: Run, data: Source, options: Mapping[str, Any], parent: Path | None
 ) -> Scores:
-    """Without the option `out`, files go to a folder of the run's own in `parent`."""
-    timings, warnings = Timings(), list[str]()
+    """Score the model. Without the option `out`, files go to a folder of its own in `parent`."""
+    timings = Timings()
+    warnings = list[str]()
     with timings.measure("reading"):
-        model, fitted = model_of(run), _summary_of(run)
+        model = model_of(run)
+        fitted = _summary_of(run)
         settings = _settings(model, fitted, make_options(EvaluationOptions, options), warnings)
         from riaft_dist.prediction.known_outcomes import own_risks, read_known  # imports numba
 
         prepared, patients = read_known(model, data, settings, warnings)
-        cohort, horizon = prepared.cohort, settings.horizon or 0
+        cohort = prepared.cohort
+        horizon = settings.horizon or 0
         _check_patients(cohort, horizon, fitted, warnings)
     with timings.measure("prediction"):
         risks = own_risks(model, patients, cohort.arm, horizon)
     digest = hashlib.sha256(model.draws.base.tobytes()).hexdigest()
-    summary = open_evaluation(prepared, fitted.name if fitted else "model.npz", digest, warnings)
+    summary = new_evaluation_summary(
+        prepared, fitted.name if fitted else "model.npz", digest, warnings
+    )
     with executing(settings, summary, parent, timings) as execution:
         progress = Progress(settings.quiet)
         progress.say(" ".join(summary.reading))

@@ -1,4 +1,4 @@
-"""`log_run`, the twin of `riaft log`."""
+"""The public function `log_run`, which does what `riaft log` does."""
 
 import os
 from contextlib import ExitStack

@@ -1,4 +1,4 @@
-"""`load_result`, the twin of `riaft report`."""
+"""The public function `load_result`, which does what `riaft report` does."""
 
 import os
 
@@ -23,7 +23,7 @@ def load_result(path: str | os.PathLike[str]) -> Result | Scores:
     Returns
     -------
     Result or Scores
-        What the run itself returned: `Scores` for a study or a validation.
+        `Scores` for a study, a check, a validation or an evaluation, and otherwise a `Result`.
 
     Raises
     ------

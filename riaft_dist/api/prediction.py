@@ -1,4 +1,4 @@
-"""`predict`, the twin of `riaft predict`."""
+"""The public function `predict`, which does what `riaft predict` does."""
 
 import os
 from typing import Unpack
@@ -41,8 +41,8 @@ def predict(
     horizon : float
         The time for survival and RMST (default: the run's).
     explain : bool
-        Give each prediction once for each variable, with its `share`. The shares add up to the
-        `estimate` less the `cohort_mean`.
+        Give each prediction once for each variable, with its attribution in `share`. The
+        attributions add up to the `estimate` less the `cohort_mean`.
     out : str or path
         A .csv or .parquet file to write the predictions to.
     overwrite : bool

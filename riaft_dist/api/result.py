@@ -26,7 +26,7 @@ class Result:
 
     Each table has the columns of the result file of its name, and is None where its stage did
     not run. Besides those below, there are `curves`, `balance`, `classical`, `dependence`,
-    `strata` and `targeting`. Printing a result gives the same closing summary as the command line.
+    `strata` and `targeting`. Printing a result gives the same summary as the command line.
 
     Attributes
     ----------

@@ -28,7 +28,7 @@ from riaft_dist.report.text.console import describe_findings
 from riaft_dist.results.details import Details
 from riaft_dist.results.files import result_files
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.new_summary import open_analysis
+from riaft_dist.results.new_summary import new_analysis_summary
 from riaft_dist.results.summary import AnalysisSummary
 
 
@@ -77,13 +77,15 @@ def prepare(command: Command, data: Source, settings: Settings, name: str | None
     if prepared.cohort.incomplete and not settings.address:
         check_lightgbm()
     name = name or prepared.table.name
-    summary = open_analysis(command, name, plan, prepared, warnings)
+    summary = new_analysis_summary(command, name, plan, prepared, warnings)
     return Request(plan, prepared.cohort, summary, name, prepared.identifiers)
 
 
 def announce(given: Settings, request: Request) -> None:
     """Say how the data was read, and what was chosen where the given settings were silent."""
-    progress, summary, settings = Progress(given.quiet), request.summary, request.plan.settings
+    progress = Progress(given.quiet)
+    summary = request.summary
+    settings = request.plan.settings
     progress.say(" ".join(summary.reading))
     for warning in summary.warnings:
         progress.warn(warning)

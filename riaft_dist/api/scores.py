@@ -1,4 +1,4 @@
-"""What a study or a validation returns."""
+"""What a study, a check, a validation or an evaluation returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ from riaft_dist.results.summary import RunSummary, parse_summary
 class Scores:
     """The scores of a study, a check, a validation or an evaluation.
 
-    Printing them gives the same closing summary as the command line.
+    Printing them gives the same summary as the command line.
 
     Attributes
     ----------
@@ -52,7 +52,8 @@ def scores_of(
     files: dict[str, bytes],
 ) -> Scores:
     """Wrap the tables for a user. The first is the main one."""
-    (table, *_), replicates = tables.values(), tables.get("replicates", tables.get("folds"))
+    table, *_ = tables.values()
+    replicates = tables.get("replicates", tables.get("folds"))
     out = as_given(folder) if folder else None
     return Scores(summary.to_json(), table, replicates, out, files, dict(tables))
 
@@ -62,7 +63,8 @@ def publish_scores(execution: Execution, tables: Mapping[str, pd.DataFrame]) -> 
     from riaft_dist.report.study_plots import score_figure_files  # imports matplotlib
 
     files = {f"{name}.csv": table_bytes(table, ".csv") for name, table in tables.items()}
-    summary, (main, *_) = execution.summary, tables.values()
+    summary = execution.summary
+    main, *_ = tables.values()
     execution.publish(
         files,
         lambda: score_figure_files(summary, tables),

@@ -1,4 +1,4 @@
-"""`study`, the twin of `riaft study`."""
+"""The public function `study`, which does what `riaft study` does."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,7 +15,7 @@ from riaft_dist.executors.calls import Role
 from riaft_dist.executors.context import report_failures, run_units
 from riaft_dist.pipeline.execution import executing
 from riaft_dist.pipeline.placement import Load
-from riaft_dist.results.new_summary import open_study
+from riaft_dist.results.new_summary import new_study_summary
 from riaft_dist.studies.catalogue import DESIGNS, FURTHER, METHODS, PRESETS
 from riaft_dist.studies.plans import groups_of, plan_replicate
 from riaft_dist.studies.tables import study_tables
@@ -41,10 +41,11 @@ def study(kind: str, **options: Unpack[StudyOptions]) -> Scores:
 
 
 def run_study(kind: str, options: Mapping[str, Any], parent: Path | None) -> Scores:
-    """Without the option `out`, files go to a folder of the run's own in `parent`."""
+    """Run a study. Without the option `out`, files go to a folder of its own in `parent`."""
     if kind not in DESIGNS:
         raise InputError(f"There is no study {kind!r}: choose 'selection' or 'effects'.")
-    settings, timings = make_options(StudySettings, options), Timings()
+    settings = make_options(StudySettings, options)
+    timings = Timings()
     designs = choose("designs", settings.designs or DESIGNS[kind], [*DESIGNS[kind], *FURTHER[kind]])
     methods = choose("methods", settings.methods, METHODS[kind])
     settings = settings.model_copy(update={"designs": designs, "methods": methods})
@@ -54,7 +55,7 @@ def run_study(kind: str, options: Mapping[str, Any], parent: Path | None) -> Sco
         for method in methods
         if method in PRESETS
     }
-    summary = open_study(kind, settings, plans)
+    summary = new_study_summary(kind, settings, plans)
     from riaft_dist.studies.replicator import Replicator  # imports numba
 
     if settings.dry_run:

@@ -1,4 +1,4 @@
-"""`validate`, the twin of `riaft validate`."""
+"""The public function `validate`, which does what `riaft validate` does."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -38,8 +38,9 @@ def validate(data: Source, **options: Unpack[AnalysisOptions]) -> Scores:
 
 
 def run_validation(data: Source, options: Mapping[str, Any], parent: Path | None) -> Scores:
-    """Without the option `out`, files go to a folder of the run's own in `parent`."""
-    settings, timings = make_settings(options), Timings()
+    """Cross-validate. Without the option `out`, files go to a folder of its own in `parent`."""
+    settings = make_settings(options)
+    timings = Timings()
     with timings.measure("reading"):
         request = prepare("validate", data, settings)
     from riaft_dist.pipeline.dry_run import cost_of  # these two import numba
@@ -57,5 +58,6 @@ def run_validation(data: Source, options: Mapping[str, Any], parent: Path | None
             folds = run_folds(context, plan, cohort, summary.warnings)
         table = summarise_folds(folds)
         if plan.settings.pi == "cv":
-            summary.pi, summary.pi_concordance = best_pi(table), concordance_by_pi(table)
+            summary.pi = best_pi(table)
+            summary.pi_concordance = concordance_by_pi(table)
         return publish_scores(execution, {"validation": table, "folds": folds})

@@ -19,10 +19,10 @@ def default_variables(**defaults: str) -> Iterator[None]:
 
 
 def dies_with_job(path: Path) -> bool:
-    """Whether the path is in a Ray job's copy of its working folder, which Ray deletes."""
+    """Tell whether the path is in a Ray job's copy of its working folder, which Ray deletes."""
     return "/runtime_resources/working_dir_files/" in path.resolve().as_posix()
 
 
 def lasting_folder() -> Path:
-    """Where results and the MLflow store go by default."""
+    """Give the folder where results and the MLflow store go by default."""
     return Path.home() if dies_with_job(Path()) else Path()

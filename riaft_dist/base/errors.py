@@ -44,7 +44,7 @@ def cause(error: OSError) -> str:
 
 
 def without_credentials(text: str) -> str:
-    """The text with no user name or password left in any URI."""
+    """Remove the user name and password from every URI in the text."""
     return re.sub(r"(?<=://)[^/\s]*@", "", text)
 
 
@@ -61,7 +61,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def suggestion(name: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or nothing where none is near."""
+    """Write a sentence that offers the nearest choice, or nothing where none is near."""
     by_case = {choice.casefold(): choice for choice in choices}
     near = difflib.get_close_matches(name.casefold(), by_case, n=1)
     return f" Did you mean {by_case[near[0]]!r}?" if near else ""

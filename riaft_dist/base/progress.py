@@ -12,9 +12,19 @@ _BAR = "{desc:9} {percentage:3.0f}%|{bar}| {n:,}/{total:,} {unit}s{postfix}"
 
 
 class Progress:
+    """Prints messages, warnings and each stage's progress.
+
+    Parameters
+    ----------
+    quiet : bool
+        Whether only warnings are printed.
+    work : mapping, optional
+        The run's stages in order, each with its rough amount of work in any unit.
+    """
+
     def __init__(self, quiet: bool, work: Mapping[str, float] | None = None) -> None:
-        """`work` has the run's stages in order, each with its rough amount of work in any unit."""
-        self.quiet, self._work = quiet, dict(work or {})
+        self.quiet = quiet
+        self._work = dict(work or {})
 
     def say(self, text: str) -> None:
         if not self.quiet:
@@ -31,13 +41,15 @@ class Progress:
         if reused:
             self.say(f"{name}: resuming, with {reused:,} of {total:,} {unit}s from checkpoints")
         start = printed = time.monotonic()
-        done, whole = reused, total * (1 + self._work_after(name))
+        done = reused
+        whole = total * (1 + self._work_after(name))
         on_terminal = sys.stderr.isatty() and not self.quiet
         options = {"desc": name, "unit": unit, "bar_format": _BAR, "disable": not on_terminal}
 
         def advance(count: int) -> None:
             nonlocal done, printed
-            done, now = done + count, time.monotonic()
+            done = done + count
+            now = time.monotonic()
             remaining = tqdm.format_interval((now - start) * (whole - done) / (done - reused))
             bar.set_postfix_str(f"{remaining} remaining" if done < total else "", refresh=False)
             bar.update(count)

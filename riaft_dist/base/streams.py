@@ -30,10 +30,10 @@ class Purpose(IntEnum):
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:
-    """The generator for a place, such as (imputation, permutation, chain)."""
+    """Make the generator for a place in the graph, such as (imputation, permutation, chain)."""
     return Generator(SFC64(SeedSequence(seed, spawn_key=(int(purpose), *place))))
 
 
 def resample(seed: int, number: int, size: int) -> Array:
-    """The rows of a bootstrap resample, sorted so that clusters stay together."""
+    """Draw the rows of a bootstrap resample, sorted so that clusters stay together."""
     return np.sort(stream(seed, Purpose.RESAMPLE, number).integers(size, size=size))

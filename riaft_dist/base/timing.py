@@ -28,7 +28,8 @@ class Timings:
 
     def take(self) -> dict[str, float]:
         """Return the seconds measured since the last call, and start again from zero."""
-        seconds, self.seconds = self.seconds, defaultdict(float)
+        seconds = self.seconds
+        self.seconds = defaultdict(float)
         return dict(seconds)
 
 

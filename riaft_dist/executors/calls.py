@@ -10,13 +10,15 @@ Handle: TypeAlias = Any  # stands for a value that the executor holds; it may be
 
 
 class Role(NamedTuple):
-    """The object whose methods are called. Each actor makes its own, once."""
+    """How to make the object whose methods are called. Each actor makes its own, once."""
 
     factory: Callable[..., Timed]
     arguments: tuple[Any, ...]
 
 
 class Call(NamedTuple):
+    """One call for an actor to make, and what the driver does with its result."""
+
     what: str  # for messages
     method: Callable[..., Any]  # of the role's class
     arguments: tuple[Any, ...]
@@ -70,7 +72,8 @@ class Independent(Work):
     """Calls that can be made in any order."""
 
     def __init__(self, calls: Sequence[Call]) -> None:
-        self.waiting, self.left = deque(calls), len(calls)
+        self.waiting = deque(calls)
+        self.left = len(calls)
 
     def remaining(self) -> int:
         return self.left

@@ -23,7 +23,8 @@ class InProcessExecutor(Executor):
         with threadpool_limits(1):  # as on Ray: more threads would add up in another order
             if role is not self._role:
                 self._actor = None  # free its memory first
-                self._actor, self._role = role.factory(*role.arguments), role
+                self._actor = role.factory(*role.arguments)
+                self._role = role
             assert self._actor
             while work.remaining():
                 call = work.supply(self, idle=True)

@@ -27,7 +27,8 @@ class _Actor:
     def call(self, role: Role, call: Call) -> tuple[Any, dict[str, float]]:
         if role is not self._role:
             self._object = None  # free its memory first
-            self._object, self._role = role.factory(*role.arguments), role
+            self._object = role.factory(*role.arguments)
+            self._role = role
         assert self._object
         return call.method(self._object, *call.arguments), self._object.timings.take()
 
@@ -67,7 +68,8 @@ class ThreadExecutor(InProcessExecutor):
                 if not finished and self._idle_tasks:
                     self._idle_tasks.popleft()()
                 for future in finished:
-                    (_, call), (result, seconds) = running.pop(future), future.result()
+                    _, call = running.pop(future)
+                    result, seconds = future.result()
                     self._timings.add(seconds)
                     self._n_calls += 1
                     call.done(result)

@@ -37,7 +37,9 @@ class FitSchedule:
         batches: dict[int, Sequence[Batch]],
     ) -> None:
         """Take in `batches` what is left to fit of each data set that is not finished."""
-        self.ledger, self.impute, self.fit = ledger, impute, fit
+        self.ledger = ledger
+        self.impute = impute
+        self.fit = fit
         self.unbegun = deque(batches.items())
         self.left = sum(map(len, batches.values())) + len(batches.keys() - ledger.imputed.keys())
         self.held: dict[object, int] = {}  # each actor's last data set
@@ -77,7 +79,8 @@ class FitSchedule:
         return None
 
     def _next_batch(self, number: int) -> Call:
-        ledger, batch = self.ledger, self.waiting[number].popleft()
+        ledger = self.ledger
+        batch = self.waiting[number].popleft()
         if not self.waiting[number]:
             del self.waiting[number]
         arguments = number, ledger.imputed[number], batch

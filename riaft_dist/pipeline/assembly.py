@@ -85,9 +85,11 @@ def assemble(
 
 
 def _add_effects(findings: Findings, fitted: Fitted) -> None:
-    summary, details = findings.summary, findings.details
+    summary = findings.summary
+    details = findings.details
     assert fitted.effects and fitted.heterogeneity and fitted.overlap and fitted.copula
-    fit, cohort = fitted.effects, fitted.effects.stage.cohort
+    fit = fitted.effects
+    cohort = fitted.effects.stage.cohort
     summary.subgroups = subgroup_records(fitted.heterogeneity)
     summary.posterior = posterior_means(fit)
     if cohort.cluster_labels:

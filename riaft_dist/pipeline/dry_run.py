@@ -38,7 +38,8 @@ def cost_of(work: Sequence[Workload], plan: Plan, cohort: Cohort) -> Cost:
         rates |= selection_rates(selection)
         stages.append(selection)
     if "comparators" in names:
-        methods, seed = plan.settings.comparators or (), plan.settings.seed
+        methods = plan.settings.comparators or ()
+        seed = plan.settings.seed
         _, rates["comparators"] = cpu_seconds(lambda: vote(methods, cohort, 1, seed))
     if "effects" in names:
         rows = len(cohort.outcome.kind.scales) * math.comb(len(cohort.arm_labels), 2) * cohort.size

@@ -1,4 +1,4 @@
-"""The course of any run: its folder, its checkpoints, its workers and its MLflow record."""
+"""The resources of any run: its folder, its checkpoints, its workers and its MLflow record."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -56,7 +56,8 @@ class Execution:
         """
         overlaps = load.is_brief and runs_here(self.options, load)
         idle_tasks = [self._track, _import_report] if overlaps else []
-        progress, said = Progress(self.options.quiet, load.stages), len(self.summary.warnings)
+        progress = Progress(self.options.quiet, load.stages)
+        n_warned = len(self.summary.warnings)
         with ExitStack() as cluster:
             with self.timings.measure("start_up"):
                 from riaft_dist.executors.context import Context
@@ -79,7 +80,7 @@ class Execution:
             self._note_usage(executor.usage())
             with self.timings.measure("shut_down"):
                 cluster.close()
-        for warning in self.summary.warnings[said:]:
+        for warning in self.summary.warnings[n_warned:]:
             progress.warn(warning)
         assert self.tracker
         self.tracker.open(self.summary)  # in case the store is back
@@ -101,7 +102,7 @@ class Execution:
     ) -> None:
         """Add what `draw` makes to the files, write them with the summary, and log them.
 
-        `describe` gives the closing summary.
+        `describe` gives the findings as text, for the MLflow run's page.
         """
         try:
             with self.timings.measure("report"):
@@ -113,16 +114,20 @@ class Execution:
     def abort(self, error: BaseException) -> None:
         with suppress(OSError, RunError):  # the first error is the one to report
             self.checkpoints.flush()
-        tracker, self.tracker = self.tracker, None
+        tracker = self.tracker
+        self.tracker = None
         if tracker:
             tracker.abort(type(error).__name__, isinstance(error, Exception))
 
     def _note_usage(self, usage: Usage) -> None:
         summary = self.summary
         summary.executor = usage.executor
-        summary.workers, summary.worker_seconds = usage.workers, usage.worker_seconds
-        summary.nodes, summary.cpus = usage.nodes, self.checkpoints.notes.cpus
-        summary.calls, summary.calls_redone = usage.calls, usage.calls_redone
+        summary.workers = usage.workers
+        summary.worker_seconds = usage.worker_seconds
+        summary.nodes = usage.nodes
+        summary.cpus = self.checkpoints.notes.cpus
+        summary.calls = usage.calls
+        summary.calls_redone = usage.calls_redone
         if len(summary.cpus) > 1:
             summary.warnings.append(
                 f"The fits ran on different CPUs ({', '.join(summary.cpus)}). The results "
@@ -130,7 +135,8 @@ class Execution:
             )
 
     def _write(self, files: dict[str, bytes]) -> None:
-        self.summary.seconds, self.summary.files = self.timings.take(), list(files)
+        self.summary.seconds = self.timings.take()
+        self.summary.files = list(files)
         files |= summary_file(self.summary)
         if not self.out:
             return
@@ -223,7 +229,8 @@ def _import_report() -> None:
 
 def _default_folder(parent: Path, summary: RunSummary) -> Place:
     """Name the run's folder, unless another release began the run in one of another name."""
-    own, stem = LocalPlace(parent / summary.name), summary.name.rpartition("-")[0]
+    own = LocalPlace(parent / summary.name)
+    stem = summary.name.rpartition("-")[0]
     with suppress(OSError):  # taking the folder's lock will report it
         if not own.path.exists():
             for name in own.parent.names():

@@ -38,7 +38,7 @@ class Load(NamedTuple):
 
 
 def load_of(plan: Plan, cohort: Cohort) -> Load:
-    """Judge an analysis by its sizes alone, so that one command always runs in one place."""
+    """Estimate an analysis's load from its sizes alone, so one command always runs in one place."""
     settings = plan.settings
     flexible = settings.model == "flexible" if plan.effects else settings.preset != "paper"
     seconds = seconds_by_title(work_of(plan, cohort), nominal_rates(cohort))
@@ -46,6 +46,7 @@ def load_of(plan: Plan, cohort: Cohort) -> Load:
 
 
 def runs_here(options: RunOptions, load: Load) -> bool:
+    """Tell whether the calls are made in this process, and not on Ray."""
     if options.executor == "process" and options.address:
         raise InputError("--executor process uses no cluster. Leave out it or --address.")
     if options.executor or options.address:
@@ -66,7 +67,8 @@ def executor_for(
     """
     from riaft_dist.model.kernels import compile_once, cpu_kind, load_kernels, warm_up
 
-    progress, here = Progress(options.quiet), runs_here(options, load)
+    progress = Progress(options.quiet)
+    here = runs_here(options, load)
     cores = min(affordable_workers(), options.max_workers or sys.maxsize)
     if here or not _has_own_ray(options):
         compile_once(load.models, cores, progress)
@@ -92,5 +94,6 @@ def executor_for(
 
 def _has_own_ray(options: RunOptions) -> bool:
     """Tell whether the user has named a cluster, or has started Ray in this process."""
-    address, ray = options.address or os.environ.get("RAY_ADDRESS"), sys.modules.get("ray")
+    address = options.address or os.environ.get("RAY_ADDRESS")
+    ray = sys.modules.get("ray")
     return address not in (None, "", "local") or bool(ray and ray.is_initialized())

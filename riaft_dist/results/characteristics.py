@@ -34,9 +34,9 @@ def characteristics(cohort: Cohort) -> list[list[str]]:
         for name, values in columns.items():
             table.append([name, *(summarise(values[rows]) for _, rows in groups), ""])
     for name, levels, column in zip(cohort.names, cohort.levels, cohort.values.T, strict=True):
-        seen = ~np.isnan(column)
-        parts = [column[rows & seen] for _, rows in groups]
-        missing = "" if seen.all() else _share(~seen)
+        observed = ~np.isnan(column)
+        parts = [column[rows & observed] for _, rows in groups]
+        missing = "" if observed.all() else _share(~observed)
         if not levels and np.unique(parts[0]).size > _MAX_CODES:
             table.append([name, *map(_quartiles, parts), missing])
             continue

@@ -72,7 +72,8 @@ def check_folder(folder: Place, summary: RunSummary, overwrite: bool) -> None:
     """Refuse a folder in which the run would replace another run's results, or a user's file."""
     if overwrite:
         return
-    stored, in_the_way = stored_summary(folder), _replaced_files(folder, summary)
+    stored = stored_summary(folder)
+    in_the_way = _replaced_files(folder, summary)
     if stored and not identity_of(summary).difference_from(identity_of(stored)):
         earlier = files_of(stored, folder)
         in_the_way = [name for name in in_the_way if name not in earlier]
@@ -88,7 +89,8 @@ def set_aside_earlier_method(folder: Place, summary: RunSummary) -> Place | None
     stored = stored_summary(folder)
     if stored is None:
         return None
-    ours, theirs = identity_of(summary), identity_of(stored)
+    ours = identity_of(summary)
+    theirs = identity_of(stored)
     if ours.difference_from(theirs) or ours.same_results(theirs):
         return None
     kept = folder / re.sub(r"[^\w-]", "", f"earlier-{stored.run_key[:8]}")

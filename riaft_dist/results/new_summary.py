@@ -32,18 +32,19 @@ _SIMULATED = "simulated"  # stands for the data of a study
 _KEY_SALT = "0.1.0"  # every key ends in this, so default folders keep their names across releases
 
 
-def open_analysis(
+def new_analysis_summary(
     command: str, name: str, plan: Plan, prepared: Prepared, warnings: list[str]
 ) -> AnalysisSummary:
     """Begin the summary of a run on the data that has this name."""
-    data, revisions = prepared.cohort.fingerprint(), revisions_of(plan)
+    data = prepared.cohort.fingerprint()
+    revisions = revisions_of(plan)
     shared = _shared_fields(
         command, f"{name}-{command.replace(' ', '-')}", plan.settings, plan.fits, revisions, data
     )
     return AnalysisSummary(**shared, **dict(count_cohort(prepared)), selected=[], warnings=warnings)
 
 
-def open_evaluation(
+def new_evaluation_summary(
     prepared: Prepared, model_name: str, model_digest: str, warnings: list[str]
 ) -> AnalysisSummary:
     """Begin the summary of an evaluation. The model counts as a part of its data."""
@@ -54,15 +55,17 @@ def open_evaluation(
     return AnalysisSummary(**shared, **counts, selected=[], warnings=warnings, evaluated=model_name)
 
 
-def open_study(kind: str, settings: StudySettings, plans: dict[str, Plan]) -> StudySummary:
+def new_study_summary(kind: str, settings: StudySettings, plans: dict[str, Plan]) -> StudySummary:
     """Begin the summary of a study, given riAFT-BART's plan for each design and preset."""
     fits = {f"{cell}.{stage}": f for cell, plan in plans.items() for stage, f in plan.fits.items()}
-    fits, revisions = dict(sorted(fits.items())), revisions_of_study(list(plans.values()))
+    fits = dict(sorted(fits.items()))
+    revisions = revisions_of_study(list(plans.values()))
     shared = _shared_fields(f"study {kind}", f"study-{kind}", settings, fits, revisions, _SIMULATED)
     return StudySummary(**shared, warnings=[])
 
 
 def identity_of(summary: RunSummary) -> Identity:
+    """Give the identity of the run that has this summary."""
     settings = summary.settings
     if isinstance(summary, AnalysisSummary) and summary.pi_concordance:
         settings = settings.model_copy(update={"pi": "cv"})  # as asked for, not as chosen
@@ -73,7 +76,7 @@ def identity_of(summary: RunSummary) -> Identity:
 
 def count_cohort(prepared: Prepared) -> CohortCounts:
     cohort = prepared.cohort
-    gaps = np.isnan(cohort.values).sum(axis=0)
+    n_missing = np.isnan(cohort.values).sum(axis=0)
     by_arm = np.bincount(cohort.arm, minlength=len(cohort.arm_labels))
     return CohortCounts(
         reading=prepared.reading,
@@ -87,7 +90,7 @@ def count_cohort(prepared: Prepared) -> CohortCounts:
             name: "categorical" if levels else "numeric"
             for name, levels in zip(cohort.names, cohort.levels, strict=True)
         },
-        missing={name: n for name, n in zip(cohort.names, gaps.tolist(), strict=True) if n},
+        missing={name: n for name, n in zip(cohort.names, n_missing.tolist(), strict=True) if n},
         arms=dict(zip(cohort.arm_labels, by_arm.tolist(), strict=False)),
     )
 

@@ -17,7 +17,7 @@ from riaft_dist.pipeline.planning import make_plan
 from riaft_dist.results.details import Details
 from riaft_dist.results.files import check_folder, result_files, summary_file, write_results
 from riaft_dist.results.findings import Findings
-from riaft_dist.results.new_summary import open_analysis
+from riaft_dist.results.new_summary import new_analysis_summary
 from tests.cohorts import ROLES, trial
 
 OUT = Path("out")
@@ -29,7 +29,7 @@ def run(key, command="select"):
     settings, warnings = make_settings(ROLES | {"seed": len(key)}), []
     prepared = prepare_cohort(trial(40), settings, warnings)
     plan = make_plan(command, prepared.settings, prepared.cohort, warnings)
-    return open_analysis(command, "trial", plan, prepared, warnings)
+    return new_analysis_summary(command, "trial", plan, prepared, warnings)
 
 
 def store(key, command="select", **tables):

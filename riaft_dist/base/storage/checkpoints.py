@@ -20,7 +20,7 @@ from riaft_dist.base.storage.locks import Check
 from riaft_dist.base.storage.places import Place
 from riaft_dist.base.types import Array
 
-FORMAT_VERSION = 2  # adds the methods' revisions to the identity
+FORMAT_VERSION = 2  # format 1 has no revisions of the methods in its identity
 _FIRST_RELEASE = 1  # the format that it wrote
 _FOLDER = "checkpoints"
 _PART = re.compile(r"part-(\d+)-[0-9a-f]{8}\.npz")
@@ -81,8 +81,11 @@ class Checkpoints:
         """
         if not self.folder:
             return
-        foreign, damaged, outdated = [], [], set()
-        variant, begun_here = "", False
+        foreign = []
+        damaged = []
+        outdated = set()
+        variant = ""
+        begun_here = False
         for name in _parts(self.folder):
             self._number = int(name.split("-")[1]) + 1
             part = _decode((self.folder / name).read())
@@ -143,7 +146,9 @@ class Checkpoints:
             self.folder.make()
             self.folder.write({name: _encode(self.identity, self.notes, self._new)})
         self._own_files.append(name)
-        self._new, self._number, self._written = {}, self._number + 1, time.monotonic()
+        self._new = {}
+        self._number = self._number + 1
+        self._written = time.monotonic()
 
     def discard(self) -> None:
         """Remove the files that this run wrote or took up, and no others."""
@@ -234,7 +239,8 @@ def _decode(content: bytes) -> Part | None:
             header = json.loads(array("header").tobytes())
             if (version := header["format_version"]) > FORMAT_VERSION:
                 return Part(version, None, Notes(), {})
-            units, first = {}, 0
+            units = {}
+            first = 0
             for name, size in header["units"].items():
                 units[name] = tuple(array(f"arr_{i}") for i in range(first, first + size))
                 first += size

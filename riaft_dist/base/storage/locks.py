@@ -67,7 +67,8 @@ def _lease(folder: Place) -> Iterator[Check]:
     A run writes that before it looks for others, so of two runs at least one sees the other.
     A file that stops changing is a dead run's, which needs no two clocks to agree.
     """
-    name, stop = f"{_LOCK}-{secrets.token_hex(8)}", threading.Event()
+    name = f"{_LOCK}-{secrets.token_hex(8)}"
+    stop = threading.Event()
 
     def sign() -> None:
         folder.write({name: secrets.token_hex(8).encode()})
@@ -94,7 +95,8 @@ def _lease(folder: Place) -> Iterator[Check]:
     renewing = threading.Thread(target=renew, daemon=True)
     renewing.start()
     try:
-        first, deadline = others(), time.monotonic() + _STALE_SECONDS
+        first = others()
+        deadline = time.monotonic() + _STALE_SECONDS
         while first and time.monotonic() < deadline:
             time.sleep(_RENEW_SECONDS / 2)
             now = others()

@@ -14,7 +14,7 @@ class CorrectedKernel(ImputationKernel):  # type: ignore[misc]
 
     It learns from chosen rows while it fills all. Its own way to that, `impute_new_data`, hands
     back the random starting values. And each column's new values are used at once, not in the
-    next iteration, which would leave two gaps in one row independent of each other.
+    next iteration, which would impute two missing values of one row independently.
 
     It also spares needless work: only the latest values are kept, and LightGBM's parameters must
     be given by their main names.

@@ -100,13 +100,13 @@ def _start_private(stack: ExitStack, max_workers: int | None) -> None:
     stack.enter_context(for_ray.loopback_only())
     stack.callback(ray.shutdown)
     cores = affordable_workers()
+    store_bytes = int(min(_STORE_SHARE * available_memory(), _MOST_STORED)) + _LEAST_STORED
     with for_ray.without_servers(), _explaining_a_timeout():
         ray.init(
             "local",
             num_cpus=max(1, min(cores, max_workers or cores)),
             num_gpus=0,
-            object_store_memory=int(min(_STORE_SHARE * available_memory(), _MOST_STORED))
-            + _LEAST_STORED,
+            object_store_memory=store_bytes,
             include_dashboard=False,
             log_to_driver=False,
             logging_level=logging.ERROR,
