@@ -103,7 +103,7 @@ def describe_cost(cost: Cost) -> list[str]:
     return [
         "Dry run: nothing was written or logged. Times come from a brief trial on this machine.",
         *columns(rows),
-        f"About {_rough(seconds / 3600)} core-hours{minutes}. Starting, subgroups and the report "
+        f"About {_rough(seconds / 3600)} core-hours{minutes}. Starting, reading and the report "
         "come on top.",
         f"Memory: about {worker:.1f} GiB for each worker, and {driver:.1f} GiB for the driver.",
     ]
