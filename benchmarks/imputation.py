@@ -29,8 +29,8 @@ def measure(_folder: Path) -> list[dict[str, Any]]:
                 filled = impute(cohort, everyone, everyone, False, np.random.default_rng(seed))
             times.append(time.perf_counter() - start)
             for j in range(4, 8):
-                gaps = np.isnan(cohort.values[:, j])
-                guess, true = filled[gaps, j], truth[gaps, j]
+                missing = np.isnan(cohort.values[:, j])
+                guess, true = filled[missing, j], truth[missing, j]
                 scores.append([spearmanr(guess, true)[0], guess.std() / true.std()])
         correlation, spread = np.mean(scores, axis=0).tolist()
         found = {"rank correlation": correlation, "spread over true spread": spread}

@@ -13,11 +13,13 @@ from riaft_dist.sampler.vector import host_form
 
 Tables = dict[str, pd.DataFrame]
 
-_FASTER = (
-    *(("small-runs", "colon", 5), ("small-runs", "lung", 4), ("small-runs", "compiling", 2.5)),
-    ("full-selection", "the full selection", 1.5),
-    ("stroke-trial", "ist", 3),
-    ("many-rows", "200,000 rows", 3),
+_MOST_SECONDS = (  # part, run and target, on the two cores that docs/performance.md describes
+    ("small-runs", "colon", 17),
+    ("small-runs", "lung", 29),
+    ("small-runs", "compiling", 16),
+    ("full-selection", "the full selection", 165),
+    ("stroke-trial", "ist", 560),
+    ("many-rows", "200,000 rows", 113),
 )
 
 
@@ -92,8 +94,8 @@ def targets(tables: Tables) -> pd.DataFrame:
     add("reading 35 MiB, over pandas", "≤", 5, pick, "reading", "times pandas", 583_050)
     for run, most in (("594 patients", 2.5), ("a second call", 1)):
         add(f"{run}, over grf's time", "≤", most, pick, "small-runs", "times grf's", run)
-    for part, run, least in _FASTER:
-        add(f"{run}, times as fast as the release", "≥", least, pick, part, "times as fast", run)
+    for part, run, most in _MOST_SECONDS:
+        add(f"{run}, seconds", "≤", most, pick, part, "seconds", run)
     for command in ("select", "effects"):
         memory = "runs", "driver MiB", (command,), (f"{command}, B = 10",)
         add(f"driver's memory, B = 100 over B = 10, {command}", "≤", 1.3, ratio, *memory)

@@ -1,16 +1,13 @@
-"""Whole runs beside grf and beside an earlier release, each from the program's start to its exit.
+"""Whole runs, the smallest beside grf, each from the program's start to its exit.
 
-RELEASE names a checkout of that release. TRIALS names a folder with ist.csv, of the International
-Stroke Trial, and with lung.csv and colon.csv (its death records), from R's `survival`.
-grf needs `Rscript`.
+TRIALS names a folder with ist.csv, of the International Stroke Trial, and with lung.csv and
+colon.csv (its death records), from R's `survival`. grf needs `Rscript`.
 """
 
-import json
 import os
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,19 +35,14 @@ class Timing(NamedTuple):
     printed: str
 
 
-def _folder(variable: str) -> Path:
-    if variable not in os.environ:
-        raise SystemExit(f"Name the folder, as in make benchmarks {variable}=DIR.\n{__doc__}")
-    return Path(os.environ[variable]).absolute()
-
-
 def _timed(frame: pd.DataFrame, command: list[Any], **variables: str) -> Timing:
     """Run the command in a new folder, which has the frame as data.csv."""
     environment = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as printed:
         frame.to_csv(Path(folder, "data.csv"), index=False)
-        start, peak = time.perf_counter(), 0
+        peak = 0
+        start = time.perf_counter()
         run = psutil.Popen(command, cwd=folder, stdout=printed, env=environment | variables)
         looked = start
         while (status := run.poll()) is None:
@@ -66,27 +58,24 @@ def _timed(frame: pd.DataFrame, command: list[Any], **variables: str) -> Timing:
         return Timing(seconds, peak / 2**20, printed.read())
 
 
-def _both(frame: pd.DataFrame, *arguments: str, **variables: str) -> Iterator[Timing]:
-    """Run Python with these arguments on the release's code, and then on this."""
-    for code in (_folder("RELEASE"), Path(__file__).parents[1]):
-        yield _timed(frame, [sys.executable, *arguments], PYTHONPATH=str(code), **variables)
+def _python(frame: pd.DataFrame, *arguments: str, **variables: str) -> Timing:
+    """Run Python with these arguments, on the code of this checkout."""
+    checkout = str(Path(__file__).parents[1])
+    return _timed(frame, [sys.executable, *arguments], PYTHONPATH=checkout, **variables)
 
 
 def _riaft(name: str, frame: pd.DataFrame, arguments: str, **variables: str) -> dict[str, Any]:
     command, *options = arguments.split()
     words = "-m", "riaft_dist", command, "data.csv", *options, "--quiet"
-    then, now = _both(frame, *words, **variables)
-    print(f"{name}: {then.seconds:.1f} s, and now {now.seconds:.1f} s", file=sys.stderr)
-    memory = {"release MiB": then.mebibytes, "MiB": now.mebibytes}
-    return _row(name, then.seconds, now.seconds) | memory
-
-
-def _row(name: str, then: float, now: float) -> dict[str, Any]:
-    return {"run": name, "release": then, "seconds": now, "times as fast": then / now}
+    timing = _python(frame, *words, **variables)
+    print(f"{name}: {timing.seconds:.1f} s", file=sys.stderr)
+    return {"run": name, "seconds": timing.seconds, "MiB": timing.mebibytes}
 
 
 def _trial(name: str) -> pd.DataFrame:
-    return pd.read_csv(_folder("TRIALS") / f"{name}.csv")
+    if "TRIALS" not in os.environ:
+        raise SystemExit(f"Name the folder, as in make benchmarks TRIALS=DIR.\n{__doc__}")
+    return pd.read_csv(Path(os.environ["TRIALS"], f"{name}.csv"))
 
 
 def _fill_caches() -> None:
@@ -95,11 +84,11 @@ def _fill_caches() -> None:
 
 
 def _smallest(frame: pd.DataFrame) -> list[float]:
-    """Time the command and a second call, each in the release and now, and then grf."""
+    """Time the command, a second call in one process, and grf."""
     command = _riaft("594 patients", frame, f"effects {_COLON}")
-    again = [float(own.printed) for own in _both(frame, "-c", _TWICE)]
+    again = float(_python(frame, "-c", _TWICE).printed)
     grf = _timed(frame, ["Rscript", Path(__file__).with_suffix(".R"), "data.csv"])
-    return [command["release"], command["seconds"], *again, grf.seconds]
+    return [command["seconds"], again, grf.seconds]
 
 
 def measure_small(_results: Path) -> list[dict[str, Any]]:
@@ -109,14 +98,13 @@ def measure_small(_results: Path) -> list[dict[str, Any]]:
     with tempfile.TemporaryDirectory() as empty:
         first = _riaft("the first run", two_arms, f"effects {_COLON}", NUMBA_CACHE_DIR=empty)
     rounds = [_smallest(two_arms) for _ in range(3)]  # these are brief, and so the least steady
-    then, now, then_again, again, grf = np.median(rounds, axis=0).tolist()
-    small = _row("594 patients", then, now)
+    command, again, grf = np.median(rounds, axis=0).tolist()
     return [
-        small | {"times grf's": now / grf},
-        _row("a second call", then_again, again) | {"times grf's": again / grf},
+        {"run": "594 patients", "seconds": command, "times grf's": command / grf},
+        {"run": "a second call", "seconds": again, "times grf's": again / grf},
         _riaft("colon", colon, f"effects {_COLON}"),
         _riaft("lung", _trial("lung"), "select --time time --event status --cluster inst"),
-        _row("compiling", *(first[key] - small[key] for key in ("release", "seconds"))),
+        {"run": "compiling", "seconds": first["seconds"] - command},
     ]
 
 
@@ -130,19 +118,8 @@ def measure_selection(_results: Path) -> list[dict[str, Any]]:
 
 
 def measure_stroke(_results: Path) -> list[dict[str, Any]]:
-    """The release would take over half an hour, so its time is a bound from below.
-
-    It is that of its selection alone, scaled up from 4 of its 100 imputations.
-    """
-    _fill_caches()
-    roles = "data.csv --time TD --event DIED --cluster HOSPNUM --treatment RXASP --quiet"
-    frame, riaft = _trial("ist"), [sys.executable, "-m", "riaft_dist"]
-    with tempfile.TemporaryDirectory() as out:
-        part = [*riaft, "select", *roles.split(), "--bootstraps=4", "--chains=1", f"--out={out}"]
-        _timed(frame, part, PYTHONPATH=str(_folder("RELEASE")))
-        then = 25 * json.loads(Path(out, "summary.json").read_text())["seconds"]["selection"]
-    now = _timed(frame, [*riaft, "analyze", *roles.split()])
-    return [_row("ist", then, now.seconds) | {"MiB": now.mebibytes}]
+    roles = "--time TD --event DIED --cluster HOSPNUM --treatment RXASP"
+    return _large("ist", _trial("ist"), f"analyze {roles}")
 
 
 def measure_many_rows(_results: Path) -> list[dict[str, Any]]:
