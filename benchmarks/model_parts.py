@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -12,20 +13,21 @@ from unittest.mock import patch
 import pandas as pd
 
 from riaft_dist.base.settings import StudySettings
+from riaft_dist.sampler.flexible.basis import make_basis
 from riaft_dist.sampler.flexible.chain import default_hyperprior
 from riaft_dist.studies.replicator import Replicator
 
 REPLICATES = 30
 DESIGNS = ("nph-c", "cure", "delayed", "better-practices")
 _SIZES = {"chains": 1, "burn_in": 1000, "draws": 1000}
-_WITHOUT: dict[str, dict[str, Any]] = {  # constants of the model, and fields of its hyperprior
+_WITHOUT: dict[str, dict[str, Any]] = {  # names to replace, and fields of its hyperprior
     "whole model": {},
-    "no bends": {"basis._MAX_COLUMNS": 1},
-    "no products": {"state.N_PRODUCTS": 0},
+    "no nonlinear terms": {"model.stage.make_basis": partial(make_basis, most=1)},
+    "no products": {"sampler.flexible.state.N_PRODUCTS": 0},
     "one spread": {"spread_odds": 1e-300},
     "normal errors": {"components": 1},
-    "true clocks": {"knot_odds": 1e-300, "own_knot_odds": 1e-300},
-    "no confounding directions": {"propensity_variance": 1e-12},
+    "no time transformation": {"knot_odds": 1e-300, "own_knot_odds": 1e-300},
+    "no propensity covariates": {"propensity_variance": 1e-12},
     "plain model": {},
 }
 _METRICS = ("pehe_survival", "iste_coverage_survival", "iste_coverage_log_time")
@@ -36,7 +38,7 @@ def _changed(changes: dict[str, Any]) -> Iterator[None]:
     fields = {name: value for name, value in changes.items() if "." not in name}
     with ExitStack() as stack:
         for name in changes.keys() - fields:
-            stack.enter_context(patch(f"riaft_dist.sampler.flexible.{name}", changes[name]))
+            stack.enter_context(patch(f"riaft_dist.{name}", changes[name]))
         stack.enter_context(
             patch(
                 "riaft_dist.model.kernels.default_hyperprior",
