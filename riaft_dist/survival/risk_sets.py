@@ -23,8 +23,9 @@ class RiskSets(NamedTuple):
 class CountingProcess(NamedTuple):
     """Rows that are each at risk in (start, stop], and may end in an event.
 
-    A patient with delayed entry is a row that starts late (Andersen and Gill 1982). Nothing here
-    supposes that a patient has only one row.
+    A patient with delayed entry is a row that starts late (Andersen and Gill 1982). Risk sets,
+    exposures and increments allow a patient several rows. `censoring` and `under_observation` do
+    not: they take the end of every row for the end of a patient's follow-up.
     """
 
     start: Array  # (rows,)
