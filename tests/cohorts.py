@@ -43,6 +43,9 @@ def trial(n=600, gaps=False, seed=0):
     return frame
 
 
+TWO_ARMS = trial(1200).query("drug != 'low'")
+
+
 def prepared(data, **options):
     """The cohort and the warnings."""
     warnings = []

@@ -18,6 +18,11 @@ def mlflow_client(uri):
     return mlflow.MlflowClient(uri)
 
 
+def client_of(result):
+    """A client of the store that the run was logged to."""
+    return mlflow_client(result.summary["settings"]["tracking_uri"])
+
+
 def tables(out):
     """The bytes of every result table in a folder, by name."""
     folder = place_of(out)

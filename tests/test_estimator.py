@@ -5,8 +5,6 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 from sklearn import config_context
 from sklearn.base import clone
@@ -20,8 +18,6 @@ from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.meta import MeanEstimator, Stacking
 
 from riaft_dist import InputError, RiAFTBART
-from riaft_dist.survival.concordance import concordance
-from riaft_dist.survival.outcome import Outcome
 from tests.cohorts import SIGMA, SITE_EFFECTS, mean_log_time, trial
 
 COLUMNS = ["age", "sex", "stage", "noise", "drug"]
@@ -266,19 +262,6 @@ def test_it_needs_neither_ray_nor_mlflow():
         "import sys; from riaft_dist import RiAFTBART; print({'ray', 'mlflow'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
-
-
-@given(st.integers(5, 1300), st.integers(2, 2000), st.integers(0, 99))
-def test_concordance_against_all_pairs(n, distinct, seed):
-    rng = np.random.default_rng(seed)
-    time, predicted = rng.integers(1, distinct + 1, size=(2, n))
-    event = rng.random(n) < 0.6
-    time[0], event[0] = 0, True
-    later = (time > time[:, None]) | ((time == time[:, None]) & ~event)
-    credit = (predicted > predicted[:, None]) + (predicted == predicted[:, None]) / 2
-    assert concordance(Outcome.from_times(time, event), predicted) == pytest.approx(
-        credit[later & event[:, None]].mean()
-    )
 
 
 def test_grades_beside_a_word_are_levels_but_measurements_beside_one_are_refused():

@@ -11,7 +11,7 @@ from riaft_dist import InputError, load_result, predict
 from riaft_dist.cli import main
 from riaft_dist.results.tables import TABLES
 from tests.cohorts import trial
-from tests.runs import mlflow_client
+from tests.runs import client_of
 
 
 @pytest.fixture
@@ -46,8 +46,8 @@ def test_the_report_is_made_again_byte_for_byte(whole, folder, capsys):
     assert Path("mine.html").read_bytes() == (folder / "report.html").read_bytes()
 
 
-def test_the_artifacts_of_an_mlflow_run_open_without_the_patients_rows(whole, store):
-    path = mlflow_client(store).download_artifacts(whole.summary["mlflow_run_id"], "", ".")
+def test_the_artifacts_of_an_mlflow_run_open_without_the_patients_rows(whole):
+    path = client_of(whole).download_artifacts(whole.summary["mlflow_run_id"], "", ".")
     loaded = load_result(path)
     assert loaded.iste is None and loaded.ate.equals(whole.ate)
     assert predict(loaded, trial(3)).equals(predict(whole, trial(3)))

@@ -22,6 +22,7 @@ from riaft_dist.results.new_summary import identity_of
 from riaft_dist.studies.other_outcomes import Kind, other_outcome
 from riaft_dist.survival.scales import COMPETING_SCALES
 from tests.runs import mlflow_client
+from tests.truth import Truth, assert_recovers
 
 SIZES = {"bootstraps": 2, "chains": 1, "burn_in": 200, "draws": 100}
 START = 40  # so that the landmark is not 0
@@ -35,14 +36,18 @@ def run(store, tmp_path_factory):
     frame[["entry", "time_lower", "time"]] += START
     options = options | SIZES | {"landmark": None, "horizon": START + 3, "permutations": 19}
     options |= {"tracking_uri": store, "out": tmp_path_factory.mktemp("kinds")}
-    return analyze(frame, **options), frame, options, np.diff(truth(), axis=1).mean(axis=(1, 2))
+    return analyze(frame, **options), frame, options, truth().mean(axis=2)
 
 
 def test_effects_and_selection_are_right(run):
-    result, _, _, truth = run
+    result, frame, _, means = run
     ate = result.ate.query("estimand == 'ate'")
     assert tuple(ate.scale) == COMPETING_SCALES and set(result.selected) == {"x1", "x2"}
-    assert (np.abs(ate.estimate - truth) < 0.75 * (ate.upper - ate.lower)).all()
+    # An outcome between 0 and `most` has at most this error, in a trial that sees everyone's.
+    most = np.array([1, 3, 1, 1, 3])[:, None]
+    errors = np.sqrt((means * (most - means) / np.bincount(frame.treatment)[1:]).sum(axis=1))
+    for row, (control, treated), error in zip(ate.itertuples(), means, errors, strict=True):
+        assert_recovers(row, Truth(treated - control, error), widest=2)  # most enter late
     arms = result.curves[result.curves.reference.isna()]
     shares = arms[arms.scale.isin(["incidence", "competing_incidence", "survival"])]
     assert_allclose(shares.groupby(["treatment", "time"]).estimate.sum(), 1, atol=1e-5)

@@ -6,10 +6,10 @@ import pytest
 
 from riaft_dist import InputError, select_variables, study
 from riaft_dist.base.settings import StudySettings
+from riaft_dist.base.storage.checkpoints import Checkpoints
 from riaft_dist.cli import main
 from riaft_dist.comparators import selectors
 from riaft_dist.executors.context import report_failures
-from riaft_dist.executors.on_ray.executor import RayExecutor
 from riaft_dist.studies.catalogue import METHODS, ROLES
 from riaft_dist.studies.effect_scores import score_effects
 from riaft_dist.studies.replicator import Replicator
@@ -42,21 +42,25 @@ def test_every_selection_method_gets_a_figure_and_ours_is_riaft_selects(store):
 
 def test_every_effects_method_gets_a_figure_and_a_study_resumes(store, monkeypatch):
     options = SHORT | {"designs": "n-300", "replicates": 2, "tracking_uri": store}
+    options |= {"executor": "process", "max_workers": 1}
     scores = study("effects", **options, out="calm")
     pehe = values(scores, "pehe_survival")
     assert tuple(pehe.index) == METHODS["effects"] and (pehe > 0).all()
     assert pehe["riAFT-BART"] < 0.02 < pehe["DR-riAH"] < 0.1
     assert list(values(scores, "iste_width_rmst").index) == ["riAFT-BART", "riAFT-BART-paper"]
 
-    returned = RayExecutor._returned
+    add = Checkpoints.add
+    saved = []
 
-    def interrupted(executor, *arguments):
-        returned(executor, *arguments)
-        if executor.n_calls == 4:
+    def interrupted(checkpoints, name, arrays):
+        add(checkpoints, name, arrays)
+        if name.startswith("study/"):
+            saved.append(name)
+        if len(saved) == 4:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(RayExecutor, "_returned", interrupted)
+        patch.setattr(Checkpoints, "add", interrupted)
         study("effects", **options, out="out")
     assert study("effects", **options, out="out").summary["calls"] == 2
     assert tables("out") == tables("calm")

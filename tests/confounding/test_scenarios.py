@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from riaft_dist import InputError
+from riaft_dist import InputError, estimate_effects
 from riaft_dist.base.configuration import make_settings
 from riaft_dist.confounding.scenarios import read_scenarios
 from riaft_dist.confounding.tipping import crossing
-from tests.cohorts import ROLES, planned, trial
+from tests.cohorts import ROLES, trial
 
 ARMS = ("placebo", "A", "B:1")
 
@@ -49,7 +49,7 @@ def test_a_bad_clause_is_refused_with_its_cause(clauses, message):
 
 def test_other_commands_do_not_ignore_the_option():
     with pytest.raises(InputError, match="riaft sensitivity"):
-        planned(trial(), "effects", confounding="new=0.2")
+        estimate_effects(trial(), **ROLES, confounding="new=0.2")
 
 
 def test_the_crossing_nearest_to_no_confounding_counts():

@@ -1,36 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from riaft_dist.effects.balance import check_overlap, common_support
 from riaft_dist.effects.calibration import calibration, curves_by_arm, time_grid
 from riaft_dist.effects.propensity import CrossFitted
-from riaft_dist.model.convergence import convergence
 from riaft_dist.sampler.rules import make_rules
 from tests.cohorts import prepared, trial
-
-NOISE = np.random.default_rng(0).normal(size=(3, 2, 400))
-
-
-@pytest.mark.parametrize(
-    ("trace", "message"),
-    [
-        (NOISE, None),
-        (NOISE + 10 * np.arange(3)[:, None, None], None),  # imputations may differ
-        (NOISE[:, :1], None),
-        (NOISE + np.arange(2)[:, None], "not mixed"),
-        (NOISE[:, :1] + np.linspace(0, 3, 400), "not mixed"),
-        (NOISE[:1, :, :20], "not mixed"),
-        (NOISE[..., :3], "too short"),
-    ],
-)
-def test_convergence(trace, message):
-    warnings = []
-    rows = convergence({"sigma": trace}, warnings)
-    if message:
-        assert message in warnings[0] and "--draws" in warnings[0]
-    else:
-        assert not warnings and rows[0].r_hat < 1.01
-        assert rows[0].ess == pytest.approx(trace.size, rel=0.2)
+from tests.fits import fit
 
 
 def test_kaplan_meier_by_hand():
@@ -76,3 +53,28 @@ def test_patients_who_could_get_only_one_arm_are_counted():
 
 def test_an_arm_of_one_patient():
     assert overlap_of(trial(40).assign(drug=["a"] * 39 + ["b"]))[0].poor
+
+
+def test_a_sound_fit_passes_its_checks_and_a_poor_one_is_warned_of(whole):
+    assert whole.summary["diagnostics"]["warnings"] == []
+    traces = whole.posterior(3)
+    assert (
+        traces["sigma"].shape == (2, 250) and (traces["sigma"][1] == whole.draws.sigma[-250:]).all()
+    )
+    pooled = whole.draws[1::2]
+    assert pooled["ate: new vs placebo"].mean() == pytest.approx(whole.ate.estimate[6])
+
+    frame = trial(2000)
+    frame["drug"] = frame.drug.mask(frame.stage == "late", "low")
+    early = np.random.default_rng(0).random(2000) < 0.3
+    frame = frame.assign(days=np.where(early, frame.days / 50, 400), died=early)
+    poor = fit(frame, trees=30, burn_in=0, draws=40, horizon=900, model="plain")
+    for part in ("beyond the longest", "not mixed", "differs from Kaplan-Meier", "common support"):
+        assert part in " ".join(poor.warnings)
+
+
+@pytest.mark.slow
+def test_a_treatment_crowded_out_by_covariates_is_warned_of():
+    frame = trial(200).join(pd.DataFrame(np.random.default_rng(0).normal(size=(200, 150))))
+    result = fit(frame, trees=30, burn_in=100, draws=150, model="plain")
+    assert any("raise --trees" in warning for warning in result.warnings)

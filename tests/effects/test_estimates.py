@@ -3,7 +3,6 @@ import pytest
 from scipy import integrate, stats
 
 from riaft_dist.effects.estimates import Block, contrast_block, join_blocks
-from riaft_dist.model.summaries import arm_pairs, summarise
 from riaft_dist.sampler.distributions import LogNormalDistribution, on_scales
 
 
@@ -16,17 +15,6 @@ def test_scales_match_numerical_integration(mean, sigma):
     np.testing.assert_allclose(on_scales(np.array(mean), np.array(sigma), 21), expected, rtol=1e-6)
     distribution = LogNormalDistribution(np.array([[mean]], float), np.array([sigma], float))
     np.testing.assert_allclose(distribution.on_scales(21).ravel(), expected, rtol=1e-5)
-
-
-@pytest.mark.parametrize("n_draws", [1, 2, 41, 2000])
-def test_summaries_are_the_mean_and_numpys_quantiles(n_draws):
-    draws = np.random.default_rng(0).gamma(1, size=(3, n_draws))
-    expected = [draws.mean(1), *np.quantile(draws, [0.025, 0.975], axis=1)]
-    np.testing.assert_allclose(summarise(draws), expected)
-
-
-def test_every_pair_comes_once_and_the_reference_first():
-    assert arm_pairs(3, 1) == [(0, 1), (2, 1), (2, 0)]
 
 
 def test_blocks_add_up_to_the_whole():

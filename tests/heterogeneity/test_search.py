@@ -18,6 +18,7 @@ from riaft_dist.heterogeneity.tree import (
 )
 from riaft_dist.sampler.rules import make_rules
 from tests.cohorts import prepared, trial
+from tests.truth import assert_recovers, true_effect
 
 FRAME = trial(1500).assign(age=lambda frame: frame.age.round())
 
@@ -95,3 +96,22 @@ def test_a_printed_bound_divides_the_data_as_the_cutpoint_does(low, gap):
 def test_bounds_are_short():
     cases = {(64, 65): 64, (1.234, 1.31): 1.3, (-0.02, 0.01): 0, (95, 130): 100}
     assert {pair: shortest_between(*pair) for pair in cases} == cases
+
+
+def test_subgroups_name_the_modifier(whole):
+    table = whole.subgroups
+    everyone = table[table.rule == "all patients"]
+    assert table.rule[0] == "all patients" and set(everyone.n) == {1199}
+    limits = ["estimate", "lower", "upper"]
+    np.testing.assert_allclose(everyone[limits], whole.ate.query("estimand == 'ate'")[limits])
+
+    new = "treatment == 'new' and reference == 'placebo' and scale == 'log_time'"
+    nodes, iste = table.query(new).set_index("rule"), whole.iste.query(new)
+    women = (trial(1200).sex == "f").to_numpy()[iste.row]
+    assert nodes.n["sex = f"] == women.sum() and nodes.n[nodes.leaf].sum() == 1199
+    assert nodes.estimate["sex = f"] == pytest.approx(iste.estimate[women].mean())
+    assert nodes.lower["sex = f"] < 1 < nodes.upper["sex = f"]
+    truth = true_effect(trial(1200).drop(4), "new", "placebo", "log_time", women)
+    assert_recovers(nodes.loc["sex = f"], truth)
+    # Draws are averaged first, so a subgroup is known better than its patients are.
+    assert nodes.lower["sex = f"] > iste.lower[women].mean()

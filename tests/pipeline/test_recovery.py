@@ -1,4 +1,4 @@
-"""Runs that are disturbed give the tables of one that is not."""
+"""Runs on Ray, disturbed or not, give the tables of an undisturbed one in this process."""
 
 import errno
 import json
@@ -9,7 +9,7 @@ import psutil
 import pytest
 import ray
 
-from riaft_dist import InputError, analyze, log_run, predict, select_variables
+from riaft_dist import InputError, analyze, log_run, predict
 from riaft_dist.base.storage.places import place_of
 from riaft_dist.executors.on_ray.executor import RayExecutor
 from riaft_dist.tracking.tracker import mlflow
@@ -18,13 +18,15 @@ from tests.runs import mlflow_client, tables
 from tests.services import free_port, kill, titled
 
 pytestmark = pytest.mark.usefixtures("own_ray")
-SMALL = ROLES | {"bootstraps": 4, "permutations": 19, "burn_in": 100, "draws": 150, "trees": 30}
-FRAME = trial(500, gaps=True)
+SMALL = ROLES | {"bootstraps": 4, "permutations": 19, "burn_in": 100, "draws": 50, "trees": 30}
+SMALL |= {"chains": 2, "random_slopes": True}
+FRAME = trial(700, gaps=True)  # two blocks of patients
 
 
 @pytest.fixture(scope="module")
-def undisturbed(own_ray, store, tmp_path_factory):
-    return analyze(FRAME, **SMALL, tracking_uri=store, out=tmp_path_factory.mktemp("calm"))
+def undisturbed(store, tmp_path_factory):
+    out = tmp_path_factory.mktemp("calm")
+    return analyze(FRAME, **SMALL, tracking_uri=store, out=out, executor="process")
 
 
 def after_calls(monkeypatch, actions):
@@ -99,15 +101,20 @@ def test_s3_throughout_with_the_tracking_server_down(undisturbed, store, s3):
     assert predicted.equals(predict(undisturbed, FRAME[:3])) and place_of(s3("new.csv")).is_file()
 
 
-def test_the_callers_ray_and_mlflow_run_are_used_and_left_as_they_were(store, monkeypatch):
+def test_the_callers_ray_and_mlflow_run_are_used_and_left_as_they_were(
+    undisturbed, store, monkeypatch
+):
     monkeypatch.setattr("mlflow.tracking._tracking_service.utils._tracking_uri", store)
     job, client = ray.get_runtime_context().get_job_id(), mlflow_client(store)
     with mlflow.start_run(experiment_id=client.create_experiment("mine")) as mine:
         before = client.get_run(mine.info.run_id).to_dictionary()
-        result = select_variables(trial(200), **SMALL)
+        result = analyze(FRAME, **SMALL, out="out")
         assert mlflow.active_run() is mine
         assert client.get_run(mine.info.run_id).to_dictionary() == before
     ours = client.get_run(result.summary["mlflow_run_id"])
     assert ours.data.tags["mlflow.parentRunId"] == mine.info.run_id
     assert ours.info.experiment_id == mine.info.experiment_id
     assert ray.get_runtime_context().get_job_id() == job
+    for run, executor in ((result, "ray"), (undisturbed, "process")):
+        assert run.summary["executor"] == executor and run.summary["cpus"]
+    assert len(tables("out")) >= 7 and tables("out") == tables(undisturbed.out)

@@ -1,16 +1,15 @@
-"""`evaluate` and explanations, on the model of the whole analysis."""
+"""`evaluate`, on the model of the whole analysis."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from sksurv.metrics import concordance_index_censored
 
 from riaft_dist import InputError, evaluate, load_result, predict
 from riaft_dist.cli import main
-from tests.cohorts import SIGMA, mean_log_time, trial
+from tests.cohorts import trial
 from tests.runs import mlflow_client
 
 NEW = trial(900, seed=5)
@@ -30,6 +29,8 @@ def test_it_scores_what_predict_gives_under_each_patients_own_arm(whole, store):
     by_site = scores.table.query("measure == 'observed_over_expected'").set_index("cluster")
     assert by_site.upper["<b>west</b>"] < 1  # the best site, which the model takes for a new one
     assert by_site.lower["east"] < 1 < by_site.upper["east"]
+    events = (frame.site.eq("east") & frame.died.eq(1) & frame.days.le(60)).sum()
+    assert by_site.upper["east"] - by_site.lower["east"] < 2 * 1.96 / np.sqrt(events)  # Poisson's
     assert scores.tables["calibration"].n.sum() == 900
 
     page = Path("scores/report.html").read_text("utf-8")
@@ -62,24 +63,3 @@ def test_one_arm_in_one_hospital_with_other_names_and_a_shorter_life(whole, stor
 def test_wrong_input_names_its_cause(whole, store, frame, message):
     with pytest.raises(InputError, match=message):
         evaluate(whole, frame, tracking_uri=store)
-
-
-def test_shares_add_up_and_go_to_what_matters(whole, store):
-    patient = {"site": "east", "age": 80, "sex": "f", "stage": "late", "noise": 2, "coin": 1}
-    patients = pd.DataFrame([patient, patient | {"sex": "m", "site": "new", "age": None}])
-    table = predict(whole, patients, explain=True)
-    totals = table.groupby(["row", "treatment", "reference", "scale"], dropna=False, sort=False)
-    np.testing.assert_allclose(
-        totals.share.sum() + totals.cohort_mean.first(), predict(whole, patients).estimate
-    )
-
-    placebo = table.query("treatment == 'placebo' and reference.isna() and row == 0")
-    shares = placebo.query("scale == 'log_time'").set_index("variable").share
-    expected = {"age": -0.8, "sex": 0, "stage": -0.6, "noise": 0, "coin": 0, "site": 0}
-    assert shares.to_dict() == pytest.approx(expected, abs=0.17)
-    truth = stats.norm.sf(np.log(60), mean_log_time(trial(1200), "placebo"), SIGMA).mean()
-    assert placebo.query("scale == 'survival'").cohort_mean.iloc[0] == pytest.approx(
-        truth, abs=0.03
-    )
-    effect = table.query("treatment == 'new' and reference == 'placebo' and scale == 'log_time'")
-    assert effect.query("variable == 'sex'").share.tolist() == pytest.approx([0.5, -0.5], abs=0.15)

@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riaft_dist import estimate_effects, sensitivity
+from riaft_dist import sensitivity
 from tests.cohorts import ROLES, trial
+from tests.fits import fit
 from tests.runs import mlflow_client, tables
+from tests.truth import assert_recovers, true_effect
 
 LIMITS = ["estimate", "lower", "upper"]
 SMALL = ROLES | {"burn_in": 200, "draws": 250, "chains": 2}
@@ -15,6 +17,9 @@ def confounded():
     """Patients given `new` would have lasted longer by C under any arm, and nothing shows it."""
     frame = trial(700).query("drug != 'low'")
     return frame.assign(days=frame.days * np.exp(C * (frame.drug == "new")))
+
+
+TRUTH = true_effect(confounded(), "new", "placebo", "log_time")
 
 
 @pytest.fixture(scope="module")
@@ -32,24 +37,25 @@ def log_time(result, scenario):
     return result.sensitivity.query("scenario == @scenario and scale == 'log_time'").iloc[0]
 
 
-def test_no_confounding_gives_the_plain_analysis(result, options):
-    plain = estimate_effects(confounded(), **options).ate
+def test_no_confounding_gives_the_plain_analysis(result):
+    plain = fit(confounded(), **SMALL).ate
     pd.testing.assert_frame_equal(result.ate, plain)
     zero = result.sensitivity.query("scenario == 'new=0'")
     np.testing.assert_array_equal(zero[LIMITS], plain.query("estimand == 'ate'")[LIMITS])
 
 
 def test_the_true_function_removes_the_bias(result):
-    truth, corrected = (confounded().sex == "f").mean(), log_time(result, f"new={C}")
-    assert log_time(result, "none").lower > truth + C / 2
-    assert corrected.lower < truth < corrected.upper and corrected.strength == C
+    corrected = log_time(result, f"new={C}")
+    assert log_time(result, "none").lower > TRUTH.effect + C / 2
+    assert corrected.lower < TRUTH.effect < corrected.upper and corrected.strength == C
+    assert_recovers(corrected, TRUTH)
     assert log_time(result, "none").estimate - corrected.estimate == pytest.approx(C, abs=0.04)
 
 
 def test_a_range_widens_the_interval_by_its_own_spread(result):
     fixed, ranged = log_time(result, f"new={C}"), log_time(result, "new=0..1")
     assert ranged.estimate == pytest.approx(fixed.estimate, abs=0.04)
-    assert 1.85 * C < ranged.upper - ranged.lower < 2 * C + fixed.upper - fixed.lower
+    assert 1.85 * C < ranged.upper - ranged.lower < 2 * C + 2 * 1.96 * TRUTH.error
 
 
 def test_tipping_points_reach_the_files_the_report_and_mlflow(result, store):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from riaft_dist import InputError, estimate_effects, predict
-from tests.cohorts import ROLES, hospitals, planned
+from tests.cohorts import ROLES, SIGMA, hospitals, planned
 from tests.runs import mlflow_client
 
 FRAME, TRUTH = hospitals(size=50, slope_sd=0.5)
@@ -16,23 +16,29 @@ def result(request, store, tmp_path_factory):
     return estimate_effects(FRAME, **SMALL, **options, out=tmp_path_factory.mktemp("slopes"))
 
 
-def test_each_clusters_effect_and_their_spread_are_recovered(result, store):
+def test_each_clusters_effect_and_their_spread_are_recovered(result):
     own = result.cluster_effects.query("variable == 'drug'").set_index("cluster").loc[TRUTH.index]
     assert np.corrcoef(own.estimate, TRUTH)[0, 1] > 0.85
     assert TRUTH.between(own.lower, own.upper).mean() > 0.8
+    # A hospital's own 25 patients in each arm, uncensored, would give this width.
+    assert (own.upper - own.lower).mean() < 1.5 * 2 * 1.96 * SIGMA * np.sqrt(2 / 25)
     spread = result.heterogeneity.set_index(["variable", "quantity"]).sort_index()
     assert spread.lower["drug", "sd"] < TRUTH.std() < spread.upper["drug", "sd"]
+    # With the 24 effects known, the chi-squared limits would differ by a factor of 1.8.
+    assert spread.upper["drug", "sd"] < 2.3 * spread.lower["drug", "sd"]
     assert spread.lower["age", "sd"] == 0
     assert spread.upper["age", "sd"] < spread.lower["drug", "sd"]
     assert spread.lower["drug", "new_cluster"] < TRUTH.quantile(0.1)
     assert spread.upper["drug", "new_cluster"] > TRUTH.quantile(0.9)
+    new = spread.loc["drug", "new_cluster"]
+    assert new.upper - new.lower < 1.4 * 2 * 1.96 * TRUTH.std()
 
 
-def test_subgroups_do_not_credit_the_slopes_to_a_label_of_the_clusters(result, store):
+def test_subgroups_do_not_credit_the_slopes_to_a_label_of_the_clusters(result):
     assert not result.subgroups.rule.str.contains("beds|teaching").any()
 
 
-def test_the_saved_model_has_the_slopes_and_is_less_sure_of_a_new_cluster(result, store):
+def test_the_saved_model_has_the_slopes_and_is_less_sure_of_a_new_cluster(result):
     def contrasts(frame):
         return predict(result.out, frame).query("reference == 'placebo' and scale == 'log_time'")
 

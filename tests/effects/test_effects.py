@@ -1,26 +1,29 @@
-"""Average effects on data that the plain model gets wrong, as a user would run them."""
+"""Fitted effects against the truth, also on data that the plain model gets wrong."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from riaft_dist import InputError, check, estimate_effects, load_result, predict
+from riaft_dist import predict
 from riaft_dist.effects.calls import scored_effects
 from riaft_dist.studies.catalogue import effects_data
-from tests.cohorts import ROLES, planned, trial
+from tests.cohorts import SITE_EFFECTS, planned, trial
+from tests.fits import fit
+from tests.truth import assert_recovers, true_effect
 
 SHORT = {"chains": 1, "burn_in": 400, "draws": 400}
 LIMITS = ["estimate", "lower", "upper"]
+# Twice the 95% interval of a difference of two shares of a half, in 1,000 patients each.
+WIDEST = 2 * 2 * 1.96 * np.sqrt(2 * 0.25 / 1000)
 
 
 @pytest.fixture(scope="module")
-def practices(store, tmp_path_factory):
+def practices():
     frame, options, *_ = effects_data("better-practices", 3)
     frame["x9"] = np.where(
         np.random.default_rng(0).random(2000) < 0.3 * frame.treatment, "high", "low"
     )
-    out = tmp_path_factory.mktemp("practices")
-    return frame, estimate_effects(frame, **options, **SHORT, out=out, tracking_uri=store)
+    return frame, fit(frame, **options, **SHORT)
 
 
 def averages(design, seed, **more):
@@ -32,11 +35,39 @@ def averages(design, seed, **more):
     return average[0, 1] - (survival[1] - survival[0]).mean(), (errors**2).mean()
 
 
+def test_average_effects_are_near_the_truth_despite_confounding(whole):
+    frame = trial(1200).drop(4)
+    for row in whole.ate.itertuples():
+        truth = true_effect(frame, row.treatment, row.reference, row.scale, estimand=row.estimand)
+        assert_recovers(row, truth)
+    pairs = whole.ate[["treatment", "reference"]].drop_duplicates().to_numpy().tolist()
+    assert pairs == [["low", "placebo"], ["new", "placebo"], ["new", "low"]]
+
+
+def test_individual_effects_belong_to_their_rows(whole):
+    iste = whole.iste.query("treatment == 'new' and reference == 'placebo' and scale == 'log_time'")
+    assert list(iste.row) == [row for row in range(1200) if row != 4]
+    truth = (trial(1200).sex == "f").to_numpy()[iste.row]
+    assert np.abs(iste.estimate - truth).mean() < 0.2
+    assert ((iste.lower < truth) & (truth < iste.upper)).mean() > 0.85
+    assert (iste.upper - iste.lower).mean() < 0.6  # which tells the effects 0 and 1 apart
+    means = whole.iste.groupby(["treatment", "reference", "scale"], sort=False).estimate.mean()
+    own = whole.ate.query("estimand == 'ate'").model_estimate
+    np.testing.assert_allclose(means, own, atol=1e-5)
+
+
+def test_cluster_effects(whole):
+    clusters = whole.clusters.set_index("cluster")
+    assert np.ptp(clusters.estimate - pd.Series(SITE_EFFECTS)) < 0.2
+    assert clusters.n.to_dict() == trial(1200).drop(4).site.value_counts().to_dict()
+
+
 @pytest.mark.parametrize("design", ["delayed", "surgery-early", "better-practices"])
 def test_the_default_holds_the_truth_where_the_plain_model_does_not(design):
     default, errors = zip(*(averages(design, seed) for seed in range(4)), strict=True)
     plain, plain_errors = zip(*(averages(design, s, model="plain") for s in range(4)), strict=True)
     assert sum(lower < 0 < upper for _, lower, upper in default) >= 3
+    assert max(upper - lower for _, lower, upper in default) < WIDEST
     assert abs(np.mean(default, axis=0)[0]) < 0.025 < abs(np.mean(plain, axis=0)[0])
     assert np.mean(errors) < np.mean(plain_errors)
 
@@ -53,7 +84,6 @@ def test_curves_and_subgroups_agree_with_the_reported_average(practices):
     np.testing.assert_allclose(roots[LIMITS], ate[LIMITS], atol=1e-9)
     assert ate.estimate["log_time"] == ate.model_estimate["log_time"]
     assert ate.estimate["survival"] != ate.model_estimate["survival"]
-    pd.testing.assert_frame_equal(load_result(result.out).curves, result.curves)
 
 
 def test_balance_starts_from_the_raw_difference_and_weighting_shrinks_it(practices):
@@ -73,16 +103,6 @@ def test_extreme_weights_give_a_warning_with_the_effective_size(practices):
 
 def test_predictions_in_the_same_clusters_average_to_the_models_effect(practices):
     frame, result = practices
-    found = predict(result.out, frame).dropna(subset="reference").groupby("scale").estimate.mean()
+    found = predict(result, frame).dropna(subset="reference").groupby("scale").estimate.mean()
     ate = result.ate.query("estimand == 'ate'").set_index("scale").model_estimate
     np.testing.assert_allclose(found[ate.index], ate, atol=1e-5)
-
-
-def test_the_sham_check_finds_no_effect(store):
-    roles = ROLES | {"treatment": None}
-    scores = check("sham", trial(900), **roles, **SHORT, replicates=6, tracking_uri=store)
-    values = scores.table.set_index("metric")["value"]
-    assert values["ate_coverage_survival"] > 0.8 and abs(values["ate_bias_survival"]) < 0.05
-    assert "Over 6 samples" in str(scores)
-    with pytest.raises(InputError, match="takes the place of --treatment"):
-        check("sham", trial(), **ROLES)

@@ -12,7 +12,7 @@ from riaft_dist.results.summary import parse_summary
 from riaft_dist.survival.outcome import Outcome
 from tests.cohorts import ROLES, planned, prepared, trial
 
-SHORT = {"bootstraps": 2, "permutations": 19, "chains": 1, "replicates": 1}
+SHORT = {"bootstraps": 2, "permutations": 19, "chains": 1, "replicates": 1, "executor": "process"}
 
 
 def test_real_predictors_beat_none_under_every_method(store):
