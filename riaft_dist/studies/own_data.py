@@ -11,6 +11,7 @@ from riaft_dist.base.errors import InputError
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.effects.regression import Columns, linear_predictor
+from riaft_dist.survival.outcome import Outcome
 from riaft_dist.survival.product_limit import nelson_aalen
 from riaft_dist.survival.risk_sets import CountingProcess
 
@@ -18,6 +19,7 @@ PATIENTS = 1000  # in a replicate, at most, by default
 COPY = "shuffled "  # begins the name of a copy
 _SWAY = 1.2  # the log odds of the sham, for a standard deviation of risk
 _FEWEST = 50
+_PLANTED = (0.6, 0.5, 0.4, 0.3, 0.25)
 
 
 def with_sham(cohort: Cohort, patients: int, rng: Generator) -> Cohort:
@@ -45,6 +47,31 @@ def with_copies(cohort: Cohort, patients: int, rng: Generator) -> Cohort:
         names=(*some.names, *(COPY + name for name in some.names)),
         levels=some.levels * 2,
     )
+
+
+def with_planted(cohort: Cohort, patients: int, rng: Generator) -> tuple[Cohort, tuple[str, ...]]:
+    """Give a sample of the complete rows a new outcome, which a few of their covariates predict.
+
+    Up to five numeric or binary ones, and at most all but one, raise the log hazard by
+    `_PLANTED` times their normal scores. Half of the times are censored. Returns their names too.
+    """
+    complete = cohort.among(np.flatnonzero(~np.isnan(cohort.values).any(axis=1)))
+    some = complete.among(_sample(complete, min(patients, complete.size), rng))
+    some = some.keeping(np.array(some.names)[np.ptp(some.values, axis=0) > 0].tolist())
+    eligible = np.flatnonzero(np.array(some.n_levels) <= 2)
+    chosen = rng.permutation(eligible)[: min(len(_PLANTED), len(some.names) - 1)]
+    log_hazard = normal_scores(some.values[:, chosen]) @ _PLANTED[: chosen.size]
+    time = rng.exponential(np.exp(-log_hazard))
+    limit = rng.exponential(size=some.size)
+    limit *= np.median(time / limit)
+    outcome = Outcome.from_times(np.minimum(time, limit), time <= limit)
+    return replace(some, outcome=outcome), tuple(some.names[j] for j in chosen)
+
+
+def normal_scores(values: Array) -> Array:
+    """Give each column's normal scores, standardised."""
+    scores = ndtri(rankdata(values, axis=0) / (len(values) + 1))
+    return (scores - scores.mean(axis=0)) / scores.std(axis=0).clip(1e-12)
 
 
 def _sample(cohort: Cohort, size: int, rng: Generator) -> Array:
