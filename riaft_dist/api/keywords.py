@@ -83,15 +83,18 @@ class AnalysisOptions(TypedDict, total=False):
     horizon: float | None
     """The time at which risks and RMST are reported (default: from follow-up)."""
     permutations: int | None
-    """Permutations that make the null (default: 100)."""
+    """Permutations that make the null (default: 100); the score test makes 20 draws for each."""
     alpha: float | None
     """Significance level of the selection and of the subgroups' splits (default: 0.05)."""
     control: Literal["fwer", "fdr"] | None
     """What alpha bounds: the chance of any false selection (default), or their expected share."""
     null: Literal["conditional", "outcome"] | None
     """Shuffle each covariate given the others, or shuffle the outcome (paper: outcome)."""
-    importance: Literal["contribution", "vip"] | None
-    """The statistic that is tested (paper: vip)."""
+    keep: Names | None
+    """Covariates that are in every model; the others are tested for what they add."""
+    importance: Literal["score", "contribution", "vip"] | None
+    """The statistic: that of a score test, or a forest's contribution or share of splits (paper:
+    vip)."""
     permute: Literal["within-cluster", "all"] | None
     """Which patients exchange values in a permutation (paper: all)."""
     selection_rows: Literal["original", "resampled"] | None
@@ -186,7 +189,7 @@ class StudyOptions(TypedDict, total=False):
     seed: int | None
     """Random seed (default: 1)."""
     permutations: int | None
-    """Permutations that make the null (default: 100)."""
+    """Permutations that make the null (default: 100); the score test makes 20 draws for each."""
     out: PathLike | None
     """Folder or URI for results and checkpoints (default: in riaft-results/; in Python, none)."""
     overwrite: bool | None

@@ -26,14 +26,15 @@ class Result:
 
     Each table has the columns of the result file of its name, and is None where its stage did
     not run. Besides those below, there are `curves`, `balance`, `classical`, `dependence`,
-    `strata` and `targeting`. Printing a result gives the same summary as the command line.
+    `selection_path`, `strata` and `targeting`. Printing a result gives the same summary as the
+    command line.
 
     Attributes
     ----------
     summary : dict
         The contents of summary.json.
     selection : DataFrame or None
-        Each covariate's importance and p-values, and whether it is selected.
+        Each covariate's importance and p-values, and whether it is selected and predictive.
     ate : DataFrame or None
         The average effects, for each pair of arms and each scale.
     iste : DataFrame or None

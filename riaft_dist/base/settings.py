@@ -201,7 +201,7 @@ class SizeOptions(Options):
     permutations: int = option(
         Group.SELECTION,
         "P",
-        "permutations that make the null (default: 100)",
+        "permutations that make the null (default: 100); the score test makes 20 draws for each",
         100,
         ge=1,
         in_identity="always",
@@ -286,11 +286,17 @@ class Settings(SizeOptions, PresetOptions, ColumnOptions, RunOptions):
         presets={"default": "conditional", "paper": "outcome"},
         in_identity="never",  # it is among the methods' revisions instead
     )
-    importance: Literal["contribution", "vip"] | None = option(
+    keep: Names = option(
+        Group.SELECTION,
+        "A,B",
+        "covariates that are in every model; the others are tested for what they add",
+        (),
+    )
+    importance: Literal["score", "contribution", "vip"] | None = option(
         Group.SELECTION,
         None,
-        "the statistic that is tested",
-        presets={"default": "contribution", "paper": "vip"},
+        "the statistic: that of a score test, or a forest's contribution or share of splits",
+        presets={"default": "score", "paper": "vip"},
         in_identity="always",
     )
     permute: Literal["within-cluster", "all"] | None = option(

@@ -27,6 +27,8 @@ class Purpose(IntEnum):
     CORRECTION = 13
     DECOYS = 14
     TARGETING = 15
+    FOREST_FOLDS = 16
+    PREDICTIVE_PATH = 17
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

@@ -34,6 +34,9 @@ from riaft_dist.sampler.state import MANY_ROWS
 from riaft_dist.selection.planning import (
     check_selection,
     dependence_work,
+    importance_for,
+    kept_covariates,
+    predictive_work,
     selection_fits,
     selection_work,
 )
@@ -46,6 +49,8 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
     It refuses what cannot work, so that nothing needs to start first.
     """
     filled = settings.preset_values() | _outcome_choices(settings)
+    filled["importance"] = importance_for(settings, filled)
+    filled["keep"] = kept_covariates(settings, cohort)
     usual = usual_imputations(command, settings, cohort)
     imputations = (settings.bootstraps or usual) if cohort.incomplete else 1
     sparing = command != "validate" and not settings.bootstraps and 1 < imputations < BOOTSTRAPS
@@ -82,7 +87,7 @@ def work_of(plan: Plan, cohort: Cohort) -> list[Workload]:
     """Count the work of an analysis, in the order of its stages."""
     work = validation_work(plan, cohort) if plan.selection and plan.settings.folds else []
     if plan.selection:
-        work.append(selection_work(plan, cohort))
+        work += [selection_work(plan, cohort), predictive_work(cohort)]
     if plan.effects:
         work += effects_work(plan, cohort) + subgroup_work(plan, cohort)
     if plan.selection:

@@ -20,7 +20,7 @@ from riaft_dist.prediction.copula import copula_step
 from riaft_dist.prediction.validation import best_pi, concordance_by_pi, summarise_folds
 from riaft_dist.prediction.validation_calls import run_folds
 from riaft_dist.results.summary import AnalysisSummary
-from riaft_dist.selection.calls import run_selection
+from riaft_dist.selection.calls import run_predictive, run_selection
 from riaft_dist.selection.dependence_calls import run_dependence
 
 
@@ -34,7 +34,8 @@ def run_plan(
             plan = _with_best_pi(context, plan, cohort, summary)
     if plan.selection:
         with timings.measure("selection"):
-            fitted.selection = run_selection(context, plan, cohort)
+            tested = run_selection(context, plan, cohort)
+            fitted.selection = tested._replace(path=run_predictive(context, tested.stage))
         if plan.settings.adjust == "selected":
             planned = [division.variable for division in divisions_of(cohort, plan.settings)]
             kept = [*fitted.selection.selected, *plan.settings.slope_covariates, *planned]

@@ -20,13 +20,14 @@ Measure = Literal[
     "selection tree",  # one tree's update in a sweep, as are the next two
     "plain tree",
     "flexible tree",
+    "score test",  # of one variable in one data set
     "evaluation",  # of one patient under one arm, in one draw
     "subgroup search",  # for one pair of arms
     "comparators",  # the fits of all of them to one data set
 ]
 Rates = dict[Measure, float]  # seconds on one core
 _FIXED_ROWS = 500  # a tree's move, or an imputer's start, costs as much as these
-_SECONDS_PER_ROW = {"tree": 3.5e-10, "imputation": 2e-4, "comparators": 2e-3}
+_SECONDS_PER_ROW = {"tree": 3.5e-10, "score test": 8e-6, "imputation": 2e-4, "comparators": 2e-3}
 _FLEXIBLE = 4  # times a plain sweep of as many trees
 _SECONDS_PER_EVALUATION = 1.5e-7
 _SECONDS_PER_SEARCH = 0.7
@@ -111,6 +112,7 @@ def nominal_rates(cohort: Cohort) -> Rates:
     return {
         "imputation": _SECONDS_PER_ROW["imputation"] * rows,
         "selection tree": tree,
+        "score test": _SECONDS_PER_ROW["score test"] * rows,
         "plain tree": factor * tree,
         "flexible tree": factor * _FLEXIBLE * tree,
         "evaluation": factor * _SECONDS_PER_EVALUATION,

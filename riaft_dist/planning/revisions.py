@@ -4,7 +4,7 @@ Raise a method's number with any change that moves its results. Checkpoints of t
 use it are then computed again, and finished results are set aside rather than replaced.
 """
 
-from riaft_dist.base.storage.identity import Revisions
+from riaft_dist.base.storage.identity import SCORE_TEST, Revisions
 from riaft_dist.planning.plan import Plan
 
 FEWER_IMPUTATIONS = "number of imputations"
@@ -16,6 +16,8 @@ REVISIONS = {
     "flexible model": 3,
     "selection": 1,
     "conditional null": 2,  # the first default permuted the outcome
+    SCORE_TEST: 2,  # the second default was the forest's contribution
+    "predictive path": 1,
     "pooling": 1,
     "targeting": 1,
     "sensitivity": 1,
@@ -30,6 +32,8 @@ def revisions_of(plan: Plan) -> Revisions:
     selecting = ["imputation", "plain model", "selection"]
     if plan.settings.null == "conditional":
         selecting.append("conditional null")
+    if plan.settings.importance == "score":
+        selecting.append(SCORE_TEST)
     if plan.selection:
         stages["selection"] = selecting
     if plan.settings.folds:
@@ -46,9 +50,12 @@ def revisions_of(plan: Plan) -> Revisions:
         stages["sensitivity"] = [*stages["pooling"], "sensitivity"]
     shared = [FEWER_IMPUTATIONS] if plan.sparing else []
     shared += ["sweep of many rows"] if plan.many_rows else []
-    return {
-        stage: {name: REVISIONS[name] for name in used + shared} for stage, used in stages.items()
-    }
+    stages = {stage: used + shared for stage, used in stages.items()}
+    if plan.selection:
+        stages["predictive"] = ["predictive path"]
+    if plan.settings.folds:
+        stages["validation"].append("predictive path")
+    return {stage: {name: REVISIONS[name] for name in used} for stage, used in stages.items()}
 
 
 def chose_imputations(revisions: Revisions) -> bool:

@@ -106,7 +106,7 @@ class Fold:
         return -risk_scores(method, known, new)
 
     def scorer(self, method: str) -> Callable[[Array], dict[str, Any]]:
-        """Make the function that scores a selection. Equal selections are fitted once."""
+        """Make the function that scores a selection. The kept covariates are added to it."""
 
         @cache
         def score(chosen: tuple[bool, ...]) -> dict[str, Any]:
@@ -127,4 +127,5 @@ class Fold:
                 return record | {"failures": [str(error).rstrip(".")]}
             return record | {"concordance": value}
 
-        return lambda chosen: score(tuple(chosen.tolist()))
+        kept = np.isin(self.cohort.names, self.plan.settings.keep)
+        return lambda chosen: score(tuple((chosen | kept).tolist()))

@@ -9,12 +9,12 @@ from riaft_dist.comparators.planning import PAPER_PI, comparators_work
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.planning.cost import Rates, Workload, chain_work, relative_size
 from riaft_dist.planning.plan import Command, Fits, Plan
-from riaft_dist.selection.planning import selection_work
+from riaft_dist.selection.planning import predictive_work, selection_work
 
 # `validate` scores the paper's model, whichever one a run of effects would save.
 SCORED_MODEL = {"model": "plain", "random_slopes": False}
 SCORED_FITS = Fits(trees=200, chains=1, burn_in=1000, draws=1000)
-_SCORED_SETS = 3  # of covariates in a fold: the selected ones, all and none
+_SCORED_SETS = 4  # of covariates in a fold: the selected ones, the predictive ones, all and none
 
 
 def validation_choices(
@@ -55,7 +55,8 @@ def validation_work(plan: Plan, cohort: Cohort) -> list[Workload]:
     one = selection_work(plan, cohort)
     scored = chain_work("validation", "plain tree", SCORED_FITS, _SCORED_SETS, 0, False)
     amounts: Rates = {**one.amounts, "plain tree": scored.amounts["plain tree"]}
-    work = [one._replace(stage="validation", title="Validation", amounts=amounts)]
+    work = [one._replace(amounts=amounts), predictive_work(cohort)]
+    work = [own._replace(stage="validation", title="Validation") for own in work]
     if settings.comparators:
         work.append(comparators_work(settings.comparators, plan.imputations))
     size = relative_size(cohort, 1 - 1 / settings.folds)

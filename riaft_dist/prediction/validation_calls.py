@@ -19,16 +19,18 @@ from riaft_dist.prediction.validation import (
     FOLD_MEASURES,
     NOTHING,
     OURS,
+    PREDICTIVE,
 )
-from riaft_dist.selection.calls import run_selection
+from riaft_dist.selection.calls import run_predictive, run_selection
 from riaft_dist.selection.null import wins_vote
 from riaft_dist.selection.planning import PI_GRID
+from riaft_dist.selection.stage import SelectionStage
 
 
 def run_folds(context: Context, plan: Plan, cohort: Cohort, warnings: list[str]) -> pd.DataFrame:
     """Score every fold, and return the rows of folds.csv."""
     settings = plan.settings
-    groups = [OURS, "comparators"] if settings.comparators else [OURS]
+    groups = [OURS, PREDICTIVE, *(["comparators"] if settings.comparators else [])]
     units = [
         {"replicate": replicate, "fold": fold, "group": group}
         for replicate in range(settings.replicates or 0)
@@ -50,7 +52,8 @@ class FoldRunner:
     def run(self, replicate: int, number: int, group: str) -> list[dict[str, Any]]:
         with self.timings.measure(group):
             fold = Fold(self.plan, self.cohort, replicate, number)
-            return self._ours(fold) if group == OURS else self._comparators(fold)
+            work = {OURS: self._ours, PREDICTIVE: self._predictive}.get(group, self._comparators)
+            return work(fold)
 
     def _ours(self, fold: Fold) -> list[dict[str, Any]]:
         score, pi = fold.scorer(OURS), self.plan.settings.pi
@@ -69,6 +72,14 @@ class FoldRunner:
             {"method": EVERYTHING} | score(everything),
             {"method": NOTHING} | score(~everything),
         ]
+
+    def _predictive(self, fold: Fold) -> list[dict[str, Any]]:
+        chosen = np.ones(0, bool)
+        if fold.cohort.names:
+            assert fold.plan.selection
+            stage = SelectionStage.of(fold.plan, fold.plan.selection, fold.training)
+            chosen = run_predictive(in_this_process(), stage).chosen
+        return [{"method": PREDICTIVE} | fold.scorer(OURS)(chosen)]
 
     def _comparators(self, fold: Fold) -> list[dict[str, Any]]:
         settings, records = self.plan.settings, []

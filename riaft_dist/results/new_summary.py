@@ -11,7 +11,7 @@ import numpy as np
 
 from riaft_dist.base.errors import without_credentials
 from riaft_dist.base.settings import RunOptions, StudySettings
-from riaft_dist.base.storage.identity import Identity, Revisions, revised
+from riaft_dist.base.storage.identity import GENERATION_OF_DEFAULTS, Identity, Revisions, revised
 from riaft_dist.base.version import __version__
 from riaft_dist.data.preparation import Prepared
 from riaft_dist.planning.plan import Fits, Plan
@@ -127,12 +127,15 @@ def _identity(
     settings = options.identifying()
     if chose_imputations(revisions) and data != _SIMULATED:
         del settings["bootstraps"]  # the plan filled it in
+    if settings.get("importance") == "score":  # the revisions tell it from the earlier default
+        settings["importance"] = "contribution"
     return Identity(
         command=command,
         data=data,
         settings=settings,
         fits={stage: asdict(sizes) for stage, sizes in fits.items()},
         revisions=revisions,
+        defaults=GENERATION_OF_DEFAULTS,
     )
 
 

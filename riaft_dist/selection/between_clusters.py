@@ -8,6 +8,7 @@ exchanges them between clusters.
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy.special import fdtrc
 
 from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.types import Array
@@ -159,6 +160,26 @@ class FreedmanLaneTest:
             return 0.0
         statistic = added / noise + max(0, bent / noise - _BEND_COST)
         return float(statistic * self.residual.var() / y.size)
+
+    def log_p_values(self, orders: Array) -> tuple[Array | None, Array | None]:
+        """Give the F tests of the linear and of the nonlinear terms, for residuals in each order.
+
+        `orders` is (permutations, rows). A test that cannot be made is None.
+        """
+        y = self.residual[orders]
+        left = (y**2).sum(axis=1) - ((y @ self.held.T) ** 2).sum(axis=1)
+        freedom = y.shape[1] - len(self.held)
+        found: list[Array | None] = []
+        for tested in (self.trends, self.bends):
+            added = ((y @ tested.T) ** 2).sum(axis=1)
+            left = left - added
+            freedom -= len(tested)
+            if len(tested) and freedom > 0:
+                statistics = added / len(tested) / left.clip(1e-12) * freedom
+                found.append(np.log(fdtrc(len(tested), freedom, statistics).clip(1e-300)))
+            else:
+                found.append(None)
+        return found[0], found[1]
 
 
 def _new_directions(columns: Array, taken: Array) -> Array:

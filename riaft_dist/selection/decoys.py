@@ -11,10 +11,8 @@ import numpy as np
 
 from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.types import Array
-from riaft_dist.selection.features import Features, Group, find_groups, make_features
+from riaft_dist.selection.features import Features, Group, describe
 from riaft_dist.selection.shuffles import Shuffle, fit_shuffle
-
-_MAX_ROWS = 20_000  # from which groups are found
 
 
 class Decoys(NamedTuple):
@@ -40,19 +38,20 @@ class Decoys(NamedTuple):
 
 
 def make_decoys(
-    codes: Array, known: Array, numeric: list[bool], between: Array, strata: Array, seed: int
+    codes: Array,
+    known: Array,
+    numeric: list[bool],
+    groups: list[Group],
+    between: Array,
+    strata: Array,
+    seed: int,
 ) -> Decoys:
     """Learn the shuffles from codes (variables, patients), which end in the arm if there is one.
 
     `between` marks the covariates that are tested between clusters.
     """
     sources = list(range(len(codes)))
-    if len(codes) == between.size or numeric[-1]:  # there is no arm
-        codes, known = np.pad(codes, ((0, 1), (0, 0))), np.pad(known, ((0, 1), (0, 0)), "maximum")
-        known[-1], numeric = True, [*numeric, False]
-    features = make_features(codes, known, numeric)
-    values, some = features.at(codes, known), np.s_[:, :: codes.shape[1] // _MAX_ROWS + 1]
-    groups = find_groups(features, values[some], known[some], between)
+    features, values, known = describe(codes, known, numeric, between.size)
     shuffles, sides, decoy_of = {}, [], dict[int, int]()
     for hypothesis, members in enumerate([*((j,) for j in range(between.size)), *groups]):
         if between[members[0]]:

@@ -8,6 +8,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import CONSTANT, MAX_CODES, NONLINEAR, make_basis
 
 _BENDS = 2
+_MAX_ROWS = 20_000  # from which groups are found
 _MAX_CONTRASTS = 40
 ALIKE = 0.75  # a correlation at which two columns share more than half of their variance
 _FEWEST_SHARED = 30  # rows in which both are known
@@ -51,6 +52,21 @@ def make_features(codes: Array, known: Array, numeric: list[bool]) -> Features:
     return Features((table / np.sqrt(variances)[:, None]).astype("f4"), owners, shares)
 
 
+def describe(
+    codes: Array, known: Array, numeric: list[bool], n_covariates: int
+) -> tuple[Features, Array, Array]:
+    """Make the features of codes (variables, patients), which end in the arm if there is one.
+
+    Returns them with their values (features, patients), and `known` with a row for the arm.
+    """
+    if len(codes) == n_covariates or numeric[-1]:  # there is no arm
+        codes = np.pad(codes, ((0, 1), (0, 0)))
+        known = np.pad(known, ((0, 1), (0, 0)), constant_values=True)
+        numeric = [*numeric, False]
+    features = make_features(codes, known, numeric)
+    return features, features.at(codes, known), known
+
+
 def find_groups(features: Features, values: Array, known: Array, kinds: Array) -> list[Group]:
     """Group the covariates that carry much the same information, by average linkage.
 
@@ -75,6 +91,8 @@ def find_groups(features: Features, values: Array, known: Array, kinds: Array) -
     count = kinds.size
     if count < 2:
         return []
+    some = np.s_[:, :: values.shape[1] // _MAX_ROWS + 1]
+    values, known = values[some], known[some]
     likeness = np.maximum(_explained(features, values, known), _partial(features, values, known))
     likeness = likeness[:count, :count] * (kinds == kinds[:, None])
     distances = (1 - likeness.clip(0, 1))[np.triu_indices(count, 1)]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.sparse import csr_array
 
+from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.types import Array
 from riaft_dist.model.fitter import Imputer
 from riaft_dist.model.kernels import load_kernels
@@ -13,7 +14,9 @@ from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.state import Response
 from riaft_dist.selection.between_clusters import BetweenClusters, ClusterForest, ClusterRegression
+from riaft_dist.selection.multipliers import Multipliers
 from riaft_dist.selection.null import MEASURES, VIP
+from riaft_dist.selection.score_test import ScoreTest
 from riaft_dist.selection.stage import SelectionStage
 
 _KEPT_BYTES = 256 * 2**20  # of shuffled codes, which every imputation needs again
@@ -123,3 +126,33 @@ class PermutationFitter(Imputer[SelectionStage]):
             design = make_design(stage.rules, data.codes, stage.cohort.cluster_sizes(data.rows))
             self._chain = data, Chain(design, stage.prior, stage.fits.trees)
         return self._chain[1]
+
+
+class ScoreFitter(Imputer[SelectionStage]):
+    """Makes the score tests of a data set. Its regression and its forests serve all of them."""
+
+    def __init__(self, stage: SelectionStage) -> None:
+        super().__init__(stage)
+        self._test: ScoreTest | None = None
+        rng = stream(stage.plan.settings.seed, Purpose.PERMUTE)
+        self._multipliers = Multipliers(stage.cohort.size, stage.n_draws, rng)
+        with self.timings.measure("kernels"):
+            load_kernels()
+
+    def statistics(self, number: int, filled: Array, hypotheses: Iterable[int]) -> Array:
+        """Test those hypotheses: (hypotheses, 2 + draws), as `accumulate` takes them.
+
+        Each row has the share of the forests' splits, the observed statistic, and its null.
+        """
+        data = self.data_set(number, filled)
+        if self._test is None or self._test.data is not data:
+            self._test = None  # free its memory first
+            with self.timings.measure("chains"):
+                self._test = ScoreTest(self.stage, data, self._multipliers)
+        test = self._test
+        tested = [self.stage.hypotheses[hypothesis] for hypothesis in hypotheses]
+        with self.timings.measure("tests"):
+            rows = [
+                np.append(test.forests.vip[list(own)].sum(), test.statistics(own)) for own in tested
+            ]
+        return np.array(rows, "f4")

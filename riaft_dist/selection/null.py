@@ -7,7 +7,14 @@ import numpy as np
 
 from riaft_dist.base.types import Array
 from riaft_dist.selection.features import Group
-from riaft_dist.selection.thresholds import Assessment, NullBand, assess, null_band
+from riaft_dist.selection.thresholds import (
+    STEP_DOWN,
+    Assessment,
+    NullBand,
+    assess,
+    local_p_values,
+    null_band,
+)
 
 if TYPE_CHECKING:
     from riaft_dist.base.settings import Settings
@@ -31,6 +38,14 @@ class Procedure(NamedTuple):
     groups: tuple[Group, ...] = ()  # they are tested after the variables
     alike: tuple[int, ...] = ()  # the variables and groups that have decoys
     rivals: tuple[int, ...] = ()  # those that share real signal with their decoys
+    kept: tuple[int, ...] = ()  # the variables that are selected in any case
+
+    @property
+    def rule(self) -> str:
+        """The threshold. Score statistics are standardised already, and their max-t steps down."""
+        return (
+            STEP_DOWN if (self.importance, self.threshold) == ("score", "max-t") else self.threshold
+        )
 
     @property
     def root(self) -> int:
@@ -43,6 +58,8 @@ class Procedure(NamedTuple):
         The conditional null's have a second axis, for the real columns and their decoys. Every one
         of those fits has the real columns, so their mean is what is observed.
         """
+        if self.importance == "score":
+            return (fits[:, :1] if measure == "vip" else fits[:, 1:]).T.astype(float)
         own = fits[..., MEASURES.index(measure), :]
         if self.null != "conditional":
             return own
@@ -53,9 +70,14 @@ class Procedure(NamedTuple):
 
     def assess(self, importance: Array) -> Assessment:
         """Test each variable and group. A group passes for its members unless one of them does."""
-        found = assess(
-            importance ** (1 / self.root), self.threshold, self.alpha, self.control, self.alike
-        )
+        roots = importance ** (1 / self.root)
+        family, alike = self._family(importance.shape[1])
+        found = Assessment(local_p_values(roots), *np.full((3, family.size), np.nan))
+        found = found._replace(passed=~family)
+        if family.any():
+            tested = assess(roots[:, family], self.rule, self.alpha, self.control, alike)
+            for whole, part in zip(found, tested, strict=True):
+                whole[family] = part
         alone = found.passed.copy()
         for place, group in enumerate(self.groups, alone.size - len(self.groups)):
             found.passed[place] = alone[place] and not alone[list(group)].any()
@@ -63,8 +85,21 @@ class Procedure(NamedTuple):
         return found
 
     def band(self, importance: Array) -> NullBand:
-        band = null_band(importance ** (1 / self.root), self.threshold, self.alpha, self.alike)
-        return NullBand._make(np.array(band)[:, : -len(self.groups) or None] ** self.root)
+        """Find the variables' bands. A kept one has no limit to exceed."""
+        roots = importance ** (1 / self.root)
+        family, alike = self._family(importance.shape[1])
+        band = np.vstack(
+            [np.quantile(roots[1:], [0.05, 0.95], axis=0), np.full(family.size, np.nan)]
+        )
+        if family.any():
+            band[:, family] = null_band(roots[:, family], self.rule, self.alpha, alike)
+        return NullBand._make(band[:, : -len(self.groups) or None] ** self.root)
+
+    def _family(self, count: int) -> tuple[Array, tuple[int, ...]]:
+        """Mark the hypotheses that share the error rate, and find the `alike` among them."""
+        family = ~np.isin(np.arange(count), self.kept)
+        alike = np.isin(np.flatnonzero(family), self.alike)
+        return family, tuple(np.flatnonzero(alike).tolist())
 
 
 class Null(NamedTuple):
@@ -109,9 +144,11 @@ def procedure_of(
     groups: Sequence[Group] = (),
     alike: Sequence[int] = (),
     rivals: Sequence[int] = (),
+    kept: Sequence[int] = (),
 ) -> Procedure:
     given = {name: getattr(settings, name, None) for name in Procedure._fields}
     given |= {"groups": tuple(groups), "alike": tuple(alike), "rivals": tuple(rivals)}
+    given["kept"] = tuple(kept)
     return Procedure(**{name: value for name, value in given.items() if value is not None})
 
 

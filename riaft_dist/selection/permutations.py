@@ -50,7 +50,7 @@ def permute_within(strata: Array, rng: Generator) -> Array:
 
 def tests_between(settings: Settings) -> bool:
     """Whether cluster-level covariates have their own test. Shares of splits cannot serve in it."""
-    return settings.permute == "within-cluster" and settings.importance == "contribution"
+    return settings.permute == "within-cluster" and settings.importance != "vip"
 
 
 def check_permutable(cohort: Cohort, settings: Settings, warnings: list[str]) -> None:

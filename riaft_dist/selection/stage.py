@@ -14,12 +14,16 @@ from riaft_dist.planning.plan import Fits
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.rules import ORDERED
 from riaft_dist.selection.decoys import Decoys, make_decoys
-from riaft_dist.selection.features import Group
+from riaft_dist.selection.features import Group, describe, find_groups
 from riaft_dist.selection.null import OBSERVED, Procedure, procedure_of
+from riaft_dist.selection.outcome_model import OutcomeModel
 from riaft_dist.selection.permutations import permutation_strata, permute_within, tests_between
+from riaft_dist.selection.planning import DRAWS_PER_PERMUTATION
+from riaft_dist.selection.terms import Dictionary
 from riaft_dist.survival.outcome import Outcome
 
 _BATCH_COST = 4e9  # sweeps × trees × rows: about half a second
+_TESTED_ROWS = 100_000  # hypotheses × rows of the score test: about a second
 _FEWEST_BATCHES = 16
 _CREDIT_EVERY = 5  # draws; closer ones add little but cost
 
@@ -61,7 +65,9 @@ class SelectionStage(Stage):
 
     @property
     def batch_size(self) -> float:
-        """How many fits make one call."""
+        """How many fits, or how many of the score test's hypotheses, make one call."""
+        if self.by_score:
+            return _TESTED_ROWS / (self.cohort.size + 1000)
         fits = self.fits
         total = self.plan.imputations * (self.plan.settings.permutations + 1)
         cost = fits.chains * (fits.burn_in + fits.draws) * fits.trees * max(self.cohort.size, 1000)
@@ -84,24 +90,66 @@ class SelectionStage(Stage):
     def decoys(self) -> Decoys | None:
         """The shuffles of the conditional null, or None where the outcome is permuted."""
         settings = self.plan.settings
-        if settings.null != "conditional":
+        if settings.null != "conditional" or self.by_score:
             return None
-        numeric = list(self.rules.kinds == ORDERED)
-        return make_decoys(
-            self.observed_codes, ~self.missing.T, numeric, self.between, self.strata, settings.seed
-        )
+        return make_decoys(*self._observed, self.groups, self.between, self.strata, settings.seed)
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The groups of covariates that are also tested as a whole. A kept one is in none."""
+        if self.plan.settings.null != "conditional":
+            return []
+        kinds = self.between.astype(int)
+        kinds[self.kept] = 2 + np.arange(len(self.kept))
+        return find_groups(*describe(*self._observed, kinds.size), kinds)
 
     @property
-    def groups(self) -> list[Group]:
-        """The groups of covariates that are also tested as a whole."""
-        return self.decoys.groups if self.decoys else []
+    def hypotheses(self) -> list[Group]:
+        """What is tested: each covariate, and then each group."""
+        return [*((j,) for j in range(len(self.cohort.names))), *self.groups]
+
+    @property
+    def kept(self) -> list[int]:
+        """The covariates that --keep names."""
+        return [j for j, name in enumerate(self.cohort.names) if name in self.plan.settings.keep]
+
+    @property
+    def by_score(self) -> bool:
+        """Whether the test is the score test, and not that of a forest's importances."""
+        return self.plan.settings.importance == "score"
+
+    @property
+    def n_draws(self) -> int:
+        """The size of the score test's null."""
+        return DRAWS_PER_PERMUTATION * self.plan.settings.permutations
+
+    @cached_property
+    def dictionary(self) -> Dictionary:
+        return Dictionary.of(*self._observed)
+
+    @cached_property
+    def tie_breaks(self) -> Array:
+        """A random order of the patients, so that the order of the file plays no part."""
+        return stream(self.plan.settings.seed, Purpose.FOREST_FOLDS).permutation(self.cohort.size)
+
+    def outcome_model(self, rows: Array, codes: Array) -> OutcomeModel:
+        """Regress the outcome of some patients on all variables, whose codes are theirs."""
+        cohort = self.cohort
+        forced = [*self.kept, *range(len(cohort.names), len(codes))]
+        clusters = cohort.cluster[rows], len(cohort.cluster_labels)
+        return OutcomeModel(self.dictionary, codes, self.outcome.among(rows), *clusters, forced)
+
+    @property
+    def _observed(self) -> tuple[Array, Array, list[bool]]:
+        """The cohort's codes, which of them are known, and which variables are numbers."""
+        return self.observed_codes, ~self.missing.T, list(self.rules.kinds == ORDERED)
 
     @property
     def procedure(self) -> Procedure:
         """How the fits become a decision."""
         shuffles = self.decoys.shuffles if self.decoys else {}
         rivals = [hypothesis for hypothesis, shuffle in shuffles.items() if shuffle.stands_in]
-        return procedure_of(self.plan.settings, self.groups, list(shuffles), rivals)
+        return procedure_of(self.plan.settings, self.groups, list(shuffles), rivals, self.kept)
 
     def outcome_rows(self, data: DataSet, permutation: int) -> Array:
         """Tell whose outcome each fitted row takes. Permutation 0 is the observed data.

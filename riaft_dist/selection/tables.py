@@ -1,4 +1,4 @@
-"""What the selection found, and its tables: selection.csv and dependence.csv."""
+"""What the selection found, and its tables."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from riaft_dist.model.summaries import INTERVAL, summarise
 from riaft_dist.planning.tables import Table, with_selection
 from riaft_dist.selection.dependence import DependenceFit
 from riaft_dist.selection.null import Decision
+from riaft_dist.selection.predictive import PredictivePath
 from riaft_dist.selection.stage import SelectionStage
 from riaft_dist.selection.thresholds import NullBand
 
@@ -21,6 +22,7 @@ class SelectionFit(NamedTuple):
     stage: SelectionStage
     decision: Decision
     band: NullBand
+    path: PredictivePath | None = None  # a whole run has it
 
     @property
     def selected(self) -> list[str]:
@@ -38,7 +40,26 @@ def _selection(fit: SelectionFit) -> pd.DataFrame:
     groups = {j: " + ".join(names[k] for k in group) for group in fit.stage.groups for j in group}
     group = pd.Series([groups.get(j) for j in range(len(names))], dtype=TEXT)
     table.insert(list(table).index("group_p_adjusted"), "group", group)
+    assert fit.path
+    table["predictive"] = fit.path.chosen
+    table["kept"] = np.isin(np.arange(len(names)), fit.stage.kept)
     return table.sort_values(["selected", "importance"], ascending=False, ignore_index=True)
+
+
+def _path(fit: SelectionFit) -> pd.DataFrame:
+    """Tabulate the held-out concordance against the number of variables."""
+    assert fit.path
+    path, names = fit.path, fit.stage.cohort.names
+    entered = dict(enumerate((names[j] for j in path.order), 1))
+    differences, errors = path.differences
+    columns = {
+        "size": path.sizes,
+        "variable": [None, *(entered.get(size) for size in path.sizes[1:].tolist())],
+        "concordance": pd.DataFrame(path.concordances).mean(),
+        "difference": differences,
+        "standard_error": errors,
+    }
+    return pd.DataFrame(columns)
 
 
 def _dependence(fit: DependenceFit) -> pd.DataFrame:
@@ -57,5 +78,6 @@ TABLES = (
     Table(
         "selection.csv", SelectionFit, _selection, with_selection, ("variable", "level", "group")
     ),
+    Table("selection_path.csv", SelectionFit, _path, with_selection, ("variable",)),
     Table("dependence.csv", DependenceFit, _dependence, with_selection, _DEPENDENCE_KEYS),
 )

@@ -6,6 +6,8 @@ import numpy as np
 
 from riaft_dist.base.types import Array
 
+STEP_DOWN = "step-down"  # the max-t of statistics that share one scale
+
 Alike = tuple[int, ...]  # the variables whose nulls have about the same spread
 
 
@@ -50,16 +52,20 @@ def adjusted_p_values(importance: Array, threshold: str, alike: Alike = ()) -> A
     (variables,) array
     """
     scores = _standardised(importance, threshold, alike)
-    return _p_values(scores[0], scores[1:].max(axis=1, keepdims=True))
+    if threshold != STEP_DOWN:
+        return _p_values(scores[0], scores[1:].max(axis=1, keepdims=True))
+    order = np.argsort(scores[0], kind="stable")
+    ascending = _p_values(scores[0, order], np.maximum.accumulate(scores[1:, order], axis=1))
+    return np.maximum.accumulate(ascending[::-1])[::-1][np.argsort(order)]
 
 
-def q_values(importance: Array, alike: Alike = ()) -> Array:
+def q_values(importance: Array, alike: Alike = (), threshold: str = "max-t") -> Array:
     """Compute the lowest false discovery rate at which each variable would be selected.
 
     This is Benjamini and Hochberg's step-up rule. Its p-values come from the standardised nulls of
     all variables together, since those of one alone are too few to reach its thresholds.
     """
-    scores = _standardised(importance, "max-t", alike)
+    scores = _standardised(importance, threshold if threshold == STEP_DOWN else "max-t", alike)
     observed, null = scores[0], np.sort(scores[1:], axis=None)
     expected = (1 + null.size - null.searchsorted(observed)) / len(scores)
     order = np.argsort(observed)
@@ -68,7 +74,7 @@ def q_values(importance: Array, alike: Alike = ()) -> Array:
 
 
 def _standardised(importance: Array, threshold: str, alike: Alike) -> Array:
-    if threshold == "global-max":
+    if threshold in ("global-max", STEP_DOWN):
         return importance
     basis = importance[1:] if threshold == "global-se" else importance
     spread = np.maximum(_spread(basis, alike), 1e-9 * np.abs(importance).max(axis=0))
@@ -97,7 +103,10 @@ def assess(
     """Compute the p-values and the q-values, and tell which variables pass."""
     local = local_p_values(importance)
     adjusted = adjusted_p_values(importance, "max-t" if threshold == "local" else threshold, alike)
-    deciding, rates = local if threshold == "local" else adjusted, q_values(importance, alike)
+    deciding, rates = (
+        local if threshold == "local" else adjusted,
+        q_values(importance, alike, threshold),
+    )
     return Assessment(
         local, adjusted, (rates if control == "fdr" else deciding) <= alpha + 1e-12, rates
     )
@@ -109,6 +118,10 @@ def null_band(importance: Array, threshold: str, alpha: float, alike: Alike = ()
     place = size - 1 - int(alpha * size + 1e-9)  # the largest sorted null that must be exceeded
     if threshold == "local":
         limit = np.sort(null, axis=0)[place]
+    elif threshold == STEP_DOWN:  # the maximum over those that are left when it stops
+        left = adjusted_p_values(importance, threshold) > alpha + 1e-12
+        left[importance[0].argmin()] = True
+        limit = np.full(null.shape[1], np.sort(null[:, left].max(axis=1))[place])
     else:
         critical = np.sort(_standardised(importance, threshold, alike)[1:].max(axis=1))[place]
         if alike:

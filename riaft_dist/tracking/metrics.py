@@ -62,6 +62,9 @@ def metrics_of(summary: RunSummary, files: Mapping[str, bytes]) -> dict[str, flo
     if isinstance(summary, AnalysisSummary):
         if "selection.csv" in files:
             metrics["selected"] = len(summary.selected)
+        if "selection_path.csv" in files:
+            rows = _rows(files, "selection.csv")
+            metrics["predictive"] = sum(row["predictive"] == "True" for row in rows)
         metrics |= _of_analysis(summary)
     metrics["warnings"] = len(summary.warnings)
     metrics |= {f"seconds.{name}": value for name, value in summary.seconds.items()}

@@ -13,6 +13,10 @@ _FIRST_DEFAULT = 100  # the first release wrote this for --bootstraps, where non
 _CONDITIONAL_NULL = "conditional null"  # the method whose presence records --null
 
 
+SCORE_TEST = "score test"  # among the revisions of a run whose --importance is the score
+GENERATION_OF_DEFAULTS = 3  # raised by each release that changes the default of a method
+
+
 class Identity(Record):
     """The user's request, and how one release meets it.
 
@@ -25,6 +29,7 @@ class Identity(Record):
     settings: dict[str, Any]  # those that can change a result
     fits: dict[str, Any]  # their sizes, by stage
     revisions: Revisions = Field(default_factory=dict)  # a method that is not named is at 1
+    defaults: int = 2  # those under which it was asked for; no part of the request
 
     def difference_from(self, other: "Identity") -> str:
         """Say how the other run's request differs from this one, or nothing if it does not."""
@@ -43,14 +48,20 @@ class Identity(Record):
         return f"with other settings ({', '.join(changed)})" if changed else ""
 
     def difference_in_new_defaults(self, other: "Identity") -> str:
-        """Say how the other run differs in --null or --bootstraps, or nothing if it does not.
+        """Say how the other run differs in an option whose default has changed, if it does.
 
-        `difference_from` passes over these, because their defaults changed after the first
-        release, whose runs must still be finished by the command that began them.
+        `difference_from` passes over --null, --bootstraps and the score test, because a run that
+        began under their old defaults must still be finished by the command that began it.
         """
         changed = []
         if self._null() != other._null():
             changed.append(f"--null was {other._null()}")
+        elif other.defaults == GENERATION_OF_DEFAULTS and self._uses(SCORE_TEST) != other._uses(
+            SCORE_TEST
+        ):
+            changed.append(
+                f"--importance was {'score' if other._uses(SCORE_TEST) else 'contribution'}"
+            )
         if "bootstraps" in other.settings and "bootstraps" not in self.settings:
             changed.append(f"--bootstraps was {other.settings['bootstraps']}")
         return f"with other settings ({', '.join(changed)})" if changed else ""
@@ -68,8 +79,10 @@ class Identity(Record):
         return not self.difference_from(other) and all(self.same_fits(other, s) for s in stages)
 
     def _null(self) -> str:
-        conditional = any(_CONDITIONAL_NULL in methods for methods in self.revisions.values())
-        return "conditional" if conditional else "outcome"
+        return "conditional" if self._uses(_CONDITIONAL_NULL) else "outcome"
+
+    def _uses(self, method: str) -> bool:
+        return any(method in methods for methods in self.revisions.values())
 
 
 def revised(revisions: Mapping[str, int]) -> dict[str, int]:

@@ -32,6 +32,7 @@ FIGURES = (
     diagnostics.fit_plots,
     diagnostics.overlap_plots,
     diagnostics.trace_plots,
+    selection.path_plots,
 )
 
 

@@ -1,4 +1,4 @@
-"""The figures of the selection: importance, the vote, and partial dependence."""
+"""The figures of the selection: importance, the predictive path, the vote, and dependence."""
 
 from typing import Any
 
@@ -38,6 +38,9 @@ def _draw_importance(findings: Findings) -> Figure:
     marks = _mark_selection(axes, table.importance, table.selected)
     if findings.summary.settings.importance == "vip":
         axes.set_xlabel("share of the splits")
+    elif findings.summary.settings.importance == "score":
+        axes.set_xlabel("evidence that it adds to the others, as a z statistic")
+        axes.set_xlim(left=0)
     else:
         axes.set_xlabel("contribution to the fit")
         if (table.importance > 0).all():
@@ -47,6 +50,38 @@ def _draw_importance(findings: Findings) -> Figure:
     style.name_rows(axes, names)
     keys = ["selected", "not selected", "threshold", "by chance (5% to 95%)"]
     style.legend(figure, [*marks, ticks, band], keys)
+    return figure
+
+
+def path_plots(findings: Findings) -> list[Plot]:
+    """Offer the figure of the held-out concordance against the number of variables."""
+    path = findings.tables.get("selection_path")
+    if path is None or path.difference.isna().all():
+        return []
+    caption = (
+        "How well the first so many variables predict patients who were left out, with a standard "
+        "error of the difference from all variables. Filled points are the predictive set. Where "
+        "variables tell much the same, other patients would give another order."
+    )
+    return [Plot("selection_path", _draw_path, "variables", caption)]
+
+
+def _draw_path(findings: Findings) -> Figure:
+    path, table = findings.tables["selection_path"], findings.tables["selection"]
+    first = "the kept variables" if path["size"].iloc[0] else "no variable"
+    later = (
+        f"+ {style.label(name, 40)}" for name in path.variable.iloc[1:-1].fillna("nothing more")
+    )
+    names = [first, *later, f"all {len(table)} variables"][-len(path) :]
+    figure = style.new_figure(style.rows_height(names))
+    axes = figure.subplots()
+    limits = path.concordance - path.standard_error, path.concordance + path.standard_error
+    axes.hlines(range(len(path)), *limits, color=style.ACCENT, linewidth=0.8)
+    line = axes.axvline(path.concordance.iloc[-1], color=style.INK, linestyle="dashed", linewidth=1)
+    marks = _mark_selection(axes, path.concordance, path["size"] <= table.predictive.sum())
+    axes.set_xlabel("held-out concordance; 0.5 is chance")
+    style.name_rows(axes, names)
+    style.legend(figure, [*marks, line], ["predictive set", "not needed", "all variables"])
     return figure
 
 

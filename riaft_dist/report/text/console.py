@@ -46,7 +46,7 @@ def describe_findings(findings: Findings) -> str:
             )
         parts.append(effect_lines(findings))
     if "selection" in tables:
-        parts.append(selection_lines(tables["selection"], summary.settings))
+        parts.append(selection_lines(findings))
     if directions := direction_sentences(findings):
         parts.append([textwrap.fill(direction_heading(findings), WIDTH), *wrapped(directions)])
     if "strata" in tables:

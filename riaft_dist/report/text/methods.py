@@ -11,6 +11,8 @@ from riaft_dist.report.text.effects import POPULATION
 from riaft_dist.report.text.formatting import in_words, time_name
 from riaft_dist.report.text.outcome_wording import outcome_wording
 from riaft_dist.results.summary import AnalysisSummary
+from riaft_dist.selection.planning import DRAWS_PER_PERMUTATION
+from riaft_dist.selection.predictive import TOLERANCE
 
 _THRESHOLDS = {
     "max-t": "the max-t threshold, which adjusts for testing all variables",
@@ -31,7 +33,8 @@ _SENSITIVITY = (
     "of a multinomial logistic propensity model. Tipping points were interpolated on a grid."
 )
 _OF_THE_METHOD = (Group.SIZE, Group.SELECTION, Group.EFFECTS)
-_NO_DEPARTURES = ("seed", "reference", "horizon", "landmark", "by", "targeting")  # told elsewhere
+# These are told elsewhere.
+_NO_DEPARTURES = ("seed", "reference", "horizon", "landmark", "by", "targeting", "keep")
 _CORRECTION = (
     "Average effects on {} were made doubly robust by correcting each draw with "
     "augmented inverse-probability weights under the Bayesian bootstrap (after Yiu et al. "
@@ -42,6 +45,9 @@ _REFERENCES = {  # by the words that cite them
     "Benjamini and Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289–300.",
+    "Belloni et al. 2014": "Belloni A, Chernozhukov V, Hansen C (2014). Inference on treatment "
+    "effects after selection among high-dimensional controls. Review of Economic Studies 81, "
+    "608–650.",
     "Berrett et al. 2020": "Berrett TB, Wang Y, Barber RF, Samworth RJ (2020). The conditional "
     "permutation test for independence while controlling for confounders. Journal of the Royal "
     "Statistical Society B 82, 175–197.",
@@ -58,6 +64,11 @@ _REFERENCES = {  # by the words that cite them
     "Hu et al. 2022": "Hu L, Ji J, Ennis RD, Hogan JW (2022). A flexible approach for causal "
     "inference with multiple treatments and clustered survival outcomes. Statistics in Medicine "
     "41, 4982–4999.",
+    "Piironen et al. 2020": "Piironen J, Paasiniemi M, Vehtari A (2020). Projective inference in "
+    "high-dimensional problems: prediction and feature selection. Electronic Journal of "
+    "Statistics 14, 2155–2197.",
+    "Shah and Peters 2020": "Shah RD, Peters J (2020). The hardness of conditional independence "
+    "testing and the generalised covariance measure. Annals of Statistics 48, 1514–1538.",
     "Wager 2024": "Wager S (2024). Sequential validation of treatment heterogeneity. "
     "arXiv 2405.05534.",
     "Yiu et al. 2025": "Yiu A, Fong E, Holmes C, Rousseau J (2025). Semiparametric posterior "
@@ -114,6 +125,8 @@ def _departures(summary: AnalysisSummary) -> str:
     if chose_imputations(summary.revisions):
         defaults["bootstraps"] = settings.bootstraps
     defaults |= outcome_wording(settings).default_options
+    if summary.format_version < 3:
+        defaults["importance"] = "contribution"
     unused = {Group.SELECTION, Group.EFFECTS} - set(summary.fits)
     found = []
     for name, declaration in settings.declarations().items():
@@ -208,8 +221,12 @@ def _selection_methods(summary: AnalysisSummary) -> list[str]:
         f"{'within clusters' if within else 'among patients'}, by {rule}, at level "
         f"{settings.alpha:g}; each fit had normal errors, {_size(summary.fits['selection'])}."
     ]
+    if settings.importance == "score":
+        sentences = _score_test_methods(summary, rule)
     if conditional:
         sentences.append("Variables that correlated at 0.75 or more were also tested as groups.")
+    if settings.keep:
+        sentences.append(f"Every model kept {in_words(settings.keep)}, whatever the tests said.")
     if summary.tested_between_clusters:
         sentences.append(
             "Covariates that are constant within clusters "
@@ -227,7 +244,27 @@ def _selection_methods(summary: AnalysisSummary) -> list[str]:
             f"The data sets were {'bootstrap resamples, ' if resampled else ''}imputed {sees} "
             f"the outcome, and {decision}."
         )
+    if summary.format_version > 2:
+        sentences.append(
+            "The predictive set was the smallest whose cross-validated concordance came within "
+            f"{TOLERANCE:g} of all variables', in a projection-predictive forward search "
+            "(Piironen et al. 2020)."
+        )
     return sentences
+
+
+def _score_test_methods(summary: AnalysisSummary, rule: str) -> list[str]:
+    settings = summary.settings
+    return [
+        "For selection, each variable was tested given the others, by the covariance of its "
+        "residuals with those of a transformation model of the outcome (Shah and Peters 2020), "
+        "adjusted for the linear, nonlinear and product terms that predicted either (Belloni et "
+        "al. 2014).",
+        "Tests of a trend, curves, thresholds and interactions were combined with one of what it "
+        f"added to cross-fitted forests, each with {_size(summary.fits['selection'])}.",
+        f"They were compared with {DRAWS_PER_PERMUTATION * settings.permutations:,} draws of the "
+        f"multiplier bootstrap, by {rule}, at level {settings.alpha:g}.",
+    ]
 
 
 def _effects_methods(summary: AnalysisSummary) -> tuple[list[str], list[str]]:

@@ -138,6 +138,8 @@ def _validation(summary: AnalysisSummary, table: pd.DataFrame) -> str:
         lines.append("Folds leave out whole clusters, so this is how a new one would fare.")
     elif summary.clusters or summary.arms:
         lines.append("Clusters and arms are in every model: 'no covariates' has those alone.")
+    if settings.keep:
+        lines.append(f"Every model also has the kept covariates: {', '.join(settings.keep)}.")
     if summary.pi:
         lines.append(f"π = {summary.pi:g} does best. As the best of ten, its figure is optimistic.")
     return "\n".join(lines)

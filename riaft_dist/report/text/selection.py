@@ -1,9 +1,11 @@
 """Which variables were selected, and how each acts on the risk."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from riaft_dist.base.errors import counted
-from riaft_dist.base.settings import Settings
 from riaft_dist.report.text.formatting import (
     columns,
     digits_for,
@@ -16,25 +18,59 @@ from riaft_dist.report.text.outcome_wording import outcome_wording
 from riaft_dist.results.findings import Findings
 from riaft_dist.survival.kinds import OutcomeKind
 
+_TWO_QUESTIONS = (
+    "A selected variable adds to the others, perhaps too little to be needed for prediction; a "
+    "predictive one is needed for that, though another might take its place."
+)
 _MAX_UNSELECTED = 3  # shown below the selected variables, as the nearest misses
 
 
 def selection_finding(findings: Findings) -> str:
     """Name the selected variables, as the report's findings do."""
-    total = len(findings.summary.covariates)
-    selected = findings.summary.selected
-    if not selected:
-        return f"Of {counted(total, 'variable')}, none predicts the outcome more than chance would."
-    return (
-        f"Of {counted(total, 'variable')}, {len(selected)} "
-        f"{'predicts' if len(selected) == 1 else 'predict'} the outcome more than chance "
-        f"would. From the most important: {in_words(selected)}. "
-        + " ".join(group_sentences(findings.tables["selection"]))
-    ).strip()
+    summary, kept = findings.summary, findings.summary.settings.keep
+    selected = [name for name in summary.selected if name not in kept]
+    total = counted(len(summary.covariates) - len(kept), "other variable" if kept else "variable")
+    one = len(selected) <= 1
+    does = f"{'predicts' if one else 'predict'} the outcome more than chance would"
+    if summary.settings.null == "conditional":
+        does = f"clearly {'adds' if one else 'add'} to what the others tell of the outcome"
+    sentences = [f"In every model, by request: {in_words(kept)}."] if kept else []
+    sentences.append(f"Of {total}, {len(selected) or 'none'} {does}.")
+    if selected:
+        sentences.append(f"From the most important: {in_words(selected)}.")
+    return " ".join([*sentences, *group_sentences(findings.tables["selection"])])
 
 
-def selection_lines(table: pd.DataFrame, settings: Settings) -> list[str]:
+def predictive_sentences(findings: Findings) -> list[str]:
+    """Name the predictive set, and say how its question differs from that of the selection."""
+    if "selection_path" not in findings.tables:
+        return []
+    table, path = findings.tables["selection"], findings.tables["selection_path"]
+    if path.difference.isna().all():
+        return ["There are too few events to tell which variables are needed to predict."]
+    entered = {name: place for place, name in enumerate(path.variable)}
+    names = sorted(table.variable[table.predictive], key=lambda name: entered.get(name, 0))
+    own = path.concordance[path["size"] == len(names)].item()
+    figures = f"a held-out concordance of {own:.2f}, against {path.concordance.iloc[-1]:.2f}"
+    if not names:
+        found = f"No variable is clearly needed to predict: {figures} with all."
+    elif len(names) == len(table):
+        found = f"No smaller set predicts as well as all variables, whose concordance is {own:.2f}."
+    else:
+        verb = "predicts" if len(names) == 1 else "predict"
+        found = f"{in_words(names)} {verb} about as well as all variables: {figures}."
+        found = f"For prediction, {found}"
+    return [found, _TWO_QUESTIONS]
+
+
+def p_value(value: float) -> str:
+    """Print a p-value of selection.csv. A kept variable has no adjusted one."""
+    return "" if pd.isna(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def selection_lines(findings: Findings) -> list[str]:
     """Print the selected variables and the nearest misses, from selection.csv."""
+    table, settings = findings.tables["selection"], findings.summary.settings
     assert settings.bootstraps and settings.importance
     kind = "p" if settings.threshold == "local" else "adjusted p"
     rule = f"{kind} <= {settings.alpha:g}"
@@ -50,11 +86,9 @@ def selection_lines(table: pd.DataFrame, settings: Settings) -> list[str]:
         [
             f"{row['variable']} (cluster)" if row["level"] == "cluster" else row["variable"],
             f"{row['importance']:.3g}",
-            f"{row['p_value']:.3f}",
-            f"{row['p_adjusted']:.3f}",
-            *([f"{row['q_value']:.3f}"] if "q_value" in row else []),
+            *(p_value(row[name]) for name in ("p_value", "p_adjusted", "q_value") if name in row),
             f"{row['frequency']:.0%}",
-            ("with its group" if row.get("as_group") else "selected") if row["selected"] else "",
+            _decision(row),
         ]
         for row in shown.to_dict("records")
     ]
@@ -75,10 +109,15 @@ def selection_lines(table: pd.DataFrame, settings: Settings) -> list[str]:
     rest = (
         [f"  and {len(table) - len(shown)} more, not selected"] if len(shown) < len(table) else []
     )
-    notes = filter(
-        None, [*group_sentences(table), " ".join(outcome_wording(settings).selection_notes)]
-    )
+    question = " ".join(outcome_wording(settings).selection_notes)
+    notes = filter(None, [*group_sentences(table), question, *predictive_sentences(findings)])
     return [heading, *columns([header, *rows]), *rest, *wrapped(notes)]
+
+
+def _decision(row: Mapping[Any, Any]) -> str:
+    if row.get("kept"):
+        return "kept"
+    return ("with its group" if row.get("as_group") else "selected") if row["selected"] else ""
 
 
 def group_sentences(selection: pd.DataFrame) -> list[str]:

@@ -1,0 +1,304 @@
+"""The terms from which the score test builds its regressions, and their forward selection.
+
+A term is a column, which is a function of one variable, or a product of columns. As in Friedman's
+(1991) MARS, a term that has entered may be multiplied by a further column.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from riaft_dist.base.types import Array
+from riaft_dist.sampler.flexible.basis import make_basis
+
+Term = tuple[int, ...]  # the columns that are multiplied
+
+LINEAR_COLUMN, SMOOTH_COLUMN, STEP_COLUMN = range(3)
+_SMOOTH_COLUMNS = 4  # of a number
+_STEP_SHARES = (0.1, 0.3, 0.5, 0.7, 0.9)
+MOST_LEVELS = 60
+_FEWEST_IN_A_LEVEL = 3  # rarer levels are pooled
+_FACTORS = {LINEAR_COLUMN: 3, SMOOTH_COLUMN: 2}  # how many of a variable's enter products
+_SHORTLIST = 8  # of each class of terms, whose gain is then computed exactly
+_ROUGH_SHARE = 0.25  # a rough statistic ignores the other terms, and may be this much too low
+_MOST_FACTORS = 3  # in one term
+_NEGLIGIBLE = 1e-4  # the share of a column's variance that is taken for rounding
+
+
+class Dictionary(NamedTuple):
+    """Every variable's columns, as tables over its codes.
+
+    A number has its normal score, smooth nonlinear functions and steps. A category has an
+    indicator of each level but the commonest, and those count as linear.
+    """
+
+    tables: list[Array]  # float32, for each column
+    owners: Array  # (columns,) its variable
+    kinds: Array  # (columns,)
+    ranks: Array  # (columns,) its place among its variable's columns of that kind
+
+    @classmethod
+    def of(cls, codes: Array, known: Array, numeric: Sequence[bool]) -> "Dictionary":
+        """Build it from codes (variables, patients), and which of those are known."""
+        rows = []
+        for variable, (own, seen) in enumerate(zip(codes, known, strict=True)):
+            counts = np.bincount(own[seen], minlength=own.max() + 1)
+            by_kind = _of_a_number(counts) if numeric[variable] else [_of_a_category(counts)]
+            for kind, tables in enumerate(by_kind):
+                rows += [(table.astype("f4"), variable, kind, k) for k, table in enumerate(tables)]
+        labels = np.array([row[1:] for row in rows], int).reshape(-1, 3)
+        return cls([row[0] for row in rows], *labels.T)
+
+    def columns(self, variables: Collection[int], *kinds: int) -> Array:
+        """List those variables' columns of those kinds."""
+        return np.flatnonzero(np.isin(self.owners, list(variables)) & np.isin(self.kinds, kinds))
+
+    def factors(self, variables: Collection[int], *kinds: int) -> Array:
+        """List the few of those columns that enter products."""
+        columns = self.columns(variables, *kinds)
+        return columns[self.ranks[columns] < [_FACTORS[kind] for kind in self.kinds[columns]]]
+
+    def variables(self, term: Term) -> set[int]:
+        return set(self.owners[list(term)].tolist())
+
+    def at(self, terms: Iterable[Term | int], codes: Array) -> Array:
+        """Evaluate terms or columns at codes (variables, rows): float32 (terms, rows)."""
+        terms = list(terms)
+        values = np.ones((len(terms), codes.shape[1]), "f4")
+        for row, term in zip(values, terms, strict=True):
+            for column in term if isinstance(term, tuple) else (term,):
+                row *= self.tables[column].take(codes[self.owners[column]], mode="clip")
+        return values
+
+
+def _of_a_number(counts: Array) -> list[Array]:
+    basis = make_basis([counts, np.ones(1)], [True, False], 0.0, 1 + _SMOOTH_COLUMNS)
+    tables = basis.table[:-1, : counts.size]
+    shares = counts / counts.sum()
+    tables = tables / np.sqrt(tables**2 @ shares)[:, None]
+    has_more = np.count_nonzero(counts) > len(tables) + 1
+    return [tables[:1], tables[1:], step_tables(counts, _STEP_SHARES if has_more else ())]
+
+
+def _of_a_category(counts: Array) -> Array:
+    order = np.argsort(-counts, kind="stable")
+    common = order[: min(MOST_LEVELS, max((counts >= _FEWEST_IN_A_LEVEL).sum(), 1))]
+    indicators = np.arange(counts.size) == common[:, None]
+    rare = ~indicators.any(axis=0)
+    tables = np.vstack([indicators[1:], rare[None][: int(rare @ counts > 0)]])
+    return 2 * (tables - (tables @ counts / counts.sum())[:, None])
+
+
+def step_tables(counts: Array, shares: Sequence[float]) -> Array:
+    """Make centred indicators of lying above each of those quantiles: (steps, codes)."""
+    below = counts.cumsum() / counts.sum()
+    cuts = np.unique(np.abs(below[:, None] - shares).argmin(axis=0))
+    cuts = cuts[(below[cuts] > 0) & (below[cuts] < 1)]
+    return 2 * ((np.arange(counts.size) > cuts[:, None]) - (1 - below[cuts])[:, None])
+
+
+class Projection:
+    """Weighted least squares on a growing set of columns, and on the clusters' intercepts.
+
+    It works with *whitened* vectors: those that are multiplied by the roots of the weights, and
+    have lost as much of their cluster's mean as generalised least squares requires. They are
+    float32.
+
+    Parameters
+    ----------
+    weights : (rows,) array
+        A row with weight 0 takes no part.
+    cluster : (rows,) array of int
+        In ascending order.
+    cluster_variance : float
+        Of the intercepts: 0 ignores the clusters, and infinity makes them fixed effects.
+    """
+
+    def __init__(self, weights: Array, cluster: Array, cluster_variance: float) -> None:
+        self.roots = np.sqrt(weights, dtype="f4")
+        self.basis = np.empty((0, weights.size), "f4")
+        self._own_leverage = np.zeros(weights.size)
+        self._starts = np.flatnonzero(np.diff(cluster, prepend=-1))
+        self._sizes = np.diff(self._starts, append=cluster.size)
+        self._removed = None  # of each cluster's sum
+        if cluster_variance:
+            totals = np.add.reduceat(weights, self._starts).clip(1e-30)
+            self._removed = ((1 - 1 / np.sqrt(1 + cluster_variance * totals)) / totals).astype("f4")
+            self._own_leverage = weights / (totals + 1 / cluster_variance).repeat(self._sizes)
+        self.add(np.ones((1, weights.size)))
+
+    @property
+    def leverage(self) -> Array:
+        return self._own_leverage + np.einsum("ki,ki->i", self.basis, self.basis)
+
+    def demeaned(self, rooted: Array) -> Array:
+        """Whiten vectors that are already multiplied by the roots of the weights."""
+        if self._removed is None:
+            return rooted
+        means = np.add.reduceat(rooted * self.roots, self._starts, axis=-1) * self._removed
+        return rooted - means.repeat(self._sizes, axis=-1) * self.roots
+
+    def whitened(self, columns: Array) -> Array:
+        return self.demeaned(np.multiply(columns, self.roots, dtype="f4"))
+
+    def unwhitened(self, whitened: Array) -> Array:
+        """Divide by the roots of the weights again. What was taken of the means stays out."""
+        return whitened / np.where(self.roots > 0, self.roots, 1)
+
+    def residuals(self, whitened: Array) -> Array:
+        return whitened - whitened @ self.basis.T @ self.basis
+
+    def new_parts(self, columns: Array) -> Array:
+        """Give the whitened residuals of columns, or zeros where only rounding is left."""
+        rooted = np.multiply(columns, self.roots, dtype="f4")
+        parts = self.residuals(self.demeaned(rooted))
+        parts[_squares(parts) <= _NEGLIGIBLE * _squares(rooted)] = 0
+        return parts
+
+    def add(self, columns: Array) -> None:
+        self.basis = np.vstack([self.basis, orthonormal(self.new_parts(columns))])
+
+
+def orthonormal(vectors: Array) -> Array:
+    """Give an orthonormal basis of the rows' span."""
+    lengths = np.sqrt(_squares(vectors))
+    units = vectors[lengths > 0] / lengths[lengths > 0, None]
+    sizes, directions = np.linalg.eigh((units @ units.T).astype(float))
+    spanned = sizes > _NEGLIGIBLE
+    return (directions[:, spanned] / np.sqrt(sizes[spanned])).T.astype(units.dtype) @ units
+
+
+def _squares(vectors: Array) -> Array:
+    return np.einsum("ki,ki->k", vectors, vectors)
+
+
+class TermSearch:
+    """Forward selection of terms in one data set.
+
+    Parameters
+    ----------
+    dictionary : Dictionary
+    codes : (variables, rows) array
+    weights : (rows,) array
+    curved : collection of int
+        The variables that may have nonlinear terms and products. All have linear ones.
+    """
+
+    def __init__(
+        self, dictionary: Dictionary, codes: Array, weights: Array, curved: Collection[int]
+    ) -> None:
+        self.dictionary = dictionary
+        self.codes = codes
+        self.weights = weights.astype("f4")
+        self.linear = self._evaluated(dictionary.columns(range(len(codes)), LINEAR_COLUMN))
+        self.nonlinear = self._evaluated(dictionary.columns(curved, SMOOTH_COLUMN, STEP_COLUMN))
+        self.factors = self._evaluated(dictionary.factors(curved, LINEAR_COLUMN, SMOOTH_COLUMN))
+        self.parents = self._evaluated(dictionary.factors(curved, LINEAR_COLUMN))
+        self._factor_squares = self.factors.values**2 * self.weights
+        self._product_squares = self.parents.values**2 @ self._factor_squares.T
+
+    def extend(
+        self,
+        projection: Projection,
+        target: Array,
+        terms: list[Term],
+        barred: Collection[int],
+        most: int,
+        least: float = 0.0,
+    ) -> None:
+        """Add to `terms`, and to the projection, those that predict the target beyond chance.
+
+        A term enters if its squared score statistic exceeds twice the logarithm of the number of
+        terms in its class: linear ones, nonlinear ones, or products.
+
+        Parameters
+        ----------
+        projection : Projection
+            On the `terms` so far.
+        target : (rows,) array
+            Whitened.
+        terms : list of Term
+        barred : collection of int
+            Variables that no term may have.
+        most : int
+            The most terms that are added.
+        least : float
+            A higher level for the statistic, if that of its class is lower.
+        """
+        limit = len(terms) + most
+        n_rows = max(np.count_nonzero(projection.roots), 1)
+        while len(terms) < limit:
+            residual = projection.residuals(target)
+            scale = np.sqrt(residual @ residual / n_rows).clip(1e-6)
+            shortlist = self._shortlist(
+                projection.demeaned(residual) * projection.roots / scale, terms, barred
+            )
+            candidates, levels = list(shortlist), np.maximum(list(shortlist.values()), least)
+            parts = projection.new_parts(self.dictionary.at(candidates, self.codes))
+            entered = []
+            while len(candidates) and len(terms) < limit:
+                spread = (residual**2 + residual @ residual / n_rows) / 2
+                excess = (parts @ residual) ** 2 / (parts**2 @ spread).clip(1e-6) - levels
+                best = int(excess.argmax())
+                if excess[best] <= 0:
+                    break
+                terms.append(candidates[best])
+                entered.append(parts[best] / np.linalg.norm(parts[best]))
+                residual = residual - entered[-1] * (entered[-1] @ residual)
+                before = _squares(parts)
+                parts -= np.outer(parts @ entered[-1], entered[-1])
+                parts[_squares(parts) <= _NEGLIGIBLE * before] = 0
+            if not entered:
+                return
+            projection.basis = np.vstack([projection.basis, *entered])
+
+    def _shortlist(
+        self, scores: Array, terms: list[Term], barred: Collection[int]
+    ) -> dict[Term, float]:
+        """Find the likeliest terms of each class, each with the statistic that it must exceed."""
+        owners = self.dictionary.owners
+        allowed = np.ones(len(self.codes), bool)
+        allowed[list(barred)] = False
+        found: dict[Term, float] = {}
+        for columns, values, squares in (self.linear, self.nonlinear):
+            rough = (values @ scores) ** 2 / squares * allowed[owners[columns]]
+            found |= {(int(columns[k]),): _entry_level(rough.size) for k in _likeliest(rough)}
+
+        kinds = self.dictionary.kinds
+        grown = [t for t in terms if len(t) < _MOST_FACTORS and (len(t) > 1 or kinds[t[0]])]
+        more = self.dictionary.at(grown, self.codes)
+        parents = [*((column,) for column in self.parents.columns.tolist()), *grown]
+        sums = np.vstack([self.parents.values, more]) * scores @ self.factors.values.T
+        squares = np.vstack([self._product_squares, more**2 @ self._factor_squares.T])
+        rough = sums**2 / squares.clip(1e-9)
+        factor_owners = owners[self.factors.columns]
+        rough *= allowed[factor_owners]
+        for row, parent in zip(rough, parents, strict=True):
+            for column in parent:
+                row *= allowed[owners[column]] & (factor_owners != owners[column])
+        for parent, factor in zip(*np.unravel_index(_likeliest(rough), rough.shape), strict=True):
+            term = tuple(sorted([*parents[parent], int(self.factors.columns[factor])]))
+            found[term] = _entry_level(rough.size)
+        return found
+
+    def _evaluated(self, columns: Array) -> "_Evaluated":
+        values = self.dictionary.at(columns, self.codes)
+        return _Evaluated(columns, values, (values**2 @ self.weights).clip(1e-9))
+
+
+class _Evaluated(NamedTuple):
+    columns: Array
+    values: Array  # (columns, rows)
+    squares: Array  # their weighted sums of squares
+
+
+def _likeliest(rough: Array) -> Array:
+    """Pick the largest of some rough statistics, among those that might reach the entry level."""
+    possible = np.flatnonzero(rough > _ROUGH_SHARE * _entry_level(rough.size))
+    return possible[np.argsort(-rough.flat[possible], kind="stable")[:_SHORTLIST]]
+
+
+def _entry_level(n_terms: int) -> float:
+    return 2 * math.log(max(n_terms, 3))
