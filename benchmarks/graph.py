@@ -13,10 +13,7 @@ import pandas as pd
 import psutil
 
 from benchmarks.problems import paper_frame
-from benchmarks.sweep import importance_share
 from riaft_dist.model.kernels import load_kernels
-from riaft_dist.planning.plan import Fits
-from riaft_dist.selection.stage import credit_schedule
 
 ROLES = "--time time --event event --cluster cluster"
 _TWO = "--max-workers 2"
@@ -81,15 +78,13 @@ def measure_shares(folder: Path) -> list[dict[str, Any]]:
     summary = run["_summary"]
     driver = summary["seconds"]
     workers = {name: s / summary["workers"] for name, s in summary["worker_seconds"].items()}
-    fits = Fits(**summary["fits"]["selection"])
-    importance = workers["chains"] * importance_share(fits.trees, credit_schedule(fits))
     parts = {
         "reading": driver["reading"],
         "start-up and shut-down": driver["start_up"] + driver["shut_down"],
         "imputation": workers["imputation"],
-        "masks": workers["masks"],
-        "sampling": workers["chains"] - importance,
-        "importance": importance,
+        "chains": workers["chains"],
+        "tests": workers["tests"],
+        "predictive set": workers["predictive"],
         "reduction": workers["reduction"],
         "report": driver["report"],
         "tracking": driver["tracking"],

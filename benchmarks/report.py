@@ -87,8 +87,8 @@ def targets(tables: Tables) -> pd.DataFrame:
         add(f"test RMSE over the better peer's, {trees} trees", "≤", 1.03, rmse, trees)
     workers = "runs", "seconds", ("select, one worker",), ("select",)
     add("two workers against one", "≥", 1.8, ratio, *workers)
-    inside = ("imputation", "sampling", "importance")
-    what = "% of a run outside imputation and chains"
+    inside = ("imputation", "chains", "tests", "predictive set")
+    what = "% of a run outside imputation, chains and tests"
     add(what, "≤", 10, lambda: 100 - sum(pick("shares", "%", work) for work in inside))
     add("a sweep at 100 times the rows", "≤", 130, pick, "growth", "relative", "rows", 200_000)
     add("reading 35 MiB, over pandas", "≤", 5, pick, "reading", "times pandas", 583_050)

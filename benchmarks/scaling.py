@@ -1,4 +1,4 @@
-"""The default selection's task times on two cores, and what they predict for many."""
+"""The task times of 100 × 100 permuted outcomes on two cores, and what they predict for many."""
 
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ def measure(_folder: Path) -> list[dict[str, Any]]:
     """Two runs differ only in their number of data sets, which gives the cost of a call."""
     frame = paper_frame(incomplete=True)
     _, few, many = (  # the first run also fills caches
-        time_run(f"B = {b}", frame, f"select --max-workers 2 --bootstraps {b}")
+        time_run(f"B = {b}", frame, f"select --null outcome --max-workers 2 --bootstraps {b}")
         for b in (_FEW, _FEW, _MANY)
     )
     summary = many["_summary"]

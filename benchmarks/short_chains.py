@@ -1,4 +1,4 @@
-"""Does the selection lose anything by its chains of 250 sweeps, from 16 imputations on?
+"""Does the permutation test lose anything by its chains of 250 sweeps, from 16 imputations on?
 
     python -m benchmarks.short_chains
 
@@ -35,7 +35,8 @@ def _score(seed: int, design: str, number: int) -> list[dict[str, Any]]:
         frame[["x2", "x5", "x9"]] = frame[["x2", "x5", "x9"]].mask(gaps)
     roles = {role: role for role in ("time", "event", "cluster") if role in frame}
     sizes = {"bootstraps": _IMPUTATIONS, "permutations": _PERMUTATIONS, "seed": seed}
-    plan, cohort, *_ = prepare("select", frame, make_settings(roles | sizes))
+    settings = make_settings(roles | sizes | {"importance": "contribution"})
+    plan, cohort, *_ = prepare("select", frame, settings)
     useful, rows, imputed = np.isin(cohort.names, names), [], None
     for burn_in, draws in _LENGTHS:
         fits = replace(plan.selection, burn_in=burn_in, draws=draws)

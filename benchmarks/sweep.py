@@ -109,21 +109,3 @@ def measure_hot_loop(_folder: Path) -> list[dict[str, Any]]:
             for name, elapsed in found.items()
         ]
     return rows
-
-
-def importance_share(trees: int, schedule: Schedule) -> float:
-    """The share of a permuted fit that goes into importance, by leaving it out."""
-    problem = paper_problem()
-    donors = np.random.default_rng(0).permuted(np.arange(2000).reshape(10, 200), axis=1).ravel()
-    permuted = problem._replace(log_time=problem.log_time[donors], event=problem.event[donors])
-    chain, response, _ = our_chain(permuted, trees)
-
-    def fit(with_importance: bool) -> None:
-        rng = np.random.Generator(np.random.SFC64(1))
-        if with_importance:
-            chain.importance(response, schedule, [rng])
-        else:
-            chain.posterior(response, Schedule(schedule.burn_in + schedule.draws, 0, 0), rng)
-
-    found = in_turns({flag: partial(seconds, partial(fit, flag)) for flag in (True, False)}, 101)
-    return 1 - found[False] / found[True]
