@@ -20,7 +20,7 @@ from riaft_dist.base.storage.locks import Check
 from riaft_dist.base.storage.places import Place
 from riaft_dist.base.types import Array
 
-FORMAT_VERSION = 2  # format 1 has no revisions of the methods in its identity
+FORMAT_VERSION = 3  # 2 has no generation of defaults in its identity, and 1 no revisions either
 _FIRST_RELEASE = 1  # the format that it wrote
 _FOLDER = "checkpoints"
 _PART = re.compile(r"part-(\d+)-[0-9a-f]{8}\.npz")

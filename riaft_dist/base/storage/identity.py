@@ -68,8 +68,12 @@ class Identity(Record):
 
     def same_fits(self, other: "Identity", stage: str) -> bool:
         """Tell whether both runs would compute that stage alike, given the same request."""
-        if revised(self.revisions.get(stage, {})) != revised(other.revisions.get(stage, {})):
-            return False
+        stages = {stage}
+        if stage not in {*self.revisions, *other.revisions}:  # a check runs the others within it
+            stages = self.revisions.keys() & other.revisions.keys()
+        for own in stages:
+            if revised(self.revisions.get(own, {})) != revised(other.revisions.get(own, {})):
+                return False
         if stage in self.fits:
             return bool(self.fits[stage] == other.fits.get(stage))
         return self.fits == other.fits  # a stage without sizes of its own builds on the others'
