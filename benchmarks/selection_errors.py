@@ -44,7 +44,7 @@ _COPIED_PATIENTS = 600
 _NO_COVARIATES = ["fold", "id"]
 _SHOWN = [
     *("any_noise", "any_noise_alone", "noise_p_at_most_alpha", "false_share_by_q"),
-    *("useful_selected", "useful_by_q", "f1", "hospital_level_found"),
+    *("useful_selected", "useful_alone", "useful_by_q", "f1", "hospital_level_found"),
     *("cox_any_noise", "cox_useful", "cox_hospital_level_found"),
 ]
 
@@ -81,7 +81,11 @@ def _score(
     useful = np.isin(cohort.names, names)
     row = score_selection(cohort.names, decision.selected.tolist(), names)
     row |= score_tests(decision, useful, _ALPHA)
-    row["any_noise_alone"] = 1.0 * (decision.selected & ~decision.as_group)[~useful].any()
+    alone = decision.selected & ~decision.as_group
+    row |= {
+        "any_noise_alone": 1.0 * alone[~useful].any(),
+        "useful_alone": 1.0 * alone[useful].sum(),
+    }
     if design.startswith("planted"):  # Cox is then given the very model of the outcome
         numbers = np.array(cohort.n_levels) == 0
         cohort = replace(

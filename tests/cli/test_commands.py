@@ -64,7 +64,7 @@ def test_a_dry_run_gives_the_size_and_starts_nothing(in_this_process):
         "analyze", "a.csv", *OUTCOME, "--treatment", "drug", "--out", "out", "--dry-run"
     )
     rows = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines() if line}
-    assert rows["selection"][:4] == ["16", "1,616", "1,616", "404,000"]
+    assert rows["selection"][:4] == ["16", "1,616", "64", "32,000"]
     assert rows["effects"][:3] == ["16", "16", "32"] and float(rows["effects"][-1]) > 0
     assert "GiB for each worker" in done.stdout and list(Path().iterdir()) == [Path("a.csv")]
 
@@ -126,7 +126,8 @@ def test_help_and_refusals_load_nothing_slow():
 )
 def test_a_run_stays_on_loopback_and_stops_cleanly_when_interrupted(stop):
     trial().to_csv("a.csv", index=False)
-    command = [*RIAFT, "select", "a.csv", *OUTCOME, "--permutations", "50000", "--out", "out"]
+    lengthy = ["--importance", "contribution", "--permutations", "50000"]
+    command = [*RIAFT, "select", "a.csv", *OUTCOME, *lengthy, "--out", "out"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
         try:
             assert any("remaining" in line for line in run.stderr)

@@ -25,7 +25,7 @@ def test_only_brief_work_runs_here_and_never_beside_the_users_own_ray(monkeypatc
 
     monkeypatch.delitem(placement.sys.modules, "ray", raising=False)
     assert here(trial(600), "effects") and not here(trial(600), "effects", executor="ray")
-    assert not here(trial(600), "analyze", permutations=1000)
+    assert not here(trial(600), "analyze", permutations=1000, importance="contribution")
     assert not here(trial(20_000), "effects")
     assert here(trial(20_000), "effects", executor="process")
     with pytest.raises(InputError, match="--executor process uses no cluster"):

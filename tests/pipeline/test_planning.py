@@ -100,7 +100,9 @@ def test_the_first_releases_100_imputations_are_the_same_request_by_another_meth
 
 def test_only_the_pooled_conditional_test_has_the_shortest_chains():
     def sweeps(**options):
-        fits = planned(GAPS, **{"bootstraps": 16} | options)[0].selection
+        fits = planned(GAPS, **{"bootstraps": 16, "importance": "contribution"} | options)[
+            0
+        ].selection
         return fits.burn_in, fits.draws
 
     assert sweeps() == (100, 150) and sweeps(burn_in=7, draws=900) == (7, 900)

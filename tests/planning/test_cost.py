@@ -42,7 +42,7 @@ class Tally(Timings):
 
 @pytest.fixture
 def tally(monkeypatch):
-    """Watches the two places where a chain of the outcome's model is run."""
+    """Watches the places where a chain of the outcome's model is run."""
     tally = Tally()
     draws = Fitter.draws
     importance = Chain.importance
@@ -56,6 +56,12 @@ def tally(monkeypatch):
         tally.count(schedule, len(rngs))
         return importance(chain, response, schedule, rngs, *rest)
 
+    class CountedChain(Chain):
+        def posterior(self, response, schedule, *rest):
+            tally.count(schedule, 1)
+            return super().posterior(response, schedule, *rest)
+
+    monkeypatch.setattr("riaft_dist.selection.forests.Chain", CountedChain)
     monkeypatch.setattr(Fitter, "draws", counted_draws)
     monkeypatch.setattr(Chain, "importance", counted_importance)
     return tally
@@ -70,7 +76,12 @@ def tally(monkeypatch):
             {"targeting": True},
             ["selection", "effects", "dependence", "targeting"],
         ),
-        ("select", GAPS, {"bootstraps": 5}, ["selection", "dependence"]),
+        (
+            "select",
+            GAPS,
+            {"bootstraps": 5, "importance": "contribution"},
+            ["selection", "dependence"],
+        ),
         (
             "sensitivity",
             GAPS,

@@ -18,7 +18,7 @@ SHORT = {"bootstraps": 2, "permutations": 19, "chains": 1, "replicates": 1, "exe
 def test_real_predictors_beat_none_under_every_method(store):
     scores = validate(trial(gaps=True), **ROLES, **SHORT, comparators="all", tracking_uri=store)
     found = scores.table.set_index("method").concordance
-    assert len(found) == 7 and (found.drop("no covariates") > found["no covariates"] + 0.07).all()
+    assert len(found) == 8 and (found.drop("no covariates") > found["no covariates"] + 0.07).all()
     assert all("age" in names for names in scores.replicates.query("n_selected > 0").selected)
     ours = scores.table.set_index("method").loc["all covariates"]
     assert ours.uno_c > 0.7 and ours.brier_skill > 0.1 and 0.9 < ours.observed_over_expected < 1.1
@@ -32,7 +32,7 @@ def test_pure_noise_gives_about_a_half(store):
     options = SHORT | {"bootstraps": 1, "replicates": 2, "threshold": "local", "alpha": 0.2}
     scores = validate(frame, time="days", event="died", **options, tracking_uri=store)
     assert scores.table.n_selected[0] > 2
-    assert scores.table.concordance.tolist() == pytest.approx([0.5] * 3, abs=0.04)
+    assert scores.table.concordance.tolist() == pytest.approx([0.5] * 4, abs=0.04)
 
 
 def test_pi_is_chosen_by_concordance(store):

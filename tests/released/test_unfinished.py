@@ -23,10 +23,11 @@ REUSED = {
     "plain": ["40 of 40 fits", "3 of 4 chains"],
     "flexible": ["4 of 4 chains", "5 of 5 steps", "1 of 16 steps"],
     "outcomes": ["2 of 2 chains"],
-    "validation": ["1 of 2 steps"],
+    "validation": ["1 of 4 steps"],
     "check": ["1 of 2 steps"],
     "study": ["1 of 2 steps"],
 }
+SELECTING = ("selection", "plain", "validation", "check")
 
 
 @pytest.fixture
@@ -50,7 +51,10 @@ def finish(store, capsys):
 
 
 def assert_finished_alike(folder, unfinished, table):
-    assert_has_table(read_table(folder / table), unfinished / "finished" / table)
+    found = read_table(folder / table)
+    if "method" in found:  # a validation now scores one more model
+        found = found[found.method != "predictive set"].reset_index(drop=True)
+    assert_has_table(found, unfinished / "finished" / table)
 
 
 def assert_predicts_alike(folder, unfinished):
@@ -82,7 +86,9 @@ def test_a_run_of_the_second_release_is_finished_as_that_release_finished_it(
     released, finish, name
 ):
     unfinished = released / SECOND / f"unfinished-{name}"
-    folder, said = finish(unfinished, **SECOND_COMMANDS[unfinished.name])
+    command = SECOND_COMMANDS[unfinished.name]
+    then_default = {"importance": "contribution"} if name in SELECTING else {}
+    folder, said = finish(unfinished, command["words"], command["options"] | then_default)
     assert "computed again" not in said
     for work in REUSED[name]:
         assert f"{work} from checkpoints" in said
@@ -99,3 +105,14 @@ def test_a_run_of_the_second_release_is_finished_as_that_release_finished_it(
         assert_finished_alike(folder, unfinished, path.name)
     if (folder / "model.npz").exists():
         assert_predicts_alike(folder, unfinished)
+
+
+@pytest.mark.parametrize("name", ["plain", "check"])
+def test_its_own_command_finishes_a_run_that_selected_without_mixing_two_tests(
+    released, finish, name
+):
+    unfinished = released / SECOND / f"unfinished-{name}"
+    folder, said = finish(unfinished, **SECOND_COMMANDS[unfinished.name])
+    assert "is computed again" in said and "fits from" not in said and "steps from" not in said
+    assert ("3 of 4 chains from checkpoints" in said) == (name == "plain")
+    assert summary_of(folder)["settings"]["importance"] == "score"

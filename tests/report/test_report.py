@@ -74,7 +74,7 @@ def test_the_page_opens_offline_with_every_figure(name, request, browser, store)
     assert page.evaluate("document.documentElement.scrollWidth") <= 800
     text = page.inner_text("body")
     assert text.index("Findings") < text.index("Kaplan-Meier") < text.index("Hu L (2023)")
-    assert f"{result.summary['settings']['permutations']} conditional permutations" in text
+    assert f"{20 * result.summary['settings']['permutations']} draws of the multiplier" in text
     if name == "hostile":
         assert all(label in text for label in [*NAMES.values(), ARMS["new"]])
         assert page.locator("script, b:text-is('age')").count() == 0

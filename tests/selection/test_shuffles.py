@@ -13,13 +13,14 @@ from riaft_dist.selection.thresholds import q_values
 from riaft_dist.studies.catalogue import selection_data
 from tests.cohorts import planned
 
-ROLES = {"time": "time", "event": "event", "treatment": None, "permutations": 39, "chains": 2}
+ROLES = {"time": "time", "event": "event", "treatment": None}
+DECOYS = {"importance": "contribution", "permutations": 39, "chains": 2}
 
 
 def design(name, seed=0, change=lambda frame: frame, **options):
     frame = change(selection_data(name, seed)[0])
     cluster = "cluster" if "cluster" in frame else None
-    return planned(frame, "select", **ROLES, cluster=cluster, **options)[:2]
+    return planned(frame, "select", **ROLES, **DECOYS, cluster=cluster, **options)[:2]
 
 
 def stage_of(plan, cohort):
