@@ -170,10 +170,6 @@ class Outcome:
             lower=lower,
         )
 
-    def since_entry(self) -> Self:
-        """Count each patient's time from their own entry."""
-        return self if self.entry is None else self.since(self.entry)
-
     def since_landmark(self, landmark: float) -> Self:
         """Count time from the landmark, which only delayed entry has."""
         return self if self.entry is None else self.since(landmark)
