@@ -326,7 +326,7 @@ class RiAFTBART(BaseEstimator):  # type: ignore[misc]
         validate_data(self, X, skip_check_array=True, reset=False)
         values = arrays.match_predictors(X, self._model["levels"])
         if self._model["copula"] is None and np.isnan(values).any():
-            raise InputError(_TOO_OLD.format("what it needs to fill gaps or unseen levels"))
+            raise InputError(_TOO_OLD.format("what it needs for missing values or unseen levels"))
         place = np.full(len(values), -1)
         if cluster is not None:
             labelled = arrays.read_clusters(cluster, place.size)

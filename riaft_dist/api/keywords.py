@@ -69,7 +69,7 @@ class AnalysisOptions(TypedDict, total=False):
     preset: Literal["default", "paper"] | None
     """Which defaults to use: 'paper' follows Hu (2023), and other options override single steps."""
     bootstraps: int | None
-    """Imputed data sets (default: 8 to 100, as the gaps need; for validate 20)."""
+    """Imputed data sets (default: 8 to 100, as the missing values need; for validate 20)."""
     chains: int | None
     """Gibbs chains for each fit (default: by the stage and the number of imputations)."""
     trees: int | None
@@ -177,7 +177,7 @@ class StudyOptions(TypedDict, total=False):
     replicates: int | None
     """Data sets of each design (default: 250)."""
     bootstraps: int | None
-    """Imputed data sets (default: 8 to 100, as the gaps need; for validate 20)."""
+    """Imputed data sets (default: 8 to 100, as the missing values need; for validate 20)."""
     chains: int | None
     """Gibbs chains for each fit (default: by the stage and the number of imputations)."""
     trees: int | None
@@ -259,7 +259,7 @@ class EvaluationKeywords(TypedDict, total=False):
     treatment: Label | None
     """The column of the arm that each patient got."""
     horizon: float | None
-    """The time at which risks are judged (default: the run's)."""
+    """The time at which risks are evaluated (default: the run's)."""
     sheet: Label | None
     """The sheet of a workbook: its name, or its number from 1."""
     missing: Names | None

@@ -172,7 +172,7 @@ class SizeOptions(Options):
     bootstraps: int | None = option(
         Group.SIZE,
         "B",
-        "imputed data sets (default: 8 to 100, as the gaps need; for validate 20)",
+        "imputed data sets (default: 8 to 100, as the missing values need; for validate 20)",
         ge=1,
         in_identity="always",
     )
@@ -457,7 +457,7 @@ class EvaluationOptions(ColumnOptions, OutputOptions):
         Group.DATA, "COL", "the column of the arm that each patient got"
     )
     horizon: float | None = option(
-        Group.DATA, "T", "the time at which risks are judged (default: the run's)", gt=0
+        Group.DATA, "T", "the time at which risks are evaluated (default: the run's)", gt=0
     )
 
 

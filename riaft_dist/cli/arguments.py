@@ -119,7 +119,7 @@ def make_parser() -> argparse.ArgumentParser:
     designs = simulate.add_subparsers(dest="kind", required=True, metavar="DESIGN")
     selection = add(designs, "selection", "8 useful and 20 noise predictors")
     selection.add_argument(
-        "--incomplete", action="store_true", default=None, help="gaps in 40%% of the rows"
+        "--incomplete", action="store_true", default=None, help="missing values in 40%% of the rows"
     )
     effects = add(designs, "effects", "three confounded arms whose effects vary")
     effects.add_argument("--setting", choices=("a", "b", "c"), help="default: a")

@@ -29,7 +29,7 @@ def check_targeting(model: str, cohort: Cohort) -> None:
         raise InputError("--targeting needs a covariate by which patients could be told apart.")
     if cohort.outcome.n_events < _EVENTS_FOR_TARGETING or np.bincount(cohort.arm).min() < 20:
         raise InputError(
-            f"--targeting learns from some patients and is judged on the rest, so it needs "
+            f"--targeting learns from some patients and is evaluated on the rest, so it needs "
             f"{_EVENTS_FOR_TARGETING} events, and 20 patients in each arm. Leave it out."
         )
 

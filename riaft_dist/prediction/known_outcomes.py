@@ -41,8 +41,9 @@ def read_known(
 
     if not (name := find_name(settings.treatment or "", table.frame.columns)):
         raise InputError(
-            f"Each patient is judged under the arm that they were given, so {flag('treatment')} "
-            f"must name their column. The model's arms are {listing(header.arms)}."
+            "Each patient is evaluated under the arm that they were given, so "
+            f"{flag('treatment')} must name their column. "
+            f"The model's arms are {listing(header.arms)}."
         )
     column = cells.labels(name, True)
     arm = places_among(column, header.arms)

@@ -81,7 +81,7 @@ def _sample(cohort: Cohort, size: int, rng: Generator) -> Array:
 def _risk(cohort: Cohort, left_out: Array) -> Array:
     """Score everyone by a ridge model of proportional hazards that has not seen `left_out`.
 
-    It uses the covariates without gaps, so that no confounder is hidden from the analysis.
+    It uses the complete covariates, so that no confounder is hidden from the analysis.
     """
     columns = []
     for values, levels in zip(cohort.values.T, cohort.levels, strict=True):
@@ -92,7 +92,9 @@ def _risk(cohort: Cohort, left_out: Array) -> Array:
         else:
             columns.append(ndtri(rankdata(values) / (values.size + 1)))
     if not columns:
-        raise InputError("The sham check needs a covariate without gaps, to choose the treated by.")
+        raise InputError(
+            "The sham check needs a covariate without missing values, to choose the treated by."
+        )
     known = np.ones(cohort.size)
     known[left_out] = 0
     time, event = cohort.outcome.time, cohort.outcome.event

@@ -105,7 +105,8 @@ class Replicator:
             scores = score_effects(true, subclasses, *scored_effects(plan, cohort))
             return [{"method": group} | scores]
         if cohort.incomplete:
-            return [{"method": m, "failures": ["it takes no gaps"]} for m in self.comparators]
+            reason = "it takes no missing values"
+            return [{"method": m, "failures": [reason]} for m in self.comparators]
 
         patients = CompleteCohort.of(cohort, np.arange(cohort.size), cohort.values)
         times = np.linspace(0, plan.settings.horizon or 0, _RMST_STEPS + 1)

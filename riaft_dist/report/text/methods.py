@@ -87,7 +87,7 @@ def methods(summary: AnalysisSummary) -> dict[str, str]:
         parts["Model of effects"], parts["Averages"] = _effects_methods(summary)
         parts["Subgroups"] = _subgroup_methods(summary)
     if "effects" in summary.fits and summary.format_version > 1:
-        parts["Familiar methods"] = [_classical_method(summary)]
+        parts["Classical methods"] = [_classical_method(summary)]
     if summary.tipping_points:
         parts["Unmeasured confounding"] = [_SENSITIVITY]
     parts["Departures from the defaults"] = [_departures(summary)]
@@ -180,9 +180,9 @@ def _subgroup_methods(summary: AnalysisSummary) -> list[str]:
     if summary.targeting:
         sentences.append(
             "To test whether the effect varies, two thirds of the patients were divided into four "
-            "batches, each judged by doubly robust scores against the predictions of a model "
+            "batches, each evaluated by doubly robust scores against the predictions of a model "
             "fitted to the patients before it (Wager 2024). A rule of at most two questions was "
-            "learned and judged in the same way."
+            "learned and evaluated in the same way."
         )
     scale = outcome_wording(settings).scale_names[settings.subgroup_scale]
     return [
