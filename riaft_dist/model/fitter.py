@@ -67,7 +67,7 @@ class Fitter(Imputer[ModelStage]):
     def draws(
         self, data: DataSet, schedule: Schedule, rng: Generator, outcome: Outcome | None = None
     ) -> Draws:
-        """Run one chain of the Gibbs sampler. Every fit of the model is made here.
+        """Run one chain of the Gibbs sampler. Effects and predictions all come from here.
 
         Parameters
         ----------

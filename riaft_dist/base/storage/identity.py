@@ -15,6 +15,7 @@ _CONDITIONAL_NULL = "conditional null"  # the method whose presence records --nu
 
 SCORE_TEST = "score test"  # among the revisions of a run whose --importance is the score
 GENERATION_OF_DEFAULTS = 3  # raised by each release that changes the default of a method
+_SCORE_BY_DEFAULT = 3  # the first such generation with the score test
 
 
 class Identity(Record):
@@ -56,12 +57,8 @@ class Identity(Record):
         changed = []
         if self._null() != other._null():
             changed.append(f"--null was {other._null()}")
-        elif other.defaults == GENERATION_OF_DEFAULTS and self._uses(SCORE_TEST) != other._uses(
-            SCORE_TEST
-        ):
-            changed.append(
-                f"--importance was {'score' if other._uses(SCORE_TEST) else 'contribution'}"
-            )
+        elif other.defaults >= _SCORE_BY_DEFAULT and self._importance() != other._importance():
+            changed.append(f"--importance was {other._importance()}")
         if "bootstraps" in other.settings and "bootstraps" not in self.settings:
             changed.append(f"--bootstraps was {other.settings['bootstraps']}")
         return f"with other settings ({', '.join(changed)})" if changed else ""
@@ -84,6 +81,9 @@ class Identity(Record):
 
     def _null(self) -> str:
         return "conditional" if self._uses(_CONDITIONAL_NULL) else "outcome"
+
+    def _importance(self) -> str:
+        return "score" if self._uses(SCORE_TEST) else str(self.settings.get("importance"))
 
     def _uses(self, method: str) -> bool:
         return any(method in methods for methods in self.revisions.values())
