@@ -23,6 +23,7 @@ from riaft_dist.report.text.cohort import describe_cohort
 from riaft_dist.report.text.formatting import columns
 from riaft_dist.results.new_summary import count_cohort
 from riaft_dist.results.summary import CohortCounts
+from riaft_dist.selection.planning import kept_covariates
 
 _SHOWN_LEVELS, _LISTED_LEVELS = 5, 100
 
@@ -34,7 +35,9 @@ def inspect_data(data: str, as_json: bool, options: dict[str, Any]) -> str:
     """
     settings, warnings = make_options(Settings, options), list[str]()
     if any((settings.time, settings.start, settings.end, settings.event)):
-        found = _with_outcome(prepare_cohort(data, check_outcome(settings), warnings))
+        prepared = prepare_cohort(data, check_outcome(settings), warnings)
+        kept_covariates(settings, prepared.cohort)  # refuses a name that a run would refuse
+        found = _with_outcome(prepared)
     else:
         found = _without_outcome(data, settings, warnings)
     if as_json:

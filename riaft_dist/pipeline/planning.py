@@ -78,6 +78,11 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
     if selects or (settings.adjust == "selected" and cohort.names):
         check_selection(settings, cohort, warnings)
         selection = overridden(selection_fits(settings, imputations, len(cohort.names)), settings)
+    elif settings.keep:
+        raise InputError(
+            "--keep is for a selection, and this run makes none: its model has every covariate. "
+            "Leave it out."
+        )
     refits = command == "sensitivity"
     many_rows = cohort.size >= MANY_ROWS
     return Plan(settings, imputations, selection, effects, refits, sparing, many_rows)

@@ -93,6 +93,8 @@ QUICK_ANSWERS = [  # the arguments, the exit status and a part of what is printe
     (["select", "a.csv", *OUTCOME, "--exclude", "x", "--exclude", "age"], 2, "names 'x'"),
     (["select", "b.csv", *OUTCOME], 2, "Cannot read b.csv"),
     (["effects", "a.csv", *OUTCOME], 2, "--treatment is required"),
+    (["effects", "a.csv", *OUTCOME, "--treatment", "drug", "--keep", "age"], 2, "makes none"),
+    (["inspect", "a.csv", *OUTCOME, "--keep", "agee"], 2, "Did you mean 'age'"),
 ]
 # Runs each command in turn, and reports its status, what it printed and all that is loaded by then.
 IN_ONE_PROCESS = """
