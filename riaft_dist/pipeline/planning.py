@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from riaft_dist.base.errors import InputError
 from riaft_dist.base.settings import Settings
 from riaft_dist.confounding.planning import sensitivity_work
 from riaft_dist.confounding.scenarios import read_scenarios

@@ -38,6 +38,11 @@ def importance_for(settings: Settings, filled: Mapping[str, Any]) -> str:
     given = (name for name, value in _FOR_THE_SCORE.items() if filled[name] != value)
     if filled["importance"] != "score" or not (other := next(given, None)):
         return str(filled["importance"])
+    if settings.importance and settings.preset == "paper":
+        raise InputError(
+            f"--importance score does not go with --preset paper, whose {flag(other)} "
+            f"{filled[other]} is for a forest's importances. Leave out one of the two."
+        )
     if settings.importance:
         raise InputError(
             f"--importance score does not take {flag(other)} {filled[other]}, which is for a "

@@ -110,9 +110,12 @@ class ScoreTest:
         response = model.working_response(projection)
         if model.may_hide_terms(members):
             model.search.extend(projection, response, terms, members, model.most_terms)
+        targets = projection.whitened(linear[:_MODELLED_COLUMNS])
+        for target in targets:  # with few events, the outcome's model lacks weak predictors
+            projection.add(model.search.linear_index(projection, target, terms, members))
         simple = copy(projection), terms.copy()
         least = _LEAST_EXPLAINED * rows.sum()
-        for target in projection.whitened(linear[:_MODELLED_COLUMNS]):
+        for target in targets:
             model.search.extend(projection, target, terms, members, model.most_terms, least)
         return _Adjustment(*simple, projection, terms, response, linear)
 

@@ -6,9 +6,11 @@ A term is a column, which is a function of one variable, or a product of columns
 
 import math
 from collections.abc import Collection, Iterable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.flexible.basis import make_basis
@@ -24,6 +26,9 @@ _FACTORS = {LINEAR_COLUMN: 3, SMOOTH_COLUMN: 2}  # how many of a variable's ente
 _SHORTLIST = 8  # of each class of terms, whose gain is then computed exactly
 _ROUGH_SHARE = 0.25  # a rough statistic ignores the other terms, and may be this much too low
 _MOST_FACTORS = 3  # in one term
+_MOST_IN_AN_INDEX = 100  # linear columns
+_ROWS_PER_COLUMN = 5  # at least, in an index
+_SCREENING_RATE = 0.2  # of false discoveries
 _NEGLIGIBLE = 1e-4  # the share of a column's variance that is taken for rounding
 
 
@@ -254,6 +259,46 @@ class TermSearch:
                 return
             projection.basis = np.vstack([projection.basis, *entered])
 
+    def linear_index(
+        self, projection: Projection, target: Array, terms: list[Term], barred: Collection[int]
+    ) -> Array:
+        """Regress a whitened target on the linear columns that `terms` lack, and give the fit.
+
+        Adjusted for that one column, the target is uncorrelated with all of them, at little cost
+        in events. Where there are too many, they are screened by their false discovery rate.
+
+        Returns
+        -------
+        (1, rows) array
+            Or (0, rows), if there is no such column.
+        """
+        columns, values, squares = self.linear
+        is_open = ~np.isin(self.dictionary.owners[columns], list(barred))
+        is_open &= ~np.isin(columns, [term[0] for term in terms if len(term) == 1])
+        if not is_open.any():
+            return values[:0]
+        n_rows = max(np.count_nonzero(projection.roots), 1)
+        room = min(_MOST_IN_AN_INDEX, int(n_rows) // _ROWS_PER_COLUMN)
+        chosen = np.flatnonzero(is_open)
+        residual = projection.residuals(target)
+        if chosen.size > room:
+            chosen, screened = chosen[:0], copy(projection)
+            while chosen.size < room and is_open.any():
+                left = screened.residuals(target)
+                scores = screened.demeaned(left) * screened.roots
+                rough = (values @ scores) ** 2 / squares / (left @ left / n_rows).clip(1e-12)
+                new = np.flatnonzero(is_open)[_discoveries(rough[is_open])][: room - chosen.size]
+                if not new.size:
+                    break
+                chosen, is_open[new] = np.append(chosen, new), False
+                screened.add(values[new])
+        if not chosen.size:
+            return values[:0]
+        parts = projection.new_parts(values[chosen]).astype(float)
+        gram = parts @ parts.T
+        gram += np.diag(_NEGLIGIBLE * gram.diagonal() + 1e-9)
+        return np.asarray(np.linalg.solve(gram, parts @ residual) @ values[chosen])[None]
+
     def _shortlist(
         self, scores: Array, terms: list[Term], barred: Collection[int]
     ) -> dict[Term, float]:
@@ -298,6 +343,14 @@ def _likeliest(rough: Array) -> Array:
     """Pick the largest of some rough statistics, among those that might reach the entry level."""
     possible = np.flatnonzero(rough > _ROUGH_SHARE * _entry_level(rough.size))
     return possible[np.argsort(-rough.flat[possible], kind="stable")[:_SHORTLIST]]
+
+
+def _discoveries(statistics: Array) -> Array:
+    """Pick the χ² statistics that pass Benjamini and Hochberg's rule, the largest first."""
+    order = np.argsort(-statistics, kind="stable")
+    levels = _SCREENING_RATE * np.arange(1, order.size + 1) / order.size
+    passing = np.flatnonzero(chdtrc(1, statistics[order]) <= levels)
+    return order[: passing.max(initial=-1) + 1]
 
 
 def _entry_level(n_terms: int) -> float:

@@ -55,6 +55,22 @@ def test_noise_that_is_tied_to_the_predictors_is_not_taken_for_one(design, tied,
     assert_rate_at_most([run.selected[tied].any() for run in runs], 0.05)
 
 
+@pytest.mark.parametrize("others", [0, 60], ids=["narrow", "wide"])
+def test_a_score_of_many_weak_predictors_is_not_selected_beside_them_with_few_events(others):
+    """With 50 events, the outcome's model takes the score and leaves out its 15 items."""
+    chosen = []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        items = rng.normal(size=(15, 300))
+        time = np.exp(rng.normal(0.25 * items.sum(axis=0)))
+        end = np.sort(time)[50]
+        columns = {f"x{j}": own for j, own in enumerate(items)} | noise(others, 300, rng)
+        columns["score"] = items.sum(axis=0) + 3.5 * rng.normal(size=300)
+        frame = pd.DataFrame({"time": time.clip(max=end), "event": 1 * (time < end), **columns})
+        chosen.append("score" in selected(frame, seed=seed))
+    assert sum(chosen) <= 2
+
+
 def test_a_weak_trend_is_found_nearly_as_often_as_by_least_squares_that_knows_the_model():
     ours = oracle = 0
     for seed in range(10):

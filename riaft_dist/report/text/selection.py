@@ -35,7 +35,8 @@ def selection_finding(findings: Findings) -> str:
     if summary.settings.null == "conditional":
         does = f"clearly {'adds' if one else 'add'} to what the others tell of the outcome"
     sentences = [f"In every model, by request: {in_words(kept)}."] if kept else []
-    sentences.append(f"Of {total}, {len(selected) or 'none'} {does}.")
+    if len(kept) < len(summary.covariates):
+        sentences.append(f"Of {total}, {len(selected) or 'none'} {does}.")
     if selected:
         sentences.append(f"From the most important: {in_words(selected)}.")
     return " ".join([*sentences, *group_sentences(findings.tables["selection"])])
@@ -54,6 +55,8 @@ def predictive_sentences(findings: Findings) -> list[str]:
     figures = f"a held-out concordance of {own:.2f}, against {path.concordance.iloc[-1]:.2f}"
     if not names:
         found = f"No variable is clearly needed to predict: {figures} with all."
+    elif table.kept.all():
+        return [f"All variables are kept, and their held-out concordance is {own:.2f}."]
     elif len(names) == len(table):
         found = f"No smaller set predicts as well as all variables, whose concordance is {own:.2f}."
     else:
