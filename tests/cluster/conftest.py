@@ -19,6 +19,7 @@ ANALYSIS = [
     *("analyze", "trial.csv", "--time", "days", "--event", "died", "--cluster", "site"),
     *("--treatment", "drug", "--bootstraps", "15", "--permutations", "199", "--out", "out"),
     *("--chains", "1", "--burn-in", "100", "--draws", "200", "--executor", "ray"),
+    *("--importance", "contribution"),  # its many short fits leave time to disturb a run
 ]
 
 # `ray start --address` refuses to join a cluster that is confined to loopback.

@@ -149,7 +149,7 @@ def test_a_driver_killed_at_60_percent_redoes_little(undisturbed, s3, remote):
     assert done.returncode == 0 and tables(out) == undisturbed.tables, done.stderr
     reused = int(re.search(r"resuming, with ([\d,]+)", done.stderr)[1].replace(",", ""))
     summary = json.loads((place_of(out) / "summary.json").read())
-    effects = 15 * 4 + 11 + len(summary["selected"])  # calls, none of which had been made
+    effects = 11 + 15 * 4 + 11 + len(summary["selected"])  # the calls from the predictive set on
     assert reused >= 0.6 * FITS
     assert summary["calls"] - effects <= 0.42 * (undisturbed.summary["calls"] - effects)
     logged = only_run(f"sqlite:///{Path.cwd()}/mlflow.db")
