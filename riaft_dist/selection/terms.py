@@ -277,8 +277,8 @@ class TermSearch:
         is_open &= ~np.isin(columns, [term[0] for term in terms if len(term) == 1])
         if not is_open.any():
             return values[:0]
-        n_rows = max(np.count_nonzero(projection.roots), 1)
-        room = min(_MOST_IN_AN_INDEX, int(n_rows) // _ROWS_PER_COLUMN)
+        n_rows = max(int(np.count_nonzero(projection.roots)), 1)
+        room = min(_MOST_IN_AN_INDEX, n_rows // _ROWS_PER_COLUMN)
         chosen = np.flatnonzero(is_open)
         residual = projection.residuals(target)
         if chosen.size > room:

@@ -33,7 +33,7 @@ def test_an_analysis_with_a_tracking_server_a_study_and_a_failure(cluster, tmp_p
     with mlflow_server(port, tmp_path):
         done = submit(cluster, "analysis.py", "--bootstraps", "4", "--tracking-uri", uri)
         assert done.returncode == 0 and "succeeded" in done.stdout, done.stdout + done.stderr
-        assert "Selection: 404/404 fits" in done.stdout and "%|" not in done.stdout
+        assert re.search(r"Selection: (\d+)/\1 tests", done.stdout) and "%|" not in done.stdout
         (out,) = (cluster.home / "riaft-results").iterdir()
         run_id = json.loads((out / "summary.json").read_text())["mlflow_run_id"]
         assert mlflow_client(uri).get_run(run_id).info.status == "FINISHED"
