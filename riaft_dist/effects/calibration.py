@@ -8,10 +8,9 @@ import numpy as np
 from riaft_dist.base.records import Record
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.survival.nonparametric import observed_curves
+from riaft_dist.survival.nonparametric import PROBABILITIES, observed_curves
 
 MAX_GAP = 0.03
-_CURVES = ("survival", "incidence", "competing_incidence")
 _FOLLOWED = 0.1  # of an arm; later, its Kaplan-Meier curve is too uncertain to compare with
 
 
@@ -96,7 +95,7 @@ def calibration(
     list of Calibration
     """
     rows = []
-    for scale, curves, own in zip(_CURVES, observed, fitted, strict=False):
+    for scale, curves, own in zip(PROBABILITIES, observed, fitted, strict=False):
         most = curves.at_risk.max(axis=1, keepdims=True)
         followed = curves.at_risk >= _FOLLOWED * most
         differences = np.where(followed, np.nan_to_num(own - curves.estimate), 0)

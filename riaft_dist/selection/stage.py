@@ -103,7 +103,7 @@ class SelectionStage(Stage):
         kinds[self.kept] = 2 + np.arange(len(self.kept))
         return find_groups(*describe(*self._observed, kinds.size), kinds)
 
-    @property
+    @cached_property
     def hypotheses(self) -> list[Group]:
         """What is tested: each covariate, and then each group."""
         return [*((j,) for j in range(len(self.cohort.names))), *self.groups]

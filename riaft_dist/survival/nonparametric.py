@@ -16,7 +16,7 @@ from riaft_dist.survival.risk_sets import RiskSets
 from riaft_dist.survival.scales import EVENT_FREE
 
 _LIMITS = np.array([0, -1, 1]) * ndtri(0.975)
-_PROBABILITIES = ("survival", "incidence", "competing_incidence")
+PROBABILITIES = ("survival", "incidence", "competing_incidence")  # the order of the curves
 _MOST_POINTS = 500  # with intervals; further times are moved up to these
 _ROUNDS = 3000
 _SETTLED = 1e-7
@@ -127,7 +127,7 @@ def _with_exact_times(outcome: Outcome, horizon: float) -> dict[str, Observed]:
     found["survival"] = 1 - total(either)[[0, 2, 1]]
     found["rmst"] = horizon - total(either * left)[[0, 2, 1]]
     return {
-        scale: Observed(_on_logarithm(wald) if scale in _PROBABILITIES else wald, wald)
+        scale: Observed(_on_logarithm(wald) if scale in PROBABILITIES else wald, wald)
         for scale, wald in found.items()
     }
 
@@ -140,8 +140,8 @@ def _on_logarithm(wald: Array) -> Array:
 
 def _with_intervals(outcome: Outcome, horizon: float) -> dict[str, Observed]:
     curves = bootstrap_curves(outcome, np.array([horizon]))[..., 0].T
-    found = dict(zip(_PROBABILITIES, curves, strict=False))
-    scales = [scale for scale in outcome.kind.scales if scale in _PROBABILITIES]
+    found = dict(zip(PROBABILITIES, curves, strict=False))
+    scales = [scale for scale in outcome.kind.scales if scale in PROBABILITIES]
     return {scale: Observed(found[scale], found[scale]) for scale in scales}
 
 
