@@ -30,6 +30,7 @@ from riaft_dist.planning.plan import Plan
 from riaft_dist.studies.catalogue import effects_data, replicate_seed
 from riaft_dist.studies.clinical import CLINICAL
 from riaft_dist.studies.effect_scores import score_effects
+from riaft_dist.studies.health_records import HEALTH_RECORDS
 from riaft_dist.studies.plans import plan_check, plan_replicate
 from riaft_dist.survival.scales import SCALES, SURVIVAL
 
@@ -103,7 +104,7 @@ def main() -> None:
     parser.add_argument("--methods", default="ours,peers", help="default: ours,peers")
     options = parser.parse_args()
     files = {f"sham, {path.name.partition('.')[0]}": path for path in options.files}
-    designs = options.designs or [*CLINICAL, *files]
+    designs = options.designs or [*CLINICAL, *HEALTH_RECORDS, *files]
     counts = {OURS: options.replicates} if "ours" in options.methods else {}
     if "peers" in options.methods and shutil.which("Rscript"):
         counts["peers"] = min(options.replicates, _PEER_REPLICATES)

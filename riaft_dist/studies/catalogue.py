@@ -11,6 +11,7 @@ from riaft_dist.studies.beside_signal import BESIDE_SIGNAL
 from riaft_dist.studies.clinical import CLINICAL
 from riaft_dist.studies.designs import HORIZON, USEFUL, effects_design, selection_design
 from riaft_dist.studies.further import VARIATIONS, further_design
+from riaft_dist.studies.health_records import HEALTH_RECORDS
 from riaft_dist.studies.other_outcomes import (
     OF_THE_EVENT,
     OTHER_OUTCOMES,
@@ -47,7 +48,7 @@ DESIGNS: dict[str, dict[str, dict[str, Any]]] = {
 }
 FURTHER = {
     "selection": (*BESIDE_SIGNAL, *OTHER_OUTCOMES),
-    "effects": (*VARIATIONS, *CLINICAL, *OTHER_OUTCOMES),
+    "effects": (*VARIATIONS, *CLINICAL, *HEALTH_RECORDS, *OTHER_OUTCOMES),
 }  # run only if they are named
 _OUTCOME = {"time": "time", "event": "event", "cluster": "cluster"}
 ROLES: dict[str, dict[str, Any]] = {
@@ -77,8 +78,8 @@ def selection_data(design: str, seed: int) -> tuple[pd.DataFrame, tuple[str, ...
 
 
 def effects_data(design: str, seed: int) -> Simulated:
-    if design in CLINICAL:
-        return CLINICAL[design](np.random.default_rng(seed))
+    if simulate := (CLINICAL | HEALTH_RECORDS).get(design):
+        return simulate(np.random.default_rng(seed))
     if design in OTHER_OUTCOMES:
         return other_outcome(OTHER_OUTCOMES[design], np.random.default_rng(seed))
     frame, truth = (

@@ -12,17 +12,15 @@ from numpy.random import Generator
 from scipy.special import expit, ndtr, pdtrc, softmax
 
 from riaft_dist.base.types import Array
-from riaft_dist.studies.simulated import Law, Simulated, observe, two_rates
-
-
-def _clusters(count: int, size: int, rng: Generator) -> tuple[Array, Array]:
-    """Give each patient's cluster, and its standard normal quality."""
-    cluster = np.repeat(np.arange(count), size)
-    return cluster, rng.normal(size=count)[cluster]
-
-
-def _choose(chance: Array | float, n: int, rng: Generator) -> Array:
-    return (rng.random(n) < chance).astype(int)
+from riaft_dist.studies.simulated import (
+    Law,
+    Simulated,
+    choose,
+    constant_rates,
+    hospitals,
+    observe,
+    two_rates,
+)
 
 
 def _by_arm(untreated: Array | float, treated: Array | float, n: int) -> Array:
@@ -32,7 +30,7 @@ def _by_arm(untreated: Array | float, treated: Array | float, n: int) -> Array:
 def _cui_patients(rng: Generator) -> tuple[Array, Array]:
     """Give the covariates and the arms of the first three settings."""
     x = rng.random((15, 2000))
-    return x, _choose((1 + 20 * x[0] * (1 - x[0]) ** 3) / 4, 2000, rng)
+    return x, choose((1 + 20 * x[0] * (1 - x[0]) ** 3) / 4, 2000, rng)
 
 
 def _poisson(mean: Array, rng: Generator) -> Law:
@@ -65,48 +63,44 @@ def _cui3(rng: Generator) -> Simulated:
 
 def _cui4(rng: Generator) -> Simulated:
     x = rng.random((15, 2000))
-    arm = _choose(expit(x[0]) * expit(x[1]), 2000, rng)
+    arm = choose(expit(x[0]) * expit(x[1]), 2000, rng)
     law = _poisson(np.array([x[1] + x[2], x[1] + x[2] + np.maximum(x[0] - 0.3, 0)]), rng)
     return observe(x, arm, law, rng.poisson(1 + np.logaddexp(0, x[2])), horizon=2)
 
 
-def _hospitals(rng: Generator) -> tuple[Array, Array, Array, Array]:
+def _twenty_hospitals(rng: Generator) -> tuple[Array, Array, Array, Array]:
     """Give the covariates, clusters, arms and relative hazards of 20 hospitals of 100."""
-    x, (cluster, quality) = rng.normal(size=(10, 2000)), _clusters(20, 100, rng)
-    arm = _choose(expit(0.4 * x[0]), 2000, rng)
+    x, (cluster, quality) = rng.normal(size=(10, 2000)), hospitals(20, 100, rng)
+    arm = choose(expit(0.4 * x[0]), 2000, rng)
     return x, cluster, arm, np.exp(0.5 * x[0] + 0.3 * x[1] + 0.3 * quality)
 
 
 def _changing(rng: Generator, first: float, until: float, horizon: float) -> Simulated:
     """The treatment multiplies the hazard by `first` until a time, and by 0.4 after it."""
-    x, cluster, arm, risk = _hospitals(rng)
+    x, cluster, arm, risk = _twenty_hospitals(rng)
     hazard = 0.25 * risk
     law = two_rates(hazard * [[1], [first]], hazard * [[1], [0.4]], until, rng)
     return observe(x, arm, law, rng.uniform(2, 7, arm.size), horizon, cluster)
 
 
 def _yearly(rng: Generator) -> Simulated:
-    x, cluster, arm, risk = _hospitals(rng)
+    x, cluster, arm, risk = _twenty_hospitals(rng)
     hazard = 0.3 * risk * _by_arm(1, np.where(x[2] > 0, 0.4, 0.9), arm.size)
     law = Law(lambda t: np.exp(-hazard * np.floor(t)), np.ceil(rng.exponential(1 / hazard)), True)
     return observe(x, arm, law, rng.integers(1, 7, arm.size), 2, cluster)
 
 
-def _constant(hazard: Array, rng: Generator) -> Law:
-    return two_rates(hazard, hazard, 1, rng)
-
-
 def _by_indication(rng: Generator) -> Simulated:
     x = rng.normal(size=(40, 1000))
     risk = x[:30].sum(axis=0) / np.sqrt(30)
-    law = _constant(np.tile(0.15 * np.exp(0.7 * risk), (2, 1)), rng)
-    return observe(x, _choose(expit(1.2 * risk), 1000, rng), law, rng.uniform(1, 6, 1000), 3)
+    law = constant_rates(np.tile(0.15 * np.exp(0.7 * risk), (2, 1)), rng)
+    return observe(x, choose(expit(1.2 * risk), 1000, rng), law, rng.uniform(1, 6, 1000), 3)
 
 
 def _better_practices(rng: Generator) -> Simulated:
-    x, (cluster, quality) = rng.normal(size=(8, 2000)), _clusters(200, 10, rng)
-    law = _constant(np.tile(0.2 * np.exp(0.5 * x[0] - 0.5 * quality), (2, 1)), rng)
-    arm = _choose(expit(1.2 * quality), 2000, rng)
+    x, (cluster, quality) = rng.normal(size=(8, 2000)), hospitals(200, 10, rng)
+    law = constant_rates(np.tile(0.2 * np.exp(0.5 * x[0] - 0.5 * quality), (2, 1)), rng)
+    arm = choose(expit(1.2 * quality), 2000, rng)
     return observe(x, arm, law, rng.uniform(1, 6, 2000), 3, cluster)
 
 
@@ -114,14 +108,14 @@ def _hidden_pattern(rng: Generator) -> Simulated:
     """Treatment and outcome both follow a pattern of which no covariate alone shows anything."""
     x = rng.normal(size=(10, 1500))
     pattern = np.sign(x[0] * x[1]) * 0.7 + 1.2 * ((x[2] > 0) & (np.abs(x[3]) < 0.7)) - 0.3
-    law = _constant(0.2 * np.exp(0.7 * pattern + 0.3 * x[4]) * [[1], [0.7]], rng)
-    return observe(x, _choose(expit(pattern), 1500, rng), law, rng.uniform(1, 6, 1500), 3)
+    law = constant_rates(0.2 * np.exp(0.7 * pattern + 0.3 * x[4]) * [[1], [0.7]], rng)
+    return observe(x, choose(expit(pattern), 1500, rng), law, rng.uniform(1, 6, 1500), 3)
 
 
 def _dropout(rng: Generator) -> Simulated:
     """A benefit fades, while the sick leave the treated arm early, more so in some hospitals."""
-    x, (cluster, quality) = rng.normal(size=(8, 1500)), _clusters(30, 50, rng)
-    arm, sick = _choose(0.5, 1500, rng), 0.7 * x[0] + 0.5 * np.abs(x[1]) - 0.4 * quality - 0.4
+    x, (cluster, quality) = rng.normal(size=(8, 1500)), hospitals(30, 50, rng)
+    arm, sick = choose(0.5, 1500, rng), 0.7 * x[0] + 0.5 * np.abs(x[1]) - 0.4 * quality - 0.4
     hazard = 0.25 * np.exp(sick)
     law = two_rates(hazard * [[1], [0.4]], hazard * [[1], [1.2]], 1, rng)
     leaving = np.where(arm, 0.25 * np.exp(0.9 * sick), 0.08 * np.exp(-0.4 * sick))
@@ -130,7 +124,7 @@ def _dropout(rng: Generator) -> Simulated:
 
 def _frail_harmed(rng: Generator) -> Simulated:
     """Surgery harms only the frail early on, and later helps all, so each has their own shape."""
-    x, cluster, arm, risk = _hospitals(rng)
+    x, cluster, arm, risk = _twenty_hospitals(rng)
     early, late = _by_arm(1, np.where(x[3] > 0.3, 6, 1), arm.size), _by_arm(1, 0.5, arm.size)
     law = two_rates(0.25 * risk * early, 0.25 * risk * late, 0.4, rng)
     return observe(x, arm, law, rng.uniform(2, 7, arm.size), 1, cluster)
@@ -138,7 +132,7 @@ def _frail_harmed(rng: Generator) -> Simulated:
 
 def _three_arms_gaps(rng: Generator) -> Simulated:
     """Small clusters and a confounder with gaps choose among three arms, one of which acts late."""
-    x, (cluster, quality) = rng.normal(size=(6, 1440)), _clusters(120, 12, rng)
+    x, (cluster, quality) = rng.normal(size=(6, 1440)), hospitals(120, 12, rng)
     x[1] = 0.6 * x[0] + 0.8 * x[1]
     chances = softmax([0 * quality, quality - 0.6 * x[1], 0.7 * x[1] - 0.5 * quality], axis=0)
     arm = (rng.random(1440) > np.cumsum(chances, axis=0)[:2]).sum(axis=0)
@@ -150,16 +144,16 @@ def _three_arms_gaps(rng: Generator) -> Simulated:
 
 def _cluster_randomised(rng: Generator) -> Simulated:
     """Each of 30 clusters gives one arm to all of its patients."""
-    x, (cluster, quality) = rng.normal(size=(6, 1200)), _clusters(30, 40, rng)
-    law = _constant(0.2 * np.exp(0.5 * x[0] - 0.4 * quality) * [[1], [0.7]], rng)
+    x, (cluster, quality) = rng.normal(size=(6, 1200)), hospitals(30, 40, rng)
+    law = constant_rates(0.2 * np.exp(0.5 * x[0] - 0.4 * quality) * [[1], [0.7]], rng)
     return observe(x, cluster % 2, law, rng.uniform(1, 6, 1200), 3, cluster)
 
 
 def _few_events(rng: Generator) -> Simulated:
     """A small study with unequal arms has about 20 events by its horizon."""
-    x, (cluster, quality) = rng.normal(size=(8, 300)), _clusters(10, 30, rng)
-    law = _constant(0.035 * np.exp(0.6 * x[0] - 0.3 * quality) * [[1], [0.5]], rng)
-    arm = _choose(expit(0.5 * x[0] - 0.8), 300, rng)
+    x, (cluster, quality) = rng.normal(size=(8, 300)), hospitals(10, 30, rng)
+    law = constant_rates(0.035 * np.exp(0.6 * x[0] - 0.3 * quality) * [[1], [0.5]], rng)
+    arm = choose(expit(0.5 * x[0] - 0.8), 300, rng)
     return observe(x, arm, law, rng.uniform(1, 4, 300), 2, cluster)
 
 

@@ -44,6 +44,22 @@ def two_rates(early: Array, late: Array, until: float, rng: Generator) -> Law:
     return Law(lambda t: np.exp(-early * min(t, until) - late * max(t - until, 0)), time)
 
 
+def constant_rates(hazard: Array, rng: Generator) -> Law:
+    """Make the law of exponential times."""
+    return two_rates(hazard, hazard, 1, rng)
+
+
+def hospitals(count: int, size: int, rng: Generator) -> tuple[Array, Array]:
+    """Give each patient's cluster, and its standard normal quality."""
+    cluster = np.repeat(np.arange(count), size)
+    return cluster, rng.normal(size=count)[cluster]
+
+
+def choose(chance: Array | float, n: int, rng: Generator) -> Array:
+    """Draw each patient's arm, which is 1 with that chance."""
+    return (rng.random(n) < chance).astype(int)
+
+
 def observe(
     x: Array, arm: Array, law: Law, censoring: Array, horizon: float, cluster: Array | None = None
 ) -> Simulated:
