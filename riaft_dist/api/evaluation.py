@@ -18,7 +18,9 @@ from riaft_dist.base.settings import EvaluationOptions, Settings
 from riaft_dist.base.storage.places import place_of
 from riaft_dist.base.timing import Timings
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.data.reading.source import Source
+from riaft_dist.data.parsing.roles import roles_of
+from riaft_dist.data.reading.source import Source, read_table
+from riaft_dist.data.table import find_name
 from riaft_dist.pipeline.execution import executing
 from riaft_dist.prediction.evaluation import FEWEST_EVENTS, evaluation_tables
 from riaft_dist.prediction.model import Model
@@ -72,6 +74,8 @@ def run_evaluation(
         settings = _settings(model, fitted, make_options(EvaluationOptions, options), warnings)
         from riaft_dist.prediction.known_outcomes import own_risks, read_known  # imports numba
 
+        if fitted and fitted.settings.weights and not settings.weights:
+            settings = _with_the_runs_weights(settings, fitted.settings.weights, data, warnings)
         prepared, patients = read_known(model, data, settings, warnings)
         cohort = prepared.cohort
         horizon = settings.horizon or 0
@@ -114,6 +118,19 @@ def _settings(
     given["horizon"] = checked_horizon(model, options.horizon, warnings)
     given["missing"] = (*options.missing, *(code for code in own.missing if "=" not in code))
     return check_outcome(Settings(**own.model_dump(include=set(inherited)) | given))
+
+
+def _with_the_runs_weights(
+    settings: Settings, name: str, data: Source, warnings: list[str]
+) -> Settings:
+    """Weight these patients too if they have the run's column of weights, or else say so."""
+    if find_name(name, read_table(data, settings, roles_of(settings).values()).frame.columns):
+        return settings.model_copy(update={"weights": name})
+    warnings.append(
+        f"The run had weights in {name!r}, and these patients have no such column: they are taken "
+        "to be a whole cohort. If they too are a sample, give --weights."
+    )
+    return settings
 
 
 def _check_patients(

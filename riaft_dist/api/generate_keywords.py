@@ -34,6 +34,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
 
+import pandas as pd
+
 Label: TypeAlias = str | int | float  # a column's name, or a value in it
 Names: TypeAlias = Label | Iterable[Label]  # text may list several, between commas
 PathLike: TypeAlias = str | os.PathLike[str]

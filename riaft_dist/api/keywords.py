@@ -10,6 +10,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
 
+import pandas as pd
+
 Label: TypeAlias = str | int | float  # a column's name, or a value in it
 Names: TypeAlias = Label | Iterable[Label]  # text may list several, between commas
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -40,6 +42,8 @@ class AnalysisOptions(TypedDict, total=False):
     """The column of hospitals or sites; without it there is no random intercept."""
     treatment: Label | None
     """The column of each patient's arm (required for effects)."""
+    weights: Label | None
+    """The column of sampling weights: how many patients of the population a row stands for."""
     event_is: Literal["bad", "good"] | None
     """Whether the event is one to avoid (default) or, like recovery, one to reach."""
     time_unit: str | None
@@ -56,6 +60,9 @@ class AnalysisOptions(TypedDict, total=False):
     """Columns to leave out."""
     categorical: Names | None
     """Columns of numeric codes to treat as categories."""
+    missing_data: Literal["indicator", "impute", "complete"] | None
+    """Impute missing covariates and adjust effects for their being missing too (default), only
+    impute them (default for the plain model), or use complete rows only."""
     sheet: Label | None
     """The sheet of a workbook: its name, or its number from 1."""
     missing: Names | None
@@ -119,6 +126,13 @@ class AnalysisOptions(TypedDict, total=False):
     """Methods to validate as well: all, or of PEAMM, FrailtyPenal, FrailtyHL, riCox."""
     reference: Label | None
     """The arm that the others are compared with."""
+    times: float | str | Iterable[float] | None
+    """Further times at which contrasts.csv gives the risks."""
+    estimand: Literal["ate", "att", "ato", "trimmed"] | None
+    """Whom the findings are about: all (default), the treated, the overlap population, or those
+    within common support."""
+    target: PathLike | pd.DataFrame | None
+    """The covariates of another population, to which the averages are also carried."""
     landmark: float | None
     """With delayed entry, effects are for patients event-free then (default: by those at risk)."""
     model: Literal["flexible", "plain"] | None
@@ -160,7 +174,7 @@ class AnalysisOptions(TypedDict, total=False):
     worker_timeout: float | None
     """Give up after so many seconds without any worker (default: 600)."""
     log_patient_rows: bool | None
-    """Also log iste.parquet to MLflow."""
+    """Also log the tables with a row for each patient to MLflow."""
     dry_run: bool | None
     """Print the size and the cost of the run, and stop."""
     config: PathLike | None
@@ -209,7 +223,7 @@ class StudyOptions(TypedDict, total=False):
     worker_timeout: float | None
     """Give up after so many seconds without any worker (default: 600)."""
     log_patient_rows: bool | None
-    """Also log iste.parquet to MLflow."""
+    """Also log the tables with a row for each patient to MLflow."""
     dry_run: bool | None
     """Print the size and the cost of the run, and stop."""
     config: PathLike | None
@@ -258,6 +272,8 @@ class EvaluationKeywords(TypedDict, total=False):
     """The column of hospitals or sites."""
     treatment: Label | None
     """The column of the arm that each patient got."""
+    weights: Label | None
+    """The column of sampling weights: how many patients of the population a row stands for."""
     horizon: float | None
     """The time at which risks are evaluated (default: the run's)."""
     sheet: Label | None

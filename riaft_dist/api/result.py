@@ -25,9 +25,9 @@ class Result:
     """The tables, summary and figures of an analysis.
 
     Each table has the columns of the result file of its name, and is None where its stage did
-    not run. Besides those below, there are `curves`, `balance`, `classical`, `dependence`,
-    `selection_path`, `strata` and `targeting`. Printing a result gives the same summary as the
-    command line.
+    not run. Besides those below, there are `curves`, `contrasts`, `balance`, `propensity`,
+    `missing_data`, `classical`, `dependence`, `selection_path`, `strata` and `targeting`. Printing
+    a result gives the same summary as the command line.
 
     Attributes
     ----------

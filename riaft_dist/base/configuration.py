@@ -45,7 +45,8 @@ def check_command(command: str, settings: Settings) -> None:
             continue
         if reason := declaration.refused_by.get(command):
             raise InputError(f"`riaft {command}` does not take {flag(name)}: {reason}.")
-        if settings.pi == "cv" and (reason := declaration.refused_by.get("validate")):
+        in_folds = settings.pi == "cv" and declaration.group.is_used_by("validate")
+        if in_folds and (reason := declaration.refused_by.get("validate")):
             raise InputError(f"--pi cv does not take {flag(name)}: {reason}.")
         if not declaration.is_taken_by(command):
             takers = " or ".join(f"`riaft {taker}`" for taker in declaration.only_for)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, cast
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,16 @@ class Accepts:
 
     keyword: str  # its annotation in api/keywords.py
     repeated: Literal["replace", "join", "append"] = "replace"  # what a second flag does
+
+
+@dataclass(frozen=True, eq=False)
+class GivenTable:
+    """A DataFrame that was given in place of a file. It is written as a few words."""
+
+    frame: Any
+
+    def __str__(self) -> str:
+        return "a DataFrame"
 
 
 def _as_text(value: object) -> object:
@@ -61,6 +71,28 @@ def _as_divisions(value: object) -> object:
     return tuple(f"{name}={':'.join(own)}" if own else str(name) for name, own in cuts.items())
 
 
+def _as_times(value: object) -> object:
+    """Split text at its commas, or take one number for a list of one."""
+    if isinstance(value, str):
+        return _as_names(value)
+    return tuple(value) if isinstance(value, Iterable) else (value,)
+
+
+def _ascending(times: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(sorted(set(times)))
+
+
+def _as_table(value: object) -> str | GivenTable:
+    """Take a path, a URI or a DataFrame."""
+    if isinstance(value, GivenTable):
+        return value
+    if hasattr(value, "iloc") and hasattr(value, "columns"):  # spares the import of pandas
+        return GivenTable(value)
+    if isinstance(value, str | os.PathLike) and os.fspath(value):
+        return str(os.fspath(value))
+    raise ValueError("it should be a file or a DataFrame")
+
+
 def _text_encoding(name: str) -> str:
     try:
         b"ab".decode(name, "ignore")
@@ -81,4 +113,17 @@ Conditions = Annotated[tuple[str, ...], BeforeValidator(_as_conditions), _CLAUSE
 Scenarios = Annotated[tuple[str, ...], BeforeValidator(_as_clauses), _CLAUSES]
 Divisions = Annotated[
     tuple[str, ...], BeforeValidator(_as_divisions), Accepts("Names | Mapping[Any, Any]", "join")
+]
+Times = Annotated[
+    tuple[Annotated[float, Field(gt=0)], ...],
+    BeforeValidator(_as_times),
+    AfterValidator(_ascending),
+    Field(max_length=100),
+    Accepts("float | str | Iterable[float]", "join"),
+]
+OtherTable = Annotated[
+    str | GivenTable,
+    PlainValidator(_as_table),
+    PlainSerializer(str),
+    Accepts("PathLike | pd.DataFrame"),
 ]

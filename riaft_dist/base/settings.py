@@ -14,8 +14,10 @@ from riaft_dist.base.option_types import (
     Label,
     Location,
     Names,
+    OtherTable,
     Scenarios,
     Text,
+    Times,
 )
 from riaft_dist.base.options import Group, Options, option
 
@@ -28,6 +30,13 @@ _NO_CONCORDANCE = (
     "time 0. `riaft check copies` tests the selection with any outcome"
 )
 _CORRECTS = "it corrects log times for hidden confounding"
+_NO_EFFECTS = dict.fromkeys(["select", "validate"], "it estimates no effects")
+_ONE_EFFECT = _NO_EFFECTS | {"check": "it scores one effect, in your own patients"}
+
+
+def usual_missing_data(model: str | None) -> str:
+    """Name the default of --missing-data. The plain model is the paper's, which only imputes."""
+    return "indicator" if model == "flexible" else "impute"
 
 
 class OutputOptions(Options):
@@ -69,7 +78,9 @@ class RunOptions(OutputOptions):
         600.0,
         gt=0,
     )
-    log_patient_rows: bool = option(Group.RUN, None, "also log iste.parquet to MLflow", False)
+    log_patient_rows: bool = option(
+        Group.RUN, None, "also log the tables with a row for each patient to MLflow", False
+    )
     dry_run: bool = option(
         Group.RUN, None, "print the size and the cost of the run, and stop", False
     )
@@ -142,6 +153,11 @@ class ColumnOptions(FileOptions):
         "COL",
         "the column of each patient's arm (required for effects)",
         in_identity="always",
+    )
+    weights: Label | None = option(
+        Group.DATA,
+        "COL",
+        "the column of sampling weights: how many patients of the population a row stands for",
     )
 
 
@@ -263,6 +279,13 @@ class Settings(SizeOptions, PresetOptions, ColumnOptions, RunOptions):
         (),
         in_identity="always",
     )
+    missing_data: Literal["indicator", "impute", "complete"] | None = option(
+        Group.DATA,
+        None,
+        "impute missing covariates and adjust effects for their being missing too (default), "
+        "only impute them (default for the plain model), or use complete rows only",
+        in_identity=lambda settings: settings.missing_data != usual_missing_data(settings.model),
+    )
 
     alpha: float = option(
         Group.SELECTION,
@@ -376,6 +399,28 @@ class Settings(SizeOptions, PresetOptions, ColumnOptions, RunOptions):
         "the time at which risks and RMST are reported (default: from follow-up)",
         gt=0,
         in_identity="always",
+    )
+    times: Times = option(
+        Group.EFFECTS,
+        "T,U",
+        "further times at which contrasts.csv gives the risks",
+        (),
+        refused_by=_ONE_EFFECT,
+    )
+    estimand: Literal["ate", "att", "ato", "trimmed"] = option(
+        Group.EFFECTS,
+        None,
+        "whom the findings are about: all (default), the treated, the overlap population, or "
+        "those within common support",
+        "ate",
+        refused_by=_NO_EFFECTS,
+    )
+    target: OtherTable | None = option(
+        Group.EFFECTS,
+        "FILE",
+        "the covariates of another population, to which the averages are also carried",
+        refused_by=_ONE_EFFECT,
+        in_identity="never",  # its patients are in the data's fingerprint
     )
     landmark: float | None = option(
         Group.EFFECTS,

@@ -29,6 +29,9 @@ class Purpose(IntEnum):
     TARGETING = 15
     FOREST_FOLDS = 16
     PREDICTIVE_PATH = 17
+    POPULATION = 18
+    TARGET = 19
+    MISSING_DATA = 20
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

@@ -57,6 +57,7 @@ def _with_outcome(prepared: Prepared) -> dict[str, Any]:
         "event": Column(2.0 * outcome.ended - outcome.event, kinds),
         "entry": Column(outcome.entries),
         "time_lower": Column(outcome.lower_times),
+        "weights": Column(cohort.weights),
         "cluster": Column(cohort.cluster.astype(float), cohort.cluster_labels),
         "treatment": Column(cohort.arm.astype(float), cohort.arm_labels),
     }

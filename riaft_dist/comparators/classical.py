@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from riaft_dist.base.errors import listing
 from riaft_dist.base.timing import timed_as
 from riaft_dist.base.types import Array
 from riaft_dist.comparators.complete_cohort import CompleteCohort, LinearTerms
+from riaft_dist.data.imputation import filled_values
 from riaft_dist.model.stage import ModelStage
 from riaft_dist.planning.tables import PAIR, Table, with_effects
 from riaft_dist.survival.cox import ArmsModel, CoxFit, cluster_use, hazard_ratio
@@ -90,28 +92,30 @@ def _cox_fits(
     cohort = stage.cohort
     no_covariates = np.empty((stage.cohort.size, 0))
     arms = outcome.counting_process, cohort.arm, len(cohort.arm_labels), cohort.cluster
+    model = ArmsModel(*arms, None)
+    yield COX, [_fit(model, no_covariates)]
+    if cohort.cluster_labels:
+        model = ArmsModel(*arms, cluster_use(cohort.cluster, cohort.arm))
+        yield COX_CLUSTER, [_fit(model, no_covariates)]
+    width = sum(max(count - 1, 1) for count in cohort.n_levels)
+    if 0 < width <= min(_MOST_COLUMNS, outcome.n_events / _EVENTS_PER_COLUMN):
+        yield COX_ADJUSTED, [_fit(model, _columns(stage, codes)) for codes in imputations]
+
+
+def _fit(model: ArmsModel, columns: Array) -> CoxFit:
+    """Fit the model, or give NaN where its likelihood has no maximum."""
     try:
-        model = ArmsModel(*arms, None)
-        yield COX, [model.fit(no_covariates)]
-        if cohort.cluster_labels:
-            model = ArmsModel(*arms, cluster_use(cohort.cluster, cohort.arm))
-            yield COX_CLUSTER, [model.fit(no_covariates)]
-        width = sum(max(count - 1, 1) for count in cohort.n_levels)
-        if 0 < width <= min(_MOST_COLUMNS, outcome.n_events / _EVENTS_PER_COLUMN):
-            yield COX_ADJUSTED, [model.fit(_columns(stage, codes)) for codes in imputations]
+        with np.errstate(all="ignore"):
+            return model.fit(columns)
     except (ArithmeticError, np.linalg.LinAlgError):
-        return  # the report says which models have no row
+        n_arms = 1 + model.arms.shape[1]
+        return CoxFit(np.full(n_arms, np.nan), np.full((n_arms, n_arms), np.nan), np.nan)
 
 
 def _columns(stage: ModelStage, codes: Array) -> Array:
     """Make the covariates' columns. A missing value is the mean of those with its imputed code."""
     cohort = stage.cohort
-    values = stage.cohort.values.copy()
-    for column, own in zip(values.T, codes, strict=False):
-        if (missing := np.isnan(column)).any():
-            sums = np.bincount(own[~missing], column[~missing], own.max() + 1)
-            counts = np.bincount(own[~missing], minlength=sums.size).clip(1)
-            column[missing] = (sums / counts)[own[missing]]
+    values = np.column_stack(list(map(filled_values, cohort.values.T, codes)))
     patients = CompleteCohort.of(cohort, np.arange(cohort.size), values)
     terms = LinearTerms(patients)
     return terms(patients)[:, terms.owners >= 0]
@@ -119,12 +123,36 @@ def _columns(stage: ModelStage, codes: Array) -> Array:
 
 class ClassicalEstimates(NamedTuple):
     rows: list[Row]
+    reasons: list[str]  # for the hazard ratios that have no value
 
 
 @timed_as("classical")
 def classical_estimates(pooled: "PooledDraws") -> ClassicalEstimates:
     """Run the classical methods, as a step on the posterior's first imputations."""
-    return ClassicalEstimates(classical_rows(pooled.stage, pooled.first_codes(MOST_IMPUTATIONS)))
+    rows = classical_rows(pooled.stage, pooled.first_codes(MOST_IMPUTATIONS))
+    return ClassicalEstimates(rows, list(_reasons(pooled.stage, rows)))
+
+
+def _reasons(stage: ModelStage, rows: Sequence[Row]) -> Iterator[str]:
+    """Say why hazard ratios are empty."""
+    cohort = stage.cohort
+    causes = cohort.outcome.since_landmark(stage.origin).causes
+    for scale, had in zip(HAZARD_SCALES, causes, strict=False):
+        empty = [row for row in rows if row.scale == scale and np.isnan(row.estimate)]
+        if not empty:
+            continue
+        reason = (
+            "Cox's likelihood puts no bound on it, since too few events compare the arms among "
+            "like patients"
+        )
+        counts = np.bincount(cohort.arm, had)
+        if without := [arm for arm, n in zip(cohort.arm_labels, counts, strict=True) if not n]:
+            reason = f"there is no such event in arm {listing(without)}"
+        pairs = dict.fromkeys(f"{row.treatment} vs {row.reference}" for row in empty)
+        yield (
+            f"classical.csv has no {scale.replace('_', ' ')} for {listing(pairs, 4)} by "
+            f"{listing(dict.fromkeys(row.method for row in empty))}: {reason}."
+        )
 
 
 def _table(estimates: ClassicalEstimates) -> pd.DataFrame:

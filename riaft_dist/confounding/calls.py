@@ -9,42 +9,67 @@ import numpy as np
 
 from riaft_dist.base.streams import Purpose, stream
 from riaft_dist.base.types import Array
-from riaft_dist.confounding.planning import given_scenarios, refit_size, refits, tipping_grids
-from riaft_dist.confounding.scenarios import Scenario
-from riaft_dist.confounding.tipping import SensitivityFit
+from riaft_dist.confounding.planning import given_scenarios, refit_size, refits, tipping_reaches
+from riaft_dist.confounding.scenarios import Scenario, grid_for
+from riaft_dist.confounding.tipping import SensitivityFit, sides_to_widen
 from riaft_dist.effects.estimates import EffectsFit
-from riaft_dist.effects.propensity import Bootstrapped
+from riaft_dist.effects.populations import population_name, populations_of
+from riaft_dist.effects.propensity import PropensityModel
 from riaft_dist.executors.calls import Role
 from riaft_dist.executors.context import Context, run_units
 from riaft_dist.model.fitter import Fitter
-from riaft_dist.model.stage import DataSet, ModelStage
+from riaft_dist.model.regression import Columns
+from riaft_dist.model.stage import ModelStage
 from riaft_dist.sampler.draws import pooled_schedule
+
+_WIDENINGS = 2  # each doubles a grid's reach
 
 
 def run_sensitivity(context: Context, fit: EffectsFit) -> SensitivityFit:
-    """Refit under the user's scenarios, and under a grid that spans each arm's tipping points."""
+    """Refit under the user's scenarios, and under a grid that spans each arm's tipping points.
+
+    Where a grid turns out not to reach one, it is widened a few times.
+    """
     stage = fit.stage
-    grids = tipping_grids(stage, fit.reported)
+    arms = stage.cohort.arm_labels
+    reaches = tipping_reaches(fit)
+    found = SensitivityFit(fit, {}, {arms[arm]: [] for arm in reaches}, {})
+    grids = {arm: grid_for(arm, arms, reach) for arm, reach in reaches.items()}
     given = given_scenarios(stage.plan, stage.cohort)
-    scenarios = {scenario.name: scenario for scenario in chain(given, *grids.values())}
-    role = Role(Refitter, (stage, fit.posterior.filled, scenarios))
-    chains = defaultdict(list)
-    units = refits(stage.plan, scenarios)
-    for row in run_units(context, "Sensitivity", role, Refitter.run, units, stage.plan.subfolder):
-        chains[row["scenario"]].append(row["means"])
-    return SensitivityFit(
-        fit,
-        scenarios,
-        grids={arm: [scenario.name for scenario in grid] for arm, grid in grids.items()},
-        means={name: np.concatenate(parts, axis=-1) for name, parts in chains.items()},
-    )
+    for widening in range(1 + _WIDENINGS):
+        new = {
+            own.name: own
+            for own in chain(given, *grids.values())
+            if own.name not in found.scenarios
+        }
+        role = Role(Refitter, (stage, fit.posterior.filled, new))
+        folder = f"{stage.plan.subfolder}grid {widening}/"
+        chains = defaultdict(list)
+        for row in run_units(
+            context, "Sensitivity", role, Refitter.run, refits(stage.plan, new), folder
+        ):
+            chains[row["scenario"]].append(row["means"])
+        found.scenarios.update(new)
+        found.means.update({name: np.concatenate(own, axis=-1) for name, own in chains.items()})
+        for arm, grid in grids.items():
+            found.grids[arms[arm]].extend(scenario.name for scenario in grid)
+        short = {arm: sides_to_widen(found, arms[arm]) for arm in grids}
+        grids = {
+            arm: grid_for(arm, arms, 2 ** (widening + 1) * reaches[arm], sides)
+            for arm, sides in short.items()
+            if sides
+        }
+        if not grids:
+            break
+    return found
 
 
 class Refitter(Fitter):
     """Refits the model's chains to log times that are corrected for unmeasured confounding.
 
     A patient given arm a has log T - Σ_l c(a, l) P(A = l | x, cluster). Each chain has its own draw
-    of the propensities and of the confounding function c.
+    of the propensities and of the confounding function c. For the effect in the treated, l is
+    their arm.
 
     Parameters
     ----------
@@ -61,6 +86,8 @@ class Refitter(Fitter):
         super().__init__(stage)
         self.filled = filled
         self.scenarios = scenarios
+        self._model = PropensityModel(stage)
+        self._scored: tuple[int, list[Columns], Array] | None = None
 
     def run(self, number: int, name: str, chain: int) -> list[dict[str, Any]]:
         """Refit one chain of a scenario, and return one record of each arm's mean outcomes.
@@ -73,12 +100,13 @@ class Refitter(Fitter):
         count = stage.plan.imputations * fits.chains
         with self.timings.measure("propensities"):
             c = self._draw_c(self.scenarios[name], number * fits.chains + chain, count)
-            bias = self._bias(data, chain, c)
+            terms, members = self._terms_and_members(number)
+            bias = self._bias(number, chain, c, terms)[data.rows]
         corrected = stage.outcome.among(data.rows).shifted(-bias)
         schedule = pooled_schedule(fits.burn_in, fits.draws, count)
         draws = self.draws(data, schedule, stage.chain_stream(data, 1, chain), corrected)
         with self.timings.measure("reduction"):
-            return [{"means": self.mean_outcomes(data, draws).tolist()}]
+            return [{"means": self.mean_outcomes(data, draws, members).tolist()}]
 
     def _draw_c(self, scenario: Scenario, place: int, count: int) -> Array:
         """Draw one chain's confounding function c from a Latin hypercube.
@@ -89,8 +117,27 @@ class Refitter(Fitter):
         quantiles = [(rng.permutation(count) + rng.random(count)) / count for _ in scenario.limits]
         return scenario.at(np.array(quantiles)[:, place])
 
-    def _bias(self, data: DataSet, chain: int, c: Array) -> Array:
-        """Compute Σ over l of c(a, l) P(A = l | x, cluster), for each fitted row and its arm a."""
-        cohort = self.stage.cohort.among(data.rows)
-        rng = stream(self.stage.plan.settings.seed, Purpose.CONFOUNDING, data.number, chain)
-        return (c[cohort.arm] * Bootstrapped(cohort).scores(data.codes, rng)).sum(axis=1)
+    def _terms_and_members(self, number: int) -> tuple[list[Columns], Array]:
+        """Give an imputation's propensity terms, and its population, as the unadjusted fit had."""
+        stage = self.stage
+        if self._scored is None and number:
+            self._terms_and_members(0)  # the first imputation settles the model
+        if self._scored is None or self._scored[0] != number:
+            codes = stage.data_set(number, self.filled[number]).cohort_codes
+            assert codes is not None
+            settings = stage.plan.settings
+            terms = self._model.terms(codes, stream(settings.seed, Purpose.WEIGHTS, number))
+            populations = populations_of(stage.cohort, self._model.fit(terms, stage.cohort.weights))
+            name = population_name(settings.estimand, stage.pairs[0])
+            self._scored = number, terms, populations[name].members
+        return self._scored[1:]
+
+    def _bias(self, number: int, chain: int, c: Array, terms: list[Columns]) -> Array:
+        """Compute Σ over l of c(a, l) P(A = l | x, cluster), for each patient and their arm a."""
+        stage = self.stage
+        cohort = stage.cohort
+        if stage.plan.settings.estimand == "att":
+            return c[cohort.arm, stage.pairs[0][0]]
+        rng = stream(stage.plan.settings.seed, Purpose.CONFOUNDING, number, chain)
+        scores = self._model.fit(terms, cohort.weights * rng.standard_exponential(cohort.size))
+        return (c[cohort.arm] * scores).sum(axis=1)

@@ -4,19 +4,22 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from riaft_dist.base.types import Array
+import numpy as np
+
+from riaft_dist.base.errors import InputError
+from riaft_dist.base.settings import Settings
 from riaft_dist.confounding.scenarios import Scenario, grid_for, read_scenarios
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.effects.populations import ATE
-from riaft_dist.model.stage import ModelStage
+from riaft_dist.effects.estimates import EffectsFit
+from riaft_dist.effects.times import followed_times
 from riaft_dist.model.summaries import LOWER, UPPER
 from riaft_dist.planning.cost import Workload, chain_work, tree_measure
 from riaft_dist.planning.plan import Fits, Plan
-from riaft_dist.survival.scales import LOG_TIME
 
 _CHAINS, _CHAINS_FOR_RANGES = 8, 40  # each has its own draw of the propensities and of c
 _DRAWS = 1000
 _MARGIN = 1.3  # the grid reaches this far past the limit that is farthest from zero
+_REACHES = 0.01, 2.5  # the least and the most, in log time
 
 
 def given_scenarios(plan: Plan, cohort: Cohort) -> list[Scenario]:
@@ -24,17 +27,33 @@ def given_scenarios(plan: Plan, cohort: Cohort) -> list[Scenario]:
     return read_scenarios(plan.settings.confounding, cohort.arm_labels, [])
 
 
-def tipping_grids(stage: ModelStage, averages: Array) -> dict[str, list[Scenario]]:
-    """Make, for each arm but the reference, scenarios that move all its contrasts across zero.
+def check_sensitivity(settings: Settings, cohort: Cohort) -> None:
+    """Refuse the effect in the treated where there are several treatments."""
+    if settings.estimand == "att" and len(cohort.arm_labels) > 2:
+        raise InputError(
+            "`riaft sensitivity` takes --estimand att only with two arms, since each treatment's "
+            "treated need a correction of their own. Choose two arms with --where."
+        )
 
-    `averages` is (pairs, estimands, scales, 3), as `summarise` gives each effect.
+
+def tipping_reaches(fit: EffectsFit) -> dict[int, float]:
+    """Guess, for each arm but the reference, a strength that moves its risk differences across 0.
+
+    A shift in log time moves the risk at the horizon by about the curve's slope on log time.
     """
-    arms = stage.cohort.arm_labels
+    stage = fit.stage
+    times = followed_times(stage)
+    risks = stage.kind.incidences(fit.means.points[0].mean(axis=(0, -1)))[0]
+    halfway, last = np.interp(
+        [stage.horizon / 2, stage.horizon], np.append(0, times), np.append(0, risks)
+    )
+    slope = max((last - halfway) / math.log(2), 1e-6)
+    effects = fit.reported[:, fit.headline, stage.scales.index(stage.kind.risk_scale)]
     farthest = dict[int, float]()
-    for (treatment, _), effect in zip(stage.pairs, averages[:, ATE, LOG_TIME], strict=True):
+    for (treatment, _), effect in zip(stage.pairs, effects, strict=True):
         farthest[treatment] = max(farthest.get(treatment, 0), effect[UPPER], -effect[LOWER])
     return {
-        arms[arm]: grid_for(arm, arms, float(f"{max(_MARGIN * limit, 0.01):.2g}"))
+        arm: float(f"{np.clip(_MARGIN * limit / slope, *_REACHES):.2g}")
         for arm, limit in farthest.items()
     }
 

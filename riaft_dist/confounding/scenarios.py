@@ -52,10 +52,12 @@ def prognosis(arm: int, n_arms: int) -> Array:
     return given[:, None] - given
 
 
-def grid_for(arm: int, arms: Sequence[str], reach: float) -> list[Scenario]:
-    """Make the scenarios in which one arm's prognosis runs from -reach to reach."""
+def grid_for(
+    arm: int, arms: Sequence[str], reach: float, shares: Sequence[float] = GRID
+) -> list[Scenario]:
+    """Make the scenarios in which one arm's prognosis is those shares of the reach."""
     pattern = prognosis(arm, len(arms))[None]
-    values = [float(f"{share * reach:.3g}") for share in GRID]
+    values = [float(f"{share * reach:.3g}") for share in shares]
     return [Scenario(f"{arms[arm]}={v:g}", pattern, np.array([[v, v]])) for v in values]
 
 

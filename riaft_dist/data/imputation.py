@@ -87,6 +87,16 @@ def impute(
     return _draw_donors(cohort, groups, rows, filled, rng)
 
 
+def filled_values(values: Array, codes: Array) -> Array:
+    """Give a missing value the mean of the observed ones that have its imputed code."""
+    known = ~np.isnan(values)
+    if known.all():
+        return values
+    counts = np.bincount(codes[known], minlength=codes.max() + 1)
+    typical = np.bincount(codes[known], values[known], counts.size) / counts.clip(1)
+    return np.where(known, values, typical[codes])
+
+
 @cache
 def check_lightgbm() -> None:
     """Raise an error with a remedy if LightGBM, which imputation needs, cannot be loaded.
@@ -177,6 +187,8 @@ def _imputation_frame(
         if index.any():
             columns[name] = typed(_groups(index.astype(float), rows, True), True)
     columns |= cohort.outcome.baseline_columns
+    if see_outcome and cohort.is_weighted:  # it tells how the patient came into the sample
+        columns["weight"] = cohort.weights
     if see_outcome:
         for prefix, own in zip(("", "competing_"), cohort.outcome.by_cause(), strict=False):
             columns[f"{prefix}event"] = own.event.astype(float)

@@ -1,10 +1,12 @@
 """From a source and the roles of its columns to a checked cohort: read, parse, check."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from riaft_dist.base.errors import without_credentials
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.types import Array
 from riaft_dist.data.checking.data_warnings import Analysis, data_warnings
@@ -14,7 +16,12 @@ from riaft_dist.data.parsing.cells import Cells
 from riaft_dist.data.parsing.columns import Column
 from riaft_dist.data.parsing.covariates import covariate_names, read_covariates
 from riaft_dist.data.parsing.event_codes import blanks_as_censored, check_blank_events
-from riaft_dist.data.parsing.excluded_rows import chosen_rows, non_empty_rows, usable_rows
+from riaft_dist.data.parsing.excluded_rows import (
+    chosen_rows,
+    complete_rows,
+    non_empty_rows,
+    usable_rows,
+)
 from riaft_dist.data.parsing.outcome import read_outcome, read_times
 from riaft_dist.data.parsing.roles import (
     as_arms,
@@ -24,8 +31,10 @@ from riaft_dist.data.parsing.roles import (
     resolve_names,
     roles_of,
 )
+from riaft_dist.data.parsing.weights import describe_weights, read_weights, sampled_rows
 from riaft_dist.data.reading.source import Source, read_table
 from riaft_dist.data.table import Log, Table
+from riaft_dist.data.target import read_target
 from riaft_dist.survival.outcome import Outcome
 
 
@@ -52,7 +61,13 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     in_all_rows = read_roles(cells, settings)
     if settings.blank_event == "censored":
         in_all_rows["event"] = blanks_as_censored(in_all_rows["event"]).where(non_empty)
-    usable = usable_rows(in_all_rows, non_empty, log)
+    sampled = (
+        sampled_rows(in_all_rows["weights"], non_empty, log) if settings.weights else non_empty
+    )
+    usable = usable_rows(in_all_rows, sampled, log)
+    if settings.missing_data == "complete":
+        found = read_covariates(Cells(table, settings), names, usable, settings, [])
+        usable = complete_rows(found, usable, log)
     columns = {role: column[usable] for role, column in in_all_rows.items()}
     times = read_times(columns, settings, log)
     identifiers = read_identifiers(cells, settings.id, usable) if settings.id else None
@@ -63,6 +78,10 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
 
     outcome = read_outcome(cells, columns, times, settings, log)
     check_blank_events(in_all_rows, outcome.ended, settings, warnings)
+    if settings.weights:
+        weights = read_weights(columns["weights"])
+        log.reading.append(describe_weights(settings.weights, weights))
+        outcome = replace(outcome, weight=weights)
     absent = Column(np.zeros(outcome.size))
     cluster = as_clusters(columns["cluster"], warnings) if settings.cluster else absent
     arm = as_arms(columns["treatment"]) if settings.treatment else absent
@@ -74,10 +93,13 @@ def prepare_cohort(source: Source, settings: Settings, warnings: list[str]) -> P
     unused = table.frame.columns.difference(["", *cohort.names, *roles_of(settings).values()])
     warnings += data_warnings(Analysis(cohort, settings, table.frame[unused]))
 
-    reference = cells.label_for(settings.treatment, settings.reference)
+    spelt = {"reference": cells.label_for(settings.treatment, settings.reference)}
+    if settings.target:
+        cohort = replace(cohort, target=read_target(cohort, settings, warnings))
+        spelt["target"] = without_credentials(str(settings.target))
     return Prepared(
         cohort=cohort,
-        settings=settings.model_copy(update={"reference": reference}),
+        settings=settings.model_copy(update=spelt),
         table=table,
         rows_read=int(non_empty.sum()),
         reading=[cells.describe(), *log.reading],

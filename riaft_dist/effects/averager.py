@@ -8,16 +8,24 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
-from riaft_dist.effects.aipcw import Aipcw, fit_aipcw
+from riaft_dist.effects.aipcw import Aipcw
 from riaft_dist.effects.balance import arm_moments
-from riaft_dist.effects.correction import PopulationMeans
-from riaft_dist.effects.estimates import ArmMeans, curve_times, join_means
-from riaft_dist.effects.populations import Population, populations_of, truncated_propensities
-from riaft_dist.effects.propensity import weight_predictors
+from riaft_dist.effects.correction import Corrected, PopulationMeans
+from riaft_dist.effects.estimates import ArmMeans, Populations, Weighting, join_means
+from riaft_dist.effects.populations import (
+    EVERYONE,
+    TARGET,
+    Population,
+    populations_of,
+    truncated_propensities,
+)
+from riaft_dist.effects.target import TargetPatients
+from riaft_dist.effects.times import followed_times
 from riaft_dist.model.stage import ModelStage
 from riaft_dist.sampler.distributions import ConditionalDistribution
 from riaft_dist.sampler.draws import Draws, take_draws, thinned
 from riaft_dist.sampler.predictive import distributions_at
+from riaft_dist.survival.sampling import effective_size
 
 _FITTED_DRAWS = 40  # whose mean curves augment the censoring weights
 _DRAWS_PER_IMPUTATION = 25  # of the times of events in intervals
@@ -25,45 +33,50 @@ _CELLS = 2**21  # draws × times × patients in memory at once
 
 
 class Averager:
-    """Averages one imputation's draws over populations.
+    """Averages one imputation's draws over populations. Only the flexible model's are corrected.
 
     Parameters
     ----------
     stage : ModelStage
     codes : (variables, patients) array
     draws : Draws
-    propensities : (patients, arms) array, or None
-        Without them, the means are the model's own.
+    propensities : (patients, arms) array
+    target : TargetPatients, optional
     """
 
     def __init__(
-        self, stage: ModelStage, codes: Array, draws: Draws, propensities: Array | None
+        self,
+        stage: ModelStage,
+        codes: Array,
+        draws: Draws,
+        propensities: Array,
+        target: TargetPatients | None = None,
     ) -> None:
         self.stage = stage
         self.codes = codes
         self.draws = draws
         self.propensities = propensities
-        self.times = curve_times(stage)
-        self.populations = list(populations_of(stage.cohort).values())
+        self.target = target
+        self.times = followed_times(stage)
+        self.names = Populations.of(stage)
+        self.populations = populations_of(stage.cohort, propensities)
+        if target:
+            balancing = self.populations[EVERYONE].balancing * target.odds
+            self.populations[TARGET] = Population(np.zeros(stage.cohort.size), balancing, False)
+        self._horizon = int(self.times.searchsorted(stage.horizon))
         self._aipcw = None
-        self._moments = self._weighting = np.empty(0)
-        if propensities is None:
-            del self.populations[1:]  # the others' means follow from the patients' own effects
-            return
-        fitted = self._fitted(thinned(draws, _FITTED_DRAWS), self.times)
-        self._aipcw = fit_aipcw(stage, weight_predictors(stage, codes), self.times, fitted)
-        self._weights = self.populations[0].balancing_weights(stage.cohort.arm, propensities)
-        self._moments = arm_moments(stage.cohort, codes, self._weights)[..., None]
-        self._weighting = self._weight_counts(self._aipcw, propensities)[..., None]
+        if stage.is_flexible:
+            fitted = self._fitted(thinned(draws, _FITTED_DRAWS), self.times)
+            self._aipcw = Aipcw(stage, stage.columns(codes), self.times, fitted)
 
-    def means(self, part: slice, subgroups: Sequence[Population], rng: Generator) -> ArmMeans:
+    def means(self, part: slice, subgroups: Sequence[Array], rng: Generator) -> ArmMeans:
         """Average a part of the draws, over the estimands' populations and over the subgroups.
 
         Parameters
         ----------
         part : slice
             Of the draws.
-        subgroups : sequence of Population
+        subgroups : sequence of (patients,) arrays of bool
         rng : Generator
             For the Bayesian bootstrap, and for the times of events in intervals.
 
@@ -76,11 +89,31 @@ class Averager:
         is_random = self._aipcw and self._aipcw.is_random
         count = math.ceil(chosen.size / _DRAWS_PER_IMPUTATION) if is_random else 1
         parts = []
-        for some in np.array_split(chosen, count):
+        for some, own in zip(np.array_split(chosen, count), rng.spawn(count), strict=True):
             curves_at = partial(self._fitted, take_draws(self.draws, some[:1]))
-            pseudo = self._aipcw.pseudo_outcomes(curves_at, rng) if self._aipcw else None
-            parts.append(self._means(take_draws(self.draws, some), pseudo, subgroups, rng))
+            pseudo = self._aipcw.pseudo_outcomes(curves_at, own) if self._aipcw else None
+            parts.append(self._means(take_draws(self.draws, some), pseudo, subgroups, own))
         return join_means(*parts)
+
+    def weighting(self) -> Weighting:
+        """Give the scores and the weights that `means` uses, and what they achieve."""
+        cohort = self.stage.cohort
+        weights = np.array([self.populations[name].balancing for name in self.names.headline])
+        own, truncated = truncated_propensities(cohort, self.propensities)
+        counts = np.empty(0)
+        if aipcw := self._aipcw:
+            capped = truncated & (self.stage.plan.settings.estimand != "ato") | aipcw.capped
+            counts = np.array([self._counts(w * aipcw.final_weights, capped) for w in weights])
+        target = self.target
+        return Weighting(
+            scores=self.propensities,
+            inverse_scores=1 / own,
+            weights=weights,
+            moments=np.array([arm_moments(cohort, self.codes, own) for own in weights]),
+            counts=counts,
+            outside_target=1.0 * target.outside if target else np.empty(0),
+            target_size=np.array(effective_size(cohort.weights * target.odds) if target else 0.0),
+        )
 
     def scores(self, rng: Generator) -> Array:
         """Give each patient's AIPW score under each arm, at the horizon.
@@ -97,40 +130,90 @@ class Averager:
         some = thinned(self.draws, _FITTED_DRAWS)
         pseudo = self._aipcw.pseudo_outcomes(partial(self._fitted, some), rng)
         arms = range(self.stage.form.n_arms)
-        scores = np.array([self._fitted(some, self.times[-1:], arm)[:, 0] for arm in arms])
+        horizon = self.times[[self._horizon]]
+        scores = np.array([self._fitted(some, horizon, arm)[:, 0] for arm in arms])
         own = np.s_[cohort.arm, :, np.arange(cohort.size)]
-        scores[own] += self._weights[:, None] * (pseudo[:, -1].T - scores[own])
+        propensities, _ = truncated_propensities(cohort, self.propensities)
+        scores[own] += (pseudo[:, self._horizon].T - scores[own]) / propensities[:, None]
         return scores
 
     def _means(
-        self, draws: Draws, pseudo: Array | None, subgroups: Sequence[Population], rng: Generator
+        self, draws: Draws, pseudo: Array | None, subgroups: Sequence[Array], rng: Generator
     ) -> ArmMeans:
         stage = self.stage
-        means_in = partial(
-            PopulationMeans, stage, propensities=self.propensities, n_draws=draws.size
-        )
-        sums = [means_in(self.populations, times=self.times, rng=rng)]
-        if subgroups:  # with a stream of their own, so that they move no other figure
-            (own,) = rng.spawn(1)
-            sums.append(means_in(subgroups, times=self.times[-1:], rng=own))
+        cohort = stage.cohort
+        names = self.names
+        # Each has a stream of its own, so that asking for more moves no other figure.
+        of_priors, of_strata, of_target = rng.spawn(3)
+        populations = [self.populations[name] for name in names.all]
+        sums = [PopulationMeans(cohort, populations, self.times, np.s_[:], draws.size)]
+        if subgroups:
+            strata = [self.populations[n].within(own) for n in names.headline for own in subgroups]
+            at = np.s_[self._horizon : self._horizon + 1]
+            sums.append(PopulationMeans(cohort, strata, self.times[at], at, draws.size))
+        further = sums[0].members[:, names.places(names.further)]
+        model = np.zeros((len(names.further), stage.form.n_arms, len(stage.scales), draws.size))
         for block in stage.blocks:
+            arms = cohort.arm[block]
+            bootstrap = rng.standard_exponential((draws.size, arms.size), np.float32)
             for arm, distribution in enumerate(self._distributions(draws, block)):
-                for rows, given in self._batches(stage.cohort.arm[block] == arm, draws.size):
+                for rows, given in self._batches(arms == arm, draws.size):
                     curves = distribution.among(rows, np.s_[:]).curves(self.times)
+                    seen = pseudo if given else None
                     for means in sums:
-                        means.add(arm, block.start + rows, curves, pseudo if given else None)
-        (model, points, limits), *strata = (means.means() for means in sums)
+                        means.add(arm, block.start + rows, curves, seen, bootstrap[:, rows])
+                if names.further:
+                    outcomes = distribution.on_scales(stage.horizon)
+                    model[:, arm] += (further[block].T @ outcomes).swapaxes(0, 1)
+        model /= further.sum(axis=0).clip(1e-30)[:, None, None, None]
+        if self.target:
+            model[-1] = self._add_target(self.target, sums[0], draws, of_target)
+
+        points, limits = self._finished(sums[0], of_priors)
+        followed = names.places(names.followed)
+        strata_points: Array = np.empty(0)
+        strata_draws = strata_sizes = strata_points
+        if subgroups:
+            shape = len(names.headline), len(subgroups), stage.form.n_arms, -1, draws.size
+            strata_points, strata_draws = (
+                a.reshape(shape) for a in self._finished(sums[1], of_strata)
+            )
+            strata_sizes = np.transpose([own.effective_sizes for own in sums[1].sums])
+            strata_sizes = strata_sizes.reshape(*shape[:3], 1)
         return ArmMeans(
-            model[0],
-            points[0],
-            limits[0],
-            other_points=points[1:, :, :, -1],
-            other_draws=limits[1:, :, :, -1],
-            strata_points=strata[0].points[..., -1, :] if strata else np.empty(0),
-            strata_draws=strata[0].draws[..., -1, :] if strata else np.empty(0),
-            moments=self._moments,
-            weighting=self._weighting,
+            points=points[followed],
+            draws=limits[followed],
+            final_points=points[..., self._horizon, :],
+            final_draws=limits[..., self._horizon, :],
+            model=model,
+            strata_points=strata_points,
+            strata_draws=strata_draws,
+            strata_sizes=strata_sizes,
         )
+
+    def _finished(self, means: PopulationMeans, rng: Generator) -> Corrected:
+        return means.corrected(self.stage.horizon, rng) if self._aipcw else means.model_means()
+
+    def _add_target(
+        self, target: TargetPatients, means: PopulationMeans, draws: Draws, rng: Generator
+    ) -> Array:
+        """Add the target's patients to the last population, as a sample of it.
+
+        Returns the model's own means over them: (arms, scales, draws).
+        """
+        stage = self.stage
+        model = np.zeros((stage.form.n_arms, len(stage.scales), draws.size))
+        for rows, _ in self._batches(np.ones(target.weights.size, bool), draws.size):
+            weights = target.weights[rows]
+            members = np.zeros((draws.size, rows.size, len(self.names.all)), "f4")
+            members[..., -1] = weights * rng.standard_exponential(members.shape[:2])
+            codes = target.codes.take(rows, axis=1)
+            for arm, own in enumerate(
+                distributions_at(stage.form, draws, codes, target.cluster[rows])
+            ):
+                means.sums[arm].add_model(own.curves(self.times), members)
+                model[arm] += weights @ own.on_scales(stage.horizon)
+        return model / target.weights.sum()
 
     def _batches(self, given: Array, n_draws: int) -> list[tuple[Array, bool]]:
         """Divide a block's rows into batches that were all given the arm, or all not."""
@@ -141,14 +224,25 @@ class Averager:
             for start in range(0, rows.size, size)
         ]
 
-    def _weight_counts(self, aipcw: Aipcw, propensities: Array) -> Array:
-        """Count each arm's known outcomes, their effective number, and the capped weights."""
-        arm = self.stage.cohort.arm
-        final = self._weights * aipcw.final_weights
-        _, truncated = truncated_propensities(arm, propensities)
-        effective = np.bincount(arm, final) ** 2 / np.bincount(arm, final**2).clip(1e-12)
-        capped = np.bincount(arm, truncated | aipcw.capped)
-        return np.array([np.bincount(arm, final > 0), effective, capped])
+    def _counts(self, final: Array, capped: Array) -> Array:
+        """Count each arm's known outcomes, their effective number, and the capped weights.
+
+        Last comes the effective number under the sampling weights alone.
+        """
+        cohort = self.stage.cohort
+        known = final > 0
+        by_arm = [known & (cohort.arm == arm) for arm in range(self.stage.form.n_arms)]
+        return np.transpose(
+            [
+                [
+                    own.sum(),
+                    effective_size(final[own]),
+                    capped[own].sum(),
+                    effective_size(cohort.weights[own]),
+                ]
+                for own in by_arm
+            ]
+        )
 
     def _fitted(self, draws: Draws, times: Array, under: int | None = None) -> Array:
         """Average each patient's curves under an arm, or their own: (scales, times, patients)."""

@@ -74,6 +74,7 @@ def calibration(
     fitted: Array,
     warnings: list[str],
     estimator: str = "Kaplan-Meier",
+    earliest: float = 0.0,
 ) -> list[Calibration]:
     """Find each arm's largest difference between a fitted curve and the nonparametric one.
 
@@ -89,6 +90,9 @@ def calibration(
     warnings : list of str
     estimator : str
         The name of the nonparametric one, for the warning.
+    earliest : float
+        Earlier times are left out too. Before the first time above 0, events that were recorded at
+        0 stand only at an arbitrary one.
 
     Returns
     -------
@@ -97,7 +101,7 @@ def calibration(
     rows = []
     for scale, curves, own in zip(PROBABILITIES, observed, fitted, strict=False):
         most = curves.at_risk.max(axis=1, keepdims=True)
-        followed = curves.at_risk >= _FOLLOWED * most
+        followed = (curves.at_risk >= _FOLLOWED * most) & (curves.times >= earliest)
         differences = np.where(followed, np.nan_to_num(own - curves.estimate), 0)
         # Three standard errors, since the largest of many is taken; and a few patients' worth.
         chance = np.nan_to_num(curves.upper - curves.lower) / 3.92 * 3 + 3 / most.clip(1)

@@ -12,18 +12,20 @@ from riaft_dist.base.timing import timed_as
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.effects.averager import Averager
-from riaft_dist.effects.balance import Overlap, common_support
 from riaft_dist.effects.calibration import time_grid
 from riaft_dist.effects.estimates import (
     ArmMeans,
     Block,
     EffectsFit,
+    Weighting,
     contrast_block,
     join_blocks,
     join_means,
+    mean_weighting,
 )
-from riaft_dist.effects.populations import ATE, Population, estimand_weights
-from riaft_dist.effects.propensity import CrossFitted, PropensityModel, RidgeAndTrees
+from riaft_dist.effects.populations import USUAL, usual_members
+from riaft_dist.effects.propensity import PropensityModel
+from riaft_dist.effects.target import target_patients
 from riaft_dist.executors.calls import Handle
 from riaft_dist.executors.context import Context, in_this_process
 from riaft_dist.model.convergence import MAX_ERROR, monte_carlo_error
@@ -58,7 +60,7 @@ def run_effects(
     context: Context,
     plan: Plan,
     cohort: Cohort,
-    subgroups: Sequence[Population] = (),
+    subgroups: Sequence[Array] = (),
     beside: Beside = lambda *_: {},
 ) -> EffectsRun:
     """Fit the model and estimate the effects, also in the subgroups.
@@ -91,9 +93,9 @@ def fit_effects(plan: Plan, cohort: Cohort) -> EffectsFit:
 
 
 def scored_effects(plan: Plan, cohort: Cohort) -> tuple[Array, Array]:
-    """Fit on this core, and give what a study scores: the patients' own effects, and the ATE."""
+    """Fit on this core, and give what a study scores: own effects, and the average."""
     fit = fit_effects(plan, cohort)
-    return fit.effects.individual, fit.reported[:, ATE]
+    return fit.effects.individual, fit.reported[:, fit.headline]
 
 
 def doubly_robust_scores(pooling: Pooling) -> Array:
@@ -101,14 +103,6 @@ def doubly_robust_scores(pooling: Pooling) -> Array:
     count = min(len(pooling.posterior.draws), _SCORED_IMPUTATIONS)
     steps = {f"of data set {b}": Step(_scores, (b,)) for b in range(count)}
     return np.mean(pooling.values("Scores", steps), axis=0)
-
-
-@timed_as("reduction")
-def overlap(pooled: PooledDraws) -> Overlap:
-    """Find the common support of the propensity scores, in the first imputation."""
-    cohort = pooled.stage.cohort
-    scores = CrossFitted(cohort).scores(pooled.codes(0), pooled.stream(Purpose.OVERLAP))
-    return common_support(scores, cohort.arm)
 
 
 def model_rates(stage: ModelStage) -> Rates:
@@ -134,7 +128,7 @@ def model_rates(stage: ModelStage) -> Rates:
     }
 
 
-def _reduce(pooling: Pooling, subgroups: Sequence[Population], beside: Beside) -> EffectsRun:
+def _reduce(pooling: Pooling, subgroups: Sequence[Array], beside: Beside) -> EffectsRun:
     """Reduce the draws to the individual effects by block, and then to each arm's means."""
     executor = pooling.context.executor
     blocks, _ = pooling.run_saved("Pooling", "pooling", Block, pooling.by_block(_block), {})
@@ -146,9 +140,9 @@ def _reduce(pooling: Pooling, subgroups: Sequence[Population], beside: Beside) -
         for start in range(0, draws.size, _PART)
     }
     others = beside(pooling.stage, effects)
-    parts, found = pooling.run_saved("Averages", "pooling/averages", ArmMeans, steps, others)
-    means = executor.get(executor.reduce(join_means, *parts))
-    fit = EffectsFit(pooling.posterior, executor.get(effects), means)
+    parts, found = pooling.run_saved("Averages", "pooling/means", _as_tuple, steps, others)
+    means, weighting = executor.get(executor.reduce(_joined, *parts))
+    fit = EffectsFit(pooling.posterior, executor.get(effects), means, weighting)
     return EffectsRun(pooling, fit, {name: executor.get(handle) for name, handle in found.items()})
 
 
@@ -177,7 +171,7 @@ def _block(pooled: PooledDraws, patients: slice) -> Block:
         fitted = distribution.among(given, some).curves(times).mean(axis=1)
         curves.append(curve_sums(fitted, seen.among(given), times))
     outcomes = [distribution.on_scales(stage.horizon) for distribution in distributions]
-    weights = estimand_weights(cohort, stage.pairs, patients)
+    weights = usual_members(cohort, stage.pairs, patients)
     return Block(*contrast_block(outcomes, stage.pairs, weights), np.array(curves))
 
 
@@ -188,10 +182,25 @@ def _calibration_times(pooled: PooledDraws) -> Array:
 
 @timed_as("correction")
 def _means(
-    pooled: PooledDraws, imputation: int, part: slice, subgroups: Sequence[Population]
-) -> ArmMeans:
-    rng = pooled.stream(Purpose.CORRECTION, imputation, part.start)
-    return pooled.kept(_averager, imputation).means(part, subgroups, rng)
+    pooled: PooledDraws, imputation: int, part: slice, subgroups: Sequence[Array]
+) -> tuple[Array, ...]:
+    """Give the arrays of a part's `ArmMeans`; after an imputation's first, its `Weighting` too."""
+    averager = pooled.kept(_averager, imputation)
+    means = averager.means(
+        part, subgroups, pooled.stream(Purpose.CORRECTION, imputation, part.start)
+    )
+    is_new = part.start == 0 and _scored_imputation(pooled.stage, imputation) == imputation
+    return *means, *(averager.weighting() if is_new else ())
+
+
+def _as_tuple(*arrays: Array) -> tuple[Array, ...]:
+    return arrays
+
+
+def _joined(*parts: tuple[Array, ...]) -> tuple[ArmMeans, Weighting]:
+    count = len(ArmMeans._fields)
+    means = join_means(*(ArmMeans._make(part[:count]) for part in parts))
+    return means, mean_weighting(*(Weighting._make(part[count:]) for part in parts if part[count:]))
 
 
 @timed_as("correction")
@@ -202,16 +211,24 @@ def _scores(pooled: PooledDraws, imputation: int) -> Array:
 
 def _averager(pooled: PooledDraws, imputation: int) -> Averager:
     load_kernels()
+    stage = pooled.stage
     codes = pooled.codes(imputation)
-    propensities = None
-    if pooled.stage.is_flexible:
-        model, propensities = pooled.kept(_first_propensities)
-        if imputation:
-            propensities = model.scores(codes, pooled.stream(Purpose.WEIGHTS, imputation))
-    return Averager(pooled.stage, codes, pooled.draws[imputation], propensities)
+    model, propensities = pooled.kept(_first_propensities)
+    if _scored_imputation(stage, imputation):
+        propensities = model.scores(codes, pooled.stream(Purpose.WEIGHTS, imputation))
+    target = None
+    if stage.cohort.target:
+        target = target_patients(stage, codes, pooled.stream(Purpose.TARGET, imputation))
+    return Averager(stage, codes, pooled.draws[imputation], propensities, target)
+
+
+def _scored_imputation(stage: ModelStage, imputation: int) -> int:
+    """Tell whose propensities an imputation has. Where only the check needs any, one will do."""
+    are_used = stage.is_flexible or stage.plan.settings.estimand not in USUAL
+    return imputation if are_used else 0
 
 
 def _first_propensities(pooled: PooledDraws) -> tuple[PropensityModel, Array]:
     """Score the first imputation, which every actor must do before it scores any other."""
-    model = RidgeAndTrees(pooled.stage)
+    model = PropensityModel(pooled.stage)
     return model, model.scores(pooled.codes(0), pooled.stream(Purpose.WEIGHTS, 0))

@@ -1,67 +1,103 @@
-"""Inverse probability of censoring weights, from a model of one arm's follow-up.
+"""The weights for follow-up: one over the chance that an event-free patient is under observation.
 
-`censoring_weights` is for right censoring. `at_risk_weights` allows for delayed entry as well.
+Where all are followed from time 0, that is the chance of not being censored. With delayed entry it
+is modelled directly, since a patient's own entry says much about their censoring.
 """
+
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import gammaln
 
 from riaft_dist.base.types import Array
-from riaft_dist.effects.regression import Columns, linear_predictor
+from riaft_dist.model.regression import Columns, linear_predictor
+from riaft_dist.survival.outcome import Outcome
 from riaft_dist.survival.risk_sets import CountingProcess
+from riaft_dist.survival.sampling import information_scale
+from riaft_dist.survival.scales import EVENT_FREE
 
 MAX_WEIGHT = 20.0
 _FEWEST = 10  # censored patients, below which all are taken to be censored alike
 _SHAPES = np.geomspace(0.5, 500, 16)  # of the clusters' gamma frailty
 _FEWEST_IN_A_PERIOD = 20  # patients' worth, below which all are taken to be observed alike
-_PERIODS = 3  # each has its own regression
+_PERIODS = 3  # up to the horizon; each has its own regression
 
 
-def censoring_weights(
-    rows: CountingProcess, columns: Columns, cluster: Array, times: Array
-) -> Array:
-    """Give each patient's inverse probability of censoring weight at each time.
+def at_risk_weights(
+    outcome: Outcome, columns: Columns, cluster: Array, times: Array, horizon: float, fitted: Array
+) -> tuple[Array, float]:
+    """Give each patient's weight in each step of time, and the limit at which weights are cut.
 
-    It is 1 / P(not censored before that time, or before their event), and 0 once they are censored.
-    At a tie the event comes first. Censoring follows a proportional hazards model, with a gamma
-    frailty for each cluster.
+    Follow-up after the horizon is modelled apart, so that it moves no weight before it.
 
     Parameters
     ----------
-    rows : CountingProcess
-        The patients of one arm, followed from time 0.
+    outcome : Outcome
+        Of one arm, with exact times.
     columns : Columns
     cluster : (patients,) array of int
     times : (times,) array
-        Ascending, up to the horizon.
+        The ends of the steps.
+    horizon : float
+    fitted : (scales, times, patients) array
+        The model's curves, which only delayed entry needs.
+
+    Returns
+    -------
+    weights : (times, patients) array
+    limit : float
+    """
+    rows = outcome.counting_process
+    rows = rows._replace(weight=rows.weight / rows.weight.mean())
+    if rows.start.any():
+        limit = max(MAX_WEIGHT, outcome.size / 10)  # before most have entered, all are large
+        survival = _event_free_shares(rows, times, fitted, outcome.kind.step_hazards(fitted))
+        chances = _chances_of_observation(rows, survival, times, horizon, columns)
+        return 1 / chances.clip(1 / limit), limit
+    hazards = np.zeros((times.size, outcome.size))
+    for period in pairwise(np.unique([0, horizon, times[-1]])):
+        hazards += _censoring_hazards(rows, columns, cluster, times, *period)
+    return np.exp(np.minimum(hazards, np.log(MAX_WEIGHT))), MAX_WEIGHT
+
+
+def _censoring_hazards(
+    rows: CountingProcess, columns: Columns, cluster: Array, times: Array, start: float, end: float
+) -> Array:
+    """Give the cumulative hazard of censoring in [start, end), as its mean over each step.
+
+    It follows a proportional hazards model, with a gamma frailty for each cluster. At a tie the
+    event comes first.
 
     Returns
     -------
     (times, patients) array
-        At most `MAX_WEIGHT`.
     """
-    lost = ~rows.ended & (rows.stop < times[-1])
-    censoring = rows.censoring()
-    until = float(np.nextafter(times[-1], 0))
-    sets = censoring.risk_sets(until)
+    lost = ~rows.ended & (rows.stop >= start) & (rows.stop < end)
+    censoring = rows.censoring()._replace(events=lost[None])
+    sets = censoring.risk_sets()
     counts = sets.events[0]
     # With equal risks, these steps of the cumulative hazard give Kaplan-Meier's estimate.
-    steps = -np.log1p(-counts / np.maximum(sets.at_risk, counts + 0.5))
+    steps = -np.log1p(-counts / np.maximum(sets.at_risk, counts + 0.5 * rows.weight.min()))
 
-    def baseline(risk: Array) -> Array:
-        total_risk = censoring._replace(weight=rows.weight * risk).risk_sets(until).at_risk
-        return np.append(0, (steps * sets.at_risk / total_risk).cumsum())
+    def jumps(risk: Array) -> Array:
+        total_risk = censoring._replace(weight=rows.weight * risk).risk_sets().at_risk
+        return steps * sets.at_risk / total_risk
 
-    exposed = sets.times.searchsorted(censoring.stop, "right")  # to so many of the steps
+    def exposure(risk: Array) -> Array:
+        return np.append(0, jumps(risk).cumsum())[sets.times.searchsorted(censoring.stop, "right")]
+
     risk = np.ones(lost.size)
     if lost.sum() >= _FEWEST:
         for _ in range(2):
-            exposure = baseline(risk)[exposed]
-            risk = np.exp(linear_predictor(columns, lost.astype(float), "poisson", exposure))
-        risk *= _frailties(lost, risk * baseline(risk)[exposed], cluster)
-    passed = np.minimum(sets.times.searchsorted(times)[:, None], exposed)
-    weights = np.exp(np.minimum(risk * baseline(risk)[passed], np.log(MAX_WEIGHT)))
-    return np.where(lost & (rows.stop < times[:, None]), 0, weights)
+            risk = np.exp(
+                linear_predictor(columns, 1.0 * lost, "poisson", exposure(risk), rows.weight)
+            )
+        expected = risk * exposure(risk)
+        weights = rows.weight * information_scale(rows.weight, lost - expected)
+        risk *= _frailties(weights * lost, weights * expected, cluster)
+    widths = np.diff(times, prepend=0)[:, None]
+    share_after = ((times[:, None] - sets.times) / widths).clip(0, 1)  # of each step
+    return np.outer(share_after @ jumps(risk), risk)
 
 
 def _frailties(lost: Array, expected: Array, cluster: Array) -> Array:
@@ -80,46 +116,40 @@ def _frailties(lost: Array, expected: Array, cluster: Array) -> Array:
     return (best + observed[cluster] - lost) / (best + predicted[cluster] - expected)
 
 
-def largest_weight(n_patients: int) -> float:
-    """Give the limit of a weight. Before most have entered, all weights are rightly large."""
-    return max(MAX_WEIGHT, n_patients / 10)
+def _event_free_shares(rows: CountingProcess, times: Array, fitted: Array, hazards: Array) -> Array:
+    """Estimate each patient's probability of being event-free in the middle of each step.
 
-
-def at_risk_weights(exposures: Array, survival: Array, times: Array, columns: Columns) -> Array:
-    """Give one over the chance that an event-free patient is under observation, in each step.
-
-    That chance is a baseline for each step, times a Poisson regression's factor for each period.
-
-    Parameters
-    ----------
-    exposures : (times, patients) array
-        The share of each step that each patient of one arm was at risk for.
-    survival : (times, patients) array
-        The share that is expected without delayed entry or censoring.
-    times : (times,) array
-        The ends of the steps.
-    columns : Columns
-
-    Returns
-    -------
-    (times, patients) array
-        At most `largest_weight`.
+    It is the model's survival times exp(-Σ dM / Y), for the arm's martingale residuals dM and
+    exposure Y, which brings it near the arm's own curve. `hazards` is (causes, times, patients).
     """
+    exposures = rows.exposures(times)
+    residuals = (rows.increments(times) - exposures * hazards).sum(axis=0)
+    excess = residuals @ rows.weight / (exposures @ rows.weight).clip(1)
+    survival = fitted[EVENT_FREE] * np.exp(-excess.cumsum())[:, None]
+    return (np.insert(survival[:-1], 0, 1, axis=0) + survival) / 2
+
+
+def _chances_of_observation(
+    rows: CountingProcess, survival: Array, times: Array, horizon: float, columns: Columns
+) -> Array:
+    """Give the chance that an event-free patient is under observation: (times, patients).
+
+    It is a baseline for each step, times a Poisson regression's factor for each period. `survival`
+    is the share of each step that a patient would be at risk for without entry or censoring.
+    """
+    exposures = rows.exposures(times)
     widths = np.diff(times, prepend=0)
-    weights = np.empty(exposures.shape)
-    period = np.ceil(times / times[-1] * _PERIODS - 1e-9)
+    chances = np.empty(exposures.shape)
+    period = np.ceil(times / horizon * _PERIODS - 1e-9).clip(max=_PERIODS + 1)
     for steps in (period == number for number in np.unique(period)):
-        observed = exposures[steps]
+        observed = exposures[steps] @ rows.weight
         event_free = survival[steps]
         shares = widths[steps] / widths[steps].sum()
-        factor = np.ones(observed.shape[1])
-        if (shares @ observed).sum() >= _FEWEST_IN_A_PERIOD:
-            expected = (shares * _observed_share(observed, event_free, factor)) @ event_free
-            factor = np.exp(linear_predictor(columns, shares @ observed, "poisson", expected))
-        at_risk_probability = np.outer(_observed_share(observed, event_free, factor), factor)
-        weights[steps] = 1 / at_risk_probability.clip(1e-12)
-    return weights.clip(max=largest_weight(exposures.shape[1]))
-
-
-def _observed_share(observed: Array, event_free: Array, factor: Array) -> Array:
-    return observed.sum(axis=1) / (event_free @ factor).clip(1e-12)
+        seen = shares @ exposures[steps]
+        factor = np.ones(seen.size)
+        if seen.sum() >= _FEWEST_IN_A_PERIOD:
+            expected = (shares * observed / (event_free @ rows.weight).clip(1e-12)) @ event_free
+            factor = np.exp(linear_predictor(columns, seen, "poisson", expected, rows.weight))
+        baseline = observed / (event_free @ (rows.weight * factor)).clip(1e-12)
+        chances[steps] = np.outer(baseline, factor)
+    return chances

@@ -12,53 +12,56 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
+from riaft_dist.data.cohort import Cohort
 from riaft_dist.effects.populations import Population
-from riaft_dist.model.stage import ModelStage
-from riaft_dist.survival.scales import COMPETING_SCALES, SCALES, SURVIVAL
-
-_EDGE = 1e-6  # curves are float32
+from riaft_dist.survival.kinds import OutcomeKind
 
 
 class Corrected(NamedTuple):
     """The curves under one arm. Each is (populations, scales, times, draws)."""
 
-    model: Array
     points: Array  # their mean is the estimate
     draws: Array  # these give the limits
 
 
 class ArmSums:
-    """The sums behind one arm's corrected survival and RMST, added up over blocks of patients.
+    """The sums behind one arm's corrected curves, added up over blocks of patients.
 
-    The corrected mean has the odds O(model) O(seen) / O(fitted). `model` is the draw's mean in the
+    Each cause, and having no event, take a share of the patients, and also one of their time. A
+    corrected share is proportional to model × seen / fitted. `model` is the draw's mean in the
     population. `seen` and `fitted` are the weighted means of the pseudo-outcomes and of the draw,
-    among those given the arm. RMST enters as a share of the time.
+    among those given the arm. So the shares stay between 0 and 1, and add up to 1.
 
     Parameters
     ----------
+    kind : OutcomeKind
     n_populations : int
     times : (times,) array
     n_draws : int
     """
 
-    scales: tuple[str, ...] = SCALES[SURVIVAL:]
-
-    def __init__(self, n_populations: int, times: Array, n_draws: int) -> None:
+    def __init__(self, kind: OutcomeKind, n_populations: int, times: Array, n_draws: int) -> None:
+        self.kind = kind
         self.times = times
-        self.sizes, self.weight, self.squares = np.zeros((3, n_populations))
-        self.mass = np.zeros((n_draws, 1, n_populations))
-        shape = len(self.scales), n_draws, times.size, n_populations
+        self.weight, self.squares = np.zeros((2, n_populations))
+        self.sizes, self.mass = np.zeros((2, n_draws, 1, n_populations))
+        shape = len(kind.curve_scales), n_draws, times.size, n_populations
         self.model, self.fitted, self.seen = np.zeros((3, *shape))
 
     def add_model(self, curves: Array, members: Array) -> None:
-        """Add curves (scales, draws, times, rows) to the populations that rows are members of."""
-        self.model += (curves.reshape(-1, len(members)) @ members.astype("f4")).reshape(
-            self.model.shape
-        )
-        self.sizes += members.sum(axis=0)
+        """Add curves (scales, draws, times, rows) to the populations that rows are members of.
 
-    def add_given(self, curves: Array, pseudo: Array, weights: Array, rng: Generator) -> None:
-        """Add the patients who were given the arm, under each draw's Bayesian bootstrap weights.
+        `members` is (rows, populations), or has a first axis of draws.
+        """
+        members = members.astype("f4", copy=False)
+        if members.ndim == 2:  # one large product is quicker than one for each draw
+            self.model += (curves.reshape(-1, len(members)) @ members).reshape(self.model.shape)
+        else:
+            self.model += curves @ members
+        self.sizes += members.sum(axis=-2, keepdims=True, dtype=float)
+
+    def add_given(self, curves: Array, pseudo: Array, weights: Array, bootstrap: Array) -> None:
+        """Add the patients who were given the arm.
 
         Parameters
         ----------
@@ -67,98 +70,76 @@ class ArmSums:
             The AIPCW pseudo-outcomes.
         weights : (rows, populations) array
             The balancing weights.
-        rng : Generator
+        bootstrap : (draws, rows) array
+            The Bayesian bootstrap's standard exponential weights.
         """
-        shape = (len(self.mass), len(weights), 1)
-        resampled = rng.standard_exponential(shape, np.float32) * weights.astype("f4")
+        resampled = bootstrap[..., None] * weights.astype("f4")
         self.fitted += curves @ resampled
         self.seen += pseudo[:, None].astype("f4") @ resampled
         self.mass += np.ones((1, len(weights)), "f4") @ resampled
         self.weight += weights.sum(axis=0)
         self.squares += (weights**2).sum(axis=0)
 
+    @property
+    def effective_sizes(self) -> Array:
+        """Kish's effective number of the arm's patients, for each population."""
+        return self.weight**2 / self.squares.clip(1e-300)
+
     def model_means(self) -> Array:
         """Give the model's own means: (populations, scales, times, draws)."""
         return (self.model / self.sizes).transpose(3, 0, 2, 1)
 
-    def corrected(self, rng: Generator) -> Corrected:
+    def corrected(self, horizon: float, stand_for: Array, rng: Generator) -> Corrected:
         """Correct the means.
 
-        The limits have Jeffreys's prior, as half a patient with an event and half a patient
-        without. An arm with no event yet would otherwise seem certain to have none.
+        The limits have Jeffreys's prior, as half a patient with each outcome. An arm with no event
+        yet would otherwise seem certain to have none. Both of the model's means have those half
+        patients too, since the ratio of two risks that no patient shows says nothing.
+
+        Parameters
+        ----------
+        horizon : float
+            The curves are made monotone from here, in both directions.
+        stand_for : (causes + 1,) array
+            The sampling weight of a patient with each outcome, relative to a typical one's.
+        rng : Generator
         """
-        unit = np.array([np.ones(self.times.size), self.times])[:, None, :, None]
-        model = self.model / self.sizes / unit
-        fitted = self.fitted / self.mass / unit
-        with_event, without = rng.standard_gamma(0.5, (2, *self.mass.shape))
-        per_patient = self.squares / self.weight
-        after_event = np.array([0, 0.5])[:, None, None, None]  # its time is uniform
-        prior_seen = per_patient * (with_event * after_event + without)
-        prior_mass = per_patient * (with_event + without)
-
-        def moved(seen: Array) -> Array:
-            top = seen.clip(0, 1) * _odds(model) / _odds(fitted)
-            survival, rmst = top / (top + 1 - seen.clip(0, 1)) * unit
-            survival = np.maximum.accumulate(survival[:, ::-1], axis=1)[:, ::-1]
-            rmst = np.minimum.accumulate(rmst[:, ::-1], axis=1)[:, ::-1]
-            return np.array([survival, rmst]).transpose(3, 0, 2, 1)
-
-        return Corrected(
-            self.model_means(),
-            points=moved(self.seen / unit / self.mass),
-            draws=moved((self.seen / unit + prior_seen) / (self.mass + prior_mass)),
-        )
-
-
-class CompetingSums(ArmSums):
-    """The sums on the scales of competing events.
-
-    The event, a competing one and neither share out the patients, and also their time. The
-    correction is in the logarithms of those shares, so that they still add up to 1.
-    """
-
-    scales = COMPETING_SCALES
-
-    def corrected(self, rng: Generator) -> Corrected:
-        """Correct the means. The limits have half a patient with each of the three outcomes."""
-        model = self._shares(self.model, self.sizes)
-        fitted = self._shares(self.fitted, self.mass)
-        event, other, neither = rng.standard_gamma(0.5, (3, *self.mass.shape))
-        prior = np.array(
-            [[event, other, neither], [event / 2, other / 2, neither + (event + other) / 2]]
-        )
-        seen = self._shares(self.seen, self.mass)
+        per_patient = self.squares / self.weight / self.mass
+        halves = stand_for[:, None, None, None] * np.full(self.mass.shape, 0.5)
+        drawn = stand_for[:, None] * rng.standard_gamma(0.5, (stand_for.size, len(self.mass)))
+        steadying = _prior_shares(halves * per_patient)
+        model = self._shares(self.model / self.sizes).clip(0) + steadying
+        fitted = self._shares(self.fitted / self.mass).clip(0) + steadying
+        seen = self._shares(self.seen / self.mass).clip(0)
         times = self.times[:, None]
+        anchor = int(self.times.searchsorted(horizon))
 
-        def moved(seen: Array) -> Array:
-            shares = seen.clip(_EDGE) * model.clip(_EDGE) / fitted.clip(_EDGE)
-            lost = (shares / shares.sum(axis=1, keepdims=True))[:, :2]
-            lost[1] *= times
-            rising = np.minimum.accumulate(lost[..., ::-1, :], -2)[..., ::-1, :]
-            (incidence, competing), (time, competing_time) = rising
-            curves = (
-                incidence,
-                time,
-                competing,
-                1 - incidence - competing,
-                times - time - competing_time,
-            )
-            return np.array(curves).transpose(3, 0, 2, 1)
+        def moved(shares: Array) -> Array:
+            shares = shares * model / fitted
+            incidences, lost = (shares / shares.sum(axis=1, keepdims=True))[:, :-1]
+            incidences, lost = (_rising(own, anchor) for own in (incidences, lost * times))
+            return self.kind.curves_from(incidences, lost, times).transpose(3, 0, 2, 1)
 
-        with_prior = seen + prior * self.squares / self.weight / self.mass
-        return Corrected(self.model_means(), points=moved(seen), draws=moved(with_prior))
+        prior = _prior_shares(drawn[..., None, None] * per_patient)
+        return Corrected(points=moved(seen), draws=moved(seen + prior))
 
-    def _shares(self, sums: Array, mass: Array) -> Array:
-        """Give the three shares of patients, then of time: (2, 3, draws, times, populations)."""
-        incidence, lost, competing, survival, rmst = sums / mass
-        lost = lost / self.times[:, None]
-        rmst = rmst / self.times[:, None]
-        return np.array([[incidence, competing, survival], [lost, 1 - lost - rmst, rmst]])
+    def _shares(self, means: Array) -> Array:
+        """Give the shares of patients, then of time: (2, causes + 1, draws, times, populations)."""
+        times = self.times[:, None]
+        causes = np.array([self.kind.incidences(means), self.kind.times_lost(means, times) / times])
+        return np.concatenate([causes, 1 - causes.sum(axis=1, keepdims=True)], axis=1)
 
 
-def _odds(share: Array) -> Array:
-    inside = share.clip(_EDGE, 1 - _EDGE)
-    return inside / (1 - inside)
+def _prior_shares(patients: Array) -> Array:
+    """Add the shares of time to those of the prior's patients, whose events come half way."""
+    *causes, neither = patients
+    return np.array([patients, [*(own / 2 for own in causes), neither + sum(causes) / 2]])
+
+
+def _rising(curves: Array, anchor: int) -> Array:
+    """Make curves (..., times, populations) rise, and keep their values at one of the times."""
+    until = np.minimum.accumulate(curves[..., anchor::-1, :], axis=-2)[..., :0:-1, :]
+    return np.concatenate([until, np.maximum.accumulate(curves[..., anchor:, :], axis=-2)], -2)
 
 
 class PopulationMeans:
@@ -166,55 +147,76 @@ class PopulationMeans:
 
     Parameters
     ----------
-    stage : ModelStage
+    cohort : Cohort
     populations : sequence of Population
-    propensities : (patients, arms) array, or None
-        Without them, nothing is corrected.
     times : (times,) array
-        The last of the curves' times, at which the means are wanted.
+        Those at which the means are wanted.
+    among_times : slice
+        Where they are among the times of the curves that will be added.
     n_draws : int
-    rng : Generator
-        For the Bayesian bootstrap.
     """
 
     def __init__(
         self,
-        stage: ModelStage,
+        cohort: Cohort,
         populations: Sequence[Population],
-        propensities: Array | None,
         times: Array,
+        among_times: slice,
         n_draws: int,
-        rng: Generator,
     ) -> None:
-        arm = stage.cohort.arm
-        self.members = np.column_stack([own.members(arm) for own in populations])
-        self.weights = None
-        if propensities is not None:
-            weights = [own.balancing_weights(arm, propensities) for own in populations]
-            self.weights = np.column_stack(weights)
-        sums = _SUMS[stage.kind.curve_scales]
-        self.sums = [sums(len(populations), times, n_draws) for _ in range(stage.form.n_arms)]
-        self.rng = rng
-        self._own_times = np.s_[..., -times.size :, :]
+        self.cohort = cohort
+        self.members = np.column_stack([own.members for own in populations]).astype("f4")
+        self.weights = np.column_stack([own.balancing for own in populations])
+        self.sampled = np.array([own.is_sampled for own in populations])
+        kind = cohort.outcome.kind
+        self.sums = [ArmSums(kind, len(populations), times, n_draws) for _ in cohort.arm_labels]
+        self._own_times = np.s_[..., among_times, :]
 
-    def add(self, arm: int, patients: Array, curves: Array, pseudo: Array | None) -> None:
-        """Add their curves under the arm. `pseudo`, the cohort's, says that they were given it."""
-        curves = curves[self._own_times]
-        self.sums[arm].add_model(curves, self.members[patients])
-        if self.weights is not None and pseudo is not None:
-            seen = pseudo[self._own_times][..., patients]
-            self.sums[arm].add_given(curves, seen, self.weights[patients], self.rng)
+    def add(
+        self, arm: int, patients: Array, curves: Array, pseudo: Array | None, bootstrap: Array
+    ) -> None:
+        """Add their curves under the arm. `pseudo`, the cohort's, says that they were given it.
 
-    def means(self) -> Corrected:
-        """Give the means, each (populations, arms, scales, times, draws).
-
-        A corrected one is NaN where none of the population was given the arm.
+        A patient has the same `bootstrap` weight, (draws, patients), under every arm.
         """
-        if self.weights is None:
+        curves = curves[self._own_times]
+        members = self.members[patients]
+        if self.sampled.any():
+            members = members * np.where(self.sampled, bootstrap[..., None], np.float32(1))
+        self.sums[arm].add_model(curves, members)
+        if pseudo is not None:
+            seen = pseudo[self._own_times][..., patients]
+            self.sums[arm].add_given(curves, seen, self.weights[patients], bootstrap)
+
+    def model_means(self) -> Corrected:
+        """Give the means without a correction, each (populations, arms, scales, times, draws)."""
+        with np.errstate(invalid="ignore"):
             model = np.stack([own.model_means() for own in self.sums], axis=1)
-            return Corrected(model, model, model)
+        return Corrected(model, model)
+
+    def corrected(self, horizon: float, rng: Generator) -> Corrected:
+        """Give the corrected means. One is NaN where none of the population was given the arm."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            return Corrected._make(np.stack([own.corrected(self.rng) for own in self.sums], axis=2))
+            by_arm = [
+                own.corrected(horizon, _stand_for(self.cohort, arm), rng)
+                for arm, own in enumerate(self.sums)
+            ]
+        return Corrected._make(np.stack(by_arm, axis=2))
 
 
-_SUMS = {sums.scales: sums for sums in (ArmSums, CompetingSums)}
+def _stand_for(cohort: Cohort, arm: int) -> Array:
+    """Give the typical sampling weight of each outcome in an arm, relative to the arm's own.
+
+    In a case-cohort sample, half a case must not count for as much as half a control.
+    """
+    weights = cohort.weights
+    given = cohort.arm == arm
+    outcome = cohort.outcome
+
+    def typical(rows: Array) -> float:
+        return float(weights[rows] @ weights[rows] / weights[rows].sum())
+
+    found = []
+    for had in (*outcome.causes, ~outcome.ended):
+        found.append(typical(next(rows for rows in (had & given, had, given) if rows.any())))
+    return np.array(found) / typical(given)

@@ -12,8 +12,10 @@ from riaft_dist.base.types import Array
 from riaft_dist.effects.balance import Overlap, Support, check_overlap
 from riaft_dist.effects.calibration import Calibration, Curves, calibration
 from riaft_dist.effects.estimates import EffectsFit
-from riaft_dist.effects.populations import ATE
+from riaft_dist.effects.missing_data import Disagreement
+from riaft_dist.effects.target import TargetOverlap, check_target
 from riaft_dist.model.convergence import Mixing, convergence
+from riaft_dist.planning.time_frame import first_event_after
 
 _LEAST_EFFECTIVE = 1 / 3  # of an arm's known outcomes
 _MOST_CAPPED = 0.02
@@ -59,6 +61,8 @@ class Diagnostics(Record):
     crowding: Crowding
     weights: list[Weights] = Field(default_factory=list)  # these two only with a correction
     agreement: list[Agreement] = Field(default_factory=list)
+    missing_data: list[Disagreement] = Field(default_factory=list)
+    target: TargetOverlap | None = None
     refits: list[Mixing] = Field(default_factory=list)  # of a sensitivity analysis
     warnings: list[str]
 
@@ -68,34 +72,51 @@ def diagnose(fit: EffectsFit, overlap: Overlap, observed: Sequence[Curves]) -> D
     stage = fit.stage
     arms = fit.stage.cohort.arm_labels
     means = fit.posterior.traces.first_scale
+    estimand = stage.plan.settings.estimand
     warnings: list[str] = []
     excused = ["sigma"] if stage.is_flexible else []  # it trades with the time transformation
     found = Diagnostics(
         convergence=convergence(fit.posterior.named_traces(), warnings, excused),
         calibration=calibration(
-            arms, observed, fit.expected_curves, warnings, stage.kind.estimator
+            arms,
+            observed,
+            fit.expected_curves,
+            warnings,
+            stage.kind.estimator,
+            2 * stage.cohort.outcome.zero,
         ),
-        overlap=check_overlap(arms, overlap, warnings),
+        overlap=check_overlap(arms, overlap, warnings, estimand, stage.pairs[0][1]),
         crowding=crowding((means[a] - means[b] for a, b in stage.pairs), warnings),
         warnings=warnings,
     )
     if fit.is_corrected:
-        found.weights = check_weights(arms, fit.means.weighting.mean(axis=-1), found.warnings)
-        draws = fit.model_draws[:, ATE], fit.points[:, ATE]
+        counts = fit.weighting.counts
+        worst = counts[counts[:, 1].argmin(axis=0), :, np.arange(len(arms))].T
+        found.weights = check_weights(arms, worst, found.warnings, estimand)
+    if fit.is_corrected and first_event_after(stage.outcome, 0) <= stage.horizon:
+        draws = fit.model_draws[:, fit.headline], fit.points[:, fit.headline]
         scales = stage.kind.curve_scales
         found.agreement = check_agreement(stage.pair_labels, scales, *draws, found.warnings)
+    if stage.cohort.target:
+        outside = fit.weighting.outside_target > 0.5
+        size = float(fit.weighting.target_size)
+        found.target = check_target(stage.cohort, outside, size, found.warnings)
     return found
 
 
-def check_weights(arms: Sequence[str], counts: Array, warnings: list[str]) -> list[Weights]:
+def check_weights(
+    arms: Sequence[str], counts: Array, warnings: list[str], estimand: str = "ate"
+) -> list[Weights]:
     """Warn of weights that leave a small effective sample size, or that are often capped.
 
     Parameters
     ----------
     arms : sequence of str
-    counts : (3, arms) array
-        Known outcomes, Kish's effective sample size (Σw)² / Σw², and capped weights.
+    counts : (4, arms) array
+        Known outcomes, Kish's effective sample size (Σw)² / Σw², capped weights, and the effective
+        size that any sampling weights alone leave.
     warnings : list of str
+    estimand : str
 
     Returns
     -------
@@ -107,19 +128,24 @@ def check_weights(arms: Sequence[str], counts: Array, warnings: list[str]) -> li
             known=round(known),
             effective=effective,
             capped=round(capped),
-            extreme=effective < _LEAST_EFFECTIVE * known or capped > max(1, _MOST_CAPPED * known),
+            extreme=effective < _LEAST_EFFECTIVE * sampled or capped > max(1, _MOST_CAPPED * known),
         )
-        for arm, (known, effective, capped) in zip(arms, counts.T.tolist(), strict=True)
+        for arm, (known, effective, capped, sampled) in zip(arms, counts.T.tolist(), strict=True)
     ]
     if extreme := [row for row in rows if row.extreme]:
         sizes = (
             f"{row.effective:.0f} of {counted(row.known, 'known outcome')} in arm {row.arm!r}"
             for row in extreme
         )
+        remedy = "If censoring is the cause, give an earlier --horizon."
+        if estimand != "ato":
+            remedy = (
+                "If some patients hardly ever get an arm, --estimand ato gives the effect in those "
+                f"who could have had any. {remedy}"
+            )
         warnings.append(
             f"Some weights are extreme: the effective sample size is {', and '.join(sizes)}. "
-            "The effects on survival and RMST rest on few patients, and on the model. Restrict "
-            "the cohort to patients who could have received any arm, or give an earlier --horizon."
+            "The effects on survival and RMST rest on few patients, and on the model. " + remedy
         )
     return rows
 

@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from riaft_dist.base.types import Array
-from riaft_dist.effects.populations import ESTIMANDS, estimand_weights, populations_of
+from riaft_dist.effects.populations import (
+    USUAL,
+    estimands_of,
+    followed_estimands,
+    population_name,
+    population_names,
+    usual_members,
+)
 from riaft_dist.model.convergence import monte_carlo_error
 from riaft_dist.model.posterior import Posterior
 from riaft_dist.model.stage import ModelStage
@@ -21,49 +28,66 @@ from riaft_dist.model.summaries import (
 )
 from riaft_dist.survival.nonparametric import expected_curves
 
-_SHARES = np.array([1 / 80, 1 / 40, 1 / 20, 1.5 / 20, *np.arange(2, 21) / 20])  # of the horizon
-
 
 class Block(NamedTuple):
     """The individual effects of a block of patients, and their sums. Checkpoints hold these."""
 
     individual: Array  # (pairs, scales, 3, patients): estimate, lower, upper
-    totals: Array  # (pairs, estimands, scales, draws): sums over the estimand's patients
+    totals: Array  # (pairs, usual estimands, scales, draws): sums over the estimand's patients
     curves: Array  # (arms, ..., times): `curve_sums` of the patients who were given the arm
 
 
+class Populations(NamedTuple):
+    """The names of a run's populations, in the order of the arrays' axes."""
+
+    all: list[str]  # the whole cohort is the first, and any target the last
+    followed: list[str]  # over time
+    headline: list[str]  # those of --estimand
+    further: list[str]  # those whose means do not follow from the patients' own effects
+
+    @classmethod
+    def of(cls, stage: ModelStage) -> "Populations":
+        settings = stage.plan.settings
+        estimands = estimands_of(settings)
+        kinds = (
+            estimands,
+            followed_estimands(settings),
+            [settings.estimand],
+            estimands[len(USUAL) :],
+        )
+        return cls._make(population_names(own, stage.pairs) for own in kinds)
+
+    def places(self, names: Sequence[str]) -> list[int]:
+        return list(map(self.all.index, names))
+
+
 class ArmMeans(NamedTuple):
-    """Each arm's mean outcomes, as the model has them and as corrected. Checkpoints hold these.
+    """Each arm's mean outcomes in the `Populations`. Checkpoints hold these.
 
     Draws are on the last axis, and the scales are those that are curves. Without a correction,
-    `points` and `draws` are the model's, and what is of other populations or of weights is empty.
+    the points and the draws are the model's.
     """
 
-    model: Array  # (arms, scales, times, draws), over the whole cohort
-    points: Array  # the same, corrected; their mean is the estimate
+    points: Array  # (followed, arms, scales, times, draws); their mean is the estimate
     draws: Array  # the same, for the limits
-    other_points: Array  # (populations - 1, arms, scales, draws): the others, at the horizon
-    other_draws: Array
-    strata_points: Array  # (levels, arms, scales, draws): the same in the planned subgroups
+    final_points: Array  # (all, arms, scales, draws): at the horizon
+    final_draws: Array
+    model: Array  # (further, arms, every scale, draws): the model's own, at the horizon
+    strata_points: Array  # (headline, levels, arms, scales, draws): in the planned subgroups
     strata_draws: Array
-    moments: Array  # (3, terms, arms, parts), as `arm_moments` gives them
-    weighting: Array  # (3, arms, parts): known outcomes, their effective number, capped weights
+    strata_sizes: Array  # (headline, levels, arms, parts): their effective numbers of patients
 
 
-def curve_times(stage: ModelStage) -> Array:
-    """Choose the model's times at which means are reported: the visits, or else a grid."""
-    outcome = stage.cohort.outcome
-    visits = outcome.step_times() if stage.is_flexible else np.empty(0)
-    return times_until(stage.horizon, visits, outcome.zero)
+class Weighting(NamedTuple):
+    """The propensity scores and the weights of one imputation, or their means over all."""
 
-
-def times_until(horizon: float, visits: Array, zero: float) -> Array:
-    """Choose the times of the curves, which end at the horizon: the visits, or else a grid."""
-    even = np.array([float(f"{t:.12g}") for t in horizon * _SHARES[:-1]])
-    if not visits.size:
-        return np.append(even, horizon)
-    seen = visits[(visits < horizon) & (visits != zero)]
-    return np.concatenate([seen, even[even > visits[-1]], [horizon]])
+    scores: Array  # (patients, arms)
+    inverse_scores: Array  # (patients,) of their own arm, after truncation
+    weights: Array  # (headline, patients): the balancing weights
+    moments: Array  # (headline, 3, terms, arms), as `arm_moments` gives them
+    counts: Array  # (headline, 4, arms), as `check_weights` takes them; empty without a correction
+    outside_target: Array  # (the target's patients,) whether each is unlike all of ours
+    target_size: Array  # () the cohort's effective size, when it is weighted to resemble the target
 
 
 def contrast_block(
@@ -77,7 +101,7 @@ def contrast_block(
         Under each arm.
     pairs : sequence of Pair
     weights : (pairs, estimands, patients) array
-        As `estimand_weights` gives them.
+        As `usual_members` gives them.
 
     Returns
     -------
@@ -106,6 +130,10 @@ def join_means(*parts: ArmMeans) -> ArmMeans:
     return ArmMeans._make(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
 
 
+def mean_weighting(*imputations: Weighting) -> Weighting:
+    return Weighting._make(reduce(add, own) / len(own) for own in zip(*imputations, strict=True))
+
+
 @dataclass
 class EffectsFit:
     """A posterior, and the effects that the actors reduced it to.
@@ -117,6 +145,7 @@ class EffectsFit:
     posterior: Posterior
     effects: Block  # of the whole cohort
     means: ArmMeans
+    weighting: Weighting
 
     @property
     def stage(self) -> ModelStage:
@@ -128,20 +157,60 @@ class EffectsFit:
         return self.stage.is_flexible
 
     @cached_property
+    def populations(self) -> Populations:
+        return Populations.of(self.stage)
+
+    @property
+    def estimands(self) -> list[str]:
+        return estimands_of(self.stage.plan.settings)
+
+    @property
+    def headline(self) -> int:
+        """The place of --estimand among the estimands."""
+        return self.estimands.index(self.stage.plan.settings.estimand)
+
+    def headline_place(self, pair: Pair) -> int:
+        """Find a pair's population among the headline's."""
+        name = population_name(self.stage.plan.settings.estimand, pair)
+        return self.populations.headline.index(name)
+
+    def curves(self, estimand: str, pair: Pair) -> tuple[Array, Array]:
+        """Give the points and the draws in a pair's population: (arms, scales, times, draws)."""
+        place = self.populations.followed.index(population_name(estimand, pair))
+        return self.means.points[place], self.means.draws[place]
+
+    def arm_curves(self, estimand: str) -> dict[int, tuple[Array, Array]]:
+        """Give each arm's own points and draws: (scales, times, draws).
+
+        With several treatments, each has its own treated, so the reference arm has no one curve.
+        """
+        pairs = self.stage.pairs[: self.stage.form.n_arms - 1]
+        of_arm = {pair[0]: pair for pair in pairs}
+        if len(population_names([estimand], pairs)) == 1:
+            of_arm[pairs[0][1]] = pairs[0]
+        found = {}
+        for arm in sorted(of_arm):
+            points, draws = self.curves(estimand, of_arm[arm])
+            found[arm] = points[arm], draws[arm]
+        return found
+
+    @cached_property
     def model_draws(self) -> Array:
         """The model's own average effects, by the g-formula."""
-        sizes = estimand_weights(self.stage.cohort, self.stage.pairs, slice(None)).sum(axis=-1)
-        return self.effects.totals / sizes[..., None, None]
+        pairs = self.stage.pairs
+        sizes = usual_members(self.stage.cohort, pairs, slice(None)).sum(axis=-1)
+        further = [self.means.model[:, a] - self.means.model[:, b] for a, b in pairs]
+        return np.hstack([self.effects.totals / sizes[..., None, None], further])
 
     @cached_property
     def points(self) -> Array:
         """The corrected draws whose mean is the estimate."""
-        return self._corrected(self.means.points, self.means.other_points)
+        return self._corrected(self.means.final_points)
 
     @cached_property
     def draws(self) -> Array:
         """The corrected draws that give the limits."""
-        return self._corrected(self.means.draws, self.means.other_draws)
+        return self._corrected(self.means.final_draws)
 
     @cached_property
     def model(self) -> Array:
@@ -164,13 +233,11 @@ class EffectsFit:
         """The model's survival, and any incidences, among those who were given each arm."""
         return expected_curves(self.effects.curves, self.stage.cohort.arm, self.stage.outcome)
 
-    def _corrected(self, curves: Array, others: Array) -> Array:
+    def _corrected(self, at_horizon: Array) -> Array:
         draws = self.model_draws.copy()
         if self.is_corrected:
-            names = populations_of(self.stage.cohort)
-            at_horizon = dict(zip(names, [curves[:, :, -1], *others], strict=True))
             for pair, (a, b) in enumerate(self.stage.pairs):
-                for estimand, population_of in enumerate(ESTIMANDS.values()):
-                    means = at_horizon[population_of((a, b))]
-                    draws[pair, estimand, -means.shape[1] :] = means[a] - means[b]
+                names = [population_name(estimand, (a, b)) for estimand in self.estimands]
+                means = at_horizon[self.populations.places(names)]
+                draws[pair, :, -means.shape[2] :] = means[:, a] - means[:, b]
         return draws

@@ -8,8 +8,15 @@ from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.table import find_name
 from riaft_dist.planning.cost import Workload, chain_work, tree_measure
 from riaft_dist.planning.plan import Fits, Plan
-from riaft_dist.planning.time_frame import check_at_risk, choose_horizon, choose_landmark
+from riaft_dist.planning.time_frame import (
+    check_at_risk,
+    check_times,
+    choose_horizon,
+    choose_landmark,
+)
 
+COMPARED_IMPUTATIONS = 4  # that another way of handling missing values is fitted to
+_COMPARED_SWEEPS = 400  # of its burn-in, and of its draws
 _AVERAGING = 7 / 3  # times the work of evaluating the draws once
 _CONTROL_LABELS = (
     *("placebo", "control", "ctrl", "obs", "observation", "standard", "usual care"),
@@ -22,6 +29,15 @@ def effects_fits(settings: Settings, imputations: int) -> Fits:
     draws = 3500 if settings.preset == "paper" or imputations == 1 else 1000
     trees = 200 if settings.model == "plain" else 50
     return Fits(trees, chains=4 if imputations == 1 else 2, burn_in=1000, draws=draws)
+
+
+def comparison_fits(plan: Plan) -> Fits:
+    """Size the short fits by the other ways of handling missing values."""
+    fits = plan.effects
+    assert fits
+    return Fits(
+        fits.trees, 1, min(fits.burn_in, _COMPARED_SWEEPS), min(fits.draws, _COMPARED_SWEEPS)
+    )
 
 
 def _reference(settings: Settings, cohort: Cohort) -> str:
@@ -47,6 +63,7 @@ def effects_choices(settings: Settings, cohort: Cohort, warnings: list[str]) -> 
     reference = _reference(settings, cohort)
     landmark = choose_landmark(settings, cohort, warnings)
     horizon = choose_horizon(settings, cohort, landmark, warnings)
+    check_times(settings, cohort, landmark, horizon, warnings)
     if landmark is not None:
         check_at_risk(cohort, landmark, horizon, warnings)
     return {"reference": reference, "landmark": landmark, "horizon": horizon}
@@ -64,8 +81,11 @@ def effects_work(plan: Plan, cohort: Cohort) -> list[Workload]:
     assert plan.effects
     count = plan.imputations
     evaluations = pooled_evaluations(plan, cohort)
+    averaged = evaluations * (
+        1 + (len(cohort.target.weights) / cohort.size if cohort.target else 0)
+    )
     return [
         chain_work("effects", tree_measure(plan), plan.effects, count, count, cohort.incomplete),
         Workload("effects", "Pooling", {"evaluation": evaluations}),
-        Workload("effects", "Averages", {"evaluation": _AVERAGING * evaluations}),
+        Workload("effects", "Averages", {"evaluation": _AVERAGING * averaged}),
     ]

@@ -10,8 +10,9 @@ from riaft_dist.base.records import Record
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.effects.balance import balance_terms, standardised_differences
-from riaft_dist.effects.estimates import EffectsFit, curve_times
-from riaft_dist.effects.populations import ATE, ESTIMANDS
+from riaft_dist.effects.contrasts import CONTRAST_KEYS, contrasts
+from riaft_dist.effects.estimates import EffectsFit
+from riaft_dist.effects.times import curve_times, followed_times, places_in
 from riaft_dist.model.summaries import INTERVAL, Interval, summarise, summarise_about
 from riaft_dist.planning.tables import PAIR, Run, Table, with_effects
 from riaft_dist.sampler.draws import by_cause
@@ -25,6 +26,7 @@ _PLACE = ("imputation", "chain", "draw")
 
 class PosteriorMeans(Record):
     adjusted_for: list[str]
+    indicators: list[str] = Field(default_factory=list)  # whose being missing is adjusted for too
     draws: int
     imputations: int | None = None  # more than the settings' if the averages needed them
     monte_carlo_error: float | None = None  # the averages' largest, over their posterior spread
@@ -46,7 +48,8 @@ def posterior_means(fit: EffectsFit) -> PosteriorMeans:
     cohort = fit.stage.cohort
     draws = fit.posterior.all_draws
     return PosteriorMeans(
-        adjusted_for=list(cohort.names),
+        adjusted_for=list(cohort.measured),
+        indicators=[name for own in cohort.indicators.values() for name in own],
         draws=draws.size,
         imputations=fit.stage.plan.imputations,
         monte_carlo_error=fit.monte_carlo_error,
@@ -63,13 +66,14 @@ def cause_rates(fit: EffectsFit) -> list[CauseRates]:
     """
 
     def log_rates(means: Array) -> Array:
-        events = means[:, [INCIDENCE, COMPETING_INCIDENCE], -1].clip(1e-6)
-        return np.log(events / means[:, [TIME_FREE], -1])
+        events = means[:, [INCIDENCE, COMPETING_INCIDENCE]].clip(1e-6)
+        return np.log(events / means[:, [TIME_FREE]])
 
-    points = log_rates(fit.means.points.mean(axis=-1, keepdims=True))
-    draws = log_rates(fit.means.draws)
     found = []
     for (a, b), (treatment, reference) in zip(fit.stage.pairs, fit.stage.pair_labels, strict=True):
+        (place,) = fit.populations.places([fit.populations.headline[fit.headline_place((a, b))]])
+        points = log_rates(fit.means.final_points[place].mean(axis=-1, keepdims=True))
+        draws = log_rates(fit.means.final_draws[place])
         event, other = summarise_about(points[a] - points[b], draws[a] - draws[b]).T.tolist()
         found.append(
             CauseRates(treatment=treatment, reference=reference, event=event, competing=other)
@@ -79,7 +83,7 @@ def cause_rates(fit: EffectsFit) -> list[CauseRates]:
 
 def _ate(fit: EffectsFit) -> pd.DataFrame:
     """Tabulate the average effects, for each pair, estimand and scale."""
-    keys = product(fit.stage.pair_labels, ESTIMANDS, fit.stage.scales)
+    keys = product(fit.stage.pair_labels, fit.estimands, fit.stage.scales)
     table = pd.DataFrame([(*pair, *rest) for pair, *rest in keys], columns=_ATE_KEYS)
     table[list(INTERVAL)] = fit.reported.reshape(-1, len(INTERVAL))
     table[[f"model_{name}" for name in INTERVAL]] = fit.model.reshape(-1, len(INTERVAL))
@@ -87,20 +91,24 @@ def _ate(fit: EffectsFit) -> pd.DataFrame:
 
 
 def _curves(fit: EffectsFit) -> pd.DataFrame:
-    """Tabulate the cohort's outcomes over time under each arm, and their differences."""
+    """Tabulate the outcomes over time under each arm, and their differences, for --estimand."""
     stage = fit.stage
-    points = fit.means.points
-    draws = fit.means.draws
+    estimand = stage.plan.settings.estimand
     scales = stage.kind.curve_scales
     times = curve_times(stage)
+    shown = places_in(followed_times(stage), times)
     if stage.origin:
         times = np.append((stage.origin + times[:-1]).round(10), stage.plan.settings.horizon or 0)
-    curves = [summarise_about(*own) for own in zip(points, draws, strict=True)]
+    by_arm = fit.arm_curves(estimand)
+    curves = [summarise_about(*own)[..., shown] for own in by_arm.values()]
     for pair, (a, b) in enumerate(stage.pairs):
-        difference = summarise_about(points[a] - points[b], draws[a] - draws[b])
-        difference[..., -1] = fit.reported[pair, ATE, -len(scales) :].T  # to the last digit
+        points, draws = fit.curves(estimand, (a, b))
+        difference = summarise_about(points[a] - points[b], draws[a] - draws[b])[..., shown]
+        difference[..., -1] = fit.reported[
+            pair, fit.headline, -len(scales) :
+        ].T  # to the last digit
         curves.append(difference)
-    labels = [*((arm, None) for arm in stage.cohort.arm_labels), *stage.pair_labels]
+    labels = [*((stage.cohort.arm_labels[arm], None) for arm in by_arm), *stage.pair_labels]
     rows = [
         (*label, scale, time, *interval)
         for label, curve in zip(labels, curves, strict=True)
@@ -113,14 +121,36 @@ def _curves(fit: EffectsFit) -> pd.DataFrame:
 def _balance(fit: EffectsFit) -> pd.DataFrame:
     """Tabulate the standardised differences between the arms, before and after weighting."""
     cohort = fit.stage.cohort
-    moments = fit.means.moments.mean(axis=-1)
     rows = []
     for pair, labels in zip(fit.stage.pairs, fit.stage.pair_labels, strict=True):
+        moments = fit.weighting.moments[fit.headline_place(pair)]
         differences = standardised_differences(moments, *pair).T
         for (j, level), found in zip(balance_terms(cohort), differences, strict=True):
             rows.append((cohort.names[j], level, *labels, *found))
     table = pd.DataFrame(rows, columns=[*_BALANCE_KEYS, "before", "after"])
     return table.astype({"before": "float", "after": "float"})
+
+
+def _propensities(fit: EffectsFit) -> pd.DataFrame:
+    """Tabulate each patient's chance of their own arm, and their weight under --estimand.
+
+    Over imputations the mean is taken of the weights, and so of the scores' inverses. Where each
+    treatment has its own treated, `weight` is for the first, and each has a column too.
+    """
+    cohort = fit.stage.cohort
+    weighting = fit.weighting
+    table = pd.DataFrame(
+        {
+            "row": cohort.rows,
+            "treatment": pd.array(cohort.arm_labels, TEXT)[cohort.arm],
+            "propensity": 1 / weighting.inverse_scores,
+            "weight": weighting.weights[0],
+        }
+    )
+    if len(weighting.weights) > 1:
+        for pair, (treatment, _) in zip(fit.stage.pairs, fit.stage.pair_labels, strict=True):
+            table[f"weight_{treatment}"] = weighting.weights[fit.headline_place(pair)]
+    return table.sort_values("row", ignore_index=True)
 
 
 def _individual_effects(fit: EffectsFit) -> pd.DataFrame:
@@ -169,6 +199,8 @@ def _with_correction(run: Run) -> bool:
 TABLES = (
     Table("ate.csv", EffectsFit, _ate, with_effects, _ATE_KEYS),
     Table("curves.csv", EffectsFit, _curves, with_effects, _CURVE_KEYS),
+    Table("contrasts.csv", EffectsFit, contrasts, with_effects, CONTRAST_KEYS),
+    Table("propensity.parquet", EffectsFit, _propensities, _with_correction, patient_level=True),
     Table("balance.csv", EffectsFit, _balance, _with_correction, _BALANCE_KEYS),
     Table("iste.parquet", EffectsFit, _individual_effects, with_effects, patient_level=True),
     Table("clusters.csv", EffectsFit, _clusters, with_effects, ("cluster",)),

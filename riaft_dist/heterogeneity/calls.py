@@ -87,7 +87,8 @@ def _node_sums(
     imputed = [pooled.codes(b, patients) for b in range(len(pooled.draws))]
     inside = [[members(tree, codes) for codes in imputed] for tree in trees]
     outcomes = [own.on_scales(pooled.stage.horizon) for own in pooled.distributions(patients)]
-    return node_sums(outcomes, pooled.stage.pairs, inside, pooled.sizes)
+    weights = pooled.stage.cohort.weights[patients]
+    return node_sums(outcomes, pooled.stage.pairs, inside, pooled.sizes, weights)
 
 
 @timed_as("reduction")
@@ -95,6 +96,8 @@ def _slope_sums(pooled: PooledDraws, patients: slice) -> Array:
     """Give the patients' part of the sums that `slope_contrasts` takes."""
     form = pooled.stage.form
     assert form.slopes
+    weights = pooled.stage.cohort.weights
+    weights = weights[patients] / weights.mean()
     parts = []
     for imputation, draws in enumerate(pooled.draws):
         codes = pooled.codes(imputation, patients)
@@ -102,6 +105,7 @@ def _slope_sums(pooled: PooledDraws, patients: slice) -> Array:
         for arm, own in enumerate(cause_distributions_at(form, draws, codes, None)):
             codes[-1] = arm
             columns = np.vstack([np.ones(codes.shape[1]), form.slopes.at(codes)])
-            sums.append([own.log_time().sum(axis=0), *(columns @ own.intercept_derivative())])
+            moves = columns * weights @ own.intercept_derivative()
+            sums.append([weights @ own.log_time(), *moves])
         parts.append(sums)
     return np.concatenate(parts, axis=-1)

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from riaft_dist.base.errors import InputError, counted, suggestion
 from riaft_dist.base.settings import Settings
@@ -13,11 +13,11 @@ from riaft_dist.base.text import printed
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.table import find_name
-from riaft_dist.effects.populations import Population
 from riaft_dist.heterogeneity.tree import shortest_between
 
 _MOST_LEVELS = 25
 _FEW_VALUES = 3  # a number with no more has a level for each
+_POOLED = 30  # the degrees of freedom that a level's variance borrows from all levels'
 
 
 class Division(NamedTuple):
@@ -33,9 +33,9 @@ class Division(NamedTuple):
         return np.asarray(self.place[:, None] == np.arange(len(self.levels)))
 
 
-def populations_in(divisions: Sequence[Division]) -> list[Population]:
-    """List every level of every division, as a population to average over."""
-    return [Population(1.0 * inside) for division in divisions for inside in division.members.T]
+def subgroups_in(divisions: Sequence[Division]) -> list[Array]:
+    """Tell who is in each level of each division."""
+    return [inside for division in divisions for inside in division.members.T]
 
 
 def divisions_of(cohort: Cohort, settings: Settings) -> list[Division]:
@@ -70,24 +70,56 @@ def division_warnings(divisions: Sequence[Division], cohort: Cohort) -> list[str
     return warnings
 
 
-def p_interaction(estimates: Array, draws: Array) -> float:
+def p_interaction(effects: Array) -> float:
     """Test that the levels' effects are equal, by Wald's test with the posterior covariance.
 
     Parameters
     ----------
-    estimates : (levels,) array
-    draws : (levels, draws) array
+    effects : (levels, draws) array
 
     Returns
     -------
     float
         The p-value on levels - 1 degrees of freedom; NaN with one level, or too few draws.
     """
-    differences = estimates[1:] - estimates[:1]
-    if not 0 < differences.size < draws.shape[1] - 1:
+    differences = effects[1:] - effects[:1]
+    if not 0 < len(differences) < effects.shape[1] - 1:
         return np.nan
-    covariance = np.atleast_2d(np.cov(draws[1:] - draws[:1]))
-    return float(chdtrc(differences.size, differences @ np.linalg.pinv(covariance) @ differences))
+    means = differences.mean(axis=1)
+    covariance = np.atleast_2d(np.cov(differences))
+    return float(chdtrc(means.size, means @ np.linalg.pinv(covariance) @ means))
+
+
+def p_corrected_interaction(means: Array, sizes: Array) -> float:
+    """Test that the levels' corrected effects are equal, by Cochran's Q with moderated variances.
+
+    A few patients say little of their own variance, and nothing where none had the event. So in
+    each arm, a level's variance per patient is drawn towards that of all levels (Smyth 2004). Q
+    is referred to the F distribution. In large levels this is Wald's test.
+
+    Parameters
+    ----------
+    means : (levels, 2, draws) array
+        The two arms' means, under the Bayesian bootstrap and without a prior.
+    sizes : (levels, 2) array
+        Their effective numbers of patients.
+
+    Returns
+    -------
+    float
+        NaN with one level, or where no level has two patients in an arm.
+    """
+    freedom = (sizes - 1).clip(0)
+    if len(means) < 2 or freedom.sum(axis=0).min() < 1e-6 or means.shape[-1] < 2:
+        return np.nan
+    # The Bayesian bootstrap gives a mean of n the variance Σ (y - mean)² / (n (n + 1)).
+    squares = means.var(axis=-1, ddof=1) * sizes * (sizes + 1)
+    pooled = squares.sum(axis=0) / freedom.sum(axis=0)
+    variances = ((squares + _POOLED * pooled) / (freedom + _POOLED) / sizes).sum(axis=1)
+    effects = means[:, 0].mean(axis=-1) - means[:, 1].mean(axis=-1)
+    precisions = 1 / variances.clip(1e-12)
+    q = precisions @ (effects - np.average(effects, weights=precisions)) ** 2
+    return float(fdtrc(effects.size - 1, freedom.sum(), q / (effects.size - 1)))
 
 
 def _division(cohort: Cohort, settings: Settings, text: str) -> Division:

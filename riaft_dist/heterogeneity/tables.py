@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from riaft_dist.base.types import Array
-from riaft_dist.data.cohort import Cohort
 from riaft_dist.effects.estimates import EffectsFit
 from riaft_dist.effects.populations import ATE
-from riaft_dist.heterogeneity.planned import Division, p_interaction
+from riaft_dist.heterogeneity.planned import Division, p_corrected_interaction, p_interaction
 from riaft_dist.heterogeneity.records import PairSubgroups, Slope, Subgroup, Targeting
 from riaft_dist.heterogeneity.search import Candidate
 from riaft_dist.heterogeneity.tree import Node, NodeSums, children, path_to, supported, wording
-from riaft_dist.model.summaries import ESTIMATE, INTERVAL, Pair, summarise, summarise_about
+from riaft_dist.model.summaries import INTERVAL, Pair, summarise, summarise_about
 from riaft_dist.planning.tables import PAIR, Run, Table, with_effects
 
 _STRATUM_KEYS = ("variable", "level", *PAIR, "scale")
@@ -36,34 +35,40 @@ class HeterogeneityFit(NamedTuple):
 def _strata(fit: HeterogeneityFit) -> pd.DataFrame:
     """Tabulate the effects in the planned subgroups, with their tests of interaction."""
     stage = fit.effects.stage
-    means = fit.effects.means
     rows: list[tuple[Any, ...]] = []
     start = 0
     for division in fit.divisions:
         own = np.s_[start : start + len(division.levels)]
-        points = means.strata_points[own]
-        draws = means.strata_draws[own]
         for pair in stage.pairs:
-            rows += _stratum_rows(stage.cohort, division, pair, points, draws)
+            rows += _stratum_rows(fit.effects, division, pair, own)
         start = own.stop
     return pd.DataFrame(rows, columns=[*_STRATUM_KEYS, "n", "events", *INTERVAL, "p_interaction"])
 
 
 def _stratum_rows(
-    cohort: Cohort, division: Division, pair: Pair, points: Array, draws: Array
+    fit: EffectsFit, division: Division, pair: Pair, levels: slice
 ) -> Iterator[tuple[Any, ...]]:
-    """Compare one pair in each level, from (levels, arms, scales, draws). `n` is of both arms."""
+    """Compare one pair in each of those levels, under --estimand. `n` is of both arms."""
     (a, b) = pair
+    cohort = fit.stage.cohort
+    own = fit.headline_place(pair), levels
+    points = fit.means.strata_points[own]
+    draws = fit.means.strata_draws[own]
+    effective = fit.means.strata_sizes[own].mean(axis=-1)[:, pair]
     labels = [cohort.arm_labels[arm] for arm in pair]
     given = np.array([division.members.T & (cohort.arm == arm) for arm in pair])
-    compared = given.any(axis=2).all(axis=0)
+    compared = given.any(axis=2).all(axis=0) & np.isfinite(points[:, pair]).all(axis=(1, 2, 3))
     sizes = given.sum(axis=(0, 2))
     events = (given & cohort.outcome.event).sum(axis=(0, 2))
     for index, scale in enumerate(cohort.outcome.kind.curve_scales):
         effects = draws[:, a, index] - draws[:, b, index]
         found = summarise_about(points[:, a, index] - points[:, b, index], effects)
         found[:, ~compared] = np.nan
-        p_value = p_interaction(found[ESTIMATE, compared], effects[compared])
+        if fit.is_corrected:
+            means = points[compared][:, pair, index]
+            p_value = p_corrected_interaction(means, effective[compared])
+        else:
+            p_value = p_interaction(effects[compared])
         for level, n, count, interval in zip(division.levels, sizes, events, found.T, strict=True):
             yield division.variable, level, *labels, scale, n, count, *interval, p_value
 
@@ -108,7 +113,7 @@ def _supported_nodes(fit: HeterogeneityFit, pair: int) -> tuple[list[Subgroup], 
     tree = fit.candidates[pair].tree
     sums = fit.node_sums[pair]
     sought = fit.effects.stage.scales.index(settings.subgroup_scale)
-    draws = sums.totals / sums.counts.clip(1)
+    draws = sums.totals / sums.weights.clip(1e-300)
     kept = supported(tree, draws[sought], settings.alpha / len(fit.candidates))
     sizes = _sizes(tree, sums.counts.mean(axis=1))
     intervals = np.moveaxis(_with_correction(fit.effects, pair, draws), 0, -1)[:, kept]

@@ -42,7 +42,7 @@ def sequential_folds(arm: Array, rng: Generator) -> Array:
     return folds
 
 
-def variation(folds: Sequence[FoldPredictions], scores: Array) -> GainEstimate:
+def variation(folds: Sequence[FoldPredictions], scores: Array, weights: Array) -> GainEstimate:
     """Estimate how much more those gain who were predicted to gain more, than the others.
 
     It is a weighted sum of AIPW scores, in which each patient counts by how far their predicted
@@ -53,6 +53,8 @@ def variation(folds: Sequence[FoldPredictions], scores: Array) -> GainEstimate:
     folds : sequence of FoldPredictions
     scores : (arms, patients) array
         The doubly robust benefits.
+    weights : (patients,) array
+        The sampling weights.
 
     Returns
     -------
@@ -61,14 +63,15 @@ def variation(folds: Sequence[FoldPredictions], scores: Array) -> GainEstimate:
     terms = []
     spread = 0.0
     for fold in folds:
-        predicted = _interaction(fold.benefits)
-        terms.append((predicted * _interaction(scores[:, fold.patients])).sum(axis=0))
-        spread += np.ptp(predicted, axis=0).sum() / 4
+        own = weights[fold.patients]
+        predicted = _interaction(fold.benefits, own)
+        terms.append(own * (predicted * _interaction(scores[:, fold.patients], own)).sum(axis=0))
+        spread += own @ np.ptp(predicted, axis=0) / 4
     together = np.concatenate(terms) / max(spread, 1e-300)
     return _with_limits(together.sum(), np.sqrt(together @ together))
 
 
-def rule_gain(folds: Sequence[FoldPredictions], scores: Array) -> GainEstimate:
+def rule_gain(folds: Sequence[FoldPredictions], scores: Array, weights: Array) -> GainEstimate:
     """Estimate the value of the rule over giving all the same arm, as a mean of AIPW scores.
 
     It is the mean of Γ_i(rule's arm) - Γ_i(best single arm) over the evaluation folds.
@@ -78,6 +81,7 @@ def rule_gain(folds: Sequence[FoldPredictions], scores: Array) -> GainEstimate:
     folds : sequence of FoldPredictions
     scores : (arms, patients) array
         The doubly robust benefits Γ.
+    weights : (patients,) array
 
     Returns
     -------
@@ -86,13 +90,16 @@ def rule_gain(folds: Sequence[FoldPredictions], scores: Array) -> GainEstimate:
     gains = np.concatenate(
         [scores[own.ruled, own.patients] - scores[own.alike, own.patients] for own in folds]
     )
-    return _with_limits(gains.mean(), gains.std(ddof=1) / np.sqrt(gains.size))
+    own = np.concatenate([weights[fold.patients] for fold in folds])
+    mean = float(np.average(gains, weights=own))
+    influences = own / own.mean() * (gains - mean)
+    return _with_limits(mean, influences.std(ddof=1) / np.sqrt(gains.size))
 
 
-def _interaction(benefits: Array) -> Array:
+def _interaction(benefits: Array, weights: Array) -> Array:
     """Take out each patient's mean and each arm's, which leaves how the effects vary."""
     rest = benefits - benefits.mean(axis=0)
-    return np.asarray(rest - rest.mean(axis=1, keepdims=True))
+    return np.asarray(rest - np.average(rest, 1, weights, keepdims=True))
 
 
 def _with_limits(estimate: float, error: float) -> GainEstimate:

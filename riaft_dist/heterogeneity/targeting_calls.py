@@ -44,8 +44,8 @@ def run_targeting(pooling: Pooling) -> Targeting:
     return Targeting(
         scale=scale,
         judged=sum(fold.patients.size for fold in folds),
-        variation=Gain(**variation(folds, scores)._asdict()),
-        rule_gain=Gain(**rule_gain(folds, scores)._asdict()),
+        variation=Gain(**variation(folds, scores, stage.cohort.weights)._asdict()),
+        rule_gain=Gain(**rule_gain(folds, scores, stage.cohort.weights)._asdict()),
         rule=final["rule"],
         alike=stage.cohort.arm_labels[final["lesson"]["alike"]],
     )
@@ -77,13 +77,14 @@ class TargetingFitter(Fitter):
         training = self.folds < fold
         evaluated = self.folds == fold
         benefits = self._benefits(fold, np.flatnonzero(training))
-        leaves = learn_rule(cohort, benefits, training)
+        weighted = benefits * cohort.weights / cohort.weights.mean()
+        leaves = learn_rule(cohort, weighted, training)
         ruled = np.select([leaf.inside for leaf in leaves], [leaf.arm for leaf in leaves])
         predictions = {
             "patients": np.flatnonzero(evaluated).tolist(),
             "benefits": benefits[:, evaluated].tolist(),
             "ruled": ruled[evaluated].tolist(),
-            "alike": int(benefits[:, training].sum(axis=1).argmax()),
+            "alike": int(weighted[:, training].sum(axis=1).argmax()),
         }
         rule = [
             {"rule": leaf.rule, "n": int(leaf.inside.sum()), "arm": cohort.arm_labels[leaf.arm]}

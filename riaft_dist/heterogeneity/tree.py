@@ -126,7 +126,8 @@ def shortest_between(low: float, high: float) -> float:
 
 
 class NodeSums(NamedTuple):
-    totals: Array  # (scales, nodes, draws): effects, summed over the node's patients
+    totals: Array  # (scales, nodes, draws): weighted effects, summed over the node's patients
+    weights: Array  # (nodes, draws)
     counts: Array  # (nodes, draws)
 
 
@@ -135,6 +136,7 @@ def node_sums(
     pairs: Sequence[Pair],
     members: Sequence[Sequence[Array]],
     n_draws: Sequence[int],
+    weights: Array,
 ) -> list[NodeSums]:
     """Sum each pair's effects over the patients in each node of its tree.
 
@@ -147,6 +149,8 @@ def node_sums(
         By pair, then by imputation.
     n_draws : sequence of int
         How many of the draws belong to each imputation, in turn.
+    weights : (patients,) array
+        The sampling weights.
 
     Returns
     -------
@@ -156,9 +160,13 @@ def node_sums(
     sums = []
     for (treatment, reference), inside in zip(pairs, members, strict=True):
         effects = np.split(outcomes[treatment] - outcomes[reference], np.cumsum(n_draws)[:-1], -1)
-        totals = [nodes @ effect for nodes, effect in zip(inside, effects, strict=True)]
-        counts = np.repeat(np.sum(inside, axis=2).T, n_draws, axis=1)
-        sums.append(NodeSums(np.concatenate(totals, axis=-1), counts))
+        totals = [
+            (nodes * weights).astype(effect.dtype) @ effect
+            for nodes, effect in zip(inside, effects, strict=True)
+        ]
+        sizes = (np.array(inside) @ own for own in (weights, np.ones(weights.size)))
+        by_draw = (np.repeat(own.T, n_draws, axis=1) for own in sizes)
+        sums.append(NodeSums(np.concatenate(totals, axis=-1), *by_draw))
     return sums
 
 

@@ -1,7 +1,8 @@
 """The work of one core: imputations, and the chains that are fitted to them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from importlib import import_module
 from typing import Generic, TypeVar
 
@@ -14,7 +15,7 @@ from riaft_dist.model.kernels import load_kernels, new_chain
 from riaft_dist.model.posterior import Sample, Traces
 from riaft_dist.model.stage import DataSet, ModelStage, Stage
 from riaft_dist.planning.cost import cpu_seconds
-from riaft_dist.sampler.augmentation import CauseChain, augmented_posterior
+from riaft_dist.sampler.augmentation import CauseChain, WeightedCauseChain, augmented_posterior
 from riaft_dist.sampler.chain import Chain
 from riaft_dist.sampler.draws import Draws, Schedule, by_cause, pooled_schedule, take_draws
 from riaft_dist.sampler.evaluation import mean_of_forests
@@ -84,8 +85,11 @@ class Fitter(Imputer[ModelStage]):
             With those of every cause.
         """
         outcome = outcome or self.stage.outcome.among(data.rows)
+        new_cause: Callable[..., CauseChain] = CauseChain
+        if self.stage.cohort.is_weighted:
+            new_cause = partial(WeightedCauseChain, copies=self.stage.copies[data.rows], rng=rng)
         causes = [
-            CauseChain(chain, self.stage.rules, data.codes, own)
+            new_cause(chain, self.stage.rules, data.codes, own)
             for chain, own in zip(self._chains_for(data), outcome.by_cause(), strict=True)
         ]
         with self.timings.measure("chains"):
@@ -96,13 +100,15 @@ class Fitter(Imputer[ModelStage]):
         data = self.data_set(number, filled)
         return [self._sample(data, chain) for chain in chains]
 
-    def mean_outcomes(self, data: DataSet, draws: Draws) -> Array:
-        """Average each arm's outcomes over the cohort, by the g-formula without a correction.
+    def mean_outcomes(self, data: DataSet, draws: Draws, members: Array) -> Array:
+        """Average each arm's outcomes over a population, by the g-formula without a correction.
 
         Parameters
         ----------
         data : DataSet
         draws : Draws
+        members : (patients,) array
+            Each patient's weight in the average.
 
         Returns
         -------
@@ -115,8 +121,8 @@ class Fitter(Imputer[ModelStage]):
         for block in stage.blocks:
             codes = data.cohort_codes[:, block]
             by_arm = distributions_at(stage.form, draws, codes, cohort.cluster[block])
-            sums += [own.on_scales(stage.horizon).sum(axis=1, dtype=float) for own in by_arm]
-        return sums / cohort.size
+            sums += [members[block] @ own.on_scales(stage.horizon) for own in by_arm]
+        return sums / members.sum()
 
     def _sample(self, data: DataSet, chain: int) -> Sample:
         """Run one chain, and keep more draws for its traces than for the pooled posterior."""
@@ -140,10 +146,12 @@ class Fitter(Imputer[ModelStage]):
         cohort = self.stage.cohort
         form = self.stage.form
         if not stage.kind.has_log_time:
-            means = self.mean_outcomes(data, draws)
+            means = self.mean_outcomes(data, draws, cohort.weights)
             return means[:, 0], means[:, EVENT_FREE]
         log_time, survival = np.zeros((2, form.n_arms, draws.size))
-        if not (form.basis or form.slopes):  # the forests alone give the contrasts
+        if not (
+            form.basis or form.slopes or cohort.is_weighted
+        ):  # the forests alone give the contrasts
             codes = data.cohort_codes.copy()
             for arm in range(form.n_arms):
                 codes[-1] = arm
@@ -152,9 +160,10 @@ class Fitter(Imputer[ModelStage]):
         for block in stage.blocks:
             codes = data.cohort_codes[:, block]
             by_arm = cause_distributions_at(form, draws, codes, cohort.cluster[block])
-            log_time += [own.log_time().sum(axis=0, dtype=float) for own in by_arm]
-            survival += [own.survival(stage.horizon).sum(axis=0, dtype=float) for own in by_arm]
-        return log_time / cohort.size, survival / cohort.size
+            weights = cohort.weights[block]
+            log_time += [weights @ own.log_time() for own in by_arm]
+            survival += [weights @ own.survival(stage.horizon) for own in by_arm]
+        return log_time / cohort.weights.sum(), survival / cohort.weights.sum()
 
     def _chains_for(self, data: DataSet) -> list[Chain]:
         if self._chains is None or self._chains[0] is not data:

@@ -35,7 +35,7 @@ class PooledDraws:
         self.draws = draws
         self.timings = Timings()
         self._first_missing = np.concatenate([[0], np.cumsum(stage.missing.sum(axis=1))])
-        self._filled = [codes[codes.size - self._first_missing[-1] :] for codes in filled]
+        self.filled = [codes[codes.size - self._first_missing[-1] :] for codes in filled]
         self._kept: dict[Callable[..., Any], tuple[tuple[Any, ...], Any]] = {}
 
     @property
@@ -48,7 +48,7 @@ class PooledDraws:
         start, stop, _ = patients.indices(self.stage.cohort.size)
         codes = self.stage.observed_codes[:, patients].copy()
         own = slice(self._first_missing[start], self._first_missing[stop])
-        codes.T[self.stage.missing[patients]] = self._filled[imputation][own]
+        codes.T[self.stage.missing[patients]] = self.filled[imputation][own]
         return codes
 
     def first_codes(self, most: int) -> list[Array]:

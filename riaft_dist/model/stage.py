@@ -12,10 +12,14 @@ from riaft_dist.base.streams import Purpose, resample, stream
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.imputation import impute
+from riaft_dist.data.indicators import with_indicators
+from riaft_dist.model.pseudo_population import expected_copies
+from riaft_dist.model.regression import Columns, covariate_columns
 from riaft_dist.model.summaries import Pair, arm_pairs
 from riaft_dist.planning.plan import Fits, Plan
+from riaft_dist.sampler.augmentation import replicated
 from riaft_dist.sampler.draws import of_causes
-from riaft_dist.sampler.flexible.basis import make_basis
+from riaft_dist.sampler.flexible.basis import Basis, make_basis
 from riaft_dist.sampler.flexible.time_transformation import (
     make_time_transformation,
 )
@@ -128,7 +132,9 @@ class Stage(ABC):
             return np.empty(0, np.uint16)
         _, rows, training = self.layout(number)
         rng = stream(self.plan.settings.seed, Purpose.IMPUTE, self.purpose, number)
-        values = impute(self.cohort, rows, training, self.imputer_sees_outcome, rng)
+        measured = self.cohort.keeping(self.cohort.measured)
+        values = impute(measured, rows, training, self.imputer_sees_outcome, rng)
+        values = np.hstack([values, self.cohort.values[rows, len(measured.names) :]])
         return self.rules.encode(self._predictors(values, rows)).T[self.missing[rows]]
 
     def data_set(self, number: int, filled: Array) -> DataSet:
@@ -162,6 +168,13 @@ class ModelStage(Stage):
     purpose = Purpose.EFFECTS_CHAIN
     imputer_sees_outcome = True
 
+    @classmethod
+    def of(cls, plan: Plan, fits: Fits, cohort: Cohort) -> Self:
+        """Make the stage, whose cohort has any missingness indicators among its covariates."""
+        if plan.settings.missing_data == "indicator":
+            cohort = with_indicators(cohort)
+        return super().of(plan, fits, cohort)
+
     @cached_property
     def outcome(self) -> Outcome:
         return self.cohort.outcome.for_effects(self.origin, self.is_flexible)
@@ -179,18 +192,40 @@ class ModelStage(Stage):
         return self.plan.settings.model != "plain"
 
     @cached_property
+    def basis(self) -> Basis:
+        """The covariates' terms, for the flexible model and for the models of the weights."""
+        counts = list(map(self._counts, range(self.rules.kinds.size)))
+        return make_basis(counts, list(self.rules.kinds == ORDERED), self.prior.centre)
+
+    def columns(self, codes: Array) -> Columns:
+        """Give the terms by which regressions predict the arm, the censoring and the like."""
+        return covariate_columns(self.basis, codes)
+
+    @cached_property
+    def copies(self) -> Array:
+        """Each patient's mean number of rows in a fit to a weighted sample."""
+        return expected_copies(self.cohort, self.columns(self.observed_codes))
+
+    @cached_property
+    def representative_rows(self) -> Array:
+        """Patients who stand for the population, some perhaps several times. Unweighted, all."""
+        if not self.cohort.is_weighted:
+            return np.arange(self.cohort.size)
+        weights = self.cohort.weights
+        rng = stream(self.plan.settings.seed, Purpose.POPULATION)
+        return replicated(2 * weights / weights.mean(), self.cohort.cluster, rng)
+
+    @cached_property
     def form(self) -> ModelForm:
         """The model's rules and bases, for each cause's hazard."""
         plain = ModelForm(self.rules, len(self.cohort.arm_labels), slopes=self._slope_basis())
         if not self.is_flexible:
             return of_causes([plain] * len(self.priors))
-        counts = list(map(self._counts, range(self.rules.kinds.size)))
-        basis = make_basis(counts, list(self.rules.kinds == ORDERED), self.prior.centre)
         steps = self.cohort.outcome.step_times()
         rough = self.cohort.outcome.for_priors(self.outcome)
         forms = [
             plain._replace(
-                basis=basis._replace(centre=prior.centre),
+                basis=self.basis._replace(centre=prior.centre),
                 transformation=make_time_transformation(outcome)._replace(visits=steps),
             )
             for prior, outcome in zip(self.priors, rough, strict=True)

@@ -10,10 +10,11 @@ from riaft_dist.base.text import TEXT
 from riaft_dist.comparators.classical import ClassicalEstimates
 from riaft_dist.confounding.tipping import SensitivityFit, mixing_of_refits, tipping_records
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.effects.balance import Overlap
+from riaft_dist.effects.balance import common_support
 from riaft_dist.effects.calibration import at_risk_until, curves_by_arm, time_grid
 from riaft_dist.effects.diagnostics import diagnose
 from riaft_dist.effects.estimates import EffectsFit
+from riaft_dist.effects.missing_data import MissingDataFit, check_ways
 from riaft_dist.effects.tables import cause_rates, posterior_means
 from riaft_dist.heterogeneity.records import Targeting
 from riaft_dist.heterogeneity.tables import HeterogeneityFit, subgroup_records
@@ -36,7 +37,7 @@ class Fitted:
     selection: SelectionFit | None = None
     dependence: DependenceFit | None = None
     effects: EffectsFit | None = None
-    overlap: Overlap | None = None
+    missing_data: MissingDataFit | None = None
     copula: Copula | None = None
     classical: ClassicalEstimates | None = None
     heterogeneity: HeterogeneityFit | None = None
@@ -87,7 +88,7 @@ def assemble(
 def _add_effects(findings: Findings, fitted: Fitted) -> None:
     summary = findings.summary
     details = findings.details
-    assert fitted.effects and fitted.heterogeneity and fitted.overlap and fitted.copula
+    assert fitted.effects and fitted.heterogeneity and fitted.copula
     fit = fitted.effects
     cohort = fitted.effects.stage.cohort
     summary.subgroups = subgroup_records(fitted.heterogeneity)
@@ -97,15 +98,18 @@ def _add_effects(findings: Findings, fitted: Fitted) -> None:
     if fitted.heterogeneity.slopes:
         summary.slopes = [slope for slope, _ in fitted.heterogeneity.slopes]
     details.fitted = fit.expected_curves[0]
-    details.overlap = fitted.overlap
+    details.overlap = common_support(fit.weighting.scores, cohort.arm)
     details.at_risk = at_risk_until(cohort, summary.settings.horizon or 0, fit.stage.origin)
     if details.incidences:
         details.fitted_incidences = fit.expected_curves[1:]
         summary.cause_rates = cause_rates(fit)
     assert details.kaplan_meier
-    diagnostics = diagnose(fit, fitted.overlap, [details.kaplan_meier, *details.incidences])
+    diagnostics = diagnose(fit, details.overlap, [details.kaplan_meier, *details.incidences])
+    if fitted.missing_data and summary.missing:
+        diagnostics.missing_data = check_ways(fitted.missing_data, diagnostics.warnings)
     if fitted.sensitivity:
         diagnostics.refits = mixing_of_refits(fitted.sensitivity, diagnostics.warnings)
     summary.diagnostics = diagnostics
-    summary.warnings += diagnostics.warnings
+    assert fitted.classical
+    summary.warnings += [*fitted.classical.reasons, *diagnostics.warnings]
     findings.model = saved_model(fit.posterior, fitted.copula, summary.subgroups)

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from riaft_dist.base.errors import InputError
-from riaft_dist.base.settings import Settings
-from riaft_dist.confounding.planning import sensitivity_work
+from riaft_dist.base.settings import Settings, usual_missing_data
+from riaft_dist.confounding.planning import check_sensitivity, sensitivity_work
 from riaft_dist.confounding.scenarios import read_scenarios
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.effects.planning import effects_choices, effects_fits, effects_work
@@ -31,6 +31,7 @@ from riaft_dist.planning.time_frame import (
     choose_landmark,
 )
 from riaft_dist.prediction.planning import validation_choices, validation_work
+from riaft_dist.sampler.flexible.basis import column_limit
 from riaft_dist.sampler.state import MANY_ROWS
 from riaft_dist.selection.planning import (
     check_selection,
@@ -69,6 +70,7 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
             check_targeting(filled["model"], cohort)
     else:
         filled |= _without_effects(settings, cohort, warnings)
+    filled["missing_data"] = _missing_data(command, settings, cohort, filled["model"])
     read_scenarios(settings.confounding, cohort.arm_labels, warnings)
     settings = settings.model_copy(update=filled)
 
@@ -84,9 +86,21 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
             "--keep is for a selection, and this run makes none: its model has every covariate. "
             "Leave it out."
         )
-    refits = command == "sensitivity"
+    if refits := command == "sensitivity":
+        check_sensitivity(settings, cohort)
     many_rows = cohort.size >= MANY_ROWS
-    return Plan(settings, imputations, selection, effects, refits, sparing, many_rows)
+    large = max(cohort.n_levels, default=0) - 1 > column_limit(len(cohort.names) + 1)
+    return Plan(
+        settings,
+        imputations,
+        selection,
+        effects,
+        refits,
+        sparing,
+        many_rows,
+        large,
+        cohort.incomplete,
+    )
 
 
 def work_of(plan: Plan, cohort: Cohort) -> list[Workload]:
@@ -115,6 +129,18 @@ def _outcome_choices(settings: Settings) -> dict[str, Any]:
         return {"subgroup_scale": kind.scales[0]}
     kind.check_scale("subgroup_scale", settings.subgroup_scale)
     return {}
+
+
+def _missing_data(command: Command, settings: Settings, cohort: Cohort, model: str) -> str:
+    """Choose how missing covariates are handled. Where none is missing, two ways are one."""
+    if settings.missing_data == "indicator" and command not in WITH_EFFECTS:
+        raise InputError(
+            "--missing-data indicator adjusts effects, and this run estimates none. A selection "
+            "tests each variable in the patients who have it. Leave the option out."
+        )
+    if settings.missing_data == "complete" or (settings.missing_data and cohort.incomplete):
+        return settings.missing_data
+    return usual_missing_data(model)
 
 
 def _without_effects(settings: Settings, cohort: Cohort, warnings: list[str]) -> dict[str, Any]:

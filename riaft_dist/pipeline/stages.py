@@ -6,11 +6,12 @@ from riaft_dist.base.timing import Timings
 from riaft_dist.comparators.classical import classical_estimates
 from riaft_dist.confounding.calls import run_sensitivity
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.effects.calls import overlap, run_effects
+from riaft_dist.effects.calls import run_effects
+from riaft_dist.effects.missing_data import compared_ways, comparison_steps
 from riaft_dist.executors.calls import Handle
 from riaft_dist.executors.context import Context
 from riaft_dist.heterogeneity.calls import run_heterogeneity, search_steps
-from riaft_dist.heterogeneity.planned import divisions_of, populations_in
+from riaft_dist.heterogeneity.planned import divisions_of, subgroups_in
 from riaft_dist.heterogeneity.targeting_calls import run_targeting
 from riaft_dist.model.pooling import Pooling, Step, Steps
 from riaft_dist.model.stage import ModelStage
@@ -62,13 +63,14 @@ def _run_effects(context: Context, plan: Plan, cohort: Cohort, fitted: Fitted) -
     """Add the effects to `fitted`, with all that other subjects make of their draws."""
 
     def beside(stage: ModelStage, effects: Handle) -> Steps:
-        others = {"overlap": overlap, "copula": copula_step, "Cox": classical_estimates}
-        return search_steps(stage, effects) | {name: Step(own) for name, own in others.items()}
+        others = {"copula": copula_step, "Cox": classical_estimates}
+        steps = search_steps(stage, effects) | comparison_steps(stage)
+        return steps | {name: Step(own) for name, own in others.items()}
 
     divisions = divisions_of(cohort, plan.settings)
-    run = run_effects(context, plan, cohort, populations_in(divisions), beside)
+    run = run_effects(context, plan, cohort, subgroups_in(divisions), beside)
     fitted.effects = run.fit
-    fitted.overlap = run.beside["overlap"]
+    fitted.missing_data = compared_ways(run.fit, run.beside)
     fitted.copula = run.beside["copula"]
     fitted.classical = run.beside["Cox"]
     fitted.heterogeneity = run_heterogeneity(run, divisions)

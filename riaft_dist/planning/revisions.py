@@ -19,8 +19,11 @@ REVISIONS = {
     SCORE_TEST: 2,  # the second default was the forest's contribution
     "predictive path": 1,
     "pooling": 1,
+    "correction": 2,  # the second release had two, and two models of the propensity
+    "large categories": 2,  # the second release gave a category ten contrasts at most
+    "missingness indicators": 2,
     "targeting": 1,
-    "sensitivity": 1,
+    "sensitivity": 2,
     "validation": 2,
     "study": 2,
 }
@@ -39,11 +42,13 @@ def revisions_of(plan: Plan) -> Revisions:
     if plan.settings.folds:
         stages["validation"] = [*selecting, "validation"]
     if plan.effects:
-        stages["effects"] = ["imputation", f"{plan.settings.model} model"]
+        stages["effects"] = ["imputation", *_model(plan, str(plan.settings.model))]
         stages["pooling"] = [*stages["effects"], "pooling"]
+        if plan.settings.model == "flexible":
+            stages["pooling"].append("correction")
     elif plan.selection:
         model = "plain" if plan.settings.preset == "paper" else "flexible"
-        stages["dependence"] = ["imputation", f"{model} model"]
+        stages["dependence"] = ["imputation", *_model(plan, model)]
     if plan.settings.targeting:
         stages["targeting"] = [*stages["pooling"], "targeting"]
     if plan.sensitivity:
@@ -56,6 +61,16 @@ def revisions_of(plan: Plan) -> Revisions:
     if plan.settings.folds:
         stages["validation"].append("predictive path")
     return {stage: {name: REVISIONS[name] for name in used} for stage, used in stages.items()}
+
+
+def _model(plan: Plan, model: str) -> list[str]:
+    """List a model's methods. Those that these data do not call for cannot outdate its fits."""
+    methods = [f"{model} model"]
+    if model == "flexible" and plan.large_categories:
+        methods.append("large categories")
+    if plan.settings.missing_data == "indicator" and plan.imputes:
+        methods.append("missingness indicators")
+    return methods
 
 
 def chose_imputations(revisions: Revisions) -> bool:

@@ -20,6 +20,7 @@ class Run(Protocol):
     command: str
     settings: Settings
     fits: dict[str, Fits]
+    missing: dict[str, int]
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,12 @@ def choose_landmark(settings: Settings, cohort: Cohort, warnings: list[str]) -> 
     return landmark
 
 
+def well_followed_until(cohort: Cohort, origin: float) -> float:
+    """Give the last time since the origin at which a tenth of every arm is still followed."""
+    times = (own.time[own.time > origin] - origin for own in cohort.outcomes_by_arm())
+    return min(float(np.quantile(time, 1 - _AT_RISK, method="lower")) for time in times)
+
+
 def choose_horizon(
     settings: Settings, cohort: Cohort, landmark: float | None, warnings: list[str]
 ) -> float:
@@ -57,8 +63,7 @@ def choose_horizon(
     """
     origin, arms = landmark or 0.0, cohort.outcomes_by_arm()
     if settings.horizon is None:
-        times = (own.time[own.time > origin] - origin for own in arms)
-        latest = min(float(np.quantile(time, 1 - _AT_RISK, method="lower")) for time in times)
+        latest = well_followed_until(cohort, origin)
         unit = _unit(latest)
         length = float(f"{math.floor(latest / unit + 1e-9) * unit:.2g}")
         return round(origin + length, 10) if origin else length
@@ -76,6 +81,46 @@ def choose_horizon(
             "in the unit of the times."
         )
     return settings.horizon
+
+
+def check_times(
+    settings: Settings, cohort: Cohort, landmark: float | None, horizon: float, warnings: list[str]
+) -> None:
+    """Refuse one of --times before the landmark, and warn of times that the data say little of."""
+    origin = landmark or 0.0
+    if settings.times and settings.times[0] <= origin:
+        raise InputError(
+            f"--times has {settings.times[0]:g}, which is not after the landmark, {origin:g}. Give "
+            "them on the scale of --time."
+        )
+    last = min(outcome.last_time for outcome in cohort.outcomes_by_arm())
+    if late := [f"{time:g}" for time in settings.times if time > last and time != horizon]:
+        warnings.append(
+            f"--times has {', '.join(late)}, beyond the longest follow-up in some arm, {last:g}: "
+            "the risks there are extrapolated."
+        )
+    first = first_event_after(cohort.outcome, origin)
+    if horizon < first:
+        warnings.append(
+            f"No event had happened by the horizon, {horizon:g}: the first came at {first:g}. So "
+            "every risk is 0, and the intervals only say how large it could be. Give a later "
+            "--horizon, in the unit of the times."
+        )
+        return
+    for label, own in zip(cohort.arm_labels, cohort.outcomes_by_arm(), strict=True):
+        first = first_event_after(own, origin)
+        if early := [f"{time:g}" for time in sorted({*settings.times, horizon}) if time < first]:
+            warnings.append(
+                f"Arm {label!r} had no event by time {', '.join(early)}, so contrasts.csv gives it "
+                "no risk ratio or E-value there. Quote the difference."
+            )
+
+
+def first_event_after(outcome: Outcome, origin: float) -> float:
+    """Give the earliest time after the origin at which an event may have come."""
+    later = outcome.event & (outcome.time > origin)
+    earliest = np.where(outcome.time == outcome.zero, 0, outcome.lower_times)
+    return float(earliest[later].min(initial=np.inf))
 
 
 def check_at_risk(cohort: Cohort, landmark: float, horizon: float, warnings: list[str]) -> None:

@@ -149,7 +149,11 @@ def _conditional_probabilities(
 def copula_of(stage: ModelStage, codes: Array, step: int) -> Copula:
     """Fit the copula to every so many of one imputation's patients."""
     n_levels = stage.cohort.n_levels
-    return fit_copula(codes[:-1, ::step], stage.rules.n_codes(n_levels), list(map(bool, n_levels)))
+    return fit_copula(
+        codes[:-1, stage.representative_rows[::step]],
+        stage.rules.n_codes(n_levels),
+        list(map(bool, n_levels)),
+    )
 
 
 @timed_as("reduction")

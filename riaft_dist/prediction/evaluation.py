@@ -15,6 +15,7 @@ from riaft_dist.data.cohort import Cohort
 from riaft_dist.model.summaries import INTERVAL
 from riaft_dist.prediction.measures import MEASURES, PredictedRisks
 from riaft_dist.survival.nonparametric import observed_at
+from riaft_dist.survival.sampling import weighted_quantiles
 
 FEWEST_EVENTS = 10  # by the horizon, for a cluster to have measures of its own
 _GROUPS = 50
@@ -72,19 +73,21 @@ def _rows(
 def _calibration(risks: PredictedRisks) -> pd.DataFrame:
     """Compare predicted and observed risk, in bins of equally many patients."""
     count = int(np.clip(risks.had_event.sum() // _EVENTS_PER_BIN, 2, _MOST_BINS))
-    bins = np.quantile(risks.risk, np.arange(1, count) / count).searchsorted(risks.risk)
+    edges = weighted_quantiles(risks.risk, risks.outcome.weights, np.arange(1, count) / count)
+    bins = edges.searchsorted(risks.risk)
     rows = []
     for own in (risks.among(bins == k) for k in np.unique(bins)):
         free, lower, upper = observed_at(own.outcome, own.horizon)["survival"].interval
         rows.append(
-            (own.risk.size, own.had_event.sum(), own.risk.mean(), 1 - free, 1 - upper, 1 - lower)
+            (own.risk.size, own.had_event.sum(), own.expected, 1 - free, 1 - upper, 1 - lower)
         )
     return pd.DataFrame(rows, columns=["n", "events", "predicted", *INTERVAL])
 
 
 def _net_benefit(risks: PredictedRisks, groups: Array) -> pd.DataFrame:
     """Tabulate the decision curve, over the risks that many patients are given."""
-    highest = min(max(float(np.quantile(risks.risk, 0.98)), 2 * risks.observed), 0.95)
+    (high,) = weighted_quantiles(risks.risk, risks.outcome.weights, [0.98])
+    highest = min(max(float(high), 2 * risks.observed), 0.95)
     step = next(step for step in (0.0001, 0.001, 0.005, 0.01, 0.02) if highest / step <= 50)
     thresholds = np.arange(step, highest + step / 2, step).round(4)
     found = with_limits(lambda kept: risks.among(kept).net_benefits(thresholds), groups)

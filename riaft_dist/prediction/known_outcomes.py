@@ -8,13 +8,13 @@ from riaft_dist.base.errors import InputError, counted, flag, listing
 from riaft_dist.base.settings import Settings
 from riaft_dist.base.types import Array
 from riaft_dist.data.parsing.cells import Cells
-from riaft_dist.data.parsing.columns import Column, as_labels
+from riaft_dist.data.parsing.columns import Column, as_labels, places_among
 from riaft_dist.data.preparation import Prepared, prepare_cohort
 from riaft_dist.data.reading.source import Source
 from riaft_dist.data.table import find_name
 from riaft_dist.prediction.forecaster import Forecaster
 from riaft_dist.prediction.model import Model
-from riaft_dist.prediction.new_patients import NewPatients, patients_in, places_among
+from riaft_dist.prediction.new_patients import NewPatients, patients_in
 from riaft_dist.survival.scales import EVENT_FREE
 
 _UNKNOWN_CLUSTER = "(missing)"

@@ -1,4 +1,7 @@
-"""Discrimination, calibration and net benefit of predicted risks of the event by a horizon."""
+"""Discrimination, calibration and net benefit of predicted risks of the event by a horizon.
+
+In a weighted sample, every measure is the population's.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -68,7 +71,8 @@ def _known(outcome: Outcome, times: Array, censoring: Outcome) -> tuple[Array, A
     free = ~had & (time >= times)
     by_event = uncensored_share(censoring, outcome.time).clip(_EDGE)[:, None]
     by_time = uncensored_share(censoring, times).clip(_EDGE)
-    return had / by_event, free / by_time
+    weights = (outcome.weights / outcome.weights.mean())[:, None]
+    return weights * had / by_event, weights * free / by_time
 
 
 def observed_risks(outcome: Outcome, horizon: float, group: Array, count: int) -> Array:
@@ -119,6 +123,11 @@ class PredictedRisks:
         one_group = np.zeros(self.risk.size, int)
         return float(observed_risks(self.outcome, self.horizon, one_group, 1)[0])
 
+    @property
+    def expected(self) -> float:
+        """The mean predicted risk."""
+        return float(np.average(self.risk, weights=self.outcome.weights))
+
     def measures(self, threshold: float) -> Array:
         """Compute `MEASURES`, with NaN where these patients do not define one."""
         if not self.had_event.any() or self.outcome.last_time < self.horizon:
@@ -135,7 +144,7 @@ class PredictedRisks:
             "brier": brier,
             "brier_skill": 1 - brier / without_model if without_model > 1e-12 else np.nan,
             "calibration_slope": _or_nan(self._slope),
-            "observed_over_expected": self.observed / max(self.risk.mean(), _EDGE),
+            "observed_over_expected": self.observed / max(self.expected, _EDGE),
             "net_benefit": self.net_benefits(np.array([threshold]))[0, 0],
         }
         return np.array([found[name] for name in MEASURES])
@@ -167,7 +176,8 @@ class PredictedRisks:
         """
         passed = thresholds.searchsorted(self.risk, "right")
         risks = observed_risks(self.outcome, self.horizon, passed, thresholds.size + 1)
-        treated = 1 - np.bincount(passed, minlength=risks.size).cumsum()[:-1] / passed.size
+        weights = self.outcome.weights
+        treated = 1 - np.bincount(passed, weights, risks.size).cumsum()[:-1] / weights.sum()
         odds = thresholds / (1 - thresholds).clip(_EDGE)
         by_model, for_all = (risk - (1 - risk) * odds for risk in (risks[1:], risks[0]))
         return np.array([treated * by_model, for_all])

@@ -42,6 +42,12 @@ class ModelHeader(Record):
     as_written: list[str] = Field(default_factory=list)
     id: str | None = None  # the column's name
     cluster_sizes: list[int] = Field(default_factory=list)
+    indicators: dict[str, list[str]] = Field(default_factory=dict)  # as in `Cohort`
+
+    @property
+    def measured(self) -> list[Covariate]:
+        """The covariates that new patients need a column for."""
+        return [covariate for covariate in self.covariates if covariate.name not in self.indicators]
 
     @property
     def n_levels(self) -> list[int]:
@@ -92,8 +98,10 @@ def saved_model(posterior: Posterior, copula: Copula, subgroups: list[PairSubgro
         missing=list(settings.missing),
         as_written=list(settings.as_written),
         id=settings.id,
-        cluster_sizes=cohort.cluster_sizes().tolist(),
+        cluster_sizes=cohort.cluster_sizes(posterior.stage.representative_rows).tolist(),
     )
+    if cohort.indicators:
+        header.indicators = {name: list(own) for name, own in cohort.indicators.items()}
     return Model(header, posterior.stage.form, posterior.all_draws, copula)
 
 

@@ -27,13 +27,13 @@ from riaft_dist.sampler.draws import (
     Draws,
     plain_draws,
 )
-from riaft_dist.sampler.flexible.basis import LINEAR, MAX_CODES, Basis
+from riaft_dist.sampler.flexible.basis import LEVEL, LINEAR, USUAL_CODES, Basis
 from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
 from riaft_dist.sampler.form import ModelForm, SlopeBasis
 from riaft_dist.sampler.rules import rule_layout
 from riaft_dist.sampler.state import MAX_NODES
 
-FORMAT_VERSION = 3  # a model is written in the lowest version that has all of its parts
+FORMAT_VERSION = 4  # a model is written in the lowest version that has all of its parts
 _COMPETING = "competing_"  # begins the names of the arrays of the competing events' hazard
 MODEL_FILE = "model.npz"
 _PLAIN_ARRAYS = [name for name in PLAIN_FIELDS if name != "splits"]  # splits are stored by field
@@ -66,7 +66,10 @@ def model_bytes(model: Model) -> bytes:
         arrays |= {_COMPETING + name: array for name, array in more.items()}
         extras.append("competing")
     version: dict[str, Any] = {"format_version": 1}
-    if form.transformation or form.competing or model.header.landmark is not None:
+    large_category = form.basis is not None and LEVEL in form.basis.kinds
+    if large_category or model.header.indicators:
+        version = {"format_version": 4, "parts": extras}
+    elif form.transformation or form.competing or model.header.landmark is not None:
         version = {"format_version": 3, "parts": extras}
     elif extras:
         version = {"format_version": 2, "parts": extras}
@@ -184,7 +187,8 @@ def _with_flexible_parts(model: Model, arrays: dict[str, Array]) -> Model:
     n_linear = (kinds == LINEAR).sum()
     factors = products[..., [FIRST_FACTOR, SECOND_FACTOR, GROUP]]
     sound = (
-        table.shape == (kinds.size, MAX_CODES) and first.shape == model.form.rules.first.shape,
+        table.ndim == 2 and len(table) == kinds.size and table.shape[1] >= USUAL_CODES,
+        first.shape == model.form.rules.first.shape,
         first[0] == 0 and first[-1] == kinds.size and (np.diff(first) >= 0).all(),
         terms.shape == (n_draws, n_arms + 1 if "clocks" in arrays else 2 * n_arms + 1, kinds.size),
         products.shape[::2] == (n_draws, 4) and errors.shape[::2] == (n_draws, 3),
@@ -220,7 +224,7 @@ def _with_slopes(model: Model, arrays: dict[str, Array]) -> Model:
     variables, table = (arrays[f"slope_{name}"] for name in SlopeBasis._fields)
     slopes, sds = (arrays[name] for name in SLOPE_FIELDS)
     sound = (
-        variables.size >= len(model.header.arms) and table.shape == (variables.size, MAX_CODES),
+        variables.size >= len(model.header.arms) and table.shape == (variables.size, USUAL_CODES),
         ((variables >= 0) & (variables < model.form.rules.kinds.size)).all(),
         slopes.shape == (*model.draws.intercepts.shape, variables.size),
         sds.shape == slopes.shape[::2],

@@ -1,6 +1,5 @@
 """New patients, read as the model's own were. Whatever is assumed about them adds a warning."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,13 +10,16 @@ from riaft_dist.base.errors import InputError, counted, listing, suggestion
 from riaft_dist.base.settings import FileOptions
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
+from riaft_dist.data.indicators import indicator_values
 from riaft_dist.data.parsing.cells import Cells
-from riaft_dist.data.parsing.columns import as_labels, as_numbers
+from riaft_dist.data.parsing.columns import as_numbers, places_among
 from riaft_dist.data.parsing.excluded_rows import non_empty_rows
 from riaft_dist.data.parsing.missing_values import applies_to
 from riaft_dist.data.reading.source import Source, read_table
-from riaft_dist.data.table import Table, find_name, label_key, label_of
+from riaft_dist.data.table import Table, find_name, label_of
 from riaft_dist.prediction.model import ModelHeader
+
+_LIKE_THE_UNRECORDED = " They are taken to be like the model's own patients who lacked it."
 
 
 class NewPatients(NamedTuple):
@@ -37,14 +39,14 @@ def read_patients(
 
 
 def _columns_of(header: ModelHeader) -> list[str]:
-    return [*(covariate.name for covariate in header.covariates), *filter(None, [header.cluster])]
+    return [*(covariate.name for covariate in header.measured), *filter(None, [header.cluster])]
 
 
 def patients_in(
     header: ModelHeader, table: Table, options: FileOptions, warnings: list[str]
 ) -> NewPatients:
     """Take every row of the table for a patient."""
-    covariates = header.covariates
+    covariates = header.measured
     frame = table.frame
     cells = Cells(table, _as_in_the_run(header, options, table))
     spelt = {name: find_name(name, frame.columns) or "" for name in _columns_of(header)}
@@ -62,11 +64,15 @@ def patients_in(
             warnings.append(f"{counted(rows.sum(), 'patient')} {warning}")
 
     values = np.empty((len(frame), len(covariates)))
+    empty = np.zeros(values.shape)  # NaN where a cell is, as an unseen level is not
+    informative = {name for own in header.indicators.values() for name in own}
     averaged = "predictions are averaged over plausible values, given the other covariates."
     for j, covariate in enumerate(covariates):
         name = covariate.name
         column = (cells.labels if covariate.levels else cells.numbers)(spelt[name])
-        flag(column.isna().to_numpy(), f"missing {name}", f"with no {name!r}: {averaged}")
+        empty[column.isna().to_numpy(), j] = np.nan
+        how = averaged + _LIKE_THE_UNRECORDED * (name in informative)
+        flag(np.isnan(empty[:, j]), f"missing {name}", f"with no {name!r}: {how}")
         if covariate.levels:
             values[:, j] = places_among(column, covariate.levels)
             new = column.notna().to_numpy() & np.isnan(values[:, j])
@@ -82,6 +88,8 @@ def patients_in(
                 f"with {name!r} outside the fitted range, {low:g} to {high:g}: "
                 "predicted as if at its edge. Check the unit.",
             )
+    names = [covariate.name for covariate in covariates]
+    values = np.hstack([values, indicator_values(header.indicators, names, empty)])
 
     cluster = np.full(len(frame), np.nan)
     if header.cluster:
@@ -108,15 +116,3 @@ def _as_in_the_run(header: ModelHeader, options: FileOptions, table: Table) -> F
     return options.model_copy(
         update={"missing": (*options.missing, *codes), "as_written": verbatim}
     )
-
-
-def places_among(column: pd.Series, known: Sequence[str]) -> Array:
-    """Indices into the known labels, or NaN. 1.0 finds 1, and TRUE finds True, if only one fits."""
-    codes, levels = as_labels(column)
-    exact = {label: float(place) for place, label in enumerate(known)}
-    loose: dict[str, float] = {}
-    if not set(levels) <= set(exact):
-        for label, place in exact.items():
-            loose[label_key(label)] = np.nan if label_key(label) in loose else place
-    places = [exact[a] if a in exact else loose.get(label_key(a), np.nan) for a in levels]
-    return np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)]

@@ -14,7 +14,7 @@ from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
 from riaft_dist.sampler.form import ModelForm
 from riaft_dist.sampler.rules import Rules, rule_layout
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Stored = dict[str, Any]
 
@@ -35,17 +35,21 @@ def as_stored(
 
 
 def migrated(stored: Stored) -> Stored:
-    """Bring an earlier format up to this one. Format 1 has no arm, no copula and no traces."""
+    """Bring an earlier format up to this one.
+
+    Format 2 has no large category in its basis, and 1 also has no arm, no copula and no traces.
+    """
     if stored["format_version"] > FORMAT_VERSION:
         raise InputError("This model was saved by a newer riaft-dist. Upgrade to load it.")
-    if stored["format_version"] == FORMAT_VERSION:
-        return stored
+    current = {"format_version": FORMAT_VERSION}
+    if stored["format_version"] > 1:
+        return stored | current
     cutpoints = [*stored["rules"]["cutpoints"], np.empty(0)]
     rules = rule_layout(cutpoints, [*map(len, stored["levels"]), 1])
     draws = plain_draws(**stored["draws"])
     absent = dict.fromkeys(["basis", "dial", "copula", "traces"])
-    changed = {"format_version": 2, "rules": rules._asdict(), "draws": draws._asdict(), "seed": 0}
-    return stored | absent | changed
+    changed = {"rules": rules._asdict(), "draws": draws._asdict(), "seed": 0}
+    return stored | absent | changed | current
 
 
 def forecaster_of(stored: Stored) -> Forecaster:

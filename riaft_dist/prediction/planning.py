@@ -43,6 +43,11 @@ def validation_choices(
             f"are {len(cohort.cluster_labels)}. Name them in --cluster, or give fewer --folds."
         )
     if command == "validate" and settings.comparators is not None:
+        if cohort.is_weighted:
+            raise InputError(
+                "--comparators does not go with --weights: those methods are fitted to the rows as "
+                "they are, and would not be the population's. Leave it out."
+            )
         filled["comparators"] = choose("comparators", settings.comparators, PAPER_PI)
     return filled
 

@@ -9,7 +9,16 @@ from riaft_dist.report.drawing import as_svg, draw
 from riaft_dist.report.figures import plots_of
 from riaft_dist.report.figures.selection import MAX_VARIABLES
 from riaft_dist.report.templates import templates
-from riaft_dist.report.text import classical, cohort, confounding, effects, heterogeneity, selection
+from riaft_dist.report.text import (
+    classical,
+    cohort,
+    confounding,
+    contrasts,
+    effects,
+    heterogeneity,
+    populations,
+    selection,
+)
 from riaft_dist.report.text.formatting import interval, moment, time_name
 from riaft_dist.report.text.methods import methods, references_in
 from riaft_dist.report.text.outcome_wording import outcome_wording
@@ -60,4 +69,6 @@ def _page(findings: Findings, figures: Mapping[str, bytes]) -> str:
         classical=classical,
         heterogeneity=heterogeneity,
         confounding=confounding,
+        contrasts=contrasts,
+        populations=populations,
     )

@@ -16,7 +16,7 @@ from riaft_dist.planning.plan import Fits
 from riaft_dist.selection.dependence import Dependence
 from riaft_dist.survival.cox import ClusterUse
 
-FORMAT_VERSION = 3  # of the whole folder; docs/results.md says what each version added
+FORMAT_VERSION = 4  # of the whole folder; docs/results.md says what each version added
 
 
 class RunSummary(Record):

@@ -4,6 +4,7 @@ from typing import Any
 
 from riaft_dist.comparators import classical
 from riaft_dist.confounding import tipping
+from riaft_dist.effects import missing_data
 from riaft_dist.effects import tables as effects
 from riaft_dist.heterogeneity import tables as heterogeneity
 from riaft_dist.planning.tables import Run, Table
@@ -12,6 +13,7 @@ from riaft_dist.selection import tables as selection
 TABLES: tuple[Table[Any], ...] = (
     *selection.TABLES,
     *effects.TABLES,
+    *missing_data.TABLES,
     *classical.TABLES,
     *heterogeneity.TABLES,
     *tipping.TABLES,

@@ -1,4 +1,4 @@
-"""Data augmentation between runs of sweeps, for left truncation and competing events.
+"""Data augmentation between runs of sweeps, for left truncation, competing events and weights.
 
 A patient who entered at time L has the likelihood f(T) / S(L), and 1 / S(L) = Σ F(L)^k. So they
 stand for a geometric number of like patients whose event came before L, and who were never seen:
@@ -6,6 +6,9 @@ Turnbull's (1976) ghosts. Given those, nobody's entry is delayed.
 
 With competing events the likelihood is a product over the cause-specific hazards, so each has its
 own chain and its own ghosts. Only an interval-censored event ties the two, through its time.
+
+The kernels know no weights. A weighted sample is fitted as a pseudo-population, in which a patient
+has as many rows as their weight says. Fractions are rounded at random, anew for each run of sweeps.
 """
 
 import math
@@ -48,7 +51,18 @@ class CauseChain:
         self, distribution: CurrentDistribution, errors: Array, most: int, rng: Generator
     ) -> None:
         """Draw the ghosts and their times, and move the chain to the new rows."""
-        outcome = self.outcome
+        self._move(np.arange(self.outcome.size), distribution, errors, most, rng)
+
+    def _move(
+        self,
+        patients: Array,
+        distribution: CurrentDistribution,
+        errors: Array,
+        most: int,
+        rng: Generator,
+    ) -> None:
+        """Move the chain to these patients, who have that distribution, and to their ghosts."""
+        outcome = self.outcome.among(patients)
         late = np.flatnonzero(outcome.entries)
         counts = np.ones(outcome.size, int)
         survival = distribution.among(late).survival(np.log(outcome.entries[late]))
@@ -68,9 +82,61 @@ class CauseChain:
         entered = rows.log_time[ghost]
         errors[ghost] = distribution.among(ghost).draw_errors(entered - np.inf, entered, rng)
         self.response = make_response(rows, self.base.prior)
-        chain = self.base.on_rows(self.rules, self.codes, source)
+        chain = self.base.on_rows(self.rules, self.codes, patients[source])
         chain.take_over(self.chain, self.response, distribution, errors)
         self.chain = chain
+
+
+class WeightedCauseChain(CauseChain):
+    """One cause's chain on a pseudo-population, in which a patient has `copies` rows on average."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        rules: Rules,
+        codes: Array,
+        outcome: Outcome,
+        copies: Array,
+        rng: Generator,
+    ) -> None:
+        super().__init__(chain, rules, codes, outcome)
+        self.copies = copies
+        self._rng = rng
+        self._of_everyone = self.response
+
+    def current(self) -> tuple[CurrentDistribution, Array]:
+        """Give everyone's distribution, also of those who now have no row, and fresh errors."""
+        if self.chain is not self.base:
+            self.base.take_parameters(self.chain, self._of_everyone)
+            self.base.advance(self._of_everyone, Schedule(0, 0, 0), self._rng)
+        distribution, _ = self.base.current(self._of_everyone)
+        return distribution, _draw_errors(self.outcome, distribution, self._rng)
+
+    def augment(
+        self, distribution: CurrentDistribution, errors: Array, most: int, rng: Generator
+    ) -> None:
+        """Draw the pseudo-population, with a latent time of its own for each copy."""
+        patients = replicated(self.copies, self.outcome.event, rng)
+        distribution = distribution.among(patients)
+        errors = _draw_errors(self.outcome.among(patients), distribution, rng)
+        self._move(patients, distribution, errors, most, rng)
+
+
+def replicated(copies: Array, strata: Array, rng: Generator) -> Array:
+    """Repeat each row `copies` times, rounded up or down at random.
+
+    The rounding is systematic within the strata, so that each keeps its total.
+    """
+    order = np.lexsort([rng.random(copies.size), strata])
+    counts = np.empty(copies.size, int)
+    counts[order] = np.diff(np.floor(copies[order].cumsum() + rng.random()), prepend=0)
+    return np.repeat(np.arange(copies.size), counts)
+
+
+def _draw_errors(outcome: Outcome, distribution: CurrentDistribution, rng: Generator) -> Array:
+    """Draw each patient's error, given what is known of their time."""
+    high = np.where(outcome.event, outcome.log_time, np.inf)
+    return distribution.draw_errors(outcome.log_time - outcome.log_width, high, rng)
 
 
 def augmented_posterior(
@@ -92,7 +158,8 @@ def augmented_posterior(
     Draws
         The event's draws, with those of a second cause in `competing`.
     """
-    if outcome.entry is None and (outcome.lower is None or len(causes) == 1):
+    as_it_is = outcome.entry is None and outcome.weight is None
+    if as_it_is and (outcome.lower is None or len(causes) == 1):
         return _together([own.chain.posterior(own.response, schedule, rng) for own in causes])
     used = max(own.chain.start(own.response, schedule.burn_in, rng) for own in causes)
     for cause in causes:  # one sweep makes the residuals and latent times consistent

@@ -142,10 +142,8 @@ class Chain:
             )
         return chain
 
-    def take_over(
-        self, other: "Chain", response: Response, distribution: CurrentDistribution, errors: Array
-    ) -> None:
-        """Take another chain's parameters, and latent times that have these errors."""
+    def take_parameters(self, other: "Chain", response: Response) -> None:
+        """Take another chain's parameters. The latent times need not go with them."""
         state = self.state
         forest = other.state.forest
         state.forest.trees[:], state.forest.nodes[:] = forest.trees, forest.nodes
@@ -153,6 +151,13 @@ class Chain:
         state.intercepts[:] = other.state.intercepts
         state.variances[:] = other.state.variances
         self.slopes.values[:], self.slopes.sds[:] = other.slopes.values, other.slopes.sds
+
+    def take_over(
+        self, other: "Chain", response: Response, distribution: CurrentDistribution, errors: Array
+    ) -> None:
+        """Take another chain's parameters, and latent times that have these errors."""
+        self.take_parameters(other, response)
+        state = self.state
         beyond = errors - distribution.error_at(response.log_time + np.float64(self.prior.centre))
         state.latent.excess[: response.censored.size] = beyond[response.censored].clip(0)
         state.earlier[:] = (-beyond).clip(0, response.log_width)

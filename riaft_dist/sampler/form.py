@@ -7,7 +7,7 @@ import numpy as np
 
 from riaft_dist.base.types import Array
 from riaft_dist.sampler.draws import Draws
-from riaft_dist.sampler.flexible.basis import MAX_CODES, Basis, standard_normal_scores
+from riaft_dist.sampler.flexible.basis import USUAL_CODES, Basis, standard_normal_scores
 from riaft_dist.sampler.flexible.time_transformation import TimeTransformation
 from riaft_dist.sampler.rules import Rules
 
@@ -19,11 +19,11 @@ class SlopeBasis(NamedTuple):
     """
 
     variables: Array  # (columns,) whose code each column reads; the arm is the last variable
-    table: Array  # (columns, MAX_CODES)
+    table: Array  # (columns, USUAL_CODES)
 
     def at(self, codes: Array) -> Array:
         """Evaluate the columns at codes (variables, rows), giving (columns, rows)."""
-        return np.take_along_axis(self.table, codes[self.variables].clip(max=MAX_CODES - 1), 1)
+        return np.take_along_axis(self.table, codes[self.variables].clip(max=USUAL_CODES - 1), 1)
 
 
 def make_slope_basis(counts: Mapping[int, Array], n_levels: Mapping[int, int]) -> SlopeBasis:
@@ -33,9 +33,11 @@ def make_slope_basis(counts: Mapping[int, Array], n_levels: Mapping[int, int]) -
     which is 0 for a numeric variable.
     """
     parts = [
-        np.eye(levels, MAX_CODES)
+        np.eye(levels, USUAL_CODES)
         if (levels := n_levels[variable])
-        else standard_normal_scores(np.pad(count, (0, MAX_CODES - count.size)) / count.sum())[None]
+        else standard_normal_scores(np.pad(count, (0, USUAL_CODES - count.size)) / count.sum())[
+            None
+        ]
         for variable, count in counts.items()
     ]
     return SlopeBasis(np.repeat(list(counts), list(map(len, parts))), np.vstack(parts))

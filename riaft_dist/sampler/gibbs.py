@@ -84,16 +84,19 @@ def run_sweeps(
     design, response, prior
         The data and the prior, which are only read.
     schedule
-        The numbers of sweeps, and of draws to keep.
+        The numbers of sweeps, and of draws to keep. With none, only the residual is worked out.
     state, slopes
         The chain's state, which is updated.
     credit, draws
         Kept draws are added to each of these that is not empty.
     """
     recorded = 0
-    for sweep in range(schedule.burn_in + schedule.draws):
+    n_sweeps = schedule.burn_in + schedule.draws
+    for sweep in range(max(n_sweeps, 1)):
         if sweep % REFRESH_EVERY == 0:
             refresh_residual(design, response, state, slopes)
+        if n_sweeps == 0:
+            break
         if state.intercepts.size:
             draw_intercepts(design.cluster_starts, state, rng)
             shift_level(state, prior.leaf_variance, rng)

@@ -53,27 +53,29 @@ def fit_log_normal(outcome: Outcome) -> tuple[float, float]:
     """
     log_time = outcome.log_time
     event = outcome.event
+    weights = outcome.weights / outcome.weights.mean()
     origin = float(log_time.mean())
     unit = float(log_time.std())
     if unit < _MIN_SCALE or not event.any():
         return origin, max(unit, _MIN_SCALE)
     slopes = np.column_stack([-np.ones(log_time.size), (log_time - origin) / unit])
-    n_events = outcome.n_events
+    n_events = float(weights @ event)
 
     def log_likelihood(theta: Array) -> float:
         if not 0 < theta[1] <= unit / _MIN_SCALE:
             return -math.inf
         z = slopes @ theta
         return float(
-            n_events * math.log(theta[1]) + np.where(event, -z * z / 2, log_ndtr(-z)).sum()
+            n_events * math.log(theta[1])
+            + (weights * np.where(event, -z * z / 2, log_ndtr(-z))).sum()
         )
 
     theta = np.array([0.0, 1.0])
     for _ in range(100):
         z = slopes @ theta
         hazard = np.exp(-z * z / 2 - log_ndtr(-z)) / math.sqrt(2 * math.pi)
-        gradient = -slopes.T @ np.where(event, z, hazard) + [0, n_events / theta[1]]
-        curvature = (slopes.T * np.where(event, 1, hazard * (hazard - z))) @ slopes
+        gradient = -slopes.T @ (weights * np.where(event, z, hazard)) + [0, n_events / theta[1]]
+        curvature = (slopes.T * (weights * np.where(event, 1, hazard * (hazard - z)))) @ slopes
         step = np.linalg.solve(curvature + np.diag([0, n_events / theta[1] ** 2]), gradient)
         current = log_likelihood(theta)
         while np.abs(step).max() > 1e-9 and log_likelihood(theta + step) < current:

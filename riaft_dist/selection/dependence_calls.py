@@ -74,18 +74,15 @@ class PartialDependence:
     def _patients(self) -> Array:
         """All patients, or some that are evenly spaced in their prognosis and so stand for all."""
         cohort, draws = self.stage.cohort, thinned(self.draws[0], _DRAWS_TO_SORT)
-        if cohort.size <= PROFILE_PATIENTS:
+        if cohort.size <= PROFILE_PATIENTS and not cohort.is_weighted:
             return np.arange(cohort.size)
         survival = [
             self._outcomes(draws, self.codes[0][:, block], cohort.cluster[block])[EVENT_FREE]
             for block in self.stage.blocks
         ]
         order = np.argsort(np.concatenate(survival).mean(axis=1), kind="stable")
-        return np.sort(
-            order[
-                ((np.arange(PROFILE_PATIENTS) + 0.5) * cohort.size / PROFILE_PATIENTS).astype(int)
-            ]
-        )
+        places = (np.arange(PROFILE_PATIENTS) + 0.5) * cohort.weights.sum() / PROFILE_PATIENTS
+        return np.sort(order[cohort.weights[order].cumsum().searchsorted(places, "right")])
 
     def _outcomes(self, draws: Draws, codes: Array, cluster: Array) -> Array:
         """Compute the rows' outcomes under their own arms: (scales, rows, draws)."""

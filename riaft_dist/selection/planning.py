@@ -102,6 +102,13 @@ def check_selection(settings: Settings, cohort: Cohort, warnings: list[str]) -> 
             f"Give --permutations {needed} or more."
         )
     check_permutable(cohort, settings, warnings)
+    if cohort.is_weighted:
+        warnings.append(
+            "The selection tests the sample as it was drawn, without --weights. That answers for "
+            "the population if patients were sampled by their outcome, or by covariates. A "
+            "covariate that set the sampling fraction of cases and of others differently can be "
+            "selected for that alone: name it in --keep."
+        )
 
 
 def dependence_plan(plan: Plan, cohort: Cohort) -> tuple[Plan, Cohort]:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.data.cluster_level import cluster_level
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.model.stage import DataSet, Layout, Stage
-from riaft_dist.planning.plan import Fits
+from riaft_dist.planning.plan import Fits, Plan
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.rules import ORDERED
 from riaft_dist.selection.decoys import Decoys, make_decoys
@@ -37,6 +38,11 @@ class SelectionStage(Stage):
     """The selection fits the plain model, to the event's own hazard in the time since entry."""
 
     purpose = Purpose.SELECTION_CHAIN
+
+    @classmethod
+    def of(cls, plan: Plan, fits: Fits, cohort: Cohort) -> Self:
+        """Make the stage. Its tests are of the sample as it was drawn, whatever its weights."""
+        return super().of(plan, fits, cohort.unweighted())
 
     @classmethod
     def further_predictors(cls, cohort: Cohort) -> list[tuple[Array, int]]:

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from riaft_dist.base.errors import InputError
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
-from riaft_dist.effects.regression import Columns, linear_predictor
+from riaft_dist.model.regression import Columns, linear_predictor
 from riaft_dist.survival.outcome import Outcome
 from riaft_dist.survival.product_limit import nelson_aalen
 from riaft_dist.survival.risk_sets import CountingProcess

@@ -13,7 +13,8 @@ from riaft_dist.survival.risk_sets import CountingProcess
 
 ClusterUse = Literal["strata", "robust"]
 _RIDGE = 1e-6  # keeps the coefficient of a level without events, or of a copied column, finite
-_UNBOUNDED = 20.0  # a log hazard ratio's standard error, where an arm has no events
+_UNBOUNDED = 4.0  # a log hazard ratio's standard error, beyond which the data put no bound on it
+_LARGEST = 10.0  # log hazard ratio; the likelihood is then all but monotone
 
 
 class PartialLikelihood:
@@ -71,14 +72,17 @@ class PartialLikelihood:
         curvature = (x.T * (risk * hazard)) @ x - (means.T * counts) @ means
         return Local(float(value), gradient, curvature)
 
-    def score_residuals(self, x: Array, coefficients: Array) -> Array:
+    def score_residuals(
+        self, x: Array, coefficients: Array, by_event: Array | float = 1.0
+    ) -> Array:
         """Compute the score residuals, each row's term in the gradient: (rows, columns)."""
         _, risk, totals, means = self._risk_sets(x, coefficients)
-        jumps = self.event_weights / totals
+        jumps = self.event_weights * by_event / totals
         centres = np.column_stack([self._while_at_risk(jumps * mean) for mean in means.T])
         residuals = -risk[:, None] * (x * self._while_at_risk(jumps)[:, None] - centres)
         tied = self._over_ties(means) / np.bincount(self.tie)[self.tie, None]
-        residuals[self.events] += self.weights[self.events, None] * (x[self.events] - tied)
+        observed = self.weights[self.events] * by_event
+        residuals[self.events] += observed[:, None] * (x[self.events] - tied)
         return np.asarray(residuals)
 
     def baseline(self, linear: Array) -> Array:
@@ -141,6 +145,7 @@ class CoxFit(NamedTuple):
     coefficients: Array  # (arms,)
     covariance: Array  # (arms, arms)
     p_proportional: float  # for all arms together
+    model_covariance: Array | None = None  # the inverse information, if the other is the sandwich
 
 
 def cluster_use(cluster: Array, arm: Array) -> ClusterUse:
@@ -162,14 +167,19 @@ class ArmsModel:
     n_arms : int
     use : {"strata", "robust", None}
         Whether clusters are strata, enter the sandwich variance (Lin and Wei 1989), or are ignored.
+        Rows with unequal weights are a sample, and have the sandwich variance in any case.
     """
 
     def __init__(
         self, rows: CountingProcess, arm: Array, n_arms: int, cluster: Array, use: ClusterUse | None
     ) -> None:
+        rows = rows._replace(weight=rows.weight / rows.weight[rows.events[0]].mean())
+        self._is_sample = bool(np.ptp(rows.weight))
         self.likelihood = PartialLikelihood(rows, strata=cluster if use == "strata" else None)
         self.arms = indicators(arm, n_arms)[:, 1:]
         self.cluster = cluster[self.likelihood.order] if use == "robust" else None
+        if self._is_sample and self.cluster is None:
+            self.cluster = np.arange(arm.size)
         # As in R, the test of proportional hazards counts time as 1 - Kaplan-Meier.
         self._test_times = 1 - ProductLimit(rows.risk_sets()).survival_before(self.likelihood.times)
         self._last = np.empty(0)
@@ -203,12 +213,12 @@ class ArmsModel:
         if self.cluster is not None:
             dfbetas = self.likelihood.score_residuals(x, self._last) @ inverse[:, :count]
             by_cluster = np.array([np.bincount(self.cluster, dfbeta) for dfbeta in dfbetas.T])
-            unbounded = covariance.diagonal() > _UNBOUNDED**2
-            covariance = by_cluster @ by_cluster.T + np.diag(covariance.diagonal() * unbounded)
+            covariance = by_cluster @ by_cluster.T
         return CoxFit(
             np.pad(self._last[:count], (1, 0)),
             np.pad(covariance, (1, 0)),
             self._p_proportional(x, inverse),
+            np.pad(inverse[:count, :count], (1, 0)),
         )
 
     def _p_proportional(self, x: Array, inverse: Array) -> float:
@@ -220,6 +230,13 @@ class ArmsModel:
         variance = squared - mixed[:count] @ inverse @ mixed[:, :count]
         if np.linalg.eigvalsh(variance).min() < 100 * _RIDGE:
             return np.nan
+        if self._is_sample:
+            over_time = self.likelihood.score_residuals(x, self._last, centred)[:, :count]
+            terms = (
+                over_time
+                - self.likelihood.score_residuals(x, self._last) @ inverse @ mixed[:, :count]
+            )
+            variance = terms.T @ terms
         return float(chdtrc(count, score[:count] @ np.linalg.solve(variance, score[:count])))
 
 
@@ -244,7 +261,11 @@ def hazard_ratio(fits: Sequence[CoxFit], treatment: int, reference: int) -> list
     within = np.mean([contrast @ fit.covariance @ contrast for fit in fits])
     between = logs.var(ddof=1) * (1 + 1 / logs.size) if logs.size > 1 else 0.0
     error = np.sqrt(within + between)
-    if not 1e-6 < error < _UNBOUNDED:
+    models = (
+        fit.covariance if fit.model_covariance is None else fit.model_covariance for fit in fits
+    )
+    flattest = np.sqrt(max(contrast @ own @ contrast for own in models))
+    if not (error > 1e-6 and max(error, flattest) < _UNBOUNDED and np.abs(logs).max() < _LARGEST):
         return [np.nan] * 4
     freedom = (logs.size - 1) * (1 + within / between) ** 2 if between else np.inf
     limits = logs.mean() + np.array([0, -1, 1]) * stdtrit(freedom, 0.975) * error

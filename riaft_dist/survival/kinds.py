@@ -16,6 +16,8 @@ from riaft_dist.survival.scales import (
     LOG_TIME,
     SCALES,
     SURVIVAL,
+    TIME_FREE,
+    TIME_LOST,
 )
 
 if TYPE_CHECKING:
@@ -115,6 +117,23 @@ class OutcomeKind:
         if self.competing:
             return curves[[INCIDENCE, COMPETING_INCIDENCE]]
         return 1 - curves[[EVENT_FREE]]
+
+    def times_lost(self, curves: Array, times: Array) -> Array:
+        """Take the integral of each cause's incidence from such an array.
+
+        `times` must broadcast against one of its scales.
+        """
+        lost = times - curves[TIME_FREE]
+        if self.competing:
+            return np.array([curves[TIME_LOST], lost - curves[TIME_LOST]])
+        return np.array([lost])
+
+    def curves_from(self, incidences: Array, times_lost: Array, times: Array) -> Array:
+        """Put each cause's `incidences` and `times_lost` together as the `curve_scales`."""
+        event_free = [1 - incidences.sum(axis=0), times - times_lost.sum(axis=0)]
+        if self.competing:
+            return np.array([incidences[0], times_lost[0], incidences[1], *event_free])
+        return np.array(event_free)
 
     def step_hazards(self, curves: Array) -> Array:
         """Give each cause's cumulative hazard over each step between the curves' times.

@@ -13,6 +13,7 @@ from riaft_dist.base.types import Array
 from riaft_dist.survival.outcome import Outcome
 from riaft_dist.survival.product_limit import ProductLimit
 from riaft_dist.survival.risk_sets import RiskSets
+from riaft_dist.survival.sampling import effective_size
 from riaft_dist.survival.scales import EVENT_FREE
 
 _LIMITS = np.array([0, -1, 1]) * ndtri(0.975)
@@ -35,7 +36,7 @@ class Observed(NamedTuple):
 def observed_curves(outcome: Outcome, arm: Array, times: Array, landmark: float) -> Array:
     """Estimate survival, and under competing events each cause's incidence.
 
-    An ordinary outcome has Greenwood's limits, and the others those of `bootstrap_curves`.
+    An ordinary outcome without weights has Greenwood's limits, and others `bootstrap_curves`'s.
 
     Parameters
     ----------
@@ -52,8 +53,9 @@ def observed_curves(outcome: Outcome, arm: Array, times: Array, landmark: float)
         The estimate and its pointwise limits. They are NaN after an arm's longest follow-up.
     """
     estimator = _greenwood_curves
-    if not outcome.kind.is_ordinary:
+    if outcome.weight is not None or not outcome.kind.is_ordinary:
         estimator = bootstrap_curves
+    if not outcome.kind.is_ordinary:
         outcome = outcome.for_effects(landmark, flexible=True)
     by_arm = [outcome.among(arm == index) for index in range(arm.max() + 1)]
     found = [np.where(times > own.last_time, np.nan, estimator(own, times)) for own in by_arm]
@@ -70,8 +72,8 @@ def _greenwood_curves(outcome: Outcome, times: Array) -> Array:
 def observed_at(outcome: Outcome, horizon: float) -> dict[str, Observed]:
     """Estimate survival, RMST and any incidences at the horizon, with 95% limits.
 
-    With exact times these are product-limit estimates with Greenwood's errors. With intervals they
-    are Turnbull's, and only of the probabilities.
+    With exact times these are product-limit estimates with Greenwood's errors, or under weights
+    robust ones. With intervals they are Turnbull's, and only of the probabilities.
 
     Parameters
     ----------
@@ -87,7 +89,26 @@ def observed_at(outcome: Outcome, horizon: float) -> dict[str, Observed]:
     found = estimator(outcome, horizon)
     if horizon > outcome.last_time and found["survival"].interval[0] > 1e-12:
         return dict.fromkeys(found, Observed(np.full(3, np.nan), np.full(3, np.nan)))
-    return found
+    known = outcome.weights[outcome.ended | (outcome.time >= horizon)]
+    unseen = 1 - 0.025 ** (1 / max(effective_size(known), 1))
+    return {
+        scale: Observed._make(
+            _bounded(limits, 1 if scale in PROBABILITIES else horizon, unseen) for limits in own
+        )
+        for scale, own in found.items()
+    }
+
+
+def _bounded(limits: Array, top: float, unseen: float) -> Array:
+    """Keep an estimate and its limits in order, between 0 and `top`.
+
+    Where all patients had one outcome, a standard error is 0. The interval is then Clopper and
+    Pearson's, which allows for the share `unseen` to have had another.
+    """
+    estimate, lower, upper = limits.clip(0, top)
+    if upper - lower < 1e-9 * top:
+        lower, upper = np.clip([estimate - unseen * top, estimate + unseen * top], 0, top)
+    return np.array([estimate, min(lower, estimate), max(upper, estimate)])
 
 
 def difference(first: Observed, second: Observed) -> Array:
@@ -111,10 +132,11 @@ def difference(first: Observed, second: Observed) -> Array:
 
 def _with_exact_times(outcome: Outcome, horizon: float) -> dict[str, Observed]:
     """Estimate each scale, with Greenwood's errors. A probability's limits are on its log."""
-    estimate = ProductLimit(outcome.counting_process.risk_sets(until=horizon))
+    rows = outcome.counting_process
+    estimate = ProductLimit(rows.risk_sets(until=horizon))
 
     def total(amounts: Array) -> Array:
-        mean, error = estimate.mean_of(amounts)
+        mean, error = estimate.mean_of(amounts, None if outcome.weight is None else rows)
         return mean + _LIMITS * error
 
     left = horizon - np.where(estimate.times == outcome.zero, 0, estimate.times)
@@ -174,13 +196,18 @@ def bootstrap_curves(outcome: Outcome, times: Array) -> Array:
     """
     points = _points(outcome)
     n_causes = len(outcome.causes)
-    distinct, counts = np.unique(_patterns(outcome, points), axis=1, return_counts=True)
+    distinct, place = np.unique(_patterns(outcome, points), axis=1, return_inverse=True)
+    counts = np.bincount(place, outcome.weights)
+    scales = np.bincount(place, outcome.weights**2) / counts  # of a pattern's gamma weight
     patterns = _Patterns(*distinct)
     rng = np.random.default_rng(0)
     curves = _self_consistent_curves(patterns, counts, (n_causes, points.size), _ROUNDS)
     resampled = [
         _self_consistent_curves(
-            patterns, rng.standard_gamma(counts), (n_causes, points.size), _ROUNDS_OF_A_RESAMPLE
+            patterns,
+            rng.gamma(counts / scales, scales),
+            (n_causes, points.size),
+            _ROUNDS_OF_A_RESAMPLE,
         )
         for _ in range(_RESAMPLES if outcome.lower is None else _RESAMPLES_WITH_INTERVALS)
     ]
@@ -277,21 +304,21 @@ def curve_sums(fitted: Array, outcome: Outcome, times: Array) -> Array:
     With delayed entry the patients at risk change, so the sums are of exposures and of hazards.
     """
     if outcome.entry is not None:
-        at_risk = outcome.at_middles().counting_process.exposures(times)
+        at_risk = outcome.at_middles().counting_process.exposures(times) * outcome.weights
         return np.vstack(
             [at_risk.sum(axis=1), (at_risk * outcome.kind.step_hazards(fitted)).sum(axis=2)]
         )
-    survival = fitted[EVENT_FREE].sum(axis=1, dtype=float)
+    survival = fitted[EVENT_FREE] @ outcome.weights
     if outcome.competing is None:
         return survival
-    return np.vstack([survival, outcome.kind.incidences(fitted).sum(axis=2, dtype=float)])
+    return np.vstack([survival, outcome.kind.incidences(fitted) @ outcome.weights])
 
 
 def expected_curves(sums: Array, arm: Array, outcome: Outcome) -> Array:
     """Give survival, and then any incidences, from each arm's sums: (curves, arms, times)."""
     sums = sums.reshape(len(sums), -1, sums.shape[-1]).swapaxes(0, 1)
     if outcome.entry is None:
-        return sums / np.bincount(arm)[:, None]
+        return sums / np.bincount(arm, outcome.weights)[:, None]
     rates = sums[1:] / sums[0].clip(1e-12)
     survival = np.exp(-rates.sum(axis=0).cumsum(axis=1))
     if outcome.competing is None:

@@ -1,7 +1,7 @@
 """What happened to each patient, in the one type that carries it from the file to the sampler."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _AT_ONCE = 1e-9  # of the longest follow-up: censoring this early is uninformati
 
 @dataclass(frozen=True)
 class Outcome:
-    """Censored times. Each array is (patients,), and the last three are None unless given.
+    """Censored times. Each array is (patients,), and the last four are None unless given.
 
     Make one with `from_times` or `from_log_times`. Both forms of the time are kept, because
     converting there and back would round it.
@@ -30,6 +30,7 @@ class Outcome:
     competing: Array | None = None  # True for a competing event
     entry: Array | None = None  # when the patient came under observation
     lower: Array | None = None  # an event of either kind came after this; else it is the time
+    weight: Array | None = None  # how many patients of the population each one stands for
 
     @classmethod
     def from_times(
@@ -93,6 +94,11 @@ class Outcome:
         return np.zeros(self.size) if self.entry is None else self.entry
 
     @property
+    def weights(self) -> Array:
+        """The sampling weights, which are 1 unless the patients are a weighted sample."""
+        return np.ones(self.size) if self.weight is None else self.weight
+
+    @property
     def lower_times(self) -> Array:
         """The time after which each event came, which is its own time where that is exact."""
         return self.time if self.lower is None else self.lower
@@ -114,7 +120,7 @@ class Outcome:
     @property
     def counting_process(self) -> CountingProcess:
         """One row for each patient. An event in an interval is put at its end."""
-        return CountingProcess(self.entries, self.time, np.array(self.causes), np.ones(self.size))
+        return CountingProcess(self.entries, self.time, np.array(self.causes), self.weights)
 
     def at_risk(self, times: Array) -> Array:
         """Count the patients who have entered by each time, and whose own time is not earlier."""
@@ -142,12 +148,12 @@ class Outcome:
         for own in self.causes:
             time = np.where(own, self.time, middles)
             lower = None if self.lower is None else np.where(own, self.lower, time)
-            found.append(self.from_times(time, own, self.zero, None, self.entry, lower))
+            found.append(self._with(time, event=own, competing=None, lower=lower))
         return found
 
     def at_times(self, time: Array) -> Self:
         """Give the outcome in which these are the exact times."""
-        return self.from_times(time, self.event, self.zero, self.competing, self.entry)
+        return self._with(time, lower=None)
 
     def at_middles(self) -> Self:
         """Impute each interval-censored time by its midpoint, for what needs only a rough time."""
@@ -162,9 +168,10 @@ class Outcome:
         lower = None
         if self.lower is not None:
             lower = np.where(followed, self.lower - origin, time).clip(0)
-        return self.from_times(
+        return self._with(
             time,
-            self.event & followed,
+            event=self.event & followed,
+            zero=0.0,
             competing=None if self.competing is None else self.competing & followed,
             entry=entry * followed if entry.any() else None,
             lower=lower,
@@ -218,9 +225,15 @@ class Outcome:
         time = np.where(last_visit < 0, visits[0] / _LONG_BEFORE, visits[last_visit])
         before = np.maximum(np.append(0, visits[:-1])[last_visit], self.entries)
         lower = np.where(self.ended, before, time)
-        return self.from_times(time, self.event, self.zero, self.competing, self.entry, lower)
+        return self._with(time, lower=lower)
 
     def identifying_arrays(self) -> tuple[Array, ...]:
         """List what a fingerprint of the data must cover. Stored runs depend on this order."""
-        further = (self.competing, self.entry, self.lower)
+        further = (self.competing, self.entry, self.lower, self.weight)
         return self.time, self.event, *(part for part in further if part is not None)
+
+    def _with(self, time: Array, **changes: Any) -> Self:
+        """Give the outcome with other times, which keeps whatever else is not named."""
+        return replace(
+            self, time=time, log_time=self.from_times(time, self.event).log_time, **changes
+        )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from riaft_dist.base.types import Array
-from riaft_dist.survival.risk_sets import RiskSets
+from riaft_dist.survival.risk_sets import CountingProcess, RiskSets
 
 
 class ProductLimit:
@@ -56,24 +56,38 @@ class ProductLimit:
             errors = self.survival * np.sqrt(np.insert(terms.cumsum(axis=-1), 0, 0, axis=-1))
         return errors[..., self.times.searchsorted(times, "right")]
 
-    def mean_of(self, amounts: Array) -> tuple[float, float]:
+    def mean_of(self, amounts: Array, rows: CountingProcess | None = None) -> tuple[float, float]:
         """Estimate the mean of an amount that a patient's event brings, such as the time lost.
 
         Parameters
         ----------
         amounts : (causes, times) array
             What an event of each cause brings at each time. A patient without one has 0.
+        rows : CountingProcess, optional
+            Those of the risk sets, one for each patient, if they are a weighted sample.
 
         Returns
         -------
         estimate, standard_error : float
-            The error is by the delta method from multinomial hazards, as Greenwood's is.
+            The error is by the delta method from multinomial hazards, as Greenwood's is. With
+            `rows` it is by the infinitesimal jackknife.
         """
         before = self.survival[:-1]
         terms = before * (self.hazards * amounts).sum(axis=0)
         slopes = before * amounts - (terms.sum() - terms.cumsum()) / self._spared.clip(1e-12)
+        if rows is not None:
+            influences = self._influences(slopes / self.at_risk, rows)
+            return float(terms.sum()), float(np.linalg.norm(influences))
         spreads = (self.hazards * slopes**2).sum(axis=0) - (self.hazards * slopes).sum(axis=0) ** 2
         return float(terms.sum()), float(np.sqrt((spreads / self.at_risk).sum().clip(0)))
+
+    def _influences(self, slopes: Array, rows: CountingProcess) -> Array:
+        """Sum each row's weighted martingale residuals, times the slopes (causes, times)."""
+        expected = np.append(0, (slopes * self.hazards).sum(axis=0).cumsum())
+        first, last = (self.times.searchsorted(time, "right") for time in (rows.start, rows.stop))
+        counted = rows.events & np.isin(rows.stop, self.times)
+        observed = (counted * np.insert(slopes, 0, 0, axis=1)[:, last]).sum(axis=0)
+        return rows.weight * (observed - expected[last] + expected[first])
 
 
 def nelson_aalen(risk_sets: RiskSets, times: Array) -> Array:

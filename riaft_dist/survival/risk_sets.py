@@ -38,7 +38,7 @@ class CountingProcess(NamedTuple):
         """Which rows end in an event of any cause."""
         return np.asarray(self.events.any(axis=0))
 
-    def among(self, rows: Array) -> "CountingProcess":
+    def among(self, rows: Array | slice) -> "CountingProcess":
         return CountingProcess._make(part[..., rows] for part in self)
 
     def censoring(self) -> "CountingProcess":

@@ -30,8 +30,12 @@ def metrics_of(summary: RunSummary, files: Mapping[str, bytes]) -> dict[str, flo
     """Return the metrics by name. Estimates come first, since the run's page keeps this order."""
     metrics: dict[str, Any] = {}
     for row in _rows(files, "ate.csv"):
-        if row["estimand"] == "ate":
-            _add_interval(metrics, f"ate.{row['scale']}.{_pair(row)}", row)
+        if row["estimand"] != "att" or getattr(summary.settings, "estimand", None) == "att":
+            _add_interval(metrics, f"{row['estimand']}.{row['scale']}.{_pair(row)}", row)
+    for row in _rows(files, "contrasts.csv"):
+        if row["measure"] in ("risk_ratio", "e_value") and row["estimate"]:
+            name = f"{row['estimand']}.{row['measure']}.{_pair(row)}.at_{_safe(row['time'])}"
+            _add_interval(metrics, name, row)
     for row in _rows(files, "classical.csv"):
         if row["scale"] == "hazard_ratio" and row["estimate"]:
             _add_interval(metrics, f"{row['method']}.hazard_ratio.{_pair(row)}", row)

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from riaft_dist.effects.aipcw import event_free_shares, stepped_pseudo_outcomes, with_drawn_times
 from riaft_dist.effects.censoring import at_risk_weights
 from riaft_dist.effects.estimates import times_until
-from riaft_dist.effects.regression import Columns
+from riaft_dist.model.regression import Columns
 from riaft_dist.sampler.competing_risks import CompetingRisksDistribution
 from riaft_dist.sampler.distributions import LogNormalDistribution
 from riaft_dist.survival.outcome import Outcome

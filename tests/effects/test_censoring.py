@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from riaft_dist.effects.aipcw import weighted_pseudo_outcomes
 from riaft_dist.effects.censoring import censoring_weights
-from riaft_dist.effects.regression import Columns, linear_predictor
+from riaft_dist.model.regression import Columns, linear_predictor
 from riaft_dist.survival.outcome import Outcome
 
 TIMES = np.linspace(0.1, 2, 20)

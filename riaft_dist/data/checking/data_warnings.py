@@ -17,7 +17,10 @@ from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.checking.duplicates import IDENTIFIER
 from riaft_dist.data.checking.leakage import leakage_alerts
+from riaft_dist.data.checking.sampling import likely_weights, weights_alert
 from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.indicators import tells_arm
+from riaft_dist.data.parsing.covariates import MAX_LEVELS
 from riaft_dist.data.parsing.roles import MAX_ARMS
 from riaft_dist.data.table import label_key
 
@@ -132,7 +135,7 @@ def _implausible_values(covariate: _Covariate, analysis: Analysis) -> Iterator[s
     elif len(levels) > _MANY_LEVELS:
         yield (
             f"{name!r} has {len(levels)} labels ({listing(levels, 3)}), each taken as a category. "
-            "If it is free text or numbers with units, correct it or give --exclude."
+            "That suits diagnoses and the like. If they are numbers with units, correct them."
         )
     elif not levels:
         for code in _outlying_codes(values, distinct, whole):
@@ -143,12 +146,37 @@ def _implausible_values(covariate: _Covariate, analysis: Analysis) -> Iterator[s
             )
 
 
-def _mostly_missing(covariate: _Covariate, _analysis: Analysis) -> Iterator[str]:
+def _mostly_missing(covariate: _Covariate, analysis: Analysis) -> Iterator[str]:
     """Warn of a covariate of which more than half would be imputed."""
     if (missing := np.isnan(covariate.values).mean()) > 0.5:
+        remedy = "Consider --exclude."
+        if analysis.cohort.arm_labels:
+            remedy = (
+                "Keep it if it, or its being recorded, may have swayed the treatment; give "
+                "--exclude only if not."
+            )
         yield (
             f"{covariate.name!r} is nearly empty ({missing:.0%} missing): most of its values "
-            "would be imputed. Consider --exclude."
+            f"would be imputed. {remedy}"
+        )
+
+
+def _missing_by_arm(covariate: _Covariate, analysis: Analysis) -> Iterator[str]:
+    """Warn of a covariate that some arms lack altogether, and the others have."""
+    cohort = analysis.cohort
+    if cohort.arm_labels and tells_arm(np.isnan(covariate.values), cohort.arm):
+        yield (
+            f"{covariate.name!r} is recorded in some arms only, so the arms cannot be compared in "
+            "it. If it describes the treatment, as a dose does, leave it out with --exclude."
+        )
+
+
+def _too_many_levels(covariate: _Covariate, _analysis: Analysis) -> Iterator[str]:
+    """Warn of a category with more levels than the models tell apart."""
+    if len(covariate.levels) > MAX_LEVELS:
+        yield (
+            f"{covariate.name!r} has {len(covariate.levels):,} levels, and only about the first "
+            f"{MAX_LEVELS:,} get an effect of their own, so it is adjusted for in part. Group them."
         )
 
 
@@ -238,8 +266,12 @@ def _desirable_event(analysis: Analysis) -> Iterator[str]:
 
 
 def _leakage(analysis: Analysis) -> Iterator[str]:
-    """Alert to covariates that give away the outcome, or are a second outcome."""
-    return leakage_alerts(analysis.cohort, analysis.unused)
+    """Alert to sampling weights, and to other covariates that give away an outcome."""
+    cohort = analysis.cohort
+    weights = [] if cohort.is_weighted else likely_weights(cohort, analysis.unused)
+    if weights:
+        yield weights_alert(weights)
+    yield from leakage_alerts(cohort.keeping(set(cohort.names) - set(weights)), analysis.unused)
 
 
 def _outlying_codes(values: Array, distinct: Array, whole: bool) -> Iterator[float]:
@@ -278,7 +310,9 @@ def _lookalikes(name: str | None, levels: tuple[str, ...]) -> Iterator[str]:
 _COVARIATE_CHECKS = (
     _similar_levels,
     _implausible_values,
+    _too_many_levels,
     _mostly_missing,
+    _missing_by_arm,
     _proxy_for_entry,
     _proxy_for_arm,
 )

@@ -13,7 +13,7 @@ from pandas.api import types
 from riaft_dist.base.errors import InputError, counted, listing
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
-from riaft_dist.data.table import label_of
+from riaft_dist.data.table import label_key, label_of
 
 # "None" is not among them: in clinical tables it is usually an answer.
 MISSING_TEXT = (
@@ -196,6 +196,18 @@ def sorted_labels(codes: Array, distinct: Iterable[object], ordered: bool) -> Co
         levels = [level for _, level in sorted(zip(sizes, levels, strict=True))]
     places = np.append(pd.Index(levels).get_indexer(pd.Index(labels)), np.nan)
     return Column(places[codes], tuple(levels))
+
+
+def places_among(column: pd.Series, known: Sequence[str]) -> Array:
+    """Indices into the known labels, or NaN. 1.0 finds 1, and TRUE finds True, if only one fits."""
+    codes, levels = as_labels(column)
+    exact = {label: float(place) for place, label in enumerate(known)}
+    loose: dict[str, float] = {}
+    if not set(levels) <= set(exact):
+        for label, place in exact.items():
+            loose[label_key(label)] = np.nan if label_key(label) in loose else place
+    places = [exact[a] if a in exact else loose.get(label_key(a), np.nan) for a in levels]
+    return np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)]
 
 
 def in_days(durations: pd.Series) -> pd.Series:

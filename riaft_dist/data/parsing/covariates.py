@@ -32,7 +32,9 @@ from riaft_dist.data.parsing.dates import looks_like_dates
 from riaft_dist.data.parsing.roles import roles_of
 from riaft_dist.data.table import Table
 
-MAX_LEVELS = 100  # of a text covariate, unless the user calls it categorical
+MAX_LEVELS = 1000  # of a text covariate, unless the user calls it categorical
+_MANY_LEVELS = 100  # with more, hardly any patient may have a label that nobody else has
+_MOST_UNIQUE = 0.2  # that share of the patients
 FEW_LEVELS = 20  # so many are taken as categories, however few the rows
 MAX_CATEGORIES = np.iinfo(np.uint16).max  # even then
 _MANY_NUMBERS = 10  # different ones, which make a column numeric whatever else it holds
@@ -166,13 +168,22 @@ def as_covariate(column: pd.Series, categorical: bool) -> Column:
         return Column(_numbers_or_strays(column, distinct))
     labelled = sorted_labels(codes, cells, False)
     present = int(counts.sum())
-    if len(labelled.levels) > min(MAX_LEVELS, max(FEW_LEVELS, present // 2)):
+    if not _meant_as_categories(labelled):
         raise NoCovariate(
             f"Column {name!r} has {len(labelled.levels):,} different labels in {present:,} rows, "
             "like an identifier, a date or free text. Leave it out with --exclude, "
             "or name it in --categorical if the labels are categories."
         )
     return labelled
+
+
+def _meant_as_categories(labelled: Column) -> bool:
+    """Tell whether labels recur as diagnoses do, and not as identifiers or free text."""
+    counts = np.bincount(labelled.values[~np.isnan(labelled.values)].astype(int))
+    if counts.size <= _MANY_LEVELS:
+        return counts.size <= max(FEW_LEVELS, counts.sum() // 2)
+    recur = counts.mean() >= 3 and (counts == 1).sum() <= _MOST_UNIQUE * counts.sum()
+    return bool(counts.size <= MAX_LEVELS and recur)
 
 
 def _meant_as_numbers(distinct: pd.Series, counts: Array) -> bool:

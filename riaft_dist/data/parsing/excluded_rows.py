@@ -16,7 +16,7 @@ from riaft_dist.base.settings import Settings
 from riaft_dist.base.text import TEXT
 from riaft_dist.base.types import Array
 from riaft_dist.data.parsing.cells import Cells
-from riaft_dist.data.parsing.columns import as_labels, is_text, loose_numbers, tidy
+from riaft_dist.data.parsing.columns import Column, as_labels, is_text, loose_numbers, tidy
 from riaft_dist.data.parsing.roles import ROLES
 from riaft_dist.data.table import Log, Table, find_name, label_key, normalised
 
@@ -95,6 +95,30 @@ def usable_rows(columns: dict[str, pd.Series], non_empty: Array, log: Log) -> Ar
             f"needed. Each needs a value in {listing(c.name for c in columns.values())}."
         )
     return usable
+
+
+def complete_rows(covariates: dict[str, Column], usable: Array, log: Log) -> Array:
+    """Tell which of the usable rows have every covariate, and log the others as excluded."""
+    missing = {name: np.isnan(column.values) for name, column in covariates.items()}
+    lacking = [name for name, rows in missing.items() if rows.any()]
+    if not lacking:
+        return usable
+    complete = usable.copy()
+    complete[usable] = ~np.any(list(missing.values()), axis=0)
+    if complete.sum() < MIN_PATIENTS:
+        raise InputError(
+            f"--missing-data complete leaves {counted(complete.sum(), 'row')}, and at least "
+            f"{MIN_PATIENTS} are needed. Values are missing in {listing(lacking)}. Leave the "
+            "option out, and they are imputed."
+        )
+    count = int(usable.sum() - complete.sum())
+    log.excluded["a missing covariate"] = count
+    log.warnings.append(
+        f"{counted(count, 'row')} with no value in {listing(lacking)}: left out, by --missing-data "
+        "complete. The results are about patients with complete records, and are biased if having "
+        "one depends on the outcome. A run without that option compares the ways."
+    )
+    return complete
 
 
 def _conditions(table: Table, settings: Settings) -> dict[str, list[str]]:

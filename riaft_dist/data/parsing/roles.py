@@ -16,7 +16,7 @@ from riaft_dist.data.table import Table, find_name, label_of
 class Role(NamedTuple):
     """How the column that an option names is read."""
 
-    holds: Literal["times", "dates", "events", "labels", "identifiers"]
+    holds: Literal["times", "dates", "events", "labels", "identifiers", "weights"]
     required: bool = True  # a row without a value is excluded, since only covariates are imputed
     outcome: bool = False  # it describes the follow-up, so it differs between a patient's rows
 
@@ -31,6 +31,7 @@ ROLES = {
     "time_lower": Role("times", required=False, outcome=True),
     "cluster": Role("labels"),
     "treatment": Role("labels"),
+    "weights": Role("weights", required=False),  # one that is missing is refused instead
     "id": Role("identifiers", required=False),
 }
 MAX_ARMS = 20
@@ -83,6 +84,8 @@ def read_roles(cells: Cells, settings: Settings) -> dict[str, pd.Series]:
                 columns[role] = cells.numbers(name, essential=True)
             case "times" | "dates":  # beside --start and --end, a time may be a date too
                 columns[role] = cells.values(name, essential=True)
+            case "weights":
+                columns[role] = cells.numbers(name, essential=True)
             case "events":
                 columns[role] = cells.events(name)
             case "labels":

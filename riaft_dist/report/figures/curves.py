@@ -64,10 +64,15 @@ def _draw_steps(axes: Any, curves: Curves) -> list[Line2D]:
 
 
 def adjusted_curve_plots(findings: Findings) -> list[Plot]:
-    """Offer the figures of the whole cohort under each arm, and of the differences over time."""
+    """Offer the figures of one population under each arm, and of the differences over time."""
     if "curves" not in findings.tables or findings.details.at_risk is None:
         return []
-    return [Plot("curves", _draw_adjusted_curves), Plot("differences", _draw_differences)]
+    table = findings.tables["curves"]
+    in_one_population = table.treatment[table.reference.isna()].nunique() == len(
+        findings.summary.arms
+    )
+    curves = [Plot("curves", _draw_adjusted_curves)] if in_one_population else []
+    return [*curves, Plot("differences", _draw_differences)]
 
 
 def _draw_adjusted_curves(findings: Findings) -> Figure:

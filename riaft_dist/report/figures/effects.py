@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from riaft_dist.report import style
 from riaft_dist.report.drawing import Plot
 from riaft_dist.report.text.outcome_wording import outcome_wording
+from riaft_dist.report.text.populations import POPULATIONS
 from riaft_dist.results.findings import Findings
 
 _INDIVIDUAL_EFFECT_CAPTION = (
@@ -17,6 +18,7 @@ _INDIVIDUAL_EFFECT_CAPTION = (
     "not show that effects differ. Even an equal effect on log time changes the risk more for some "
     "patients than for others, because their risks differ to begin with."
 )
+_MARKERS = {"ate": "o", "att": "s", "ato": "D", "trimmed": "D", "target": "^"}
 _MAX_PAIRS = 19  # the first are those with the reference arm
 
 
@@ -29,19 +31,21 @@ def average_effect_plots(findings: Findings) -> list[Plot]:
 
 def _draw_average_effects(findings: Findings) -> Figure:
     ate = findings.tables["ate"]
-    figure, panels, pairs = _panels_by_scale(findings, 0.45)
+    estimands = list(ate.estimand.unique())
+    figure, panels, pairs = _panels_by_scale(findings, 0.225 * len(estimands))
+    offsets = np.linspace(-1, 1, len(estimands)) * (0.13 if len(estimands) == 2 else 0.28)
     for scale, axes in panels.items():
         marks = []
-        for estimand, offset, marker, face in (
-            ("ate", -0.13, "o", None),
-            ("att", 0.13, "s", "white"),
-        ):
+        for estimand, offset in zip(estimands, offsets, strict=True):
             table = ate[(ate.scale == scale) & (ate.estimand == estimand)]
             table, rows = table.head(len(pairs)), np.arange(len(pairs)) + offset
-            colour = style.MUTED if face else style.ACCENT
+            is_headline = estimand == findings.summary.settings.estimand
+            colour, face = (style.ACCENT, None) if is_headline else (style.MUTED, "white")
             axes.hlines(rows, table.lower, table.upper, color=colour)
-            marks += axes.plot(table.estimate, rows, marker, color=colour, mfc=face, markersize=5)
-    style.legend(figure, marks, ["all patients (ATE)", "those given the first arm (ATT)"])
+            look = {"color": colour, "mfc": face, "markersize": 5}
+            marks += axes.plot(table.estimate, rows, _MARKERS[estimand], **look)
+    acronyms = {name: f" ({name.upper()})" for name in ("ate", "att", "ato")}
+    style.legend(figure, marks, [POPULATIONS[name] + acronyms.get(name, "") for name in estimands])
     return figure
 
 

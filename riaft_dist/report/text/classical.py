@@ -16,6 +16,7 @@ from riaft_dist.report.text.formatting import (
     span,
 )
 from riaft_dist.report.text.outcome_wording import outcome_wording
+from riaft_dist.report.text.populations import POPULATIONS
 from riaft_dist.results.findings import Findings
 from riaft_dist.survival.scales import towards_event
 
@@ -26,7 +27,7 @@ def estimate_rows(pair: Comparison) -> list[list[str]]:
     """Tabulate one pair: each method, what it estimates, its estimate, and Cox's check."""
     summary, measure = pair.findings.summary, "more in 100 with the event"
     rows = [["riAFT-BART, adjusted", measure, span(pair.more_events), ""]]
-    observed = _observed(pair)
+    observed = unadjusted_difference(pair)
     text = span(observed) if _is_known(observed) else "beyond follow-up"
     rows.append([f"{pair.outcome.kind.estimator}, unadjusted", measure, text, ""])
     how = {"strata": "stratified by cluster", "robust": "errors by cluster", None: ""}
@@ -80,6 +81,10 @@ def disagreement_notes(findings: Findings) -> Iterator[str]:
         methods = set(findings.tables["classical"].method)
         if COX_ADJUSTED not in methods:
             yield "There is no adjusted Cox model: it has too many terms for these events."
+    if summary.settings.weights:
+        yield "All are weighted to the population that was sampled, with robust errors."
+    if summary.settings.estimand != "ate":
+        yield f"Only ours is in {POPULATIONS[summary.settings.estimand]}."
     yield from outcome.cox_notes
     if summary.cox_clusters == "robust":
         yield "Most clusters have one arm, so intervals that ignore the clusters are too narrow."
@@ -89,12 +94,13 @@ def _classical(pair: Comparison, scale: str) -> pd.DataFrame:
     return rows_of(pair.findings.tables["classical"], scale, pair.treatment, pair.reference)
 
 
-def _observed(pair: Comparison) -> tuple[float, float, float]:
+def unadjusted_difference(pair: Comparison) -> tuple[float, float, float]:
+    """Give how many more in 100 were seen to have the event with the treatment."""
     return scaled(100 * towards_event(pair.scale), limits_of(_classical(pair, pair.scale)))
 
 
 def _is_apart(pair: Comparison) -> bool:
-    (estimate, *_), (_, lower, upper) = _observed(pair), pair.more_events
+    (estimate, *_), (_, lower, upper) = unadjusted_difference(pair), pair.more_events
     return estimate < lower or estimate > upper
 
 

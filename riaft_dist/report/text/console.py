@@ -9,7 +9,7 @@ from riaft_dist.base.errors import alerts_in, counted
 from riaft_dist.planning.cost import Cost
 from riaft_dist.report.text.cohort import describe_cohort
 from riaft_dist.report.text.confounding import sensitivity_lines
-from riaft_dist.report.text.effects import effect_lines, leading_comparisons
+from riaft_dist.report.text.effects import effect_lines, leading_comparisons, missing_data_lines
 from riaft_dist.report.text.formatting import WIDTH, columns, wrapped
 from riaft_dist.report.text.heterogeneity import (
     interaction_sentences,
@@ -45,6 +45,8 @@ def describe_findings(findings: Findings) -> str:
                 ]
             )
         parts.append(effect_lines(findings))
+    if "missing_data" in tables:
+        parts.append(missing_data_lines(findings))
     if "selection" in tables:
         parts.append(selection_lines(findings))
     if directions := direction_sentences(findings):
@@ -59,7 +61,7 @@ def describe_findings(findings: Findings) -> str:
         sentences = (f"{term_name(term)}. {slope_sentence(term)}" for term in summary.slopes)
         parts.append(["Differences between clusters", *wrapped(sentences)])
     if "sensitivity" in tables:
-        parts.append(sensitivity_lines(tables["sensitivity"], summary))
+        parts.append(sensitivity_lines(findings))
     return "\n\n".join("\n".join(lines) for lines in parts)
 
 

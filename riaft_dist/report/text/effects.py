@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from riaft_dist.model.convergence import effects_mixed
+from riaft_dist.report.text.contrasts import measure, missing_data_rows
 from riaft_dist.report.text.formatting import (
     WIDTH,
     Limits,
     arm_name,
     change,
+    columns,
     digits_for,
     in_hundred,
     interval,
@@ -23,21 +25,18 @@ from riaft_dist.report.text.formatting import (
     span,
 )
 from riaft_dist.report.text.outcome_wording import outcome_wording
+from riaft_dist.report.text.populations import averaged_over, population_notes
 from riaft_dist.results.findings import Findings
 from riaft_dist.results.summary import AnalysisSummary
 from riaft_dist.survival.kinds import OutcomeKind
 from riaft_dist.survival.scales import towards_event
 
-POPULATION = (
-    "Averages and their intervals are for the patients who were analysed, in their own clusters, "
-    "and not for a wider population of clusters."
-)
 _REVERSAL = 0.1  # of the last difference: at so many times, chance gives smaller ones
 
 
 @dataclass
 class Comparison:
-    """One pair of arms, averaged over the whole cohort."""
+    """One pair of arms, averaged over the population of --estimand."""
 
     findings: Findings
     treatment: str
@@ -51,9 +50,14 @@ class Comparison:
         self.first = arm_name(self.treatment, self.settings)
         self.second = arm_name(self.reference, self.settings)
 
-    def effect(self, scale: str) -> Limits:
+    def effect(self, scale: str, estimand: str | None = None) -> Limits:
         ate = self.findings.tables["ate"]
-        return limits_of(rows_of(ate[ate.estimand == "ate"], scale, self.treatment, self.reference))
+        own = ate[ate.estimand == (estimand or self.settings.estimand)]
+        return limits_of(rows_of(own, scale, self.treatment, self.reference))
+
+    def measure(self, name: str) -> Limits | None:
+        """Give a measure of contrasts.csv at the horizon, if it has a value."""
+        return measure(self.findings, name, self.treatment, self.reference, self.settings.estimand)
 
     @property
     def more_events(self) -> Limits:
@@ -74,11 +78,27 @@ class Comparison:
     @property
     def absolute_effects(self) -> str:
         """Give the risks, their difference, the number needed to treat and the time gained."""
-        sentences = [self._risks(), self._needed_to_treat()]
+        sentences = [self._risks(), self._risk_ratio(), self._needed_to_treat()]
         sentences += self.outcome.further_effects(self.effect)
         if self._was_reversed:
             sentences.append("The curves cross: earlier on, the difference is the other way round.")
+        if self.settings.target:
+            more = scaled(100 * towards_event(self.scale), self.effect(self.scale, "target"))
+            difference = change(more, "fewer", "more", fewest=1)
+            sentences.append(f"In the target population, the difference in 100 is {difference}.")
         return " ".join(filter(None, sentences))
+
+    @property
+    def e_value_sentence(self) -> str:
+        """Say how strong an unmeasured confounder would have to be."""
+        if not (found := self.measure("e_value")):
+            return ""
+        estimate, least, _ = found
+        unclear = f", and of {least:.2f} to make it unclear" if least > 1 else ""
+        return (
+            f"An unmeasured confounder would need risk ratios of {estimate:.2f} with both the arm "
+            f"and the event to explain the estimate away{unclear} (the E-value)."
+        )
 
     @property
     def relative_effect(self) -> str:
@@ -101,14 +121,18 @@ class Comparison:
         if curves is None:  # a folder of format 1
             return f"Of 100 patients, {difference} would {have} it with {self.first}."
         digits = digits_for(*self.more_events[1:], fewest=1)
-        own, other = (
-            in_hundred(self.scale, limits_of(rows_of(curves, self.scale, arm, None)))[0]
-            for arm in (self.treatment, self.reference)
+        own, *_ = in_hundred(
+            self.scale, limits_of(rows_of(curves, self.scale, self.treatment, None))
         )
+        other = own - self.more_events[0]
         return (
             f"Of 100 patients, {own:.{digits}f} would {have} it with {self.first} and "
-            f"{other:.{digits}f} with {self.second}: {difference}."
+            f"{other:z.{digits}f} with {self.second}: {difference}."
         )
+
+    def _risk_ratio(self) -> str:
+        ratio = self.measure("risk_ratio")
+        return f"The risk ratio is {span(ratio, 2)}." if ratio else ""
 
     def _needed_to_treat(self) -> str:
         if not self.number_needed:
@@ -158,6 +182,7 @@ def effect_lines(findings: Findings) -> list[str]:
     lines = outcome.effects_table(summary, "Average treatment effects with 95% intervals", rows)
     lines += textwrap.wrap(extrapolation_warning(findings), WIDTH)
     lines += filter(None, [outcome.landmark_sentence])
+    lines += [textwrap.fill(note, WIDTH) for note in population_notes(summary)]
     if summary.diagnostics.weights:
         which = outcome.corrected_scales_as_subject
         lines.append(f"{which} are doubly robust; ate.csv has the model's own figures too.")
@@ -165,8 +190,17 @@ def effect_lines(findings: Findings) -> list[str]:
         lines.append(f"Times are taken as {len(visits)} visits: an event happened since the last.")
     if summary.posterior.cluster_sd is not None:
         lines += outcome.spread_lines(summary.posterior.cluster_sd, summary.posterior.sigma)
-        lines.append(textwrap.fill(POPULATION, WIDTH))
+        lines.append(textwrap.fill(averaged_over(summary), WIDTH))
     return lines
+
+
+def missing_data_lines(findings: Findings) -> list[str]:
+    """Print each treatment's difference in risk, by each way of handling missing values."""
+    rows = [["", "missing values", "patients", "more in 100 with the event"]]
+    for pair in leading_comparisons(findings):
+        own = missing_data_rows(findings, pair.treatment, pair.reference)
+        rows += [[f"{pair.treatment} vs {pair.reference}", *cells] for cells in own]
+    return ["By each way of handling missing values; the first is this run's", *columns(rows)]
 
 
 def arm_rows(findings: Findings) -> list[list[str]]:
@@ -175,7 +209,8 @@ def arm_rows(findings: Findings) -> list[list[str]]:
     scale, rows = OutcomeKind.of(summary.settings).risk_scale, []
     pairs = {pair.treatment: pair for pair in leading_comparisons(findings)}
     for arm in [str(summary.settings.reference), *pairs]:
-        risk = span(in_hundred(scale, limits_of(rows_of(curves, scale, arm, None))))
+        own = rows_of(curves, scale, arm, None)
+        risk = span(in_hundred(scale, limits_of(own))) if len(own) else ""
         against = ["reference", ""]
         if pair := pairs.get(arm):
             harm = " to harm" if (pair.more_events[0] > 0) != pair.is_good else ""
@@ -196,6 +231,12 @@ def failed_checks(summary: AnalysisSummary) -> str:
         "The corrected effects rest on few patients.": any(arm.extreme for arm in checks.weights),
         "The model's own average effects needed a large correction, so patients' own may be off.": (
             any(effect.disagree for effect in checks.agreement)
+        ),
+        "The answer depends on how missing values are handled.": any(
+            way.material for way in checks.missing_data
+        ),
+        "The target population is unlike these patients.": bool(
+            checks.target and checks.target.poor
         ),
         "With so many covariates, the model understates effects.": checks.crowding.poor,
         "The computation had not fully settled, so a longer run may move the numbers.": (

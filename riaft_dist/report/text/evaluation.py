@@ -54,6 +54,12 @@ def performance_sentences(summary: AnalysisSummary, table: pd.DataFrame) -> list
 
 
 def interval_note(summary: AnalysisSummary) -> str:
+    """Say whom the measures and their intervals are about."""
+    weighted = f"All measures are the population's, by the weights in {summary.settings.weights}. "
+    return (weighted if summary.settings.weights else "") + _of_the_intervals(summary)
+
+
+def _of_the_intervals(summary: AnalysisSummary) -> str:
     if summary.clusters >= FEWEST_CLUSTERS:
         return (
             f"The 95% intervals leave out whole clusters in turn, of {summary.clusters:,}, so they "

@@ -7,9 +7,9 @@ from riaft_dist.base.options import Group
 from riaft_dist.base.settings import Settings
 from riaft_dist.planning.plan import BOOTSTRAPS, Fits
 from riaft_dist.planning.revisions import chose_imputations
-from riaft_dist.report.text.effects import POPULATION
 from riaft_dist.report.text.formatting import in_words, time_name
 from riaft_dist.report.text.outcome_wording import outcome_wording
+from riaft_dist.report.text.populations import averaged_over, population_methods
 from riaft_dist.results.summary import AnalysisSummary
 from riaft_dist.selection.planning import DRAWS_PER_PERMUTATION
 from riaft_dist.selection.predictive import TOLERANCE
@@ -30,11 +30,26 @@ _FLEXIBLE = (
 _SENSITIVITY = (
     "We subtracted from each log time the bias that a confounding function and the propensity "
     "scores imply, and refitted (Hu et al. 2022). Each chain had its own Bayesian-bootstrap draw "
-    "of a multinomial logistic propensity model. Tipping points were interpolated on a grid."
+    "of the propensity model. Tipping points were interpolated on a grid."
 )
 _OF_THE_METHOD = (Group.SIZE, Group.SELECTION, Group.EFFECTS)
 # These are told elsewhere.
-_NO_DEPARTURES = ("seed", "reference", "horizon", "landmark", "by", "targeting", "keep")
+_NO_DEPARTURES = (
+    "seed",
+    "reference",
+    "horizon",
+    "landmark",
+    "by",
+    "targeting",
+    "keep",
+    "times",
+    "estimand",
+    "target",
+)
+_CONTRASTS = (
+    "Risks, their ratios, medians and E-values (VanderWeele and Ding 2017) came from the same "
+    "draws."
+)
 _CORRECTION = (
     "Average effects on {} were made doubly robust by correcting each draw with "
     "augmented inverse-probability weights under the Bayesian bootstrap (after Yiu et al. "
@@ -53,6 +68,11 @@ _REFERENCES = {  # by the words that cite them
     "Statistical Society B 82, 175–197.",
     "Chipman et al. 2010": "Chipman HA, George EI, McCulloch RE (2010). BART: Bayesian additive "
     "regression trees. Annals of Applied Statistics 4, 266–298.",
+    "Crump et al. 2009": "Crump RK, Hotz VJ, Imbens GW, Mitnik OA (2009). Dealing with limited "
+    "overlap in estimation of average treatment effects. Biometrika 96, 187–199.",
+    "Dahabreh et al. 2020": "Dahabreh IJ, Robertson SE, Steingrimsson JA, Stuart EA, Hernán MA "
+    "(2020). Extending inferences from a randomized trial to a new target population. Statistics "
+    "in Medicine 39, 1999–2014.",
     "Deng 2019": "Deng H (2019). Interpreting tree ensembles with inTrees. International Journal "
     "of Data Science and Analytics 7, 277–287.",
     "Friedman 2001": "Friedman JH (2001). Greedy function approximation: a gradient boosting "
@@ -64,11 +84,15 @@ _REFERENCES = {  # by the words that cite them
     "Hu et al. 2022": "Hu L, Ji J, Ennis RD, Hogan JW (2022). A flexible approach for causal "
     "inference with multiple treatments and clustered survival outcomes. Statistics in Medicine "
     "41, 4982–4999.",
+    "Li et al. 2018": "Li F, Morgan KL, Zaslavsky AM (2018). Balancing covariates via propensity "
+    "score weighting. Journal of the American Statistical Association 113, 390–400.",
     "Piironen et al. 2020": "Piironen J, Paasiniemi M, Vehtari A (2020). Projective inference in "
     "high-dimensional problems: prediction and feature selection. Electronic Journal of "
     "Statistics 14, 2155–2197.",
     "Shah and Peters 2020": "Shah RD, Peters J (2020). The hardness of conditional independence "
     "testing and the generalised covariance measure. Annals of Statistics 48, 1514–1538.",
+    "VanderWeele and Ding 2017": "VanderWeele TJ, Ding P (2017). Sensitivity analysis in "
+    "observational research: introducing the E-value. Annals of Internal Medicine 167, 268–274.",
     "Wager 2024": "Wager S (2024). Sequential validation of treatment heterogeneity. "
     "arXiv 2405.05534.",
     "Yiu et al. 2025": "Yiu A, Fong E, Holmes C, Rousseau J (2025). Semiparametric posterior "
@@ -114,6 +138,13 @@ def _model_methods(summary: AnalysisSummary) -> list[str]:
         count = summary.posterior.imputations if summary.posterior else None
         if count and count > settings.bootstraps:
             sentences.append(f"For the effects they were imputed {count} times.")
+    if summary.posterior and summary.posterior.indicators:
+        sentences.append(
+            f"Effects were also adjusted for whether {in_words(summary.posterior.indicators)} had "
+            "been recorded."
+        )
+    if settings.missing_data == "complete":
+        sentences.append("Only patients with every covariate were analysed.")
     return sentences
 
 
@@ -161,21 +192,24 @@ def _classical_method(summary: AnalysisSummary) -> str:
         None: "",
     }[summary.cox_clusters]
     outcome = outcome_wording(summary.settings)
+    weighted = " All were weighted, with robust errors." if summary.settings.weights else ""
     imputed = ", pooled over up to 10 imputations by Rubin's rules" if summary.missing else ""
     return (
         f"For comparison we give {outcome.kind.estimator} estimates, and {outcome.cox_models} "
         f"with Efron's method for ties{clusters}. The adjusted one had a linear term for "
         f"each covariate{imputed}. Proportional hazards were tested for the arms (Grambsch and "
-        "Therneau 1994)."
+        f"Therneau 1994).{weighted}"
     )
 
 
 def _subgroup_methods(summary: AnalysisSummary) -> list[str]:
     settings, sentences = summary.settings, []
     if settings.by:
+        moderated = summary.format_version > 3 and settings.model == "flexible"
+        tests = "Wald tests with moderated variances" if moderated else "Wald tests"
         sentences.append(
             f"In the planned subgroups ({', '.join(settings.by)}), effects were averaged in the "
-            "same way and compared by Wald tests, without adjustment for their number."
+            f"same way and compared by {tests}, without adjustment for their number."
         )
     if summary.targeting:
         sentences.append(
@@ -225,6 +259,8 @@ def _selection_methods(summary: AnalysisSummary) -> list[str]:
         sentences = _score_test_methods(summary, rule)
     if conditional:
         sentences.append("Variables that correlated at 0.75 or more were also tested as groups.")
+    if settings.weights:
+        sentences.append("The tests were of the sample as it was drawn, without its weights.")
     if settings.keep:
         sentences.append(f"Every model kept {in_words(settings.keep)}, whatever the tests said.")
     if summary.tested_between_clusters:
@@ -303,12 +339,16 @@ def _effects_methods(summary: AnalysisSummary) -> tuple[list[str], list[str]]:
             f"was fitted to {rows}."
         )
     outcome = outcome_wording(settings)
-    correction = _CORRECTION.format(outcome.corrected_scales, outcome.censoring_model)
+    correction = _CORRECTION.format(
+        outcome.corrected_scales, outcome.censoring_model(summary.format_version)
+    )
     return sentences, [
         f"We report posterior means and central 95% intervals from {posterior.draws:,} pooled "
         f"draws, for differences in {outcome.reported_scales} at {settings.horizon:g}.",
         *([correction] if corrected else []),
-        POPULATION if summary.clusters else "Averages are over the patients who were analysed.",
+        *([_CONTRASTS] if summary.format_version > 3 else []),
+        *population_methods(summary),
+        averaged_over(summary),
     ]
 
 

@@ -144,10 +144,9 @@ class OutcomeWording:
 
     # The methods.
 
-    @property
-    def censoring_model(self) -> str:
-        """The model behind the censoring weights."""
-        if self.kind.is_ordinary:
+    def censoring_model(self, format_version: int) -> str:
+        """Name the model behind the censoring weights, in a folder of that format."""
+        if self.kind.is_ordinary or (format_version > 3 and not self.kind.entry):
             return "a proportional hazards model of censoring"
         return "Poisson models of being under observation"
 

@@ -138,6 +138,10 @@ def _validation(summary: AnalysisSummary, table: pd.DataFrame) -> str:
         lines.append("Folds leave out whole clusters, so this is how a new one would fare.")
     elif summary.clusters or summary.arms:
         lines.append("Clusters and arms are in every model: 'no covariates' has those alone.")
+    if settings.weights:
+        lines.append(
+            f"Fits and measures are the population's, by the weights in {settings.weights}."
+        )
     if settings.keep:
         lines.append(f"Every model also has the kept covariates: {', '.join(settings.keep)}.")
     if summary.pi:

@@ -11,8 +11,10 @@ from scipy.special import ndtri
 
 from riaft_dist.base.types import Array
 
-MAX_CODES = 128  # any further levels of a category count as the last
-LINEAR, NONLINEAR, ARM, CONSTANT = range(4)  # the kinds of column
+MAX_CODES = 1024  # any further levels of a category count as the last
+USUAL_CODES = 128  # enough for any number, and the width of a table unless a category needs more
+# The kinds of column. LEVEL is a contrast of a category that has too many for LINEAR ones.
+LINEAR, NONLINEAR, ARM, CONSTANT, LEVEL = range(5)
 
 _MAX_COLUMNS = 10  # of one variable
 _COLUMN_BUDGET = 1500  # of all variables
@@ -25,7 +27,7 @@ class Basis(NamedTuple):
     Variable v owns the columns first[v] to first[v + 1] - 1. The arm is the last variable.
     """
 
-    table: Array  # (columns, MAX_CODES)
+    table: Array  # (columns, codes)
     kinds: Array  # (columns,); the last column is the CONSTANT, which is 1 everywhere
     first: Array  # (variables + 1,)
     centre: float  # the log time about which the spread stretches
@@ -35,9 +37,14 @@ class Basis(NamedTuple):
         """The variable that each column belongs to."""
         return np.repeat(np.arange(self.first.size - 1), np.diff(self.first))
 
+    @property
+    def width(self) -> int:
+        """The number of codes that the table tells apart."""
+        return int(self.table.shape[1])
+
     def at(self, codes: Array) -> Array:
         """Evaluate the columns at codes (variables, rows), giving (columns, rows)."""
-        clipped = np.minimum(codes[self.owners], MAX_CODES - 1)
+        clipped = np.minimum(codes[self.owners], self.width - 1)
         return np.take_along_axis(self.table, clipped, axis=1)
 
 
@@ -47,6 +54,7 @@ def make_basis(
     """Build the basis: linear and nonlinear terms for a number, and contrasts for a category.
 
     A variable's columns are uncorrelated over the patients, which lets them be drawn one by one.
+    A category has all of its contrasts, so that its levels' effects are exchangeable a priori.
 
     Parameters
     ----------
@@ -57,22 +65,36 @@ def make_basis(
     centre
         The centre of the log times.
     most
-        The largest number of columns for one covariate.
+        The largest number of a number's columns, and of the contrasts that count as LINEAR.
     """
-    limit = int(np.clip(_COLUMN_BUDGET // len(counts), 1, most))
+    limit = column_limit(len(counts), most)
     parts = []
     for variable, (count, numeric) in enumerate(zip(counts, ordered, strict=True)):
-        merged = np.bincount(np.arange(count.size).clip(max=MAX_CODES - 1), count, MAX_CODES)
-        shares = merged / merged.sum()
+        shares = code_shares(count, int(np.clip(count.size, USUAL_CODES, MAX_CODES)))
         if variable == len(counts) - 1:
-            contrasts = _contrasts(shares, MAX_CODES)
-            parts.append([*((ARM, column) for column in contrasts), (CONSTANT, np.ones(MAX_CODES))])
+            constant = CONSTANT, np.ones(shares.size)
+            parts.append([*((ARM, column) for column in _contrasts(shares)), constant])
         elif numeric:
             parts.append(_numeric_columns(shares, limit))
         else:
-            parts.append([(LINEAR, column) for column in _contrasts(shares, limit)])
+            contrasts = _contrasts(shares)
+            kind = LINEAR if len(contrasts) <= limit else LEVEL
+            parts.append([(kind, column) for column in contrasts])
     kinds, columns = zip(*(column for part in parts for column in part), strict=True)
-    return Basis(np.array(columns), np.array(kinds), np.cumsum([0, *map(len, parts)]), centre)
+    width = max(map(len, columns))
+    table = np.array([np.pad(column, (0, width - column.size), "edge") for column in columns])
+    return Basis(table, np.array(kinds), np.cumsum([0, *map(len, parts)]), centre)
+
+
+def column_limit(n_variables: int, most: int = _MAX_COLUMNS) -> int:
+    """Share out the columns, so that a wide table has fewer than `most` for each variable."""
+    return int(np.clip(_COLUMN_BUDGET // n_variables, 1, most))
+
+
+def code_shares(count: Array, width: int) -> Array:
+    """Give the share of patients with each of so many codes. Any further ones count as the last."""
+    merged = np.bincount(np.arange(count.size).clip(max=width - 1), count, width)
+    return merged / merged.sum()
 
 
 def standard_normal_scores(shares: Array) -> Array:
@@ -98,19 +120,20 @@ def _numeric_columns(shares: Array, limit: int) -> list[tuple[int, Array]]:
     distance = np.sqrt(3) * np.abs(score[:, None] - score) / _MATERN_LENGTH
     kernel = (1 + distance) * np.exp(-distance)
     nonlinear = _principal_components(
-        kernel, shares, np.array([np.ones(MAX_CODES), linear]), limit - 1
+        kernel, shares, np.array([np.ones(shares.size), linear]), limit - 1
     )
     return [(LINEAR, linear), *((NONLINEAR, column) for column in nonlinear)]
 
 
-def _contrasts(shares: Array, limit: int) -> Array:
+def _contrasts(shares: Array) -> Array:
     """Build contrasts under which all levels differ alike. Two equal levels get -1 and 1."""
-    return _principal_components(2 * np.eye(MAX_CODES), shares, np.ones((1, MAX_CODES)), limit)
+    size = shares.size
+    return _principal_components(2 * np.eye(size), shares, np.ones((1, size)), size)
 
 
 def _principal_components(kernel: Array, shares: Array, taken: Array, limit: int) -> Array:
     """The kernel's principal components, scaled by their spread, apart from orthonormal `taken`."""
-    rest = np.eye(MAX_CODES) - taken.T @ (taken * shares)
+    rest = np.eye(shares.size) - taken.T @ (taken * shares)
     kernel = rest @ kernel @ rest.T
     seen = shares > 0
     root = np.sqrt(shares[seen])

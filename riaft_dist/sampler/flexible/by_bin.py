@@ -21,6 +21,14 @@ def clear(values: Array) -> None:
         values[i] = 0
 
 
+@inline
+def clear_bins(values: Array, n_codes: int) -> None:
+    """Zero each arm's first bins in `values`, which is (arms × MAX_CODES,)."""
+    for start in range(0, values.size, MAX_CODES):
+        for own in range(start, start + n_codes):
+            values[own] = 0
+
+
 @vectorised
 def _sum_in(values: Array, of_row: Array, own: uint16) -> float:
     total = float32(0)
@@ -43,7 +51,7 @@ def sum_by_bin(values: Array, of_row: Array, n_codes: int, sums: Array) -> None:
             for own in range(start, start + n_codes):
                 sums[own] = _sum_in(values, of_row, uint16(own))
         return
-    clear(sums)
+    clear_bins(sums, n_codes)
     for row in range(of_row.size):
         sums[of_row[row]] += values[row]
 

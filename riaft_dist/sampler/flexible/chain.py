@@ -17,6 +17,7 @@ from riaft_dist.sampler.flexible.state import (
     Bins,
     Flexible,
     Hyperprior,
+    TransformationState,
     make_bins,
     new_flexible,
     new_mixture,
@@ -65,6 +66,12 @@ def n_components(outcome: Outcome) -> int:
     """
     n_times = min(count_distinct_times(outcome), MAX_COMPONENTS * _TIMES_PER_COMPONENT)
     return max(int(n_times // _TIMES_PER_COMPONENT), 1)
+
+
+def _with_parameters(rows: TransformationState, other: TransformationState) -> TransformationState:
+    return rows._replace(
+        coefficients=other.coefficients, log_slopes=other.log_slopes, offsets=other.offsets
+    )
 
 
 class FlexibleChain(Chain):
@@ -153,32 +160,33 @@ class FlexibleChain(Chain):
         )
         return distribution, errors
 
+    def take_parameters(self, other: Chain, response: Response) -> None:
+        """Take another chain's parameters, but for the labels, which a sweep draws first."""
+        assert isinstance(other, FlexibleChain)
+        super().take_parameters(other, response)
+        old = other.flexible
+        new = self._new_flexible(response)
+        mixture = new_mixture(old.mixture.atoms, self.design.n_rows)
+        self.flexible = new._replace(
+            **{name: getattr(old, name) for name in PARAMETERS},
+            mixture=mixture._replace(weights=old.mixture.weights),
+            transformation=_with_parameters(new.transformation, old.transformation),
+        )
+        self._turn = other._turn + _NEXT_TURN
+
     def take_over(
         self, other: Chain, response: Response, distribution: CurrentDistribution, errors: Array
     ) -> None:
-        """Take another chain's parameters, but for the labels, which a sweep draws first."""
-        assert isinstance(other, FlexibleChain)
         super().take_over(other, response, distribution, errors)
-        old = other.flexible
-        new = self._new_flexible(response)
         bounds = response.log_time.astype(float)
         inexact = response.inexact
         latent = distribution.among(inexact).log_time_at(errors[inexact]) - self.prior.centre
         bounds[inexact] = latent.clip((bounds - response.log_width)[inexact], bounds[inexact])
-        transformation = new_transformation_state(
+        at_latent_times = new_transformation_state(
             self.time_basis, distribution.arm, len(distribution.transformed), response, bounds
         )
-        mixture = new_mixture(old.mixture.atoms, errors.size)
-        self.flexible = new._replace(
-            **{name: getattr(old, name) for name in PARAMETERS},
-            mixture=mixture._replace(weights=old.mixture.weights),
-            transformation=transformation._replace(
-                coefficients=old.transformation.coefficients,
-                log_slopes=old.transformation.log_slopes,
-                offsets=old.transformation.offsets,
-            ),
-        )
-        self._turn = other._turn + _NEXT_TURN
+        transformation = _with_parameters(at_latent_times, self.flexible.transformation)
+        self.flexible = self.flexible._replace(transformation=transformation)
 
     def _like(self, design: Design, codes: Array, source: Array) -> Chain:
         basis = Basis(self.bins.table, self.bins.kinds, self.bins.first, self.prior.centre)

@@ -177,7 +177,7 @@ def run_flexible_sweeps(
     design, bins, time_basis, propensities, response, prior, hyper
         The data and the priors, which are only read.
     schedule
-        The numbers of sweeps, and of draws to keep.
+        The numbers of sweeps, and of draws to keep. With none, only the residual is worked out.
     state, slopes, flexible
         The chain's state, which is updated.
     draws
@@ -194,7 +194,8 @@ def run_flexible_sweeps(
     column = turn % bins.kinds.size
     slot = turn % max(flexible.products.size, 1)
     scaled = Response(flexible.scaled, response.censored, response.log_width, response.inexact[:0])
-    for sweep in range(schedule.burn_in + schedule.draws):
+    n_sweeps = schedule.burn_in + schedule.draws
+    for sweep in range(max(n_sweeps, 1)):
         if sweep % REFRESH_EVERY == 0:
             rescale(bins, flexible)
             refresh_residual(design, scaled, state, slopes)
@@ -205,6 +206,8 @@ def run_flexible_sweeps(
                 subtract_column(
                     state.residual, flexible.propensity_coefficients[d], propensities.by_row[d]
                 )
+        if n_sweeps == 0:
+            break
         if mixture.atoms.size > 1:
             draw_mixture(hyper, state, mixture, learned, rng)
             _shift_level(hyper, flexible, mixture.atoms, learned.atom, rng)

@@ -5,6 +5,7 @@ Carvalho 2020). So each arm's linear propensity score, and its share in each clu
 get a coefficient with a wide prior. Both fade to nothing where the arms were given at random.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.basis import ARM, LINEAR, Basis
+from riaft_dist.sampler.flexible.basis import LEVEL, LINEAR, NONLINEAR, Basis
 from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
 from riaft_dist.sampler.flexible.terms import prior_variance
 from riaft_dist.sampler.jit import kernel, vectorised
@@ -20,6 +21,7 @@ from riaft_dist.sampler.state import State
 
 _MAX_ROWS = 20_000  # more would not make the propensities better by much
 _RIDGES = np.geomspace(1, 1e6, 25)
+_LEVEL_SCALES = (0.3, 1.0, 3.0, 10.0)  # of a large category's effects, against a linear term's
 
 
 class PropensityCovariates(NamedTuple):
@@ -67,14 +69,18 @@ def make_propensity_covariates(
 def _linear_propensities(basis: Basis, codes: Array, given: Array) -> Array:
     """Fit each arm's linear probability model by ridge regression, giving (arms, columns).
 
-    The marginal likelihood chooses the ridge, and whether the nonlinear columns enter.
+    The marginal likelihood chooses the ridge, and whether the nonlinear columns enter, and how much
+    less or more a large category is shrunk.
     """
     columns = basis.at(codes)
     n_rows = codes.shape[1]
     found = np.zeros((len(given), basis.kinds.size))
     best = np.full(len(given), -np.inf)
-    for used in (basis.kinds == LINEAR, basis.kinds < ARM):
-        x = columns[used] - columns[used].mean(axis=1, keepdims=True)
+    level_scales = _LEVEL_SCALES if LEVEL in basis.kinds else (1.0,)
+    for kinds, level_scale in itertools.product(([LINEAR], [LINEAR, NONLINEAR]), level_scales):
+        used = np.isin(basis.kinds, [*kinds, LEVEL])
+        scales = np.where(basis.kinds[used] == LEVEL, level_scale, 1)
+        x = scales[:, None] * (columns[used] - columns[used].mean(axis=1, keepdims=True))
         values, vectors = np.linalg.eigh(x @ x.T)
         shrunk = values.clip(0) + _RIDGES[:, None]
         for arm, y in enumerate(given):
@@ -84,7 +90,7 @@ def _linear_propensities(basis: Basis, codes: Array, given: Array) -> Array:
             if evidence.max() > best[arm]:
                 best[arm] = evidence.max()
                 found[arm] = 0
-                found[arm, used] = vectors @ (along / shrunk[evidence.argmax()])
+                found[arm, used] = scales * (vectors @ (along / shrunk[evidence.argmax()]))
     return found
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.basis import CONSTANT, NONLINEAR
+from riaft_dist.sampler.flexible.basis import ARM, LINEAR
 from riaft_dist.sampler.flexible.by_bin import CODE, moments_by_code
 from riaft_dist.sampler.flexible.shrinkage import propose
 from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
@@ -26,7 +26,7 @@ def next_candidate(bins: Bins, c: int) -> int:
     """Find the next linear column or arm contrast after c, in a circle; -1 if there is none."""
     for step in range(1, bins.kinds.size + 1):
         other = (c + step) % bins.kinds.size
-        if bins.kinds[other] != NONLINEAR and bins.kinds[other] != CONSTANT:
+        if bins.kinds[other] == LINEAR or bins.kinds[other] == ARM:
             return other
     return -1
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.basis import CONSTANT, LINEAR, MAX_CODES, Basis
+from riaft_dist.sampler.flexible.basis import CONSTANT, LEVEL, LINEAR, MAX_CODES, Basis
 from riaft_dist.sampler.flexible.time_transformation import TransformationBasis
 from riaft_dist.sampler.state import Record, Response, aligned_zeros
 
@@ -46,7 +46,7 @@ class Bins(NamedTuple):
     first: Array
     of_row: Array  # uint16 (variables, rows): arm * MAX_CODES + code
     n_codes: Array  # (variables,)
-    counts: Array  # (variables, arms, MAX_CODES)
+    counts: Array  # (variables, arms, codes)
     squares: Array  # (columns, arms): the column's sum of squares over the arm's rows
     linear: Array  # float32 (linear columns, rows)
     groups: Array  # float32 (1 + arms, rows): 1 everywhere, and then in each arm
@@ -85,18 +85,19 @@ class TransformationState(NamedTuple):
 class Flexible(NamedTuple):
     """The state that the flexible model adds to a plain chain's.
 
-    Slot 0 of an axis of 1 + arms is what the arms share, and the others are their own.
+    Slot 0 of an axis of 1 + arms is what the arms share, and the others are their own. The
+    families of terms are the linear ones, the nonlinear ones, and any of the kind LEVEL.
     """
 
     coefficients: Array  # (columns, 1 + arms)
-    local: Array  # (variables, 2, 1 + arms) local variances: of linear and of nonlinear terms
-    overall: Array  # (2, 1 + arms) global variances, which multiply the local ones
+    local: Array  # (variables, families, 1 + arms) local variances
+    overall: Array  # (families, 1 + arms) global variances, which multiply the local ones
     spread: Array  # (columns,) coefficients of the log spread u
     factors: Array  # (products, 3): two linear columns and a group
     products: Array  # (products,) their coefficients
     mixture: Mixture
     learned: Record  # LEARNED (1,)
-    active_share: Array  # (2,) of linear and of nonlinear columns, with terms by arm
+    active_share: Array  # (families,) of the columns, with terms by arm
     propensity_coefficients: Array  # (propensity covariates,)
     transformation: TransformationState
     inverse_spread: Array  # float32 (rows,) exp(-u)
@@ -115,10 +116,11 @@ PARAMETERS = (
 
 
 def make_bins(basis: Basis, codes: Array, n_arms: int) -> Bins:
-    clipped = np.minimum(codes, MAX_CODES - 1)
+    width = basis.width
+    clipped = np.minimum(codes, width - 1)
     of_row = (clipped + codes[-1] * MAX_CODES).astype(np.uint16)
-    counts = np.array([np.bincount(bins, minlength=n_arms * MAX_CODES) for bins in of_row], float)
-    counts = counts.reshape(len(codes), n_arms, MAX_CODES)
+    tallies = [np.bincount(own + codes[-1] * width, minlength=n_arms * width) for own in clipped]
+    counts = np.array(tallies, float).reshape(len(codes), n_arms, width)
     squares = np.einsum("ck,cak->ca", basis.table**2, counts[basis.owners])
     n_codes = clipped.max(axis=1).astype(np.int64) + 1
     copies = (basis.table.copy(), basis.kinds.astype(np.int64), basis.first.astype(np.int64))
@@ -173,7 +175,8 @@ def new_flexible(
     response: Response,
 ) -> Flexible:
     """Make the starting state: no terms, an even spread, h(y) = y and normal errors."""
-    n_variables, n_arms, _ = bins.counts.shape
+    n_variables, n_arms, width = bins.counts.shape
+    n_families = 3 if LEVEL in bins.kinds else 2
     owners = np.repeat(np.arange(n_variables), np.diff(bins.first))
     log_time = response.log_time - np.minimum(response.log_width, 1).astype(float) / 2
     transformation = new_transformation_state(
@@ -181,7 +184,7 @@ def new_flexible(
     )
 
     def by_column(weights: Array, power: int) -> Array:
-        sums = np.array([np.bincount(c % MAX_CODES, weights, MAX_CODES) for c in bins.of_row])
+        sums = np.array([np.bincount(c % MAX_CODES, weights, width) for c in bins.of_row])
         return np.where(bins.kinds == CONSTANT, 0.0, (bins.table**power * sums[owners]).sum(axis=1))
 
     scaled = aligned_zeros(log_time.shape, np.float32)
@@ -189,14 +192,14 @@ def new_flexible(
     n_products = N_PRODUCTS if len(bins.linear) else 0
     return Flexible(
         coefficients=np.zeros((owners.size, 1 + n_arms)),
-        local=np.ones((n_variables, 2, 1 + n_arms)),
-        overall=np.tile([hyper.shared**2, *[hyper.by_arm**2] * n_arms], (2, 1)),
+        local=np.ones((n_variables, n_families, 1 + n_arms)),
+        overall=np.tile([hyper.shared**2, *[hyper.by_arm**2] * n_arms], (n_families, 1)),
         spread=np.zeros(owners.size),
         factors=np.zeros((n_products, 3), np.int64),
         products=np.zeros(n_products),
         mixture=new_mixture(np.zeros(1), log_time.size),
         learned=np.array([(hyper.leaf**2, hyper.by_arm**2, hyper.shared**2)], LEARNED),
-        active_share=np.full(2, 0.5),
+        active_share=np.full(n_families, 0.5),
         propensity_coefficients=np.zeros(n_propensities),
         transformation=transformation,
         inverse_spread=np.ones(log_time.size, np.float32),

@@ -5,12 +5,14 @@ import math
 from numpy.random import Generator
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.basis import ARM, MAX_CODES
-from riaft_dist.sampler.flexible.by_bin import clear, subtract_by_bin, sum_by_bin
+from riaft_dist.sampler.flexible.basis import ARM, CONSTANT, LEVEL, MAX_CODES
+from riaft_dist.sampler.flexible.by_bin import clear, clear_bins, subtract_by_bin, sum_by_bin
 from riaft_dist.sampler.flexible.shrinkage import draw_variance
 from riaft_dist.sampler.flexible.state import Bins, Flexible, Hyperprior
 from riaft_dist.sampler.jit import inline, kernel, vectorised
 from riaft_dist.sampler.state import State
+
+_FIXED = -1
 
 
 @vectorised
@@ -30,14 +32,23 @@ def _move(step: float, column: Array, counts: Array, sums: Array, change: Array,
 
 
 @inline
+def _family(bins: Bins, column: int) -> int:
+    """Give the family of terms whose variance a column shares. Arms and the level have none."""
+    kind = bins.kinds[column]
+    if kind == ARM or kind == CONSTANT:  # noqa: SIM109, since numba compiles `in` slowly
+        return _FIXED
+    return 2 if kind == LEVEL else int(kind)
+
+
+@inline
 def prior_variance(
     bins: Bins, hyper: Hyperprior, flexible: Flexible, variable: int, column: int, slot: int
 ) -> float:
     """Give a coefficient's prior variance: global times local, or fixed for arms and the level."""
-    kind = bins.kinds[column]
-    if kind >= ARM:
+    family = _family(bins, column)
+    if family == _FIXED:
         return hyper.fixed_variance if slot == 0 else 0.0
-    return float(flexible.overall[kind, slot] * flexible.local[variable, kind, slot])
+    return float(flexible.overall[family, slot] * flexible.local[variable, family, slot])
 
 
 @inline
@@ -85,7 +96,7 @@ def draw_terms(
     n_arms = bins.squares.shape[1]
     products = flexible.by_arm[0]
     variances = flexible.by_arm[1]
-    clear(change)
+    clear_bins(change, n)
     sum_by_bin(state.residual, of_row, n, sums)
     for c in range(bins.first[variable], bins.first[variable + 1]):
         beta = flexible.coefficients[c]
@@ -99,10 +110,11 @@ def draw_terms(
         precision, precision_mean, with_own = _integrate(
             products, squares, variances, shared_variance, sigma2
         )
-        if bins.kinds[c] < ARM:
+        family = _family(bins, c)
+        if family != _FIXED:
             none = flexible.by_arm[2]
             without = _integrate(products, squares, none, shared_variance, sigma2)
-            share = flexible.active_share[bins.kinds[c]]
+            share = flexible.active_share[family]
             if rng.random() * (share * math.exp(with_own - without[2]) + 1 - share) < 1 - share:
                 precision, precision_mean, _ = without
                 clear(variances)
@@ -121,13 +133,13 @@ def draw_terms(
 
 @inline
 def _standard_squares(
-    bins: Bins, hyper: Hyperprior, flexible: Flexible, variable: int, kind: int, slot: int
+    bins: Bins, hyper: Hyperprior, flexible: Flexible, variable: int, family: int, slot: int
 ) -> tuple[int, float]:
     """The number of these coefficients, and the sum of their squares over their prior variance."""
     count = 0
     squares = 0.0
     for c in range(bins.first[variable], bins.first[variable + 1]):
-        if bins.kinds[c] == kind and (slot == 0 or flexible.coefficients[c, slot] != 0):
+        if _family(bins, c) == family and (slot == 0 or flexible.coefficients[c, slot] != 0):
             variance = prior_variance(bins, hyper, flexible, variable, c, slot)
             count = count + 1
             squares = squares + flexible.coefficients[c, slot] ** 2 / variance
@@ -139,10 +151,10 @@ def draw_local_variances(
     bins: Bins, hyper: Hyperprior, flexible: Flexible, variable: int, rng: Generator
 ) -> None:
     """Draw one variable's relative variances given its coefficients, by `draw_variance`."""
-    for kind in range(2):
-        local = flexible.local[variable, kind]
+    for family in range(flexible.active_share.size):
+        local = flexible.local[variable, family]
         for slot in range(local.size):
-            count, squares = _standard_squares(bins, hyper, flexible, variable, kind, slot)
+            count, squares = _standard_squares(bins, hyper, flexible, variable, family, slot)
             local[slot] = draw_variance(local[slot], 1.0, count, squares * local[slot], rng)
 
 
@@ -151,37 +163,39 @@ def draw_overall_variances(
     bins: Bins, hyper: Hyperprior, flexible: Flexible, rng: Generator
 ) -> None:
     """Draw the variances that all variables share given the coefficients, by `draw_variance`."""
-    for kind in range(2):
+    for family in range(flexible.active_share.size):
         for slot in range(flexible.overall.shape[1]):
             n_all = 0
             all_squares = 0.0
-            now = flexible.overall[kind, slot]
+            now = flexible.overall[family, slot]
             for variable in range(bins.n_codes.size):
-                count, squares = _standard_squares(bins, hyper, flexible, variable, kind, slot)
+                count, squares = _standard_squares(bins, hyper, flexible, variable, family, slot)
                 n_all = n_all + count
                 all_squares = all_squares + squares
             scale = hyper.by_arm if slot else hyper.shared
-            flexible.overall[kind, slot] = draw_variance(now, scale, n_all, all_squares * now, rng)
+            flexible.overall[family, slot] = draw_variance(
+                now, scale, n_all, all_squares * now, rng
+            )
 
 
 @kernel
 def draw_active_shares(bins: Bins, hyper: Hyperprior, flexible: Flexible, rng: Generator) -> None:
-    """Draw each kind's share of columns with terms by arm, from Beta(a + those, 1 + the rest)."""
-    for kind in range(2):
+    """Draw each family's share of columns with terms by arm, from Beta(a + those, 1 + the rest)."""
+    for family in range(flexible.active_share.size):
         active = idle = 0
         for c in range(bins.kinds.size):
-            if bins.kinds[c] == kind:
+            if _family(bins, c) == family:
                 active += flexible.coefficients[c, 1] != 0
                 idle += flexible.coefficients[c, 1] == 0
         some = rng.standard_gamma(hyper.own_share + active)
-        flexible.active_share[kind] = some / (some + rng.standard_gamma(1.0 + idle))
+        flexible.active_share[family] = some / (some + rng.standard_gamma(1.0 + idle))
 
 
 @kernel
 def subtract_terms(bins: Bins, flexible: Flexible, residual: Array) -> None:
     values = flexible.work[0]
     for variable in range(bins.n_codes.size):
-        clear(values)
+        clear_bins(values, bins.n_codes[variable])
         for c in range(bins.first[variable], bins.first[variable + 1]):
             for a in range(bins.squares.shape[1]):
                 beta = flexible.coefficients[c, 0] + flexible.coefficients[c, 1 + a]
