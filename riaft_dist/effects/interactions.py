@@ -14,10 +14,12 @@ from riaft_dist.model.regression import MAX_TRAINING, Columns
 _MOST_ROUNDS = 8
 _MOST_FEATURES = 600
 _LEAST_Z = 3.0
+_ALIKE = 4  # candidates that are as good as one, since a variable's terms correlate
 # Between which quantiles a band lies. A wide table has only the first few.
 _BANDS = ((0, 0.5), (0.25, 0.75), (0, 0.25), (0, 0.75), (0, 0.1), (0, 0.9))
 _NARROWEST = 0.03  # share of the patients in a band, and outside it
 _RIDGE = 1.0
+_NEARLY = 0.85  # of the best score: a product of bands gains the rest when its limits move
 
 
 class _Band(NamedTuple):
@@ -39,7 +41,7 @@ def find_interactions(
 ) -> Array:
     """Select terms forwards, by score tests in the linearised model.
 
-    A term enters if its |z| exceeds 3 and √(2 log m), for m candidates. The limits of its bands
+    A term enters if its |z| exceeds 3 and √(2 log m), for m unlike candidates. The limits of its bands
     are then moved to where they fit best, and a product brings its two factors along.
 
     Parameters
@@ -75,6 +77,10 @@ def find_interactions(
             chosen = list(map(int, np.unravel_index(together.argmax(), together.shape)))
         else:
             break
+        if len(chosen) > 1:  # a sharp rule often shows first in a smooth term
+            sharp = together[n_smooth:, n_smooth:]
+            if sharp.max(initial=0) > _NEARLY * together.max():
+                chosen = [n_smooth + int(k) for k in np.unravel_index(sharp.argmax(), sharp.shape)]
         factors = [features[k] for k in chosen]
         for place, k in enumerate(chosen):
             if k >= n_smooth and len(chosen) > 1:
@@ -90,7 +96,7 @@ def find_interactions(
 
 
 def _threshold(candidates: float) -> float:
-    return max(_LEAST_Z, float(np.sqrt(2 * np.log(max(candidates, 1)))))
+    return max(_LEAST_Z, float(np.sqrt(2 * np.log(max(candidates / _ALIKE, 1)))))
 
 
 def _bands(codes: Array, ordered: Array, room: int) -> list[_Band]:

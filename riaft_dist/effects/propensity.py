@@ -9,11 +9,12 @@ from scipy.special import chdtrc, expit, logit, logsumexp, softmax
 
 from riaft_dist.base.types import Array
 from riaft_dist.effects.interactions import find_interactions
-from riaft_dist.model.regression import MAX_TRAINING, Columns, linear_predictor
+from riaft_dist.model.regression import MAX_TRAINING, Columns, fit_ridge, linear_predictor
 from riaft_dist.model.stage import ModelStage
 from riaft_dist.sampler.chain import Chain, make_design, make_response
 from riaft_dist.sampler.draws import Schedule
 from riaft_dist.sampler.evaluation import evaluate_forests
+from riaft_dist.sampler.flexible.basis import LINEAR
 from riaft_dist.sampler.priors import default_prior
 from riaft_dist.sampler.rules import ORDERED, Rules
 from riaft_dist.survival.outcome import Outcome
@@ -68,6 +69,9 @@ class PropensityModel:
         """Fit those terms to the weighted patients, and give the scores: (patients, arms).
 
         Several arms take turns: given the others' linear predictors, one's is logistic.
+
+        What is shrunk out of both this model and the outcome's stays as confounding. The outcome's
+        has the linear score unshrunk, so only the other terms are fitted twice.
         """
         arm = self.stage.cohort.arm
         linear = np.zeros((max(len(terms), 2), arm.size))
@@ -75,9 +79,9 @@ class PropensityModel:
             for index, columns in enumerate(terms):
                 others = logsumexp(np.delete(linear, index, axis=0), axis=0)
                 given = 1.0 * (arm == index)
-                linear[index] = linear_predictor(
-                    columns, given, "logistic", np.exp(-others), weights
-                )
+                twice = columns.groups != LINEAR
+                fit = fit_ridge(columns, given, "logistic", np.exp(-others), weights, twice)
+                linear[index] = fit.at(columns)
         return np.asarray(softmax(linear, axis=0).T)
 
     def _terms_of(self, arm: int, columns: Columns, covariates: Array, rng: Generator) -> Columns:

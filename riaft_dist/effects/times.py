@@ -28,8 +28,12 @@ def asked_times(stage: ModelStage) -> dict[float, float]:
 def followed_times(stage: ModelStage) -> Array:
     """Join the curves' times with those that were asked for, and any that a median needs."""
     asked = np.array(list(asked_times(stage).values()))
-    later = _until(stage, max(asked[-1], _end_for_medians(stage)))
+    later = _until(stage, asked[-1])
     grid = np.append(curve_times(stage), later[later > stage.horizon])
+    if (end := _end_for_medians(stage)) > asked[-1]:
+        later = _until(stage, end)
+        later = later if step_times(stage).size else later[::-2]  # a median needs fewer
+        grid = np.append(grid, later[later > asked[-1]])
     return np.union1d(asked, grid[np.abs(grid[:, None] / asked - 1).min(axis=1) > _SAME])
 
 

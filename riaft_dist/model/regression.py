@@ -81,7 +81,12 @@ def linear_predictor(
 
 
 def fit_ridge(
-    columns: Columns, y: Array, family: Family, exposure: Array, weights: Array | None = None
+    columns: Columns,
+    y: Array,
+    family: Family,
+    exposure: Array,
+    weights: Array | None = None,
+    twice: Array | None = None,
 ) -> RidgeFit:
     """Fit a ridge regression by empirical Bayes.
 
@@ -97,6 +102,9 @@ def fit_ridge(
         It multiplies the Poisson mean, or the odds. The normal family has no use for it.
     weights : (rows,) array, optional
         Sampling weights, on any scale.
+    twice : (columns,) array of bool, optional
+        These are then fitted again, shrunk towards their first estimates (Tukey's twicing). That
+        takes most of the bias from a group that matters, and leaves one that does not at 0.
 
     Returns
     -------
@@ -112,19 +120,30 @@ def fit_ridge(
     )
     beta = np.zeros(1 + design.groups.size)
     beta[0] = _start(family, float(weights @ y), float(weights @ exposure))
-    ridges = np.full(design.groups.max(initial=-1) + 1, 10.0)
-    for _ in range(_ROUNDS):
+    penalty = np.append(1e-3, np.full(design.groups.size, 10.0))
+
+    def step(centre: Array | float) -> tuple[Array, bool]:
+        """Move beta by Newton's method. Gives its covariance, and whether it has settled."""
         residuals, precisions = _working(family, y, exposure, design.times(beta))
-        penalty = np.concatenate([[1e-3], ridges[design.groups]])
         covariance = np.linalg.inv(design.information(weights * precisions) + np.diag(penalty))
-        step = covariance @ (design.scores(weights * residuals) - penalty * beta)
-        move = np.abs(design.times(step)).max()
-        beta += step * min(1, _MAX_MOVE / max(move, 1e-12))
-        if move < _SETTLED:
+        change = covariance @ (design.scores(weights * residuals) - penalty * (beta - centre))
+        move = np.abs(design.times(change)).max()
+        beta[:] += change * min(1, _MAX_MOVE / max(move, 1e-12))
+        return covariance, move < _SETTLED
+
+    for _ in range(_ROUNDS):
+        covariance, has_settled = step(0.0)
+        if has_settled:
             break
         determined = np.bincount(design.groups, (1 - penalty * covariance.diagonal())[1:])
         squares = np.bincount(design.groups, beta[1:] ** 2)
-        ridges = (determined / squares.clip(1e-30)).clip(_LOOSEST, _TIGHTEST)
+        penalty[1:] = (determined / squares.clip(1e-30)).clip(_LOOSEST, _TIGHTEST)[design.groups]
+    if twice is not None:
+        centre = np.zeros(beta.size)
+        centre[1 : 1 + twice.size] = beta[1 : 1 + twice.size] * twice
+        for _ in range(_ROUNDS):
+            if step(centre)[1]:
+                break
     slopes, *levels = np.split(beta[1:], np.cumsum([len(columns.values), *design.n_levels])[:-1])
     return RidgeFit(float(beta[0]), slopes, levels)
 
