@@ -22,11 +22,13 @@ from riaft_dist.base.configuration import make_settings
 from riaft_dist.data.preparation import prepare_cohort
 from riaft_dist.effects.calls import run_effects
 from riaft_dist.executors.context import in_this_process
-from riaft_dist.heterogeneity.planned import divisions_of, p_interaction, populations_in
+from riaft_dist.heterogeneity.planned import divisions_of, subgroups_in
+from riaft_dist.heterogeneity.tables import strata_table
 from riaft_dist.heterogeneity.targeting_calls import run_targeting
 from riaft_dist.pipeline.planning import make_plan
 
-_DESIGNS = ("constant", "constant-three-arms-gaps", "modifier")
+_SMALL_LEVELS = {"levels-of-8": 8, "levels-of-20": 20}
+_DESIGNS = ("constant", "constant-three-arms-gaps", "modifier", *_SMALL_LEVELS)
 _PATIENTS, _ALPHA = 900, 0.05
 _OPTIONS = {
     **{role: role for role in ("time", "event", "cluster", "treatment")},
@@ -58,21 +60,39 @@ def _patients(design: str, seed: int, number: int) -> pd.DataFrame:
     return pd.DataFrame(columns | {f"x{j}": values for j, values in enumerate(x, 1)})
 
 
+def _small_levels(design: str, seed: int, number: int) -> pd.DataFrame:
+    """Make a trial in which nothing works, with 4 to 20 levels of x1, each of that many patients.
+
+    The levels differ in prognosis in every second trial, and the risk runs from 0.1 to 0.7.
+    """
+    rng = np.random.default_rng([seed, number])
+    level = np.arange(rng.integers(4, 21)).repeat(_SMALL_LEVELS[design])
+    x2, censoring = rng.normal(size=level.size), rng.uniform(0.5, 3, level.size)
+    prognosis = 0.5 * x2 + number % 2 * rng.normal(0, 0.6, level[-1] + 1)[level]
+    time = rng.exponential(np.exp(-prognosis) / -np.log1p(-rng.uniform(0.1, 0.7)))
+    columns = {"time": np.minimum(time, censoring), "event": 1 * (time <= censoring)}
+    columns |= {"treatment": rng.integers(2, size=level.size), "x2": x2}
+    return pd.DataFrame(columns | {"x1": np.char.add("L", level.astype(str))})
+
+
 def _ours(frame: pd.DataFrame, number: int) -> dict[str, float]:
-    settings = make_settings(_OPTIONS | {"seed": number})
+    is_small = "cluster" not in frame
+    changes = {"cluster": None, "by": "x1", "targeting": False} if is_small else {}
+    settings = make_settings(_OPTIONS | changes | {"seed": number})
     cohort, context = prepare_cohort(frame, settings, []).cohort, in_this_process()
     plan = make_plan("effects", settings, cohort, [])
-    run = run_effects(context, plan, cohort, populations_in(divisions_of(cohort, settings)))
-    means, found = run.fit.means, run_targeting(run.pooling)
-    points, draws = (
-        own[:, 1, 0] - own[:, 0, 0] for own in (means.strata_points, means.strata_draws)
-    )
-    return {
-        "interaction, x1": p_interaction(points[:3].mean(axis=1), draws[:3]) <= _ALPHA,
-        "interaction, x2": p_interaction(points[3:].mean(axis=1), draws[3:]) <= _ALPHA,
-        "variation": found.variation.p_value <= _ALPHA,
-        "the rule pays": found.rule_gain.lower > 0,
-        "its gain": found.rule_gain.estimate,
+    divisions = divisions_of(cohort, settings)
+    run = run_effects(context, plan, cohort, subgroups_in(divisions))
+    table = strata_table(run.fit, divisions).query("treatment == '1' and reference == '0'")
+    rejects = table.groupby(["variable", "scale"]).p_interaction.first() <= _ALPHA
+    found = {f"interaction, {name}": rejects[name, "survival"] for name in settings.by}
+    if is_small:
+        return found | {"on RMST": rejects["x1", "rmst"]}
+    targeting = run_targeting(run.pooling)
+    return found | {
+        "variation": targeting.variation.p_value <= _ALPHA,
+        "the rule pays": targeting.rule_gain.lower > 0,
+        "its gain": targeting.rule_gain.estimate,
     }
 
 
@@ -85,7 +105,7 @@ def _grf(frame: pd.DataFrame) -> dict[str, float]:
 
 
 def _score(seed: int, design: str, method: str, number: int) -> list[dict[str, Any]]:
-    frame = _patients(design, seed, number)
+    frame = (_small_levels if design in _SMALL_LEVELS else _patients)(design, seed, number)
     found = _ours(frame, number) if method == "ours" else _grf(frame)
     return [{name: float(value) for name, value in found.items()}]
 
@@ -100,7 +120,7 @@ def main() -> None:
         for number in range(options.replicates)
         for design in options.designs or _DESIGNS
         for method in options.methods.split(",")
-        if method == "ours" or "three-arms" not in design
+        if method == "ours" or design in ("constant", "modifier")
     ]
     rows = kept_results(partial(_score, options.seed), units, options, "for-whom")
     cells = rows.drop(columns="number").groupby(["design", "method"], sort=False)

@@ -41,8 +41,8 @@ def find_interactions(
 ) -> Array:
     """Select terms forwards, by score tests in the linearised model.
 
-    A term enters if its |z| exceeds 3 and √(2 log m), for m unlike candidates. The limits of its bands
-    are then moved to where they fit best, and a product brings its two factors along.
+    A term enters if its |z| exceeds 3 and √(2 log m), for m unlike candidates. The limits of its
+    bands are then moved to where they fit best, and a product brings its two factors along.
 
     Parameters
     ----------

@@ -33,14 +33,17 @@ class HeterogeneityFit(NamedTuple):
 
 
 def _strata(fit: HeterogeneityFit) -> pd.DataFrame:
+    return strata_table(fit.effects, fit.divisions)
+
+
+def strata_table(effects: EffectsFit, divisions: Sequence[Division]) -> pd.DataFrame:
     """Tabulate the effects in the planned subgroups, with their tests of interaction."""
-    stage = fit.effects.stage
     rows: list[tuple[Any, ...]] = []
     start = 0
-    for division in fit.divisions:
+    for division in divisions:
         own = np.s_[start : start + len(division.levels)]
-        for pair in stage.pairs:
-            rows += _stratum_rows(fit.effects, division, pair, own)
+        for pair in effects.stage.pairs:
+            rows += _stratum_rows(effects, division, pair, own)
         start = own.stop
     return pd.DataFrame(rows, columns=[*_STRATUM_KEYS, "n", "events", *INTERVAL, "p_interaction"])
 

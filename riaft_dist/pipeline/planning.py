@@ -31,7 +31,6 @@ from riaft_dist.planning.time_frame import (
     choose_landmark,
 )
 from riaft_dist.prediction.planning import validation_choices, validation_work
-from riaft_dist.sampler.flexible.basis import column_limit
 from riaft_dist.sampler.state import MANY_ROWS
 from riaft_dist.selection.planning import (
     check_selection,
@@ -89,18 +88,7 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
     if refits := command == "sensitivity":
         check_sensitivity(settings, cohort)
     many_rows = cohort.size >= MANY_ROWS
-    large = max(cohort.n_levels, default=0) - 1 > column_limit(len(cohort.names) + 1)
-    return Plan(
-        settings,
-        imputations,
-        selection,
-        effects,
-        refits,
-        sparing,
-        many_rows,
-        large,
-        cohort.incomplete,
-    )
+    return Plan(settings, imputations, selection, effects, refits, sparing, many_rows)
 
 
 def work_of(plan: Plan, cohort: Cohort) -> list[Workload]:

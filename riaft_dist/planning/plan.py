@@ -39,8 +39,6 @@ class Plan:
     sensitivity: bool = False
     sparing: bool = False  # whether we chose fewer imputations, and so must add any that are needed
     many_rows: bool = False  # whether the sampler takes its sweep for those
-    large_categories: bool = False  # whether some category's contrasts are of the kind LEVEL
-    imputes: bool = False
 
     @property
     def fits(self) -> dict[str, Fits]:

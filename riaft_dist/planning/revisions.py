@@ -13,15 +13,12 @@ REVISIONS = {
     FEWER_IMPUTATIONS: 2,  # the first release made 100, however few values were missing
     "sweep of many rows": 3,  # the first release visited all leaves
     "plain model": 1,
-    "flexible model": 3,
+    "flexible model": 4,
     "selection": 1,
     "conditional null": 2,  # the first default permuted the outcome
     SCORE_TEST: 2,  # the second default was the forest's contribution
     "predictive path": 1,
     "pooling": 1,
-    "correction": 2,  # the second release had two, and two models of the propensity
-    "large categories": 2,  # the second release gave a category ten contrasts at most
-    "missingness indicators": 2,
     "targeting": 1,
     "sensitivity": 2,
     "validation": 2,
@@ -42,13 +39,11 @@ def revisions_of(plan: Plan) -> Revisions:
     if plan.settings.folds:
         stages["validation"] = [*selecting, "validation"]
     if plan.effects:
-        stages["effects"] = ["imputation", *_model(plan, str(plan.settings.model))]
+        stages["effects"] = ["imputation", f"{plan.settings.model} model"]
         stages["pooling"] = [*stages["effects"], "pooling"]
-        if plan.settings.model == "flexible":
-            stages["pooling"].append("correction")
     elif plan.selection:
         model = "plain" if plan.settings.preset == "paper" else "flexible"
-        stages["dependence"] = ["imputation", *_model(plan, model)]
+        stages["dependence"] = ["imputation", f"{model} model"]
     if plan.settings.targeting:
         stages["targeting"] = [*stages["pooling"], "targeting"]
     if plan.sensitivity:
@@ -61,16 +56,6 @@ def revisions_of(plan: Plan) -> Revisions:
     if plan.settings.folds:
         stages["validation"].append("predictive path")
     return {stage: {name: REVISIONS[name] for name in used} for stage, used in stages.items()}
-
-
-def _model(plan: Plan, model: str) -> list[str]:
-    """List a model's methods. Those that these data do not call for cannot outdate its fits."""
-    methods = [f"{model} model"]
-    if model == "flexible" and plan.large_categories:
-        methods.append("large categories")
-    if plan.settings.missing_data == "indicator" and plan.imputes:
-        methods.append("missingness indicators")
-    return methods
 
 
 def chose_imputations(revisions: Revisions) -> bool:

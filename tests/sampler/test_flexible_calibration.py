@@ -14,7 +14,7 @@ from scipy.special import ndtr, stdtr
 
 from riaft_dist.sampler.chain import make_design, make_response
 from riaft_dist.sampler.draws import Schedule, join_draws
-from riaft_dist.sampler.flexible.basis import ARM, LINEAR, make_basis
+from riaft_dist.sampler.flexible.basis import ARM, CONSTANT, LEVEL, LINEAR, make_basis
 from riaft_dist.sampler.flexible.chain import FlexibleChain
 from riaft_dist.sampler.flexible.propensity import PropensityCovariates
 from riaft_dist.sampler.flexible.state import (
@@ -48,6 +48,8 @@ HYPER = Hyperprior(
     knot_odds=0.8,
     own_knot_odds=0.4,
     propensity_variance=0.7,
+    threshold_variance=1.5,
+    threshold_odds=0.6,
     atom_bound=0.6,
 )
 TRANSFORMATION = TimeTransformation(PRIOR.centre + np.array([-2, -0.6, 0.5, 2.5]), np.empty(0), 0.0)
@@ -57,7 +59,8 @@ TIME_BASIS = make_transformation_basis(
 VISITS = np.array([-np.inf, -1.5, -0.5, 0, 1.5])  # centred; later events are seen at once
 ARMS, ROWS, COMPONENTS, PRODUCTS = CODES[-1], np.arange(CODES.shape[1]), 3, 3
 GROUPS = np.array([ARMS >= 0, ARMS == 0, ARMS == 1])
-SCALES = np.tile([HYPER.shared, HYPER.by_arm, HYPER.by_arm], (2, 1))
+SCALES = [HYPER.shared, HYPER.by_arm, HYPER.by_arm]
+THRESHOLD = HYPER.threshold_odds / (1 + HYPER.threshold_odds), HYPER.threshold_variance**0.5
 LEARNED_SCALES = np.array([HYPER.leaf, HYPER.by_arm])
 KNOTS = np.array([TIME_BASIS.knots] * 2)
 PRODUCTS_IN_USE = stats.betabinom.pmf(range(PRODUCTS + 1), PRODUCTS, HYPER.product_share, 1)
@@ -102,12 +105,16 @@ def quantiles_of_errors(values):
 
 
 class Model:
-    def __init__(self, ordered, sampled=HYPER, slopes=None):
-        self.basis = make_basis(list(map(np.bincount, CODES)), [ordered, False], PRIOR.centre)
+    def __init__(self, ordered, sampled=HYPER, slopes=None, most=10):
+        counts = list(map(np.bincount, CODES))
+        self.basis = make_basis(counts, [ordered, False], PRIOR.centre, most)
         self.columns, kinds = self.basis.at(CODES), self.basis.kinds
         self.bins = make_bins(self.basis, CODES, 2)
         design = make_design(RULES, CODES, SIZES)
-        by_column = np.outer([0.8, 0], kinds < ARM)
+        self.shrunk = ~np.isin(kinds, [ARM, CONSTANT])
+        self.family = np.where(kinds == LEVEL, 2, kinds.clip(max=1))
+        self.scales = np.tile(SCALES, (2 + (LEVEL in kinds), 1))
+        by_column = np.outer([0.8, 0], self.shrunk)
         by_cluster = np.outer([0, 1], np.linspace(-1, 0.6, SIZES.size))
         by_row = (by_column @ self.columns + np.repeat(by_cluster, SIZES, axis=1)).astype("f4")
         self.propensities = PropensityCovariates(by_column, by_cluster, by_row)
@@ -129,9 +136,8 @@ class Model:
         return response, new_flexible(self.bins, TIME_BASIS, 2, HYPER, response)
 
     def term_sds(self, flexible):
-        kind = self.basis.kinds.clip(max=1)
-        variances = flexible.overall[kind] * flexible.local[self.basis.owners, kind]
-        variances[self.basis.kinds >= ARM] = HYPER.fixed_variance, 0, 0
+        variances = flexible.overall[self.family] * flexible.local[self.basis.owners, self.family]
+        variances[~self.shrunk] = HYPER.fixed_variance, 0, 0
         return np.sqrt(variances)
 
     def from_the_prior(self, rng):
@@ -144,23 +150,26 @@ class Model:
             return rng.normal(0, sd, chance.size) * (rng.random(chance.size) < chance)
 
         new = self.parameters
-        new.overall[:], new.local[:] = half_t(SCALES), half_t(np.ones(new.local.shape))
+        new.overall[:], new.local[:] = half_t(self.scales), half_t(np.ones(new.local.shape))
         errors = errors_from_the_prior(rng, 30)[0]
         sigma2, atom = errors[:2]
         atoms, weights = errors[2:].reshape(2, COMPONENTS)
         leaf, product = half_t(LEARNED_SCALES)
         new.learned[0] = leaf, product, atom
         new.coefficients[:] = rng.normal(0, self.term_sds(new))
-        new.active_share[:] = rng.beta(HYPER.own_share, 1, 2)
-        idle = rng.random(len(self.columns)) > new.active_share[self.basis.kinds.clip(max=1)]
+        new.active_share[:] = rng.beta(HYPER.own_share, 1, len(self.scales))
+        idle = rng.random(len(self.columns)) > new.active_share[self.family]
         new.coefficients[idle, 1:] = 0
         new.spread[:] = sparse(*self.spread)
         new.transformation.coefficients[:] = sparse(*self.transformation)
         new.propensity_coefficients[:] = rng.normal(0, HYPER.propensity_variance**0.5, 2)
         n_linear = len(self.bins.linear)
+        n_products = PRODUCTS if n_linear else 0
+        new.threshold_places[:] = rng.integers([1, 2, 3], size=new.threshold_places.shape)
+        new.thresholds[:] = sparse(np.full(new.thresholds.size, THRESHOLD[0]), THRESHOLD[1])
         new = new._replace(
-            factors=rng.integers([n_linear, n_linear, 3], size=(PRODUCTS, 3)),
-            products=sparse(np.full(PRODUCTS, rng.beta(HYPER.product_share, 1)), product**0.5),
+            factors=rng.integers([n_linear or 1, n_linear or 1, 3], size=(n_products, 3)),
+            products=sparse(np.full(n_products, rng.beta(HYPER.product_share, 1)), product**0.5),
             mixture=new_mixture(atoms, ROWS.size),
         )
         mixture, state = new.mixture, self.chain.state
@@ -176,6 +185,10 @@ class Model:
         mean += (new.coefficients.T @ self.columns * GROUPS).sum(axis=0)
         first, second, group = new.factors.T
         mean += new.products @ (self.bins.linear[first] * self.bins.linear[second] * GROUPS[group])
+        line = np.column_stack([np.ones(ROWS.size), self.columns[0]])
+        for size, (_, cut, group) in zip(new.thresholds, new.threshold_places, strict=True):
+            step = CODES[0] <= cut
+            mean += size * GROUPS[group] * (step - line @ np.linalg.lstsq(line, step)[0])
         mean += plain.forest_from_the_prior(state.forest, leaf, rng)
         return new, mean
 
@@ -230,17 +243,27 @@ class Model:
         leaf, product, atom = new.learned[0].tolist()
         used = np.count_nonzero(new.products)
         n_linear, chance = len(self.bins.linear), HYPER.product_share / (1 + HYPER.product_share)
-        own = self.basis.kinds < ARM
-        own_chance = new.active_share[self.basis.kinds[own]]
+        own = self.shrunk
+        own_chance = new.active_share[self.family[own]]
         first_leaf = state.forest.nodes[0, state.forest.trees[0]["leaves"][0]]["value"]
         slopes = plain.slopes_as_normals(self.chain.slopes, rng)
-        return {name: ndtr(z) for name, z in slopes.items()} | {
+        found = {name: ndtr(z) for name, z in slopes.items()}
+        if new.thresholds.size:
+            found["thresholds"] = sparse(new.thresholds, *THRESHOLD)
+            place = new.threshold_places[0, 1:] if new.thresholds[0] else rng.integers([2, 3])
+            found["a threshold's cut and group"] = (place + rng.random(2)) / [2, 3]
+        if n_linear:
+            before = PRODUCTS_IN_USE[:used].sum()
+            found["products"] = sparse(new.products, chance, product**0.5)
+            found["products in use"] = before + rng.random() * PRODUCTS_IN_USE[used]
+            found["factors"] = (new.factors[0] + rng.random(3)) / [n_linear, n_linear, 3]
+        return found | {
             "errors": quantiles_of_errors([sigma2, atom, *new.mixture.atoms, *new.mixture.weights]),
             "tau2 and alpha": np.exp([-1 / tau2, -1 / alpha]),
             "intercepts": ndtr(state.intercepts / np.sqrt(alpha * tau2)),
             "a leaf": ndtr(first_leaf / leaf**0.5),
             "learned": half_t([leaf, product], LEARNED_SCALES),
-            "overall": half_t(new.overall, SCALES),
+            "overall": half_t(new.overall, self.scales),
             "local": half_t(new.local[0], 1),
             "shared terms": ndtr(new.coefficients[:, 0] / sds[:, 0]),
             "own terms": sparse(new.coefficients[own, 2], own_chance, sds[own, 2]),
@@ -248,9 +271,6 @@ class Model:
             "propensities": ndtr(new.propensity_coefficients / HYPER.propensity_variance**0.5),
             "spread": sparse(new.spread, *self.spread),
             "transformation": sparse(new.transformation.coefficients, *self.transformation),
-            "products": sparse(new.products, chance, product**0.5),
-            "products in use": PRODUCTS_IN_USE[:used].sum() + rng.random() * PRODUCTS_IN_USE[used],
-            "factors": (new.factors[0] + rng.random(3)) / [n_linear, n_linear, 3],
         }
 
     def survival(self, draws, log_times):
@@ -280,6 +300,7 @@ def p_values(model, replicates, sweeps):
     [
         (True, 2, None),
         pytest.param(True, 150, plain.SLOPES, marks=pytest.mark.slow),
+        (True, 40, None),
         (False, 150, None),
     ],
 )
@@ -288,7 +309,17 @@ def test_the_sweep_keeps_the_joint_distribution(ordered, sweeps, slopes):
     assert min(found.values()) > plain.LEVEL / 10, found
 
 
+def test_a_large_categorys_terms_keep_the_joint_distribution():
+    model = Model(False, most=1)
+    assert list(model.basis.kinds[:2]) == [LEVEL, LEVEL]
+    found = p_values(model, 1500, 40)
+    assert min(found.values()) > plain.LEVEL / 10, found
+
+
 def test_it_fails_where_the_sampler_has_another_prior():
-    wrong = HYPER._replace(spread_odds=1.5, own_knot_odds=1.2, product_share=1.5)
+    wrong = HYPER._replace(
+        spread_odds=1.5, own_knot_odds=1.2, product_share=1.5, threshold_odds=1.5
+    )
     found = p_values(Model(True, wrong), 700, 60)
-    assert max(found["spread"], found["transformation"], found["products in use"]) < 1e-5, found
+    names = "spread", "transformation", "products in use", "thresholds"
+    assert max(found[name] for name in names) < 1e-5, found

@@ -14,9 +14,8 @@ _CONDITIONAL_NULL = "conditional null"  # the method whose presence records --nu
 
 
 SCORE_TEST = "score test"  # among the revisions of a run whose --importance is the score
-GENERATION_OF_DEFAULTS = 4  # raised by each release that changes the default of a method
+GENERATION_OF_DEFAULTS = 3  # raised by each release that changes the default of a method
 _SCORE_BY_DEFAULT = 3  # the first such generation with the score test
-_INDICATORS_BY_DEFAULT = 4  # and with missingness indicators
 
 
 class Identity(Record):
@@ -42,9 +41,6 @@ class Identity(Record):
         theirs = dict(other.settings)
         if "bootstraps" not in self.settings and theirs.get("bootstraps") == _FIRST_DEFAULT:
             del theirs["bootstraps"]
-        only_imputes = self.settings.get("missing_data") == "impute"
-        if only_imputes and other.defaults < _INDICATORS_BY_DEFAULT:  # it knew no other way
-            theirs["missing_data"] = "impute"
         changed = [
             f"no {flag(name)}" if value is None else f"{flag(name)} was {value}"
             for name in theirs | self.settings

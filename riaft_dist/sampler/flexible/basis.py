@@ -86,7 +86,7 @@ def make_basis(
     return Basis(table, np.array(kinds), np.cumsum([0, *map(len, parts)]), centre)
 
 
-def column_limit(n_variables: int, most: int = _MAX_COLUMNS) -> int:
+def column_limit(n_variables: int, most: int) -> int:
     """Share out the columns, so that a wide table has fewer than `most` for each variable."""
     return int(np.clip(_COLUMN_BUDGET // n_variables, 1, most))
 

@@ -55,6 +55,8 @@ def default_hyperprior(
         knot_odds=3 / max(time_basis.n_shared, 1),
         own_knot_odds=6 / max(time_basis.arm.size - time_basis.n_shared, 1),
         propensity_variance=(2 * scale) ** 2,
+        threshold_variance=(scale / 2) ** 2,
+        threshold_odds=0.25,
         components=n_components(outcome),
     )
 
@@ -116,7 +118,8 @@ class FlexibleChain(Chain):
         n_columns, n_arms = self.bins.squares.shape
         kept = schedule.kept
         flexible = self.flexible
-        draws = empty_draws(kept, self.n_trees, *self.slopes.values.shape)._replace(
+        room = self.n_trees + 1  # the thresholds are stored as small trees
+        draws = empty_draws(kept, room, *self.slopes.values.shape)._replace(
             terms=np.zeros((kept, n_arms + 1, n_columns), np.float32),
             products=np.zeros((kept, flexible.products.size, 4), np.float32),
             errors=np.zeros((kept, flexible.mixture.atoms.size, 3)),
@@ -191,6 +194,7 @@ class FlexibleChain(Chain):
     def _like(self, design: Design, codes: Array, source: Array) -> Chain:
         basis = Basis(self.bins.table, self.bins.kinds, self.bins.first, self.prior.centre)
         bins = make_bins(basis, codes, self.bins.squares.shape[1])
+        bins = bins._replace(step_lines=self.bins.step_lines)  # they are part of the model
         propensities = self.propensities._replace(
             by_row=self.propensities.by_row.take(source, axis=1)
         )

@@ -36,6 +36,11 @@ from riaft_dist.sampler.flexible.terms import (
     draw_terms,
     subtract_terms,
 )
+from riaft_dist.sampler.flexible.thresholds import (
+    draw_threshold,
+    store_thresholds,
+    subtract_thresholds,
+)
 from riaft_dist.sampler.flexible.time_transformation import TransformationBasis
 from riaft_dist.sampler.flexible.transformation_steps import (
     draw_transformation,
@@ -169,8 +174,8 @@ def run_flexible_sweeps(
 ) -> None:
     """Run sweeps of the flexible model, by Metropolis-Hastings steps within Gibbs.
 
-    A sweep draws the errors' mixture, the random effects, some smooth terms and products, the
-    spread, the time transformations, the trees, σ², and the censored times.
+    A sweep draws the errors' mixture, the random effects, some smooth terms and products, a
+    threshold, the spread, the time transformations, the trees, σ², and the censored times.
 
     Parameters
     ----------
@@ -201,6 +206,7 @@ def run_flexible_sweeps(
             refresh_residual(design, scaled, state, slopes)
             subtract_terms(bins, flexible, state.residual)
             subtract_products(bins, flexible, state.residual)
+            subtract_thresholds(bins, flexible, state.residual)
             add_atoms(state.residual, mixture, -1)
             for d in range(flexible.propensity_coefficients.size):
                 subtract_column(
@@ -230,6 +236,9 @@ def run_flexible_sweeps(
         for _ in range(min(flexible.products.size, _PRODUCTS_PER_SWEEP)):
             draw_product(bins, hyper, state, flexible, slot, rng)
             slot = (slot + 1) % flexible.products.size
+        if flexible.thresholds.size:
+            own = (turn + sweep) % flexible.thresholds.size
+            draw_threshold(design, bins, hyper, state, flexible, own, rng)
 
         for _ in range(_JUMPS_PER_SWEEP):
             column = next_candidate(bins, column)
@@ -259,4 +268,5 @@ def run_flexible_sweeps(
             store_slopes(slopes, draws, recorded)
             _store_flexible_parts(flexible, draws, recorded)
             _store_propensity_terms(propensities, flexible, draws, recorded)
+            store_thresholds(design, bins, flexible, draws, recorded)
             recorded += 1

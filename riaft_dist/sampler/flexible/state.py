@@ -5,12 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from riaft_dist.base.types import Array
-from riaft_dist.sampler.flexible.basis import CONSTANT, LEVEL, LINEAR, MAX_CODES, Basis
+from riaft_dist.sampler.flexible.basis import (
+    CONSTANT,
+    LEVEL,
+    LINEAR,
+    MAX_CODES,
+    NONLINEAR,
+    USUAL_CODES,
+    Basis,
+)
 from riaft_dist.sampler.flexible.time_transformation import TransformationBasis
 from riaft_dist.sampler.state import Record, Response, aligned_zeros
 
 HALF_T_DF = 3.0  # of every standard deviation that is learned
 N_PRODUCTS = 16
+N_THRESHOLDS = 4
 MAX_COMPONENTS = 5
 
 LEARNED = np.dtype([("leaf", "f8"), ("product", "f8"), ("atom", "f8")], align=True)  # variances
@@ -34,6 +43,8 @@ class Hyperprior(NamedTuple):
     knot_odds: float  # that a shared one is not
     own_knot_odds: float  # that an arm's own is not
     propensity_variance: float  # of a propensity covariate's coefficient
+    threshold_variance: float  # of a threshold's coefficient that is not zero
+    threshold_odds: float  # that it is not
     atom_bound: float = 0.8  # the most by which an atom exceeds the errors' mean, in units of σ
     components: int = MAX_COMPONENTS  # of the errors
 
@@ -50,6 +61,8 @@ class Bins(NamedTuple):
     squares: Array  # (columns, arms): the column's sum of squares over the arm's rows
     linear: Array  # float32 (linear columns, rows)
     groups: Array  # float32 (1 + arms, rows): 1 everywhere, and then in each arm
+    stepped: Array  # the variables that may have a threshold: numbers with nonlinear terms
+    step_lines: Array  # (variables, 2, cuts): 1(code ≤ cut) regressed on 1 and on the linear term
 
 
 class Mixture(NamedTuple):
@@ -95,6 +108,8 @@ class Flexible(NamedTuple):
     spread: Array  # (columns,) coefficients of the log spread u
     factors: Array  # (products, 3): two linear columns and a group
     products: Array  # (products,) their coefficients
+    threshold_places: Array  # (thresholds, 3): a variable, a cut and a group
+    thresholds: Array  # (thresholds,) their coefficients
     mixture: Mixture
     learned: Record  # LEARNED (1,)
     active_share: Array  # (families,) of the columns, with terms by arm
@@ -106,12 +121,13 @@ class Flexible(NamedTuple):
     raw_squares: Array  # (columns,) Σ (column × centred log time)², which sizes its proposals
     work: Array  # (4, arms * MAX_CODES)
     by_arm: Array  # (3, arms): room for two, and zeros
+    by_cut: Array  # (3, 1 + arms, cuts): room for a threshold's conditional
 
 
 # The fields of `Flexible` that are parameters alone, with nothing by row.
 PARAMETERS = (
     *("coefficients", "local", "overall", "spread", "factors", "products"),
-    *("learned", "active_share", "propensity_coefficients"),
+    *("learned", "active_share", "propensity_coefficients", "threshold_places", "thresholds"),
 )
 
 
@@ -127,7 +143,21 @@ def make_bins(basis: Basis, codes: Array, n_arms: int) -> Bins:
     linear = basis.kinds == LINEAR
     linear = np.take_along_axis(basis.table[linear].astype("f4"), clipped[basis.owners[linear]], 1)
     groups = np.vstack([np.ones(codes.shape[1]), codes[-1] == np.arange(n_arms)[:, None]])
-    return Bins(*copies, of_row, n_codes, counts, squares, linear, groups.astype("f4"))
+    stepped = np.unique(basis.owners[basis.kinds == NONLINEAR]).astype(np.int64)
+    lines = np.zeros((len(codes), 2, USUAL_CODES))
+    for variable in stepped:
+        shares = counts[variable].sum(axis=0)[:USUAL_CODES] / codes.shape[1]
+        lines[variable] = _step_lines(shares, basis.table[basis.first[variable], :USUAL_CODES])
+    return Bins(
+        *copies, of_row, n_codes, counts, squares, linear, groups.astype("f4"), stepped, lines
+    )
+
+
+def _step_lines(shares: Array, linear: Array) -> Array:
+    """Regress 1(code ≤ cut) on the linear term, for every cut: the intercepts, and the slopes."""
+    mean = shares @ linear
+    slopes = (shares * (linear - mean)).cumsum() / max(shares @ (linear - mean) ** 2, 1e-12)
+    return np.array([shares.cumsum() - slopes * mean, slopes])
 
 
 def new_mixture(atoms: Array, n_rows: int) -> Mixture:
@@ -190,6 +220,7 @@ def new_flexible(
     scaled = aligned_zeros(log_time.shape, np.float32)
     scaled[:] = log_time
     n_products = N_PRODUCTS if len(bins.linear) else 0
+    n_thresholds = N_THRESHOLDS if bins.stepped.size else 0
     return Flexible(
         coefficients=np.zeros((owners.size, 1 + n_arms)),
         local=np.ones((n_variables, n_families, 1 + n_arms)),
@@ -197,6 +228,8 @@ def new_flexible(
         spread=np.zeros(owners.size),
         factors=np.zeros((n_products, 3), np.int64),
         products=np.zeros(n_products),
+        threshold_places=np.zeros((n_thresholds, 3), np.int64),
+        thresholds=np.zeros(n_thresholds),
         mixture=new_mixture(np.zeros(1), log_time.size),
         learned=np.array([(hyper.leaf**2, hyper.by_arm**2, hyper.shared**2)], LEARNED),
         active_share=np.full(n_families, 0.5),
@@ -208,4 +241,5 @@ def new_flexible(
         raw_squares=by_column((log_time**2).clip(max=(3 * log_time.std()) ** 2), 2),
         work=np.zeros((4, n_arms * MAX_CODES)),
         by_arm=np.zeros((3, n_arms)),
+        by_cut=np.zeros((3, 1 + n_arms, USUAL_CODES)),
     )
