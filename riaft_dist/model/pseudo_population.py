@@ -5,7 +5,7 @@ import numpy as np
 from riaft_dist.base.types import Array
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.data.imputation import cumulative_hazards
-from riaft_dist.model.regression import Columns, fit_ridge
+from riaft_dist.model.regression import Columns, fit_ridge, linear_predictor
 from riaft_dist.survival.sampling import information_scale
 
 _MOST_ROWS = 30_000  # of a pseudo-population, but at least twice the sample's...
@@ -19,7 +19,9 @@ def expected_copies(cohort: Cohort, columns: Columns) -> Array:
     A model of the outcome given the covariates needs only the part of a weight that follows the
     outcome (Pfeffermann and Sverchkov 1999). So what the covariates, the arm and the cluster add to
     a regression of the log weights on the outcome is divided out: a stratum that was oversampled
-    then keeps its patients. The rest is scaled by `information_scale`.
+    then keeps its patients. The rest is scaled by `information_scale`, for the level or for the
+    slope of a prognostic score, whichever gives less: a few controls at high risk, each repeated
+    many times, would otherwise pass for a pattern.
 
     Parameters
     ----------
@@ -42,6 +44,9 @@ def expected_copies(cohort: Cohort, columns: Columns) -> Array:
     fit = fit_ridge(both, log_weights, "normal", np.ones(cohort.size))
     of_design = fit._replace(slopes=fit.slopes[: len(known.values)]).at(known)
     weights = np.exp(log_weights - of_design)
-    copies = weights * information_scale(weights, outcome.ended - hazard)
+    prognosis = linear_predictor(known, 1.0 * outcome.ended, "poisson", hazard, weights)
+    residuals = outcome.ended - hazard * np.exp(prognosis)
+    slope_scores = residuals * (prognosis - np.average(prognosis, weights=weights))
+    copies = weights * min(information_scale(weights, own) for own in (residuals, slope_scores))
     most = max(2 * cohort.size, min(_MOST_COPIES * cohort.size, _MOST_ROWS))
     return copies * min(1, most / copies.sum())

@@ -260,11 +260,11 @@ def hazard_ratio(fits: Sequence[CoxFit], treatment: int, reference: int) -> list
     logs = np.array([contrast @ fit.coefficients for fit in fits])
     within = np.mean([contrast @ fit.covariance @ contrast for fit in fits])
     between = logs.var(ddof=1) * (1 + 1 / logs.size) if logs.size > 1 else 0.0
-    error = np.sqrt(within + between)
+    error = np.sqrt(np.maximum(within + between, 0))
     models = (
         fit.covariance if fit.model_covariance is None else fit.model_covariance for fit in fits
     )
-    flattest = np.sqrt(max(contrast @ own @ contrast for own in models))
+    flattest = np.sqrt(max(abs(contrast @ own @ contrast) for own in models))
     if not (error > 1e-6 and max(error, flattest) < _UNBOUNDED and np.abs(logs).max() < _LARGEST):
         return [np.nan] * 4
     freedom = (logs.size - 1) * (1 + within / between) ** 2 if between else np.inf

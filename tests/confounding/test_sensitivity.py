@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riaft_dist import sensitivity
-from tests.cohorts import ROLES, trial
+from riaft_dist import InputError, sensitivity
+from riaft_dist.studies.catalogue import effects_data
+from tests.cohorts import ROLES, planned, trial
 from tests.fits import fit
 from tests.runs import mlflow_client, tables
 from tests.truth import assert_recovers, true_effect
@@ -60,15 +61,36 @@ def test_a_range_widens_the_interval_by_its_own_spread(result):
 
 def test_tipping_points_reach_the_files_the_report_and_mlflow(result, store):
     points = pd.read_csv(result.out / "tipping_points.csv").set_index("limit")
-    np.testing.assert_allclose(
-        points.strength[LIMITS], log_time(result, "none")[LIMITS].astype(float), atol=0.05
-    )
+    assert set(points.scale) == {"survival"}
+    assert points.strength["estimate"] == pytest.approx(TRUTH.effect + C, abs=0.15)
+    assert "Conclusion: only stronger confounding" in " ".join(str(result).split())
     said = f"would anyway have lasted {points.time_ratio['lower']:.2f} times as long"
     assert said in (result.out / "report.html").read_text("utf-8")
     assert said in " ".join(str(result).split())
     assert (result.out / "figures/sensitivity.svg").exists()
     metrics = mlflow_client(store).get_run(result.summary["mlflow_run_id"]).data.metrics
     assert metrics["tipping_point.lower.new_vs_placebo"] == pytest.approx(points.time_ratio.lower)
+
+
+@pytest.mark.parametrize("estimand", ["ate", "att", "ato"])
+def test_at_a_tipping_point_the_quoted_difference_in_risk_is_0(estimand):
+    """The harm ends early, so it takes more to undo it at that horizon than on log time."""
+    frame, roles, *_ = effects_data("surgery-early", 1)
+    options = roles | {"chains": 1, "burn_in": 200, "draws": 200, "estimand": estimand}
+    found = fit(frame[::2], "sensitivity", **options)
+    tip = found.tipping_points.set_index("limit").strength["estimate"]
+    again = fit(frame[::2], "sensitivity", **options, confounding=f"2={tip}").sensitivity
+    first, *_, at_tip = again.query(
+        "scale == 'survival' and strength in (0, @tip.round(12))"
+    ).estimate
+    assert first == found.ate.query("estimand == @estimand and scale == 'survival'").estimate.item()
+    assert abs(at_tip) < 0.15 * abs(first)
+    assert abs(tip) > 1.5 * abs(log_time(found, "none").estimate)
+
+
+def test_the_effect_in_the_treated_of_several_arms_is_refused():
+    with pytest.raises(InputError, match="--estimand att only with two arms"):
+        planned(trial(), "sensitivity", estimand="att")
 
 
 @pytest.mark.slow

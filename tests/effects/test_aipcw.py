@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from riaft_dist.effects.aipcw import event_free_shares, stepped_pseudo_outcomes, with_drawn_times
+from riaft_dist.effects.aipcw import martingale_terms, with_drawn_times
 from riaft_dist.effects.censoring import at_risk_weights
-from riaft_dist.effects.estimates import times_until
+from riaft_dist.effects.times import times_until
 from riaft_dist.model.regression import Columns
 from riaft_dist.sampler.competing_risks import CompetingRisksDistribution
 from riaft_dist.sampler.distributions import LogNormalDistribution
@@ -44,9 +44,12 @@ def test_pseudo_outcomes_remove_most_of_a_wrong_models_error(delay):
     columns = Columns(sick[None, seen].astype("f4"), np.zeros(1, int))
 
     def pseudo_from(fitted):
-        due = event_free_shares(outcome, TIMES, fitted)
-        weights = at_risk_weights(outcome.counting_process.exposures(TIMES), due, TIMES, columns)
-        return stepped_pseudo_outcomes(outcome, TIMES, weights, fitted)
+        weights, _ = at_risk_weights(
+            outcome, columns, np.zeros(outcome.size, int), TIMES, 3, fitted
+        )
+        return fitted + martingale_terms(
+            outcome.kind, outcome.counting_process, TIMES, weights, fitted
+        )
 
     pseudo, right = pseudo_from(wrong), pseudo_from(true)
     chance = (right - true)[:, -1]
@@ -54,6 +57,23 @@ def test_pseudo_outcomes_remove_most_of_a_wrong_models_error(delay):
     before, after = ((a - b).mean(axis=2)[:, -1] for a, b in ((wrong, true), (pseudo, right)))
     assert (np.abs(after) < 0.05 * np.abs(before)).all(), (before, after)
     assert_allclose(pseudo[[0, 2, 3]].sum(axis=0), 1, atol=1e-9)
+
+
+def test_without_censoring_the_pseudo_outcomes_are_the_outcomes_however_rows_are_cut():
+    rng = np.random.default_rng(0)
+    time = rng.exponential(2, 200)
+    own = rng.random(200) < 0.6
+    outcome = Outcome.from_times(time, own, 0, ~own)
+    wrong = true_curves(rng.uniform(0.1, 0.6, 200), 0.3)
+    whole = outcome.counting_process
+    cut = time * rng.random(200)
+    halves = whole._replace(stop=cut, events=whole.events & False), whole._replace(start=cut)
+    had = time <= TIMES[:, None]
+    lost = had * (TIMES[:, None] - time)
+    expected = [had & own, lost * own, had & ~own, ~had, TIMES[:, None] - lost]
+    for rows in ([whole], halves):
+        terms = (martingale_terms(outcome.kind, r, TIMES, np.ones(had.shape), wrong) for r in rows)
+        assert_allclose(wrong + sum(terms), expected, atol=1e-9)
 
 
 def test_times_in_an_interval_follow_the_fitted_incidence():

@@ -4,9 +4,10 @@ import pytest
 
 from riaft_dist.effects.balance import check_overlap, common_support
 from riaft_dist.effects.calibration import calibration, curves_by_arm, time_grid
-from riaft_dist.effects.propensity import CrossFitted
-from riaft_dist.sampler.rules import make_rules
-from tests.cohorts import prepared, trial
+from riaft_dist.effects.propensity import PropensityModel
+from riaft_dist.model.kernels import load_kernels
+from riaft_dist.model.stage import ModelStage
+from tests.cohorts import planned, prepared, trial
 from tests.fits import fit
 
 
@@ -29,11 +30,14 @@ def test_calibration_tells_a_wrong_curve_from_chance(error, misfit):
     assert ("in arm 'new'" in " ".join(warnings)) == misfit
 
 
-def overlap_of(frame):
-    cohort, warnings = prepared(frame)
-    codes = make_rules(cohort.values, list(map(len, cohort.levels))).encode(cohort.values)
-    scores = CrossFitted(cohort).scores(codes, np.random.default_rng(0))
-    return check_overlap(cohort.arm_labels, common_support(scores, cohort.arm), warnings), warnings
+def overlap_of(frame, estimand="ate"):
+    plan, cohort, _ = planned(frame, "effects")
+    stage = ModelStage.of(plan, plan.effects, cohort)
+    load_kernels()
+    scores = PropensityModel(stage).scores(stage.observed_codes, np.random.default_rng(0))
+    warnings = []
+    overlap = common_support(scores, cohort.arm)
+    return check_overlap(cohort.arm_labels, overlap, warnings, estimand), warnings
 
 
 @pytest.mark.parametrize("n", [60, 2000])
@@ -51,8 +55,45 @@ def test_patients_who_could_get_only_one_arm_are_counted():
     assert found.by_arm["1"] < 20 and "outside common support" in warnings[0]
 
 
-def test_an_arm_of_one_patient():
-    assert overlap_of(trial(40).assign(drug=["a"] * 39 + ["b"]))[0].poor
+@pytest.mark.parametrize("never", [0, 1])
+def test_the_warning_names_estimands_that_serve_and_they_silence_it(never):
+    frame = trial(1500)
+    drug = frame.coin.mask(frame.stage == "late", 1 - never)
+    frame = frame.assign(drug=drug).drop(columns="coin")
+    (warning,) = overlap_of(frame)[1]
+    for estimand in ("att", "ato", "trimmed"):
+        serves = estimand != "att" or never == 1
+        assert (f"--estimand {estimand}" in warning) == serves
+        assert overlap_of(frame, estimand)[0].poor != serves
+
+
+def test_where_a_covariate_tells_the_arm_no_estimand_is_advised():
+    frame = trial(400)
+    found, (warning,) = overlap_of(frame.assign(drug=frame.coin), "ato")
+    assert found.poor and "no --estimand would serve" in warning
+
+
+def test_a_horizon_before_the_first_event_gives_narrow_limits_and_says_why():
+    frame = trial(600).query("drug != 'low'")
+    result = fit(frame, horizon=0.5, chains=1, burn_in=200, draws=200)
+    row = result.ate.query("estimand == 'ate' and scale == 'survival'").iloc[0]
+    assert abs(row.estimate) < 0.001 and -0.05 < row.lower < 0 < row.upper < 0.05
+    assert result.contrasts.query("measure in ('risk_ratio', 'e_value')").estimate.isna().all()
+    said = " ".join(result.warnings)
+    assert "Give a later --horizon" in said
+    assert "earlier --horizon" not in said and "Quote the corrected" not in said
+
+
+@pytest.mark.parametrize("whole_days", [False, True])
+def test_many_events_at_time_0_raise_no_alarm_about_the_fit(whole_days):
+    rng = np.random.default_rng(0)
+    days = rng.exponential(15, 1500) * (rng.random(1500) > 0.2)
+    days = np.ceil(days) if whole_days else days
+    frame = trial(1500).assign(days=days.clip(max=30), died=days <= 30)
+    result = fit(frame, horizon=20, chains=1, burn_in=400, draws=200)
+    assert not any(arm["misfit"] for arm in result.summary["diagnostics"]["calibration"])
+    risks = result.contrasts.query("measure == 'risk'").estimate
+    assert risks.mean() == pytest.approx((days <= 20).mean(), abs=0.015)
 
 
 def test_a_sound_fit_passes_its_checks_and_a_poor_one_is_warned_of(whole):

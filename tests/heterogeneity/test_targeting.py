@@ -31,10 +31,17 @@ def test_the_verdicts_recover_a_known_difference_and_keep_their_level():
         scores = rng.normal(size=(2, 3000)) + 5 * high
         scores[1] += 0.2 + step * (high - 0.5)
         lessons = [FoldPredictions(np.arange(3000), np.array([0 * high, 1.0 * high]), 1 * high, 1)]
-        rejected.append(variation(lessons, scores).p_value <= 0.05)
+        rejected.append(variation(lessons, scores, np.ones(3000)).p_value <= 0.05)
     assert 0.025 < np.mean(rejected[:-1]) < 0.08
-    assert variation(lessons, scores).estimate == pytest.approx(1, abs=0.15)
-    assert rule_gain(lessons, scores).estimate == pytest.approx(0.15, abs=0.05)
+    assert variation(lessons, scores, np.ones(3000)).estimate == pytest.approx(1, abs=0.15)
+    assert rule_gain(lessons, scores, np.ones(3000)).estimate == pytest.approx(0.15, abs=0.05)
+
+
+def test_a_weighted_sample_gives_the_populations_gain():
+    high = np.arange(1000) < 500
+    scores = np.array([0 * high, 2.0 * high - 1])
+    folds = [FoldPredictions(np.arange(1000), scores, 1 * high, 0)]
+    assert rule_gain(folds, scores, np.where(high, 1, 4)).estimate == pytest.approx(0.2)
 
 
 def test_every_batch_has_its_share_of_each_arm():

@@ -32,7 +32,7 @@ def balance_plots(findings: Findings) -> list[Plot]:
 def _draw_balance(findings: Findings) -> Figure:
     """Draw a row for each number or level. Of two levels, the second says it all."""
     table = findings.tables["balance"]
-    levels = table.groupby("variable").level
+    levels = table.groupby("variable")["level"]
     table = table[(levels.transform("nunique") != 2) | (table.level != levels.transform("first"))]
     terms = table.variable + (" = " + table.level).fillna("")
     sizes = table[["before", "after"]].abs().groupby(terms, sort=False).max()
