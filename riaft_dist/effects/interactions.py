@@ -7,6 +7,7 @@ number's steps and middle band, and the products of any two of those or of the s
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from riaft_dist.base.types import Array
 from riaft_dist.model.regression import MAX_TRAINING, Columns
@@ -14,6 +15,7 @@ from riaft_dist.model.regression import MAX_TRAINING, Columns
 _MOST_ROUNDS = 8
 _MOST_FEATURES = 600
 _LEAST_Z = 3.0
+_LEVEL = 0.05
 _ALIKE = 4  # candidates that are as good as one, since a variable's terms correlate
 # Between which quantiles a band lies. A wide table has only the first few.
 _BANDS = ((0, 0.5), (0.25, 0.75), (0, 0.25), (0, 0.75), (0, 0.1), (0, 0.9))
@@ -41,8 +43,8 @@ def find_interactions(
 ) -> Array:
     """Select terms forwards, by score tests in the linearised model.
 
-    A term enters if its |z| exceeds 3 and √(2 log m), for m unlike candidates. The limits of its
-    bands are then moved to where they fit best, and a product brings its two factors along.
+    A term enters if its |z| exceeds 3 and Bonferroni's bound for the unlike candidates. The limits
+    of its bands are then moved to where they fit best, and a product brings its two factors along.
 
     Parameters
     ----------
@@ -96,7 +98,7 @@ def find_interactions(
 
 
 def _threshold(candidates: float) -> float:
-    return max(_LEAST_Z, float(np.sqrt(2 * np.log(max(candidates / _ALIKE, 1)))))
+    return max(_LEAST_Z, float(-ndtri(_LEVEL / 2 / max(candidates / _ALIKE, 1))))
 
 
 def _bands(codes: Array, ordered: Array, room: int) -> list[_Band]:

@@ -71,18 +71,35 @@ class PropensityModel:
         Several arms take turns: given the others' linear predictors, one's is logistic.
 
         What is shrunk out of both this model and the outcome's stays as confounding. The outcome's
-        has the linear score unshrunk, so only the other terms are fitted twice.
+        has the linear score unshrunk, so of the linear terms only the clear ones are fitted twice.
         """
         arm = self.stage.cohort.arm
         linear = np.zeros((max(len(terms), 2), arm.size))
+        fits = {}
         for _ in range(1 if len(terms) == 1 else _TURNS):
             for index, columns in enumerate(terms):
                 others = logsumexp(np.delete(linear, index, axis=0), axis=0)
                 given = 1.0 * (arm == index)
                 twice = columns.groups != LINEAR
-                fit = fit_ridge(columns, given, "logistic", np.exp(-others), weights, twice)
-                linear[index] = fit.at(columns)
+                fits[index] = fit_ridge(columns, given, "logistic", np.exp(-others), weights, twice)
+                linear[index] = fits[index].at(columns)
+        if np.ptp(self.stage.cohort.weights) > 0 and arm.size <= MAX_TRAINING:
+            chances = softmax(linear, axis=0)
+            for index, columns in enumerate(terms):
+                leverages = fits[index].leverages(columns)
+                linear[index] += self._even_pull(weights, leverages, arm == index, chances[index])
         return np.asarray(softmax(linear, axis=0).T)
+
+    def _even_pull(self, weights: Array, leverages: Array, given: Array, chances: Array) -> Array:
+        """Give the change of log odds by which all patients pull alike on their own scores.
+
+        A patient draws the fit towards their own arm by their sampling weight. Controls would so
+        lose more of their inverse score than cases, and every risk would come out too high.
+        """
+        sampling = self.stage.cohort.weights
+        typical = sampling @ sampling / sampling.sum()
+        lacking = leverages * weights * (typical / sampling - 1)
+        return lacking * (given - chances) / (1 + lacking.clip(0) * chances * (1 - chances))
 
     def _terms_of(self, arm: int, columns: Columns, covariates: Array, rng: Generator) -> Columns:
         cohort = self.stage.cohort

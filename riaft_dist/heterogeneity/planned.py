@@ -17,7 +17,7 @@ from riaft_dist.heterogeneity.tree import shortest_between
 
 _MOST_LEVELS = 25
 _FEW_VALUES = 3  # a number with no more has a level for each
-_POOLED = 30  # the degrees of freedom that a level's variance borrows from all levels'
+_POOLED = (10, 30)  # the degrees of freedom that a level's variance borrows from all levels'
 
 
 class Division(NamedTuple):
@@ -94,8 +94,8 @@ def p_corrected_interaction(means: Array, sizes: Array) -> float:
     """Test that the levels' corrected effects are equal, by Cochran's Q with moderated variances.
 
     A few patients say little of their own variance, and nothing where none had the event. So in
-    each arm, a level's variance per patient is drawn towards that of all levels (Smyth 2004). Q
-    is referred to the F distribution. In large levels this is Wald's test.
+    each arm, a level's variance per patient is drawn towards that of all levels (Smyth 2004), more
+    strongly up than down. Q is referred to the F distribution. In large levels this is Wald's test.
 
     Parameters
     ----------
@@ -115,7 +115,8 @@ def p_corrected_interaction(means: Array, sizes: Array) -> float:
     # The Bayesian bootstrap gives a mean of n the variance Σ (y - mean)² / (n (n + 1)).
     squares = means.var(axis=-1, ddof=1) * sizes * (sizes + 1)
     pooled = squares.sum(axis=0) / freedom.sum(axis=0)
-    variances = ((squares + _POOLED * pooled) / (freedom + _POOLED) / sizes).sum(axis=1)
+    moderated = np.max([(squares + prior * pooled) / (freedom + prior) for prior in _POOLED], 0)
+    variances = (moderated / sizes).sum(axis=1)
     effects = means[:, 0].mean(axis=-1) - means[:, 1].mean(axis=-1)
     precisions = 1 / variances.clip(1e-12)
     q = precisions @ (effects - np.average(effects, weights=precisions)) ** 2

@@ -18,6 +18,8 @@ _ROUNDS = 30
 _SETTLED = 0.01
 _LOOSEST, _TIGHTEST = 0.05, 1e7  # ridges
 _MAX_MOVE = 2.0  # of a linear predictor in one round
+_BLOCK = 2000  # rows
+_CLEAR = 3.0  # standard errors
 
 
 class Columns(NamedTuple):
@@ -64,6 +66,7 @@ class RidgeFit(NamedTuple):
     intercept: float
     slopes: Array  # (columns,)
     levels: list[Array]  # each factor's effects
+    influence: Array  # (coefficients, coefficients): how they move with the weighted scores
 
     def at(self, columns: Columns) -> Array:
         """Give each row's linear predictor."""
@@ -71,6 +74,12 @@ class RidgeFit(NamedTuple):
         for effects, factor in zip(self.levels, columns.factors, strict=True):
             found += effects[factor]
         return found
+
+    def leverages(self, columns: Columns) -> Array:
+        """Give how far each row moves its own linear predictor, per unit of weighted residual."""
+        rows = _Design(columns, np.s_[:]).matrix()
+        blocks = (rows[start : start + _BLOCK] for start in range(0, rows.shape[0], _BLOCK))
+        return np.concatenate([own.multiply(own @ self.influence).sum(axis=1) for own in blocks])
 
 
 def linear_predictor(
@@ -103,8 +112,9 @@ def fit_ridge(
     weights : (rows,) array, optional
         Sampling weights, on any scale.
     twice : (columns,) array of bool, optional
-        These are then fitted again, shrunk towards their first estimates (Tukey's twicing). That
-        takes most of the bias from a group that matters, and leaves one that does not at 0.
+        These, and any that clearly matter, are then fitted again, shrunk towards their first
+        estimates (Tukey's twicing). That takes most of the bias from a group that matters, and
+        leaves one that does not at 0.
 
     Returns
     -------
@@ -115,9 +125,10 @@ def fit_ridge(
     y = y[training]
     exposure = exposure[training]
     weights = np.ones(y.size) if weights is None else weights[training]
-    weights = weights * information_scale(
+    scale = information_scale(
         weights, y - exposure * (weights @ y) / max(weights @ exposure, 1e-300)
     )
+    weights = weights * scale
     beta = np.zeros(1 + design.groups.size)
     beta[0] = _start(family, float(weights @ y), float(weights @ exposure))
     penalty = np.append(1e-3, np.full(design.groups.size, 10.0))
@@ -139,13 +150,16 @@ def fit_ridge(
         squares = np.bincount(design.groups, beta[1:] ** 2)
         penalty[1:] = (determined / squares.clip(1e-30)).clip(_LOOSEST, _TIGHTEST)[design.groups]
     if twice is not None:
-        centre = np.zeros(beta.size)
-        centre[1 : 1 + twice.size] = beta[1 : 1 + twice.size] * twice
+        again = np.zeros(beta.size)
+        is_clear = np.abs(beta) > _CLEAR * np.sqrt(covariance.diagonal())
+        again[1 : 1 + twice.size] = twice | is_clear[1 : 1 + twice.size]
+        centre = beta * again
         for _ in range(_ROUNDS):
             if step(centre)[1]:
                 break
+        covariance = covariance + covariance * (penalty * again) @ covariance
     slopes, *levels = np.split(beta[1:], np.cumsum([len(columns.values), *design.n_levels])[:-1])
-    return RidgeFit(float(beta[0]), slopes, levels)
+    return RidgeFit(float(beta[0]), slopes, levels, scale * covariance)
 
 
 def _start(family: Family, total: float, exposure: float) -> float:
@@ -183,6 +197,11 @@ class _Design:
             for factor, count in zip(columns.factors, self.n_levels, strict=True)
         ]
         self.indicators = sparse.vstack(blocks, "csr") if blocks else None
+
+    def matrix(self) -> sparse.csr_array:
+        """Give all of it, as (rows, coefficients)."""
+        of_levels = [] if self.indicators is None else [self.indicators.T]
+        return sparse.hstack([sparse.csr_array(self.dense.T), *of_levels], "csr")
 
     def times(self, beta: Array) -> Array:
         found = beta[: len(self.dense)] @ self.dense

@@ -62,7 +62,7 @@ def test_a_range_widens_the_interval_by_its_own_spread(result):
 def test_tipping_points_reach_the_files_the_report_and_mlflow(result, store):
     points = pd.read_csv(result.out / "tipping_points.csv").set_index("limit")
     assert set(points.scale) == {"survival"}
-    assert points.strength["estimate"] == pytest.approx(TRUTH.effect + C, abs=0.15)
+    assert points.strength["estimate"] == pytest.approx(TRUTH.effect + C, abs=3 * TRUTH.error)
     assert "Conclusion: only stronger confounding" in " ".join(str(result).split())
     said = f"would anyway have lasted {points.time_ratio['lower']:.2f} times as long"
     assert said in (result.out / "report.html").read_text("utf-8")

@@ -92,7 +92,7 @@ def test_a_sample_of_the_untreated_gives_the_populations_scores():
     frame = X.assign(drug=arm, days=1.0 + X.index, died=1, w=4 - 3 * arm)[kept]
     plan, cohort, _ = planned(frame, "effects", weights="w")
     errors = scores_of(ModelStage.of(plan, plan.effects, cohort)) - chances[kept][cohort.rows]
-    assert np.abs(errors).mean() < 0.025  # without the weights it is 0.27
+    assert np.abs(errors).mean() < 0.025
 
 
 def test_bootstrapped_scores_vary_as_a_share_of_so_many_patients_does():
