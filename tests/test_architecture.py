@@ -15,7 +15,6 @@ PACKAGE = Path(riaft_dist.__file__).parent
 # Every other file asks one of these, or loops over the causes.
 MAY_BRANCH_ON_THE_KIND = {
     "data/parsing/outcome.py",
-    "effects/aipcw.py",
     "planning/time_frame.py",
     "prediction/model_file.py",
     "report/text/outcome_wording.py",
