@@ -67,7 +67,7 @@ def assert_same_cohort(data, clean, **options):
     found, expected = ({**fields, **vars(fields["outcome"])} for fields in (found, expected))
     del expected["outcome"], expected["log_time"]
     for name, value in expected.items():
-        if value is None or isinstance(value, tuple):
+        if value is None or isinstance(value, tuple | dict):
             assert found[name] == value
         else:
             np.testing.assert_allclose(found[name], value, rtol=1e-6, err_msg=name)

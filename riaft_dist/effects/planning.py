@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from riaft_dist.base.errors import InputError, listing, suggestion
 from riaft_dist.base.settings import Settings
 from riaft_dist.data.cohort import Cohort
+from riaft_dist.data.indicators import with_indicators
 from riaft_dist.data.table import find_name
 from riaft_dist.planning.cost import Workload, chain_work, tree_measure
 from riaft_dist.planning.plan import Fits, Plan
@@ -15,7 +18,8 @@ from riaft_dist.planning.time_frame import (
     choose_landmark,
 )
 
-COMPARED_IMPUTATIONS = 4  # that another way of handling missing values is fitted to
+_FEWEST_COMPLETE = 5  # rows that are followed in each arm, and events among all of them
+_COMPARED_IMPUTATIONS = 4  # that another way of handling missing values is fitted to
 _COMPARED_SWEEPS = 400  # of its burn-in, and of its draws
 _AVERAGING = 7 / 3  # times the work of evaluating the draws once
 _CONTROL_LABELS = (
@@ -38,6 +42,26 @@ def comparison_fits(plan: Plan) -> Fits:
     return Fits(
         fits.trees, 1, min(fits.burn_in, _COMPARED_SWEEPS), min(fits.draws, _COMPARED_SWEEPS)
     )
+
+
+def compared_imputations(plan: Plan, cohort: Cohort) -> dict[str, int]:
+    """Give the number of data sets for each other way of handling missing values that can run."""
+    if not cohort.incomplete:
+        return {}
+    counts = {}
+    if with_indicators(cohort).indicators:
+        other = "impute" if plan.settings.missing_data == "indicator" else "indicator"
+        counts[other] = min(plan.imputations, _COMPARED_IMPUTATIONS)
+    complete = complete_cases(cohort)
+    later = complete.outcome.time > (plan.settings.landmark or 0)
+    sizes = np.bincount(complete.arm[later], minlength=len(cohort.arm_labels))
+    if min(sizes.min(), (complete.outcome.event & later).sum()) >= _FEWEST_COMPLETE:
+        counts["complete"] = 1
+    return counts
+
+
+def complete_cases(cohort: Cohort) -> Cohort:
+    return cohort.among(np.flatnonzero(~np.isnan(cohort.values).any(axis=1)))
 
 
 def _reference(settings: Settings, cohort: Cohort) -> str:
@@ -77,15 +101,20 @@ def pooled_evaluations(plan: Plan, cohort: Cohort) -> float:
 
 
 def effects_work(plan: Plan, cohort: Cohort) -> list[Workload]:
-    """Count the work of the chains, the individual effects and the averages."""
+    """Count the work of the chains, the individual effects, the averages and their comparisons."""
     assert plan.effects
     count = plan.imputations
     evaluations = pooled_evaluations(plan, cohort)
     averaged = evaluations * (
         1 + (len(cohort.target.weights) / cohort.size if cohort.target else 0)
     )
+    compared = sum(compared_imputations(plan, cohort).values())
+    comparisons = chain_work(
+        "effects", tree_measure(plan), comparison_fits(plan), compared, 0, False
+    )
     return [
         chain_work("effects", tree_measure(plan), plan.effects, count, count, cohort.incomplete),
+        comparisons._replace(title="Averages"),
         Workload("effects", "Pooling", {"evaluation": evaluations}),
         Workload("effects", "Averages", {"evaluation": _AVERAGING * averaged}),
     ]

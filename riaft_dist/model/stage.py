@@ -17,7 +17,6 @@ from riaft_dist.model.pseudo_population import expected_copies
 from riaft_dist.model.regression import Columns, covariate_columns
 from riaft_dist.model.summaries import Pair, arm_pairs
 from riaft_dist.planning.plan import Fits, Plan
-from riaft_dist.sampler.augmentation import replicated
 from riaft_dist.sampler.draws import of_causes
 from riaft_dist.sampler.flexible.basis import Basis, make_basis
 from riaft_dist.sampler.flexible.time_transformation import (
@@ -29,6 +28,7 @@ from riaft_dist.sampler.rules import ORDERED, Rules, make_rules
 from riaft_dist.sampler.state import words_for
 from riaft_dist.survival.kinds import OutcomeKind
 from riaft_dist.survival.outcome import Outcome
+from riaft_dist.survival.sampling import replicated
 
 _BLOCK_CELLS = 2048  # patients × arms whose draws are in memory at once
 _BYTES_PER_CELL = 16  # of patients × covariates, as measured

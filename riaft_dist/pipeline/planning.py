@@ -69,7 +69,7 @@ def make_plan(command: Command, settings: Settings, cohort: Cohort, warnings: li
             check_targeting(filled["model"], cohort)
     else:
         filled |= _without_effects(settings, cohort, warnings)
-    filled["missing_data"] = _missing_data(command, settings, cohort, filled["model"])
+    filled["missing_data"] = _missing_data(command, settings, cohort, filled["model"], warnings)
     read_scenarios(settings.confounding, cohort.arm_labels, warnings)
     settings = settings.model_copy(update=filled)
 
@@ -119,13 +119,18 @@ def _outcome_choices(settings: Settings) -> dict[str, Any]:
     return {}
 
 
-def _missing_data(command: Command, settings: Settings, cohort: Cohort, model: str) -> str:
+def _missing_data(
+    command: Command, settings: Settings, cohort: Cohort, model: str, warnings: list[str]
+) -> str:
     """Choose how missing covariates are handled. Where none is missing, two ways are one."""
     if settings.missing_data == "indicator" and command not in WITH_EFFECTS:
-        raise InputError(
-            "--missing-data indicator adjusts effects, and this run estimates none. A selection "
-            "tests each variable in the patients who have it. Leave the option out."
-        )
+        # An analysis's recorded settings have this default, and any command takes those.
+        if cohort.incomplete:
+            warnings.append(
+                "--missing-data indicator adjusts effects, and this run estimates none, so it only "
+                "imputes. A selection tests each variable in the patients who have it."
+            )
+        return "impute"
     if settings.missing_data == "complete" or (settings.missing_data and cohort.incomplete):
         return settings.missing_data
     return usual_missing_data(model)

@@ -7,7 +7,7 @@ from riaft_dist.comparators.classical import classical_estimates
 from riaft_dist.confounding.calls import run_sensitivity
 from riaft_dist.data.cohort import Cohort
 from riaft_dist.effects.calls import run_effects
-from riaft_dist.effects.missing_data import compared_ways, comparison_steps
+from riaft_dist.effects.missing_data_calls import compared_ways, comparison_steps
 from riaft_dist.executors.calls import Handle
 from riaft_dist.executors.context import Context
 from riaft_dist.heterogeneity.calls import run_heterogeneity, search_steps

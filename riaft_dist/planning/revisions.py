@@ -26,8 +26,15 @@ REVISIONS = {
 }
 
 
-def revisions_of(plan: Plan) -> Revisions:
-    """List the methods behind each stage that the plan runs."""
+# Stored validations, checks and studies of a selection list this, though they fit no such model.
+_UNFITTED = {"flexible model": 3}
+
+
+def revisions_of(plan: Plan, only_scored: bool = False) -> Revisions:
+    """List the methods behind each stage that the plan runs.
+
+    A selection that is `only_scored`, in a validation, a check or a study, has no partial dependence.
+    """
     stages = {}
     selecting = ["imputation", "plain model", "selection"]
     if plan.settings.null == "conditional":
@@ -55,7 +62,8 @@ def revisions_of(plan: Plan) -> Revisions:
         stages["predictive"] = ["predictive path"]
     if plan.settings.folds:
         stages["validation"].append("predictive path")
-    return {stage: {name: REVISIONS[name] for name in used} for stage, used in stages.items()}
+    current = REVISIONS | (_UNFITTED if only_scored and not plan.effects else {})
+    return {stage: {name: current[name] for name in used} for stage, used in stages.items()}
 
 
 def chose_imputations(revisions: Revisions) -> bool:
@@ -67,6 +75,6 @@ def revisions_of_study(plans: list[Plan]) -> Revisions:
     """List the methods behind a study. It is one stage, whose units are whole replicates."""
     used = {"imputation": REVISIONS["imputation"], "study": REVISIONS["study"]}
     for plan in plans:
-        for methods in revisions_of(plan).values():
+        for methods in revisions_of(plan, only_scored=True).values():
             used |= methods
     return {"study": used}

@@ -50,6 +50,10 @@ def attributions(
     names = [*(covariate.name for covariate in header.covariates), *filter(None, [header.cluster])]
     found = explainer.attributions(patients)[..., : len(names)]
     found = found.reshape(len(predicted), len(names))
+    for indicator, own in header.indicators.items():  # being missing counts for the covariates
+        found[:, list(map(names.index, own))] += found[:, [names.index(indicator)]] / len(own)
+    found = found[:, [name not in header.indicators for name in names]]
+    names = [name for name in names if name not in header.indicators]
     means = np.tile(explainer.means.ravel(), len(patients.values))
 
     # The sampling error is spread over the variables in proportion, so that attributions add up.

@@ -37,7 +37,7 @@ def new_analysis_summary(
 ) -> AnalysisSummary:
     """Begin the summary of a run on the data that has this name."""
     data = prepared.cohort.fingerprint()
-    revisions = revisions_of(plan)
+    revisions = revisions_of(plan, only_scored=command != "select")
     shared = _shared_fields(
         command, f"{name}-{command.replace(' ', '-')}", plan.settings, plan.fits, revisions, data
     )

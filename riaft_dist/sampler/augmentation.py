@@ -23,6 +23,7 @@ from riaft_dist.sampler.current_distribution import CurrentDistribution
 from riaft_dist.sampler.draws import Draws, Schedule, join_draws
 from riaft_dist.sampler.rules import Rules
 from riaft_dist.survival.outcome import Outcome
+from riaft_dist.survival.sampling import replicated
 
 _SWEEPS = 20  # between two augmentations
 # For one patient. The sum over k stops here, which matters only where S(L) is near 1 / this.
@@ -120,17 +121,6 @@ class WeightedCauseChain(CauseChain):
         distribution = distribution.among(patients)
         errors = _draw_errors(self.outcome.among(patients), distribution, rng)
         self._move(patients, distribution, errors, most, rng)
-
-
-def replicated(copies: Array, strata: Array, rng: Generator) -> Array:
-    """Repeat each row `copies` times, rounded up or down at random.
-
-    The rounding is systematic within the strata, so that each keeps its total.
-    """
-    order = np.lexsort([rng.random(copies.size), strata])
-    counts = np.empty(copies.size, int)
-    counts[order] = np.diff(np.floor(copies[order].cumsum() + rng.random()), prepend=0)
-    return np.repeat(np.arange(copies.size), counts)
 
 
 def _draw_errors(outcome: Outcome, distribution: CurrentDistribution, rng: Generator) -> Array:

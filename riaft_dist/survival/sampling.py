@@ -1,6 +1,7 @@
 """What sampling weights do to sizes and summaries."""
 
 import numpy as np
+from numpy.random import Generator
 
 from riaft_dist.base.types import Array
 
@@ -40,3 +41,14 @@ def group_variances(values: Array, weights: Array, group: Array) -> Array:
     means = np.bincount(group, weights * values) / mass
     freedom = mass - np.bincount(group, weights**2) / mass
     return np.bincount(group, weights * (values - means[group]) ** 2) / freedom.clip(1e-12 * mass)
+
+
+def replicated(copies: Array, strata: Array, rng: Generator) -> Array:
+    """Repeat each row `copies` times, rounded up or down at random.
+
+    The rounding is systematic within the strata, so that each keeps its total.
+    """
+    order = np.lexsort([rng.random(copies.size), strata])
+    counts = np.empty(copies.size, int)
+    counts[order] = np.diff(np.floor(copies[order].cumsum() + rng.random()), prepend=0)
+    return np.repeat(np.arange(copies.size), counts)

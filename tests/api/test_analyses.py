@@ -46,7 +46,7 @@ def test_the_files_hold_the_tables(whole):
     summary = json.loads((whole.out / "summary.json").read_text())
     assert summary == whole.summary
     counts = [summary[key] for key in ("format_version", "rows_read", "rows_used", "clusters")]
-    assert counts == [3, 1200, 1199, 4] and "1 row with no time" in summary["warnings"][0]
+    assert counts == [4, 1200, 1199, 4] and "1 row with no time" in summary["warnings"][0]
     assert "new vs placebo" in str(whole) and "mlflow ui --backend-store-uri" in str(whole)
 
 
@@ -61,9 +61,8 @@ def test_mlflow_has_the_run_but_no_patient(whole):
     assert (metrics["selected"], metrics["predictive"]) == (len(whole.selected), 3)
     assert metrics["seconds.selection"] > 0
     files = {file.path for file in client.list_artifacts(run.info.run_id)}
-    assert files == {path.name for path in whole.out.iterdir()} - {"iste.parquet", "model.npz"} | {
-        "model"
-    }
+    unlogged = {"iste.parquet", "propensity.parquet", "model.npz"}
+    assert files == {path.name for path in whole.out.iterdir()} - unlogged | {"model"}
     assert len(client.list_artifacts(run.info.run_id, "figures")) == len(whole.figures)
 
 

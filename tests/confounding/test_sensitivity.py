@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
+from scipy.stats import norm
 
 from riaft_dist import InputError, sensitivity
 from riaft_dist.studies.catalogue import effects_data
-from tests.cohorts import ROLES, planned, trial
+from tests.cohorts import ROLES, SIGMA, mean_log_time, planned, trial
 from tests.fits import fit
 from tests.runs import mlflow_client, tables
 from tests.truth import assert_recovers, true_effect
@@ -59,10 +61,24 @@ def test_a_range_widens_the_interval_by_its_own_spread(result):
     assert 1.85 * C < ranged.upper - ranged.lower < 2 * C + 2 * 1.96 * TRUTH.error
 
 
+def true_tipping_point(result):
+    """`new` helps only women, so its gain at a late horizon outlasts its gain in mean log time."""
+    frame = confounded()
+    chance = np.where(frame.age > 60, 0.55 / 0.775, 0.15 / 0.575)
+    horizon = np.log(result.summary["settings"]["horizon"])
+
+    def difference(strength):
+        new = mean_log_time(frame, "new") + C - strength * (1 - chance)
+        placebo = mean_log_time(frame, "placebo") + strength * chance
+        return np.mean(norm.sf(horizon, new, SIGMA) - norm.sf(horizon, placebo, SIGMA))
+
+    return brentq(difference, 0, 3)
+
+
 def test_tipping_points_reach_the_files_the_report_and_mlflow(result, store):
     points = pd.read_csv(result.out / "tipping_points.csv").set_index("limit")
     assert set(points.scale) == {"survival"}
-    assert points.strength["estimate"] == pytest.approx(TRUTH.effect + C, abs=3 * TRUTH.error)
+    assert points.strength["estimate"] == pytest.approx(true_tipping_point(result), abs=0.15)
     assert "Conclusion: only stronger confounding" in " ".join(str(result).split())
     said = f"would anyway have lasted {points.time_ratio['lower']:.2f} times as long"
     assert said in (result.out / "report.html").read_text("utf-8")

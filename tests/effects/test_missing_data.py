@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riaft_dist import InputError, estimate_effects, load_result, predict
+from riaft_dist import estimate_effects, load_result, predict
 from riaft_dist.data.indicators import with_indicators
 from tests.cohorts import ROLES, planned, prepared, trial
 from tests.fits import fit
@@ -90,6 +90,7 @@ def test_a_panel_shares_an_indicator_and_rare_gaps_or_an_arms_own_get_none():
 
 
 @pytest.mark.parametrize("command", ["select", "validate"])
-def test_a_command_without_effects_refuses_indicators(command):
-    with pytest.raises(InputError, match="--missing-data"):
-        planned(trial(200, gaps=True), command, missing_data="indicator")
+def test_a_command_without_effects_says_that_it_only_imputes(command):
+    plan, _, warnings = planned(trial(200, gaps=True), command, missing_data="indicator")
+    assert plan.settings.missing_data == "impute"
+    assert any("--missing-data indicator" in warning for warning in warnings)

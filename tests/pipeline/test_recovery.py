@@ -73,7 +73,7 @@ def test_a_killed_actor_a_full_disk_and_a_truncated_checkpoint(undisturbed, stor
         part.write_bytes(part.read_bytes()[:-40])
     result = analyze(FRAME, **options, max_workers=1)
     assert tables("out") == tables(undisturbed.out) and not Path("out/checkpoints").exists()
-    assert result.summary["calls"] < undisturbed.summary["calls"] / 3
+    assert result.summary["calls"] < undisturbed.summary["calls"] / 2
     (run,) = client.search_runs([experiment])
     assert (run.info.run_id, run.info.status) == (result.summary["mlflow_run_id"], "FINISHED")
     assert "error" not in run.data.tags

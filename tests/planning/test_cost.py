@@ -62,6 +62,7 @@ def tally(monkeypatch):
             return super().posterior(response, schedule, *rest)
 
     monkeypatch.setattr("riaft_dist.selection.forests.Chain", CountedChain)
+    monkeypatch.setattr("riaft_dist.confounding.calls._WIDENINGS", 0)  # no plan can foresee them
     monkeypatch.setattr(Fitter, "draws", counted_draws)
     monkeypatch.setattr(Chain, "importance", counted_importance)
     return tally

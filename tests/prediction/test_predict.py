@@ -98,7 +98,7 @@ def rewritten(content, **changes):
 
 
 def newer(header):
-    text = json.dumps(json.loads(header.tobytes()) | {"format_version": 4})
+    text = json.dumps(json.loads(header.tobytes()) | {"format_version": 5})
     return np.frombuffer(text.encode(), np.uint8)
 
 
@@ -111,7 +111,7 @@ def newer(header):
         (lambda content: rewritten(content, split_rule=lambda rule: rule + 10**6), "damaged"),
         (lambda content: rewritten(content, base=lambda base: base[1:]), "damaged"),
         (lambda content: rewritten(content, base=lambda base: base.astype(object)), "damaged"),
-        (lambda content: rewritten(content, header=newer), "format version 4.*Upgrade"),
+        (lambda content: rewritten(content, header=newer), "format version 5.*Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_model_is_refused(whole, damage, message):

@@ -21,13 +21,9 @@ from tests.released.files import (
 REUSED = {
     "selection": ["6 of 40 fits"],
     "plain": ["40 of 40 fits", "3 of 4 chains"],
-    "flexible": ["4 of 4 chains", "5 of 5 steps", "1 of 16 steps"],
-    "outcomes": ["2 of 2 chains"],
     "validation": ["1 of 4 steps"],
     "check": ["1 of 2 steps"],
-    "study": ["1 of 2 steps"],
 }
-SELECTING = ("selection", "plain", "validation", "check")
 
 
 @pytest.fixture
@@ -87,14 +83,15 @@ def test_a_run_of_the_second_release_is_finished_as_that_release_finished_it(
 ):
     unfinished = released / SECOND / f"unfinished-{name}"
     command = SECOND_COMMANDS[unfinished.name]
-    then_default = {"importance": "contribution"} if name in SELECTING else {}
+    then_default = {"importance": "contribution"}
     folder, said = finish(unfinished, command["words"], command["options"] | then_default)
     assert "computed again" not in said
     for work in REUSED[name]:
         assert f"{work} from checkpoints" in said
     now = summary_of(folder)
     then = summary_of(unfinished / "finished")
-    assert now["run_key"] == then["run_key"]
+    # A selection ends with a short fit of the flexible model, for how each variable acts.
+    assert (now["run_key"] == then["run_key"]) == (name != "selection")
 
     # The fits that were left to do repeat only where they are rounded alike.
     for summary in (now, then):
@@ -102,9 +99,22 @@ def test_a_run_of_the_second_release_is_finished_as_that_release_finished_it(
     if (now["cpus"], now["versions"]) != (then["cpus"], then["versions"]):
         pytest.skip("the run was finished, but its tables are of another CPU or other packages")
     for path in unfinished.glob("finished/*.csv"):
-        assert_finished_alike(folder, unfinished, path.name)
+        if (name, path.name) != ("selection", "dependence.csv"):
+            assert_finished_alike(folder, unfinished, path.name)
     if (folder / "model.npz").exists():
         assert_predicts_alike(folder, unfinished)
+
+
+@pytest.mark.parametrize("name", ["flexible", "outcomes", "study"])
+def test_its_flexible_fits_are_made_again_and_the_run_finishes_with_all_its_tables(
+    released, finish, name
+):
+    unfinished = released / SECOND / f"unfinished-{name}"
+    folder, said = finish(unfinished, **SECOND_COMMANDS[unfinished.name])
+    assert "is computed again" in said and "from checkpoints" not in said
+    for path in unfinished.glob("finished/*.csv"):
+        found = read_table(folder / path.name)
+        assert len(found) and set(read_table(path)) <= set(found)
 
 
 @pytest.mark.parametrize("name", ["plain", "check"])
