@@ -33,7 +33,7 @@ _UNFITTED = {"flexible model": 3}
 def revisions_of(plan: Plan, only_scored: bool = False) -> Revisions:
     """List the methods behind each stage that the plan runs.
 
-    A selection that is `only_scored`, in a validation, a check or a study, has no partial dependence.
+    A selection that is `only_scored`, as in a validation or a study, has no partial dependence.
     """
     stages = {}
     selecting = ["imputation", "plain model", "selection"]

@@ -114,3 +114,11 @@ def test_no_tree_is_shown_without_evidence(hostile):
     assert "vs placebo, so no tree is shown" in " ".join(
         (hostile.out / "report.html").read_text().split()
     )
+
+
+def test_the_balance_plot_has_one_row_for_a_binary_variable(two_arms):
+    rows = [label.get_text() for label in two_arms.plot("balance").axes[0].get_yticklabels()]
+    assert sorted(row.split(" = ")[0] for row in rows) == [
+        *("age", "coin", "noise", "sex"),
+        *["stage"] * 3,
+    ]

@@ -84,7 +84,7 @@ def disagreement_notes(findings: Findings) -> Iterator[str]:
     if summary.settings.weights:
         yield "All are weighted to the population that was sampled, with robust errors."
     if summary.settings.estimand != "ate":
-        yield f"Only ours is in {POPULATIONS[summary.settings.estimand]}."
+        yield f"Only ours is about {POPULATIONS[summary.settings.estimand]}."
     yield from outcome.cox_notes
     if summary.cox_clusters == "robust":
         yield "Most clusters have one arm, so intervals that ignore the clusters are too narrow."
