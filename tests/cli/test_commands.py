@@ -65,7 +65,8 @@ def test_a_dry_run_gives_the_size_and_starts_nothing(in_this_process):
     )
     rows = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines() if line}
     assert rows["selection"][:4] == ["16", "1,616", "64", "32,000"]
-    assert rows["effects"][:3] == ["16", "16", "32"] and float(rows["effects"][-1]) > 0
+    # Five short fits handle the missing values in the other ways.
+    assert rows["effects"][:3] == ["16", "21", "37"] and float(rows["effects"][-1]) > 0
     assert "GiB for each worker" in done.stdout and list(Path().iterdir()) == [Path("a.csv")]
 
 
