@@ -40,8 +40,9 @@ def compared_ways(fit: EffectsFit, found: Mapping[str, Any]) -> MissingDataFit:
     ours = Way(size, fit.points[:, fit.headline, scales], fit.draws[:, fit.headline, scales])
     ways = {"indicator" if stage.cohort.indicators else "impute": ours}
     unknown = np.full((*ours.points.shape[:2], 1), np.nan)
+    steps = comparison_steps(stage)
     for way in WAYS:
-        parts = [found[name] for name in comparison_steps(stage) if name.startswith(way)]
+        parts = [found[name] for name in steps if name.startswith(way)]
         if way == "complete":
             points, draws = parts[0] if parts else (unknown, unknown)
             ways[way] = Way(complete_cases(stage.cohort).size, points, draws)
